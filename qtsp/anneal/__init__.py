@@ -1,0 +1,1 @@
+"""Annealing on reduced costs, with crossover between runs."""

@@ -1,0 +1,1 @@
+"""Methods that build a tour from nothing."""

@@ -1,0 +1,1 @@
+"""Exact solvers: branch and bound, and the integer models."""

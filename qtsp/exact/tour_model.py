@@ -1,0 +1,68 @@
+"""The linearised ILP of a tour (section 5), with subtour constraints from integer solutions."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from qtsp.arrays import Costs, Ints
+from qtsp.chains import components
+from qtsp.context import Context
+from qtsp.costs import tour_cost
+from qtsp.exact.branch_and_bound import UNLIMITED, Found
+from qtsp.exact.ilp import chosen, solve_model
+from qtsp.lp.ascent import ascend, diffuse
+from qtsp.lp.pricing import Triples, make_problem, price
+
+
+def solve_tour_model(
+    context: Context, costs: Costs, fixed: Ints | None, to_beat: float, effort: int = UNLIMITED
+) -> Found:
+    """Like `branch_and_bound`, with no limit on effort. A tour that costs `to_beat` must exist.
+
+    Triples whose reduced cost is above the gap are in no better tour, so they get no variable.
+    """
+    import pulp
+
+    n = len(costs)
+    problem, duals = make_problem(costs, fixed), np.zeros((n, n))
+    scale = diffuse(problem, duals, 10, context.deadline)
+    ascend(problem, duals, scale, (15, 25, 40, 80), context.deadline)
+    bound = price(problem, duals, 0.0, n).bound
+    if bound >= to_beat * (1 - 1e-10):
+        return Found(None, to_beat)
+    triples = price(problem, duals, to_beat * (1 + 1e-9) - bound, n)
+    model, x = _build(triples, scale)
+    while True:
+        verdict = solve_model(model, context)
+        bound = min(to_beat, max(bound, triples.bound + scale * verdict.bound))
+        cycles = components(n, chosen(x))[1] if verdict.feasible else []
+        if len(cycles) == 1:
+            better = tour_cost(costs, cycles[0]) < to_beat * (1 - 1e-10)
+            return Found(cycles[0] if better else None, bound)
+        if not verdict.optimal:
+            return Found(None, bound)
+        for cycle in cycles:
+            inside = set(cycle.tolist())
+            model += pulp.lpSum(x[edge] for edge in x if inside.issuperset(edge)) <= len(inside) - 1
+
+
+def _build(triples: Triples, scale: float) -> tuple[Any, dict[tuple[int, int], Any]]:
+    import pulp
+
+    model = pulp.LpProblem("tour", pulp.LpMinimize)
+    edges = [(u, v) for u, v in triples.heads.reshape(-1, 2).tolist()]
+    x = {edge: model.add_variable(f"x{index}", 0, 1, cat="Binary") for index, edge in enumerate(edges)}
+    # Integral x leave y no choice but to be integral.
+    y = [model.add_variable(f"y{index}", 0, 1) for index in range(len(triples.reduced))]
+    model += pulp.lpDot((triples.reduced / scale).tolist(), y)
+    at_vertex, on_arc = defaultdict(list), defaultdict(list)
+    for variable, arcs in zip(y, triples.arcs.tolist(), strict=True):
+        for arc in arcs:
+            on_arc[arc].append(variable)
+    for arc, head in enumerate(triples.heads.tolist()):
+        at_vertex[head].append(x[edges[arc // 2]])
+        model += pulp.lpSum(on_arc[arc]) == x[edges[arc // 2]]
+    for incident in at_vertex.values():
+        model += pulp.lpSum(incident) == 2
+    return model, x

@@ -1,0 +1,89 @@
+"""Optimal reconnection of free vertices and paths, as a small QTSP of its own (section 6.1)."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from qtsp.arrays import Costs, Ints, Tour
+from qtsp.chains import NONE
+from qtsp.context import Context
+from qtsp.costs import tour_cost, turn
+from qtsp.exact.branch_and_bound import UNLIMITED, branch_and_bound
+from qtsp.exact.tour_model import solve_tour_model
+from qtsp.improve.two_opt import descend
+from qtsp.jit import kernel
+from qtsp.method import Param
+
+ENGINE = Param("search", choices=("search", "pulp"), help="our own exact search, or the ILP")
+ENGINES = {"search": branch_and_bound, "pulp": solve_tour_model}
+CORE_EFFORT = 2_000_000_000
+
+
+@dataclass(frozen=True)
+class Window:
+    """The free vertices and path ends of a tour, numbered in tour order from zero."""
+
+    tour: Tour
+    positions: Ints  # in `tour`
+    mates: Ints  # a path end's other end; NONE for a free vertex
+
+    @classmethod
+    def open(cls, tour: Tour, free: Ints) -> "Window":
+        """Cut the tour at the `free` positions. Paths of up to three vertices are freed too."""
+        tour, n = np.roll(tour, -free[0]), len(tour)
+        positions: list[int] = []
+        mates: list[int] = []
+        for here, following in pairwise([*(free - free[0]).tolist(), n]):
+            if following - here - 1 <= 3:
+                positions += range(here, following)
+                mates += [NONE] * (following - here)
+            else:
+                mates += [NONE, len(positions) + 2, len(positions) + 1]
+                positions += [here, here + 1, following - 1]
+        return cls(tour, np.array(positions), np.array(mates))
+
+    def costs(self, costs: Costs) -> Costs:
+        return _window_table(costs, self.tour, self.positions, self.mates)
+
+    def close(self, order: Tour) -> Tour:
+        """The whole tour that an order of the window's vertices stands for."""
+        order = np.roll(order, -int(np.argmin(order)))  # vertex 0 is free, so no path is split
+        pieces = []
+        for vertex, following in pairwise([*order.tolist(), 0]):
+            here, there = self.positions[vertex], self.positions[following]
+            along_path = self.mates[vertex] == following
+            pieces.append(np.arange(here, there, np.sign(there - here)) if along_path else [here])
+        return self.tour[np.concatenate(pieces)]
+
+
+def reconnect(context: Context, window: Window, engine: str, effort: int = UNLIMITED) -> Tour:
+    """The best tour that keeps the window's paths, or the best found within `effort`."""
+    costs, size = window.costs(context.costs), len(window.mates)
+    fixed = np.column_stack([window.mates, np.full(size, NONE)])
+    present = tour_cost(costs, np.arange(size))
+    order = ENGINES[engine](context, costs, fixed, present, effort).tour
+    return window.tour if order is None else window.close(order)
+
+
+def best_cycle(context: Context, vertices: Ints, engine: str) -> Ints:
+    """An optimal cycle through some of the stops."""
+    start = descend(context.costs, vertices.copy(), context.stop)
+    return reconnect(context, Window.open(start, np.arange(len(start))), engine, CORE_EFFORT)
+
+
+@kernel
+def _window_table(costs: Costs, tour: Tour, positions: Ints, mates: Ints) -> Costs:
+    """Seen from a path's end, its other end stands for the next vertex along the path."""
+    size = len(positions)
+    table, seen_as = np.zeros((size, size, size)), np.empty(size, np.int64)
+    for v in range(size):
+        for u in range(size):
+            seen_as[u] = tour[positions[u]]
+        at = seen_as[v]
+        if mates[v] != NONE:
+            seen_as[mates[v]] = tour[positions[v] + mates[v] - v]
+        for u in range(size):
+            for t in range(size):
+                table[v, u, t] = turn(costs, seen_as[u], at, seen_as[t])
+    return table

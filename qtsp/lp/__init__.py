@@ -1,0 +1,1 @@
+"""The LP relaxation: its bound, and the heuristics that round it."""

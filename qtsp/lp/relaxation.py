@@ -1,0 +1,89 @@
+"""The LP relaxation (section 5), solved on a few triples per vertex and proved on all of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qtsp.arrays import Floats, Ints
+from qtsp.context import Context
+from qtsp.deadline import Deadline
+from qtsp.highs import LinearProgram
+from qtsp.lp.ascent import MOST_EDGES, ascend, diffuse
+from qtsp.lp.pricing import Problem, Triples, make_problem, price, shift_duals
+
+MAX_N = 1002
+SWEEPS = (15, 25, 40, 80, 150, 300, 400)
+FIRST_BOX = 64  # in the ascent's last temperature
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """`bound` is always valid. If `proved`, it is the LP's value and `x` is a vertex solution."""
+
+    bound: float
+    proved: bool
+    duals: Floats
+    temperature: float  # where the ascent ended
+    edges: Ints
+    x: Floats
+
+
+def relax(context: Context) -> Relaxation:
+    """The instance's LP, computed once for its bound and for every heuristic that rounds it."""
+
+    def compute() -> Relaxation:
+        problem, duals = make_problem(context.costs), np.zeros((context.n, context.n))
+        scale = diffuse(problem, duals, 10, context.deadline)
+        return _solve(problem, duals, scale, context.deadline)
+
+    return context.shared("lp", compute)
+
+
+def relax_fixed(context: Context, fixed: Ints, earlier: Relaxation) -> Relaxation:
+    """The LP with some edges fixed at 1, which must be feasible, started from an earlier one."""
+    start = earlier.temperature * 2 ** (len(SWEEPS) - 1)
+    return _solve(make_problem(context.costs, fixed), earlier.duals.copy(), start, context.deadline)
+
+
+def _solve(problem: Problem, duals: Floats, start: float, deadline: Deadline) -> Relaxation:
+    """Ascend, then take box steps: each solves the LP with its duals held near the present ones.
+
+    Within a box of ±δ, no triple whose reduced cost is above 4δ can enter. So a solution that
+    needs no slack is optimal, and the certificate shows it.
+    """
+    temperature = ascend(problem, duals, start, SWEEPS, deadline)
+    box, most_edges = FIRST_BOX * temperature, MOST_EDGES
+    triples = price(problem, duals, 4 * box, most_edges)
+    bound = triples.bound
+    while not deadline.expired and (step := _box_step(triples, box, deadline)):
+        shifts, x, value = step
+        edges = triples.heads.reshape(-1, 2)
+        shift_duals(duals, triples.heads, shifts)
+        box *= 1.5
+        triples = price(problem, duals, 4 * box, most_edges)
+        bound = max(bound, triples.bound)
+        if value is not None:
+            if value - bound <= 1e-9 * abs(value) + 1e-6 * box:
+                return Relaxation(bound, True, duals, temperature, edges[x > 1e-9], x[x > 1e-9])
+            most_edges *= 2  # ties hid some of the triples
+    return Relaxation(bound, False, duals, temperature, np.empty((0, 2), int), np.empty(0))
+
+
+def _box_step(
+    triples: Triples, box: float, deadline: Deadline
+) -> tuple[Floats, Floats, float | None] | None:
+    """The duals' shifts, each edge's x, and the LP's value if no slack was needed."""
+    n, edges, arcs = len(triples.starts) - 1, len(triples.heads) // 2, triples.arcs.astype(int)
+    program = LinearProgram(np.append(np.zeros(edges), np.ones(n)), presolve="off")
+    middle = np.repeat(np.arange(n), np.diff(triples.starts))
+    rows = np.column_stack([arcs // 2, edges + middle])
+    signs = np.column_stack([1.0 - 2 * (arcs % 2), np.ones(len(arcs))])
+    program.add_columns(triples.reduced / box, rows, signs)
+    for sign in (1.0, -1.0):
+        program.add_columns(np.ones(edges), np.arange(edges)[:, None], np.array(sign))
+    if not program.solve(deadline):
+        return None
+    y, slack = np.split(program.values, [len(arcs)])
+    x = np.bincount(arcs.ravel() // 2, np.repeat(y, 2), edges) / 2
+    value = triples.bound + box * program.objective if slack.max() < 1e-9 else None
+    return -box * program.duals[:edges], x, value

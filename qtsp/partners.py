@@ -1,0 +1,67 @@
+"""For each edge at a vertex, the cheapest turn that uses it, in linear time on geometry."""
+
+import numpy as np
+
+from qtsp.arrays import Costs, Floats, Ints
+from qtsp.costs import is_table, turn
+from qtsp.jit import leaf
+
+
+def heading_order(costs: Costs) -> Ints:
+    """Each vertex's neighbours by heading. For a table, any order."""
+    return np.argsort(costs[:, 0], axis=1).astype(np.int32)
+
+
+@leaf
+def cheapest_turns(
+    costs: Costs, order: Ints, v: int, extra: Floats, work: Floats, cheapest: Floats
+) -> None:
+    """Set `cheapest[u]` to the least `turn(u, v, t) + extra[u] + extra[t]` over all t ≠ u.
+
+    `extra[v]` must be infinite, and `work` is scratch space of shape (2, n + 1).
+    """
+    if is_table(costs):
+        for u in range(len(extra)):
+            cheapest[u] = _scan(costs, v, u, extra)
+    else:
+        _sweep_headings(costs, order, v, extra, work, cheapest)
+
+
+@leaf
+def _scan(costs: Costs, v: int, u: int, extra: Floats) -> float:
+    best = np.inf
+    if extra[u] < np.inf:
+        for t in range(len(extra)):
+            if t != u:
+                best = min(best, turn(costs, u, v, t) + extra[t])
+    return best + extra[u]
+
+
+@leaf
+def _sweep_headings(
+    costs: Costs, order: Ints, v: int, extra: Floats, work: Floats, cheapest: Floats
+) -> None:
+    """A turn costs the arc from t's heading to the one opposite u: a distance transform."""
+    n, half_turn = len(extra), costs[v, 0, v]
+    heading, length, by_heading = costs[v, 0], costs[v, 1], order[v]
+    below, above = work[0], work[1]
+    below[0] = above[n] = np.inf
+    for rank in range(n):
+        t, s = np.uintp(by_heading[rank]), np.uintp(by_heading[n - 1 - rank])
+        below[rank + 1] = min(below[rank], extra[t] + length[t] - heading[t])
+        above[n - 1 - rank] = min(above[n - rank], extra[s] + length[s] + heading[s])
+    split, previous = 0, -np.inf
+    for rank in range(n):
+        u = by_heading[rank]
+        straight = heading[u] - half_turn if heading[u] > 0 else heading[u] + half_turn
+        if straight < previous:
+            split = 0
+        previous = straight
+        while split < n and heading[by_heading[split]] <= straight:
+            split += 1
+        direct = min(below[split] + straight, above[split] - straight)
+        round_the_back = min(below[n] + straight, above[0] - straight) + 2 * half_turn
+        best, own = min(direct, round_the_back), extra[u] + length[u]
+        cheapest[u] = best + own
+        if own < np.inf and best >= own + half_turn - 1e-9 * (abs(own) + half_turn):
+            cheapest[u] = _scan(costs, v, u, extra)  # the best t may have been u itself

@@ -1,0 +1,60 @@
+"""Loads a method's kernels before its clock and its deadline start."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import cache
+
+import numpy as np
+from filelock import FileLock
+
+from qtsp.context import Context
+from qtsp.generator import generate
+from qtsp.instance import Instance
+from qtsp.lp.relaxation import relax
+from qtsp.method import home_module
+from qtsp.pipeline import Stage
+from qtsp.sources import ROOT, cache_folder, digest, module_digest
+
+# Values that make a trial run short, yet take it through all of a method's kernels.
+_TRIAL_VALUES = {"iterations": 1000, "seconds": None, "k": 6, "c": 8, "passes": 1}
+_warm: set[str] = set()
+
+
+def warm_up(stage: Stage, instance: Instance) -> None:
+    """Build the instance's arrays, and run a built-in stage once on a small instance."""
+    method = stage.method
+    if not method.builtin:
+        return
+    _ = instance.costs
+    if "gamma" in method.params:
+        _ = instance.angles
+    words = {name: value for name, value in stage.values.items() if isinstance(value, str)}
+    values = {name: _TRIAL_VALUES.get(name, param.default) for name, param in method.params.items()}
+    if stage.values.get("width", 1) != 1:
+        words |= {"width": 2, "depth": 2}  # type: ignore[dict-item]
+
+    def trial() -> None:
+        start = () if method.role == "construction" else (np.arange(_small().stops),)
+        method.function(Context(_small()), *start, **values | words)
+
+    _once(f"{method.name} {words}", home_module(method.function), trial)
+
+
+def warm_up_bound() -> None:
+    _once("bound", relax.__module__, lambda: relax(Context(_small())))
+
+
+@cache
+def _small() -> Instance:
+    return generate([24], seed=5)[0]
+
+
+def _once(name: str, module: str, trial: Callable[[], object]) -> None:
+    """Run a trial once per process. The first on a machine compiles, while the others wait."""
+    if name in _warm:
+        return
+    compiled = cache_folder() / f"{digest(name, module_digest(module), str(ROOT))}.compiled"
+    with nullcontext() if compiled.exists() else FileLock(cache_folder() / "compile.lock"):
+        trial()
+        compiled.touch()
+    _warm.add(name)
