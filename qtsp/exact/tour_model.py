@@ -30,7 +30,7 @@ def solve_tour_model(
     ascend(problem, duals, scale, (15, 25, 40, 80), context.deadline)
     bound = price(problem, duals, 0.0, n).bound
     if bound >= to_beat * (1 - 1e-10):
-        return Found(None, to_beat)
+        return Found(None, to_beat, True)
     triples = price(problem, duals, to_beat * (1 + 1e-9) - bound, n)
     model, x = _build(triples, scale)
     while True:
@@ -39,9 +39,9 @@ def solve_tour_model(
         cycles = components(n, chosen(x))[1] if verdict.feasible else []
         if len(cycles) == 1:
             better = tour_cost(costs, cycles[0]) < to_beat * (1 - 1e-10)
-            return Found(cycles[0] if better else None, bound)
+            return Found(cycles[0] if better else None, bound, verdict.optimal)
         if not verdict.optimal:
-            return Found(None, bound)
+            return Found(None, bound, False)
         for cycle in cycles:
             inside = set(cycle.tolist())
             model += pulp.lpSum(x[edge] for edge in x if inside.issuperset(edge)) <= len(inside) - 1

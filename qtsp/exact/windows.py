@@ -17,7 +17,7 @@ from qtsp.method import Param
 
 ENGINE = Param("search", choices=("search", "pulp"), help="our own exact search, or the ILP")
 ENGINES = {"search": branch_and_bound, "pulp": solve_tour_model}
-CORE_EFFORT = 2_000_000_000
+CORE_EFFORT = 500_000_000
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,6 @@ from qtsp.exact.windows import ENGINE, Window, reconnect
 from qtsp.method import Param, improvement
 
 STRIDE = 2 / 3
-EFFORT = 300_000_000  # per window; a second or two
 
 
 @improvement(
@@ -21,11 +20,12 @@ EFFORT = 300_000_000  # per window; a second or two
         "k": Param(15, 1, 40, tune=(5, 25), help="expected number of points in a window"),
         "passes": Param(1, 1, 1000, help="sweeps over the points; it stops when one gains nothing"),
         "engine": ENGINE,
+        "effort": Param(30, 1, 10**9, help="millions of search steps before a window is given up"),
     },
     needs_coordinates=True,
     uses_solver=lambda values: values["engine"] == "pulp",
 )
-def glass(context: Context, tour: Tour, k: int, passes: int, engine: str) -> Tour:
+def glass(context: Context, tour: Tour, k: int, passes: int, engine: str, effort: int) -> Tour:
     """Reconnect the points in each of a grid of overlapping windows optimally."""
     for _ in range(passes):
         before = tour_cost(context.costs, tour)
@@ -33,7 +33,7 @@ def glass(context: Context, tour: Tour, k: int, passes: int, engine: str) -> Tou
             if context.deadline.expired:
                 return tour
             window = Window.open(tour, np.sort(np.argsort(tour)[inside]))
-            tour = reconnect(context, window, engine, EFFORT)
+            tour = reconnect(context, window, engine, effort * 10**6)
         if tour_cost(context.costs, tour) >= before:
             break
     return tour

@@ -46,13 +46,16 @@ def relax_fixed(context: Context, fixed: Ints, earlier: Relaxation) -> Relaxatio
 
 
 def _solve(problem: Problem, duals: Floats, start: float, deadline: Deadline) -> Relaxation:
-    """Ascend, then take box steps: each solves the LP with its duals held near the present ones.
+    return finish(problem, duals, ascend(problem, duals, start, SWEEPS, deadline), deadline)
+
+
+def finish(problem: Problem, duals: Floats, temperature: float, deadline: Deadline, first_box: int = FIRST_BOX) -> Relaxation:
+    """Make the ascent's duals optimal by box steps: LP solves with the duals held near them.
 
     Within a box of ±δ, no triple whose reduced cost is above 4δ can enter. So a solution that
     needs no slack is optimal, and the certificate shows it.
     """
-    temperature = ascend(problem, duals, start, SWEEPS, deadline)
-    box, most_edges = FIRST_BOX * temperature, MOST_EDGES
+    box, most_edges = first_box * temperature, MOST_EDGES
     triples = price(problem, duals, 4 * box, most_edges)
     bound = triples.bound
     while not deadline.expired and (step := _box_step(triples, box, deadline)):
