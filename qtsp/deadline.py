@@ -16,7 +16,8 @@ from qtsp.jit import leaf
 class Deadline:
     """Expires `seconds` after it is entered, or when cancelled. Kernels poll `flag`."""
 
-    def __init__(self, seconds: float | None = None) -> None:
+    def __init__(self, seconds: float | None = None, within: "Deadline | None" = None) -> None:
+        self._within = within
         self.flag: Ints = np.zeros(1, np.uint8)
         self._seconds = math.inf if seconds is None else seconds
         self._end = math.inf
@@ -30,13 +31,17 @@ class Deadline:
         self._arm(math.inf)
 
     @property
+    def limited(self) -> bool:
+        return math.isfinite(self._seconds)
+
+    @property
     def remaining(self) -> float:
         """Seconds left; infinite without a limit."""
         return 0.0 if self.flag[0] else max(0.0, self._end - time.monotonic())
 
     @property
     def expired(self) -> bool:
-        return self.remaining == 0
+        return self.remaining == 0 or (self._within is not None and self._within.expired)
 
     def cancel(self) -> None:
         """Expire now. Safe from any thread."""

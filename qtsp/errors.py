@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from signal import Signals
 
 
 class QtspError(Exception):
@@ -22,6 +23,12 @@ class Overrun(MethodError):
 
 class Crash(MethodError):
     """A method's process died."""
+
+    @classmethod
+    def of_exit(cls, code: int) -> "Crash":
+        if -code in list(Signals):
+            return cls(f"the process was ended by {Signals(-code).name}")
+        return cls(f"the process exited with code {code}")
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:

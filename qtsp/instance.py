@@ -120,15 +120,21 @@ class Instance:
 
     def cost(self, tour: Tour) -> float:
         """The cost of a tour of stops, from the input itself and not from `costs`."""
-        before, after = np.roll(tour, 1), np.roll(tour, -1)
         if self.table is not None:
-            return math.fsum(self.table[tour, before, after].tolist())
-        here = self.coordinates[tour]
-        back, _ = legs(here, self.coordinates[before], self.sphere)
-        ahead, length = legs(here, self.coordinates[after], self.sphere)
+            return math.fsum(self.table[tour, np.roll(tour, 1), np.roll(tour, -1)].tolist())
         per_radian, per_length = self._weights
-        turning = np.abs(np.pi - np.abs(back - ahead))
-        return math.fsum((per_radian * turning + per_length * length).tolist())
+        costs = per_radian * self.turns(tour)
+        if per_length:
+            costs += per_length * self._legs(tour, 1)[1]
+        return math.fsum(costs.tolist())
+
+    def turns(self, tour: Tour) -> Floats:
+        """The turning angle at each stop of a tour, in radians."""
+        return np.abs(np.pi - np.abs(self._legs(tour, -1)[0] - self._legs(tour, 1)[0]))
+
+    def _legs(self, tour: Tour, step: int) -> tuple[Floats, Floats]:
+        ahead = np.concatenate([tour[step:], tour[:step]])
+        return legs(self.coordinates[tour], self.coordinates[ahead], self.sphere)
 
     def rows(self, tour: Tour) -> Ints:
         """The points, as rows of the file counted from zero, that a tour of stops visits."""

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 def kernel(function: Function) -> Function:
     """Compile a function, cached on disk. It releases the GIL, so a timer can stop it."""
-    return _compile(function)
+    return _compile(function, _nrt=True, forceinline=False)  # or it inherits its caller's
 
 
 def leaf(function: Function) -> Function:

@@ -10,7 +10,7 @@ import numpy as np
 from qtsp.arrays import Tour
 from qtsp.context import Context
 from qtsp.errors import MethodError
-from qtsp.pipeline import Pipeline
+from qtsp.pipeline import Pipeline, Stage
 from qtsp.sources import digest
 from qtsp.stopwatch import Times
 from qtsp.warmup import warm_up
@@ -22,7 +22,12 @@ class Outcome:
     cost: float
     times: Times
     timed_out: bool
+    last_stage: Stage  # that was started
     bound: float | None
+
+    @property
+    def optimal(self) -> bool:
+        return self.bound is not None and self.cost <= self.bound * (1 + 1e-8) + 1e-9
 
 
 def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:
@@ -36,12 +41,12 @@ def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:
         for prefix in pipeline.prefixes:
             if tour is not None and context.deadline.expired:
                 break
-            key = prefix_key(prefix, context.seed, context.solver)
+            stage, key = prefix.stages[-1], prefix_key(prefix, context.seed, context.solver)
             tour, proved, spent = context.shared(key, partial(_run_stage, prefix, context, tour))
             bound, times = bound if proved is None else proved, times.plus(spent)
         timed_out = context.deadline.expired
     assert tour is not None
-    return Outcome(tour, context.instance.cost(tour), times, timed_out, bound)
+    return Outcome(tour, context.instance.cost(tour), times, timed_out, stage, bound)
 
 
 def prefix_key(prefix: Pipeline, seed: int, solver: str) -> str:

@@ -13,6 +13,7 @@ from qtsp.instance import Instance
 from qtsp.lp.relaxation import relax
 from qtsp.method import home_module
 from qtsp.pipeline import Stage
+from qtsp.plugins.python import PluginFunction
 from qtsp.sources import ROOT, cache_folder, digest, module_digest
 
 # Values that make a trial run short, yet take it through all of a method's kernels.
@@ -24,6 +25,9 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     """Build the instance's arrays, and run a built-in stage once on a small instance."""
     method = stage.method
     if not method.builtin:
+        if isinstance(method.function, PluginFunction):
+            method.function.load()
+        Context(_small()).turn(0, 1, 2)
         return
     _ = instance.costs
     if "gamma" in method.params:

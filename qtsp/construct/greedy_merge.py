@@ -3,29 +3,29 @@
 import numpy as np
 
 from qtsp.arrays import Costs, Floats, Ints, Tour
-from qtsp.context import Context
 from qtsp.costs import link
+from qtsp.deadline import Deadline
 from qtsp.jit import kernel
 
 
-def merge_greedily(context: Context, cycles: list[Ints], width: int = 1, depth: int = 1) -> Tour:
+def merge_greedily(costs: Costs, deadline: Deadline, cycles: list[Ints], width: int = 1, depth: int = 1) -> Tour:
     """Join the two cycles that are cheapest to join, until one is left."""
-    while len(cycles) > 1 and not context.deadline.expired:
-        _, cycles = _look_ahead(context, cycles, width, depth if width > 1 else 1)
+    while len(cycles) > 1 and not deadline.expired:
+        _, cycles = _look_ahead(costs, deadline, cycles, width, depth if width > 1 else 1)
     return np.concatenate(cycles)
 
 
 def _look_ahead(
-    context: Context, cycles: list[Ints], width: int, depth: int
+    costs: Costs, deadline: Deadline, cycles: list[Ints], width: int, depth: int
 ) -> tuple[float, list[Ints]]:
     """The cost of the best leaf below these cycles, and the cycles after its first merge."""
     starts = np.cumsum([0, *map(len, cycles)])
-    deltas, merges = _best_merges(context.costs, np.concatenate(cycles), starts, width)
+    deltas, merges = _best_merges(costs, np.concatenate(cycles), starts, width)
     options = []
     for delta, merge in zip(deltas.tolist(), merges.tolist(), strict=True):
         merged = _apply(cycles, *merge)
-        if depth > 1 and len(merged) > 1 and not context.deadline.expired:
-            delta += _look_ahead(context, merged, width, depth - 1)[0]
+        if depth > 1 and len(merged) > 1 and not deadline.expired:
+            delta += _look_ahead(costs, deadline, merged, width, depth - 1)[0]
         options.append((delta, merged))
     return min(options, key=lambda option: option[0])
 

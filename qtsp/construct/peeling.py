@@ -37,7 +37,7 @@ def peel_and_merge(
         return cif.function(context)
     if merge == "ilp":
         return merge_optimally(context, [], cycles)
-    return merge_greedily(context, cycles, width, depth)
+    return merge_greedily(context.costs, context.deadline, cycles, width, depth)
 
 
 def _variant(name: str, summary: str, **params: Param) -> Method:

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qtsp.anneal.budget import Budget
+from qtsp.anneal.cover import cycles_in
+from qtsp.anneal.landscape import landscape_of
+from qtsp.anneal.population import evolve
 from qtsp.arrays import Costs, Floats, Ints, Tour
-from qtsp.chains import components
 from qtsp.context import Context
 from qtsp.costs import tour_cost
 from qtsp.deadline import Deadline
@@ -18,6 +21,8 @@ from qtsp.lp.relaxation import finish
 SWEEPS = (10, 15, 25, 40, 60)
 RISE = 1.25  # from one cut-off to the next
 QUICK_TRY = 2_000_000  # about the effort that an LP solve costs
+STEPS_PER_VERTEX = 800
+TOLERANCE = 1e-9
 UNLIMITED = 2**62
 
 
@@ -33,25 +38,31 @@ def branch_and_bound(
     """The cheapest tour through the `fixed` edges that costs less than `to_beat`.
 
     Most problems yield to the ascent's duals. The rest tend to have many tours that tie at the
-    LP's value, and only the LP's exact duals cut those off. If `effort` runs out even so, a last
-    short dive under the whole gap returns the best tour that it meets.
+    LP's value, and only the LP's exact duals cut those off. With a limited `effort`, annealing
+    from the tour 0, 1, … first finds a tour to fall back on, which is nearly always the best.
     """
     n, deadline = len(costs), context.deadline
     problem, duals = make_problem(costs, fixed), np.zeros((n, n))
     scale = diffuse(problem, duals, 4, deadline)
     temperature = ascend(problem, duals, scale / 2, SWEEPS, deadline)
-    best = Found(None, -math.inf, False)
-    for attempt, allowed in enumerate((min(effort, QUICK_TRY), effort, effort // 4)):
-        if attempt == 1:
-            finish(problem, duals, temperature, deadline, first_box=16)
-        first_gap = math.inf if attempt == 2 else scale / 2
-        found = _climb(problem, duals, (best.bound, to_beat), first_gap, allowed, deadline)
-        best = found if found.tour is not None else found._replace(tour=best.tour)
-        if best.proved or deadline.expired:
-            break
-        if best.tour is not None:
-            to_beat = tour_cost(costs, best.tour)
-    return best
+    found = _climb(problem, duals, (-math.inf, to_beat), scale / 2, min(effort, QUICK_TRY), deadline)
+    if found.proved or deadline.expired:
+        return found
+    best = _anneal(problem, duals, scale, found.tour, deadline) if effort < UNLIMITED else found.tour
+    if best is not None and tour_cost(costs, best) < to_beat * (1 - TOLERANCE):
+        to_beat = tour_cost(costs, best)
+    else:
+        best = None
+    finish(problem, duals, temperature, deadline, first_box=16)
+    first_gap = math.inf if effort < UNLIMITED else scale / 2
+    found = _climb(problem, duals, (found.bound, to_beat), first_gap, effort, deadline)
+    return found._replace(tour=best) if found.tour is None else found
+
+
+def _anneal(problem: Problem, duals: Floats, scale: float, start: Tour | None, deadline: Deadline) -> Tour:
+    n = len(duals)
+    budget = Budget(deadline, iterations=STEPS_PER_VERTEX * n)
+    return evolve(landscape_of(problem, duals, scale), np.arange(n) if start is None else start, budget)
 
 
 def _climb(
@@ -65,7 +76,7 @@ def _climb(
     """Search under ever higher cut-offs. The first that holds a tour holds the best one."""
     n, (bound, to_beat), left = len(duals), between, np.array([effort])
     root = price(problem, duals, 0.0, 2).bound
-    bound, tolerance = max(bound, root), 1e-9 * to_beat
+    bound, tolerance = max(bound, root), TOLERANCE * to_beat
     while bound < to_beat - tolerance:
         gap = max(first_gap, RISE * (bound - root))
         gap = to_beat - root if math.sqrt(RISE) * gap > to_beat - root else gap
@@ -74,8 +85,7 @@ def _climb(
         finished = bool(left[0] > 0) and not deadline.expired
         bound = root + reached if finished else bound
         if reached < gap:
-            edges = [(v, u) for v, pair in enumerate(neighbours.tolist()) for u in pair if v < u]
-            return Found(components(n, edges)[1][0], bound, finished)
+            return Found(cycles_in(neighbours)[0], bound, finished)
         if not finished:
             return Found(None, bound, False)
     return Found(None, to_beat, True)

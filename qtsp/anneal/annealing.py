@@ -1,0 +1,48 @@
+"""`anneal`, which is not in the paper."""
+
+from qtsp.anneal.budget import Budget
+from qtsp.anneal.landscape import survey
+from qtsp.anneal.population import evolve
+from qtsp.arrays import Tour
+from qtsp.construct.insertion import cif
+from qtsp.context import Context
+from qtsp.costs import tour_cost
+from qtsp.method import Param, declare
+
+DEFAULT_SECONDS = 3.0
+SET_UP_SHARE = 0.25
+
+
+@declare(
+    "either",
+    "anneal",
+    params={
+        "iterations": Param(
+            None, 1, 10**13, tune=(1000, 2_000_000), log=True, help="a reproducible budget: moves tried"
+        ),
+        "seconds": Param(None, 1e-6, 1e8, help="a budget of CPU time; 3 if neither is given"),
+        "heat": Param(1.0, 0.01, 100, tune=(0.5, 2), log=True, help="multiplies all temperatures"),
+        "walkers": Param(None, 1, 1000, help="population size; by default it grows with the budget"),
+    },
+    random=True,
+    max_n=5000,
+)
+def anneal(
+    context: Context,
+    tour: Tour | None = None,
+    iterations: int | None = None,
+    seconds: float | None = None,
+    heat: float = 1.0,
+    walkers: int | None = None,
+) -> Tour:
+    """Population annealing on the LP's reduced costs: the best tours for the time."""
+    budget = Budget(context.deadline, iterations, seconds or DEFAULT_SECONDS)
+    start = cif.function(context) if tour is None else tour
+    if context.n < 4 or context.deadline.expired:
+        return start
+    context.on_progress(tour_cost(context.costs, start))
+    with budget.set_up_deadline(SET_UP_SHARE) as deadline:
+        land = survey(context.costs, deadline)
+    best = evolve(land, start, budget, context.seed, heat, walkers, context.on_progress)
+    # The search adds up in single precision, so it could mistake a near tie for a gain.
+    return min(start, best, key=lambda option: tour_cost(context.costs, option))

@@ -1,0 +1,78 @@
+"""What the annealer searches on: reduced costs, and the likeliest ways on from each edge.
+
+Good angle tours are long crossing spirals, so near neighbours make poor candidates. Under
+near-optimal LP duals every tour's cost shifts by one constant, and a cheap triple is a good one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qtsp.arrays import Costs, Floats, Ints
+from qtsp.costs import is_table, turn
+from qtsp.deadline import Deadline
+from qtsp.jit import kernel
+from qtsp.lp.ascent import ascend, diffuse
+from qtsp.lp.pricing import Problem, edge_costs, edge_terms, make_problem
+
+CANDIDATES = 14
+SWEEPS = (10, 15, 20, 30)
+FORBIDDEN = 1e9  # for a triple that drops a fixed edge; costs are scaled to about 1
+
+
+class Landscape(NamedTuple):
+    costs: Costs  # reduced, in single precision to fit the processor's cache
+    arrivals: Floats  # [v, t]: the least reduced cost at t of an edge from v
+    candidates: Ints  # [v, p]: where to go from v after p; filled on first use
+    bound: float  # a tour's true cost is `bound + unit * cost`
+    unit: float
+
+
+def survey(costs: Costs, deadline: Deadline) -> Landscape:
+    n = len(costs)
+    problem, duals = make_problem(costs), np.zeros((n, n))
+    scale = diffuse(problem, duals, 3, deadline)
+    ascend(problem, duals, 2 * scale, SWEEPS, deadline)
+    return landscape_of(problem, duals, scale)
+
+
+def landscape_of(problem: Problem, duals: Floats, unit: float) -> Landscape:
+    n, reduced = len(duals), np.empty_like(duals)
+    bound = edge_costs(problem, duals, reduced)
+    arrivals = np.ascontiguousarray(reduced.T / unit, np.float32)
+    candidates = np.zeros((n, n, CANDIDATES), np.uint16)
+    return Landscape(_reduce(problem, duals, unit), arrivals, candidates, bound, unit)
+
+
+@kernel
+def _reduce(problem: Problem, duals: Floats, unit: float) -> Costs:
+    costs, n = problem.costs, len(duals)
+    reduced, work, terms = np.empty(costs.shape, np.float32), np.empty((3, n + 1)), np.empty(n)
+    for v in range(n):
+        least, must = edge_terms(problem, duals, v, work, terms), problem.fixed[v, 0]
+        for u in range(n):
+            if not is_table(costs):
+                reduced[v, 0, u] = costs[v, 0, u] / unit
+                reduced[v, 1, u] = (costs[v, 1, u] + duals[v, u] - least / 2) / unit
+                continue
+            for t in range(n):
+                allowed = must < 0 or u == must or t == must
+                term = costs[v, u, t] + (duals[v, u] + duals[v, t])
+                reduced[v, u, t] = (term - least) / unit if allowed else FORBIDDEN
+    return reduced
+
+
+@kernel
+def rank_candidates(land: Landscape, behind: int, end: int) -> None:
+    """Rank each vertex by the turn towards it, plus the least that arriving there costs."""
+    best, values = land.candidates[end, behind], np.full(CANDIDATES, np.inf)
+    for t in range(len(land.costs)):
+        value, place = turn(land.costs, behind, end, t) + land.arrivals[end, t], CANDIDATES - 1
+        if value < values[place] and t != behind and t != end:
+            while place and value < values[place - 1]:
+                values[place], best[place] = values[place - 1], best[place - 1]
+                place -= 1
+            values[place], best[place] = value, t
+    others = len(land.costs) - 2
+    for place in range(others, CANDIDATES):  # a tiny instance repeats its few candidates
+        best[place] = best[place - others]

@@ -1,0 +1,206 @@
+"""The subcommands for one instance. Heavy imports wait until a command runs."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from qtsp.cli.output import Format, FormatOption, JsonOption, notice, show
+from qtsp.errors import InputError
+from qtsp.tables import cell_text, to_json
+
+if TYPE_CHECKING:
+    from qtsp.instance import Instance
+
+app = typer.Typer()
+PANEL = "One instance"
+BOUND_SECONDS = 30.0  # for `solve --bound`
+
+
+def _table_option(help: str) -> Any:
+    return typer.Option(help=help, rich_help_panel="If a table is ambiguous")
+
+
+File = Annotated[Path, typer.Argument(help="TSPLIB, a table, GeoJSON or a cost table.")]
+Metric = Annotated[str, typer.Option(help="angle or angle-distance.")]
+AngleWeight = Annotated[float, typer.Option(help="Length that a radian costs, in angle-distance.")]
+TimeLimit = Annotated[float | None, typer.Option(help="Return the best after so many seconds.")]
+Plugins = Annotated[list[Path] | None, typer.Option("--plugin", help="A file of your own methods.")]
+Columns = Annotated[str | None, _table_option("X,Y or ID,X,Y, by heading or number.")]
+Separator = Annotated[str | None, _table_option("One character, 'tab' or 'space'.")]
+Decimal = Annotated[str | None, _table_option("The decimal mark: '.' or ','.")]
+Encoding = Annotated[str | None, _table_option("Such as cp1250 or shift_jis.")]
+
+
+@app.command(rich_help_panel=PANEL)
+def solve(
+    context: typer.Context,
+    file: File,
+    metric: Metric = "angle",
+    angle_weight: AngleWeight = 40.0,
+    pipeline: Annotated[str, typer.Option(help="Such as 'chcl(gamma=30)+2opt+m20'.")] = "anneal",
+    seed: int = 1,
+    time_limit: TimeLimit = None,
+    bound: Annotated[bool, typer.Option("--bound", help="Add a lower bound and the gap.")] = False,
+    out: Annotated[Path | None, typer.Option(help="Write the tour: .tour, .csv, .geojson.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the tour: .png, .pdf, .svg.")] = None,
+    solver: Annotated[str, typer.Option(help="Any solver that PuLP finds.")] = "HiGHS",
+    plugin: Plugins = None,
+    json: JsonOption = False,
+    columns: Columns = None,
+    separator: Separator = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Find a tour. Ctrl-C prints the best so far."""
+    from qtsp.cli.watch import watch
+    from qtsp.io.tours import write_tour
+    from qtsp.pipeline import parse
+    from qtsp.registry import methods
+    from qtsp.solving import Solving
+
+    instance = _read(context)
+    solving = Solving(instance, parse(pipeline, methods(plugin or ())), seed, time_limit, solver)
+    _check_outputs(file, instance, out, plot)
+    solution = watch("solving", solving.deadline, solving.run)
+    result = {**_heading(instance), "seed": seed, **asdict(solution)}
+    if bound:
+        lower = solution.bound if solution.optimal else None
+        lower = lower or max(solution.bound or 0, _bound(instance, time_limit or BOUND_SECONDS)["bound"])
+        result |= {"bound": lower, "gap": max(0, solution.cost / lower - 1) if lower else None}
+    result["tour"] = result.pop("tour")
+    _print(result, json)
+    if out:
+        write_tour(out, instance, solution.tour)
+    if plot:
+        from qtsp.plot import plot_tour
+
+        title = f"{instance.name}: {solution.pipeline}, cost {solution.cost:,.1f}"
+        plot_tour(plot, instance, solution.tour, title)
+
+
+@app.command(rich_help_panel=PANEL)
+def bound(
+    context: typer.Context,
+    file: File,
+    metric: Metric = "angle",
+    angle_weight: AngleWeight = 40.0,
+    time_limit: TimeLimit = None,
+    json: JsonOption = False,
+    columns: Columns = None,
+    separator: Separator = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Compute the LP lower bound."""
+    instance = _read(context)
+    _print(_heading(instance) | _bound(instance, time_limit), json)
+
+
+@app.command(rich_help_panel=PANEL)
+def evaluate(
+    context: typer.Context,
+    file: File,
+    tour: Annotated[Path, typer.Argument(help="TSPLIB, CSV, GeoJSON or a list of ids.")],
+    metric: Metric = "angle",
+    angle_weight: AngleWeight = 40.0,
+    json: JsonOption = False,
+    columns: Columns = None,
+    separator: Separator = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+) -> None:
+    """Check a tour and compute its cost."""
+    import qtsp
+
+    instance = _read(context)
+    _print({**_heading(instance), "cost": qtsp.evaluate(instance, qtsp.read_tour(tour, instance))}, json)
+
+
+@app.command(rich_help_panel=PANEL)
+def generate(
+    sizes: Annotated[str, typer.Option(help="Numbers of points, such as 50,100.")],
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    count: Annotated[int, typer.Option(help="Instances of each size.")] = 1,
+    seed: int = 1,
+) -> None:
+    """Write random instances of the paper's kind, as TSPLIB files."""
+    import qtsp
+    from qtsp.io.text import write_text
+    from qtsp.io.tsplib import format_points
+
+    if not all(size.strip().isdecimal() for size in sizes.split(",")):
+        raise InputError(f"--sizes takes whole numbers, such as 50,100, not {sizes!r}")
+    for instance in qtsp.generate(map(int, sizes.split(",")), count, seed):
+        write_text(path := out / f"{instance.name}.tsp", format_points(instance))
+        typer.echo(path)
+
+
+@app.command(rich_help_panel=PANEL)
+def methods(
+    parameters: Annotated[bool, typer.Option("--parameters", help="Describe each one.")] = False,
+    plugin: Plugins = None,
+    format: FormatOption = Format.table,
+) -> None:
+    """List the methods, or their parameters."""
+    from qtsp import registry
+    from qtsp.cli.listing import method_rows, parameter_rows
+
+    catalog = registry.methods(plugin or ())
+    show(parameter_rows(catalog) if parameters else method_rows(catalog), format)
+
+
+def _read(context: typer.Context) -> "Instance":
+    from qtsp.io.reader import read
+
+    options = ("metric", "angle_weight", "columns", "separator", "decimal", "encoding")
+    instance = read(context.params["file"], **{name: context.params[name] for name in options})
+    for message in instance.notices:
+        notice(f"{context.params['file']}: {message}")
+    return instance
+
+
+def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Path | None) -> None:
+    """Refuse before solving what could not be written after."""
+    from qtsp.io.tours import format_tour
+
+    if out:
+        if out.resolve() == file.resolve():
+            raise InputError(f"--out {out} would overwrite the instance; choose another name")
+        format_tour(out.suffix, instance, instance.stop_of)
+    if plot:
+        from qtsp.plot import check_plot
+
+        check_plot(plot, instance)
+
+
+def _bound(instance: "Instance", time_limit: float | None) -> dict[str, Any]:
+    from qtsp.cli.watch import watch
+    from qtsp.solving import bound_within, deadline_after
+
+    deadline = deadline_after(time_limit)
+    result = watch("bounding", deadline, lambda _: bound_within(instance, deadline))
+    if not result.proved:
+        notice("stopped early: the bound is a valid certificate, but below the LP's value")
+    return asdict(result)
+
+
+def _heading(instance: "Instance") -> dict[str, Any]:
+    names = {"instance": instance.name, "n": instance.n, "metric": instance.metric}
+    return names | {"angle_weight": instance.angle_weight}
+
+
+def _print(result: dict[str, Any], json: bool) -> None:
+    if json:
+        typer.echo(to_json(result))
+        return
+    for name, value in result.items():
+        if name == "tour":
+            value = (" " if isinstance(value[0], int) else ", ").join(map(str, value))
+        elif name == "gap" and value is not None:
+            value = f"at most {value:.2%} above the optimum"
+        elif name == "proved":
+            value = "yes" if value else "no: a valid certificate, below the LP's value"
+        if value is not None and value is not False and name != "wall_seconds":
+            typer.echo(f"{name:<13}{cell_text(value)}")

@@ -1,0 +1,26 @@
+"""`exact`: an optimal tour, from a good first tour and a proof or a better one."""
+
+from qtsp.anneal.annealing import anneal
+from qtsp.arrays import Tour
+from qtsp.context import Context
+from qtsp.costs import tour_cost
+from qtsp.exact.branch_and_bound import UNLIMITED
+from qtsp.exact.windows import ENGINE, ENGINES
+from qtsp.method import construction
+
+
+@construction(
+    "exact",
+    params={"engine": ENGINE},
+    uses_solver=lambda values: values["engine"] == "pulp",
+    max_n=200,
+)
+def exact(context: Context, engine: str) -> Tour:
+    """An optimal tour. At a time limit, the best tour so far and a lower bound."""
+    context.seed = 0  # the first tour must not depend on the run's seed
+    tour = anneal.function(context, iterations=40 * context.n**2)
+    cost = tour_cost(context.costs, tour)
+    context.on_progress(cost)
+    found = ENGINES[engine](context, context.costs, None, cost, UNLIMITED)
+    context.bound = max(0.0, found.bound)
+    return tour if found.tour is None else found.tour

@@ -1,0 +1,94 @@
+"""The general QTSP's two file formats. In a triple (i, j, k), j is the middle vertex."""
+
+import re
+
+import numpy as np
+
+from qtsp.arrays import Flags, Floats
+from qtsp.errors import InputError
+from qtsp.instance import MAX_MAGNITUDE, MAX_TABLE_POINTS, Instance, check_size
+from qtsp.io.values import to_float, to_int
+
+
+def is_cost_table(text: str) -> bool:
+    """A count alone on the first line, then no list of points, which has 2 or 3 values a line."""
+    lines = [line.split() for line in text[:5000].strip().split("\n") if line.strip()]
+    if len(lines) < 2 or len(lines[0]) != 1 or (n := to_int(lines[0][0])) is None:
+        return False
+    if any(to_float(word) is None for word in lines[1][:-1] or lines[1]):
+        return False
+    return len(lines[1]) not in (2, 3) or text.count("\n") > 2 * n + 4
+
+
+def parse_cost_table(name: str, text: str) -> Instance:
+    first, *rest = text.split(maxsplit=1)
+    if (n := to_int(first)) is None:
+        raise InputError(f"line 1: a cost table starts with its size, not with {first[:40]!r}")
+    check_size(n, MAX_TABLE_POINTS)
+    values, distinct = _numbers(text)[1:], _distinct(n)
+    costs = np.zeros((n, n, n))
+    if len(values) == distinct.sum():
+        costs[distinct] = values
+    elif len(values) == 4 * n**3:
+        costs = _indexed(values.reshape(-1, 4), n)
+    else:
+        raise InputError(
+            f"a cost table of size {n} needs {distinct.sum()} costs, or {n**3} lines "
+            f"'i j k cost', but {len(values)} numbers follow"
+        )
+    return from_costs(name, costs)
+
+
+def from_costs(name: str, costs: Floats) -> Instance:
+    """An instance from `costs[i, j, k]`. Entries with a repeated index are not used."""
+    n = len(costs)
+    check_size(n, MAX_TABLE_POINTS)
+    costs = np.where(_distinct(n), costs, 0.0)
+    _refuse_first(costs, ~((costs >= 0) & (costs < MAX_MAGNITUDE)), "must be finite, 0 or more")
+    mirrored = costs.transpose(2, 1, 0)
+    _refuse_first(
+        costs,
+        ~np.isclose(costs, mirrored, rtol=1e-9, atol=0),
+        "differs from the cost of its reverse; asymmetric tables are not supported",
+    )
+    table = np.ascontiguousarray(((costs + mirrored) / 2).transpose(1, 0, 2))
+    return Instance(name, tuple(range(1, n + 1)), table=table, metric="table")
+
+
+def _distinct(n: int) -> Flags:
+    i, j, k = np.ogrid[:n, :n, :n]
+    return (i != j) & (j != k) & (i != k)
+
+
+def _numbers(text: str) -> Floats:
+    try:
+        return np.fromstring(text, sep=" ")
+    except (ValueError, DeprecationWarning) as error:
+        for word in re.finditer(r"\S+", text):
+            if to_float(word[0]) is None:
+                line = text.count("\n", 0, word.start()) + 1
+                raise InputError(f"line {line}: {word[0][:40]!r} is not a number") from error
+        raise InputError("holds something other than numbers and spaces") from error
+
+
+def _indexed(lines: Floats, n: int) -> Floats:
+    indices = lines[:, :3]
+    bad = ~np.isin(indices, np.arange(n)).all(axis=1)
+    if bad.any():
+        raise InputError(f"line {bad.argmax() + 2}: indices must be whole numbers from 0 to {n - 1}")
+    places = indices.astype(int) @ (n * n, n, 1)
+    if len(np.unique(places)) < n**3:
+        raise InputError("lists some triple twice and omits another; each must appear once")
+    return lines[np.argsort(places), 3].reshape(n, n, n)
+
+
+def _refuse_first(costs: Floats, bad: Flags, problem: str) -> None:
+    if bad.any():
+        triple = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
+        raise InputError(f"the cost {costs[triple]:g} of {triple}, counted from 0, {problem}")
+
+
+def format_cost_table(instance: Instance) -> str:
+    assert instance.table is not None
+    costs = instance.table.transpose(1, 0, 2)[_distinct(instance.n)]
+    return "\n".join(map(repr, [instance.n, *costs.tolist()])) + "\n"

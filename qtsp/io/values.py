@@ -1,0 +1,51 @@
+"""What every format yields, and how it reads a number or an id."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from qtsp.errors import InputError
+from qtsp.instance import Id
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
+
+
+@dataclass
+class Points:
+    coordinates: list[tuple[float, float]]
+    ids: Sequence[Id] | None = None
+    sphere: bool = False
+    notices: list[str] = field(default_factory=list)
+
+
+def to_float(text: str) -> float | None:
+    """A plain decimal number. Unlike `float`, this takes no "nan", "inf" or "1_000"."""
+    text = text.strip().replace("−", "-")
+    return float(text) if _NUMBER.fullmatch(text) else None
+
+
+def to_int(text: str) -> int | None:
+    return int(text) if _WHOLE.fullmatch(text.strip()) else None
+
+
+def coordinate(text: str, place: str, shown: str | None = None) -> float:
+    value = to_float(text)
+    if value is None or not math.isfinite(value):
+        shown = text if shown is None else shown
+        problem = f"{shown[:40]!r} is not a finite number" if text else "a coordinate is missing"
+        raise InputError(f"{place}: {problem}; correct it or remove the point")
+    return value
+
+
+def as_ids(labels: Sequence[str]) -> list[Id]:
+    """Whole numbers if all labels are written as such, and else the text as it is."""
+    numbers = [to_int(label) for label in labels]
+    plain = all(str(number) == label for number, label in zip(numbers, labels, strict=True))
+    return list(numbers if plain else labels)  # type: ignore[arg-type]
+
+
+def repeated(ids: Sequence[Id]) -> Id | None:
+    return next((label for label, count in Counter(ids).items() if count > 1), None)

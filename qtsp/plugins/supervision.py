@@ -1,0 +1,67 @@
+"""Watches a child process: its time, its memory, and that it does not outlive us."""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+from qtsp.errors import Crash, MethodError, Overrun
+
+POLL_SECONDS = 0.02
+_PR_SET_PDEATHSIG = 1
+_libc = ctypes.CDLL(None) if sys.platform == "linux" else None
+
+
+def die_with_parent() -> None:
+    """For `preexec_fn`. On Linux, the child is killed when its parent is, even by SIGKILL."""
+    if _libc:
+        _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+def supervise(
+    child: "subprocess.Popen[Any]",
+    finished_within: Callable[[float], bool],
+    seconds: float | None,
+    megabytes: int | None,
+) -> None:
+    """Return once the child has finished its task. Raise if it dies or breaks a limit first."""
+    start, baseline = time.monotonic(), _resident_megabytes(child.pid) if megabytes else 0
+    while not finished_within(POLL_SECONDS):
+        if child.poll() is not None:
+            raise Crash.of_exit(child.returncode)
+        if seconds and time.monotonic() - start > seconds:
+            raise Overrun(f"ignored its time limit, and was killed after {seconds:.1f} s")
+        if megabytes and _resident_megabytes(child.pid) - baseline > megabytes:
+            raise MethodError(f"exceeded the memory limit of {megabytes} MB, and was killed")
+
+
+def kill_tree(child: "subprocess.Popen[Any]") -> None:
+    """Kill a child of ours and its descendants, and the process group that it leads, if any."""
+    for process in _tree(child.pid) if child.poll() is None else ():
+        with suppress(psutil.Error):
+            process.kill()
+    with suppress(OSError):
+        os.killpg(child.pid, signal.SIGKILL)
+    child.wait()
+
+
+def _tree(pid: int) -> list[psutil.Process]:
+    try:
+        return [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+    except psutil.Error:
+        return []
+
+
+def _resident_megabytes(pid: int) -> float:
+    total = 0
+    for process in _tree(pid):
+        with suppress(psutil.Error):
+            total += process.memory_info().rss
+    return total / 2**20

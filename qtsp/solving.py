@@ -1,0 +1,136 @@
+"""Solve, bound and evaluate one instance."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qtsp.context import DEFAULT_SOLVER, Context
+from qtsp.deadline import Deadline
+from qtsp.errors import InputError
+from qtsp.exact.ilp import check_solver
+from qtsp.instance import Id, Instance
+from qtsp.io.reader import read
+from qtsp.io.tours import rows_of
+from qtsp.lp.relaxation import MAX_N, relax
+from qtsp.pipeline import Pipeline, parse
+from qtsp.registry import Plugin, methods
+from qtsp.runner import run_pipeline
+from qtsp.warmup import warm_up_bound
+
+
+@dataclass(frozen=True)
+class Solution:
+    cost: float
+    tour: list[Id]
+    seconds: float
+    wall_seconds: float
+    pipeline: str
+    status: str  # "timeout" if the time limit cut a stage short
+    bound: float | None  # a lower bound, if a stage proved one
+    optimal: bool
+
+
+@dataclass(frozen=True)
+class Bound:
+    bound: float
+    seconds: float
+    proved: bool  # if not, `bound` is valid but may lie below the LP's value
+
+
+def solve(
+    instance: Any,
+    pipeline: str = "anneal",
+    *,
+    metric: str | None = None,
+    angle_weight: float | None = None,
+    seed: int = 1,
+    time_limit: float | None = None,
+    solver: str = DEFAULT_SOLVER,
+    plugins: Iterable[Plugin] = (),
+) -> Solution:
+    """Run a pipeline on an instance, or on anything that `read` takes.
+
+    `time_limit` means the best that can be had in so many seconds: it becomes the budget of an
+    `anneal` stage that has none, and it caps the others.
+    """
+    instance, parsed = read(instance, metric, angle_weight), parse(pipeline, methods(plugins))
+    return Solving(instance, parsed, seed, time_limit, solver).run()
+
+
+class Solving:
+    """One call of `solve`, which another thread can watch and cut short."""
+
+    def __init__(
+        self, instance: Instance, pipeline: Pipeline, seed: int, time_limit: float | None, solver: str
+    ) -> None:
+        pipeline.check_fits(instance)
+        self.deadline = deadline_after(time_limit)
+        self._pipeline = pipeline if time_limit is None else _with_budget(pipeline, time_limit)
+        self._context = Context(instance, self.deadline, seed, check_solver(solver))
+
+    def run(self, on_progress: Callable[[float], None] = lambda cost: None) -> Solution:
+        self._context.on_progress = on_progress
+        outcome, instance = run_pipeline(self._pipeline, self._context), self._context.instance
+        last = self._pipeline.stages[-1]
+        spent_budget = outcome.last_stage is last and last.values.get("seconds")
+        return Solution(
+            cost=outcome.cost,
+            tour=[instance.ids[row] for row in instance.rows(outcome.tour)],
+            seconds=outcome.times.cpu,
+            wall_seconds=outcome.times.wall,
+            pipeline=self._pipeline.text,
+            status="timeout" if outcome.timed_out and not spent_budget else "ok",
+            bound=outcome.bound,
+            optimal=outcome.optimal,
+        )
+
+
+def bound(
+    instance: Any,
+    *,
+    metric: str | None = None,
+    angle_weight: float | None = None,
+    time_limit: float | None = None,
+) -> Bound:
+    """The paper's LP bound. At a time limit, the best valid bound so far."""
+    return bound_within(read(instance, metric, angle_weight), deadline_after(time_limit))
+
+
+def bound_within(instance: Instance, deadline: Deadline) -> Bound:
+    if instance.stops > MAX_N and not deadline.limited:
+        raise InputError(
+            f"the LP is solved for at most {MAX_N} points, and {instance.name} has "
+            f"{instance.stops}; give --time-limit for a valid, weaker bound"
+        )
+    warm_up_bound()
+    _ = instance.costs
+    context = Context(instance, deadline)
+    start = context.clock()
+    with deadline:
+        relaxation = relax(context)
+    return Bound(max(0.0, relaxation.bound), context.clock().minus(start).cpu, relaxation.proved)
+
+
+def evaluate(
+    instance: Any, tour: Sequence[Id], *, metric: str | None = None, angle_weight: float | None = None
+) -> float:
+    """The cost of a tour of ids. Coincident points count where the first of them stands."""
+    instance = read(instance, metric, angle_weight)
+    return instance.cost(instance.stops_along(rows_of(instance, tour)))
+
+
+def deadline_after(time_limit: float | None) -> Deadline:
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+    return Deadline(time_limit)
+
+
+def _with_budget(pipeline: Pipeline, seconds: float) -> Pipeline:
+    stages = [
+        stage.with_values({"seconds": seconds})
+        if stage.method.name == "anneal" and not {"iterations", "seconds"} & set(stage.given)
+        else stage
+        for stage in pipeline.stages
+    ]
+    return Pipeline(tuple(stages))

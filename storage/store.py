@@ -1,0 +1,114 @@
+"""A store, opened for reading."""
+
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import pyarrow as pa
+
+from qtsp.errors import InputError, unknown
+from qtsp.instance import Instance
+from storage import comparison, layouts, verification
+from storage.instances import instance_from_row
+from storage.location import Location, is_store, locate
+from storage.results import Results, load_results
+from storage.schema import Row
+from storage.sql import Database
+
+DEFAULT_STORE = "results"
+_STATUS = """
+WITH latest AS (FROM sweeps QUALIFY row_number() OVER (PARTITION BY name ORDER BY created DESC) = 1),
+written AS (SELECT sweep_id, count(*) AS new, max(created) AS last_row FROM current_runs GROUP BY ALL),
+outcomes AS (
+    SELECT sweep AS name, count(*) FILTER (status = 'ok') AS ok,
+           count(*) FILTER (status = 'timeout') AS timeout,
+           count(*) FILTER (status = 'error') AS error, count(*) FILTER (status = 'crash') AS crash
+    FROM current_runs GROUP BY ALL)
+SELECT name, origin, planned, reused + coalesce(new, 0) AS done, coalesce(ok, 0) AS ok,
+       coalesce(timeout, 0) AS timeout, coalesce(error, 0) AS error, coalesce(crash, 0) AS crash,
+       strftime(coalesce(last_row, created), '%Y-%m-%d %H:%M:%S') AS updated_utc
+FROM latest LEFT JOIN written USING (sweep_id) LEFT JOIN outcomes USING (name) ORDER BY created
+"""
+_FAILURES = """
+SELECT pipeline, status, count(*) AS runs, min(instance) AS example,
+       arg_min(message, instance) AS message
+FROM runs WHERE status <> 'ok' AND ({where}
+) GROUP BY ALL ORDER BY runs DESC, pipeline, status
+"""
+
+
+class Store:
+    """Every call reads what the store holds at that moment. `where` is SQL over the view `runs`.
+
+    A damaged file is skipped, and named in a call to `on_damage`.
+    """
+
+    def __init__(self, location: Location, on_damage: Callable[[str], None] = warnings.warn) -> None:
+        self._database = Database(location, on_damage)
+
+    def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
+        """Run one read-only statement, with a value for each `?`."""
+        return self._database.query(sql, parameters)
+
+    def summary(self, where: str | None = None) -> list[Row]:
+        """Each pipeline's geometric-mean ratio and mean seconds, on the instances they share."""
+        return [row for results in self._results(where) for row in results.ranking()]
+
+    def matrix(self, where: str | None = None, value: str = "ratio") -> list[Row]:
+        """The summary's `ratio` or `seconds`, by construction and improvement."""
+        return layouts.matrix(self._results(where), _checked(value))
+
+    def by_size(self, where: str | None = None, value: str = "ratio") -> list[Row]:
+        """The summary's `ratio` or `seconds`, for each number of points."""
+        return layouts.by_size(self._results(where), _checked(value))
+
+    def pareto(self, where: str | None = None, max_seconds: float | None = None) -> list[Row]:
+        """The summary's rows that are on the front, best first, and within `max_seconds`."""
+        return [
+            {name: value for name, value in row.items() if name != "pareto"}
+            for row in self.summary(where)
+            if row["pareto"] and (max_seconds is None or row["seconds"] <= max_seconds)
+        ]
+
+    def compare(self, first: str, second: str, where: str | None = None) -> list[Row]:
+        """A paired comparison for each metric. Below 1, `cost_ratio` favours the first."""
+        return comparison.compare(self._results(where), first, second)
+
+    def status(self) -> list[Row]:
+        """How far each sweep and study has come."""
+        return self.query(_STATUS).to_pylist()
+
+    def failures(self, where: str | None = None) -> list[Row]:
+        """The runs that did not end `ok`, counted by pipeline and status."""
+        return self.query(_FAILURES.format(where=where or "true")).to_pylist()
+
+    def verify(self) -> verification.Verification:
+        """Read every file and recompute every cost."""
+        return verification.verify(self._database)
+
+    def instance(self, name: str) -> Instance:
+        """A stored instance, by its name or its `instance_id`."""
+        rows = self.query("FROM instances WHERE ? IN (name, id) ORDER BY created DESC", [name])
+        if not len(rows):
+            raise unknown("instance", name, self.query("SELECT name FROM instances")[0].to_pylist())
+        return instance_from_row(rows.to_pylist()[0])
+
+    def _results(self, where: str | None) -> list[Results]:
+        return list(load_results(self.query, where))
+
+
+def open(
+    store: str | os.PathLike[str] = DEFAULT_STORE, on_damage: Callable[[str], None] = warnings.warn
+) -> Store:
+    """Open the store in a folder, or at an s3:// address."""
+    location = locate(store)
+    if not is_store(location):
+        raise InputError(f"there is no store at {location.name}; run a sweep, or give --store")
+    return Store(location, on_damage)
+
+
+def _checked(value: str) -> str:
+    if value not in ("ratio", "seconds"):
+        raise unknown("value", value, ("ratio", "seconds"))
+    return value

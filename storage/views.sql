@@ -1,0 +1,32 @@
+-- The views that queries see. A stored_* table holds every row that was ever written.
+
+CREATE VIEW instances AS FROM stored_instances QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+CREATE VIEW sweeps AS FROM stored_sweeps QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM stored_trials QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+CREATE VIEW current_runs AS FROM stored_runs QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+
+CREATE VIEW reference_values AS
+SELECT * EXCLUDE (id) FROM stored_references QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+
+-- Each problem's reference is of the kind that the latest sweep over it asked for.
+-- "none" switches off only the choice that a sweep of the same name had made.
+CREATE VIEW reference_choices AS
+WITH asked AS (SELECT name, reference_kind, created, unnest(problems) AS problem_id FROM stored_sweeps),
+latest AS (FROM asked QUALIFY row_number() OVER (PARTITION BY problem_id, name ORDER BY created DESC) = 1)
+SELECT problem_id, arg_max(reference_kind, created) AS kind FROM latest WHERE reference_kind <> 'none' GROUP BY ALL;
+
+CREATE VIEW chosen_references AS
+WITH best AS (
+    SELECT problem_id, 'best' AS kind, min(cost) AS value FROM stored_runs GROUP BY ALL
+), known AS (SELECT problem_id, kind, value FROM reference_values UNION ALL FROM best)
+SELECT problem_id, kind, value FROM reference_choices LEFT JOIN known USING (problem_id, kind);
+
+CREATE VIEW runs AS
+SELECT
+    instance, n, metric, angle_weight, pipeline, params, seed, status, cost,
+    value AS reference,
+    coalesce(kind, 'none') AS reference_kind,
+    CASE WHEN value > 0 THEN cost / value END AS ratio,
+    seconds, wall_seconds, tour, bound, message, time_limit, solver,
+    sweep, origin, host, cpu, versions, created, key, instance_id, problem_id, sweep_id
+FROM current_runs LEFT JOIN chosen_references USING (problem_id);

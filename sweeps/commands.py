@@ -1,0 +1,93 @@
+"""The subcommands that run a sweep and report on it."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from qtsp.cli.output import notice
+from storage import commands as storage_commands
+from storage.commands import StoreOption, Where, open_store, show_summary
+
+if TYPE_CHECKING:
+    from sweeps.plan import Plan
+    from sweeps.session import Setting
+
+app = typer.Typer()
+PANEL = "Run experiments"
+Spec = Annotated[Path, typer.Argument(help="A TOML spec file.")]
+Address = Annotated[str | None, typer.Option(help="A Ray cluster; else RAY_ADDRESS; else here.")]
+Workers = Annotated[int | None, typer.Option(help="Runs at once; by default, one per CPU.")]
+Inline = Annotated[bool, typer.Option("--inline", help="Run without Ray, for debugging.")]
+Solver = Annotated[str | None, typer.Option(help="Overrides the spec's solver.")]
+
+
+@app.command(rich_help_panel=PANEL)
+def sweep(
+    spec: Spec,
+    store: StoreOption = "results",
+    address: Address = None,
+    workers: Workers = None,
+    inline: Inline = False,
+    solver: Solver = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan's size.")] = False,
+    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Repeat errors and timeouts.")] = False,
+    fail_fast: Annotated[bool, typer.Option("--fail-fast", help="Stop at the first failure.")] = False,
+    submit: Annotated[str | None, typer.Option(help="Run as a Ray job, through this dashboard URL.")] = None,
+) -> None:
+    """Run every pipeline of a spec on every instance. A second call runs only what is missing."""
+    from sweeps import submission
+    from sweeps.plan import make_plan
+    from sweeps.session import Setting
+    from sweeps.sweep import find_missing
+
+    setting, plan = Setting(store, address, workers, inline), make_plan(spec, solver, notice)
+    if dry_run:
+        stored = find_missing(plan, setting, retry_failed)[1].total()
+        typer.echo(
+            f"{plan.name}: {plan.size} runs ({len(plan.pipelines)} pipelines, {len(plan.instances)} "
+            f"instance and metric pairs, {len(plan.seeds)} seeds); {stored} stored, "
+            f"{plan.size - stored} to run"
+        )
+    elif submit:
+        job = submission.submit(submit, plan, setting, retry_failed, fail_fast)
+        typer.echo(job)
+        notice(f"submitted; follow it with: ray job logs --follow --address {submit} {job}")
+    else:
+        _execute(plan, setting, retry_failed, fail_fast)
+
+
+@app.command(hidden=True)
+def run_submitted() -> None:
+    """The driver of a sweep that was submitted as a Ray job."""
+    from sweeps.submission import load_submitted
+
+    _execute(*load_submitted())
+
+
+def _execute(plan: "Plan", setting: "Setting", retry_failed: bool, fail_fast: bool) -> None:
+    from sweeps.progress import watched
+    from sweeps.sweep import execute
+
+    with watched() as observer:
+        result = execute(plan, setting, observer, retry_failed, fail_fast)
+    show_summary(result.summary)
+    notice(f"{result.planned} runs planned: {result.ran} run now, {result.reused} already stored")
+    if result.timeouts:
+        notice(f"{result.timeouts} run(s) met the time limit, and count with their best tour")
+    if result.failed:
+        notice(f"{result.failed} failed; `qtsp status` says why, and --retry-failed repeats them")
+        raise typer.Exit(1)
+
+
+@app.command(rich_help_panel=storage_commands.PANEL)
+def report(
+    store: StoreOption = "results",
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("report"),
+    where: Where = None,
+    instance: Annotated[str | None, typer.Option(help="Whose best tour to draw.")] = None,
+) -> None:
+    """Write one HTML file that opens offline, and its figures as PDF and PNG."""
+    from sweeps.reporting.build import write_report
+
+    typer.echo(write_report(open_store(store), out, where, instance))

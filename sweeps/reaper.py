@@ -1,0 +1,36 @@
+"""Outlives the driver, and then ends what is left of its embedded Ray.
+
+Some of Ray's helpers stay for minutes after a driver is killed. Each process of one embedded Ray
+inherits that Ray's private folder in `MARK`, so no other process is touched.
+"""
+
+import os
+import shutil
+import sys
+import time
+from contextlib import suppress
+
+import psutil
+
+MARK = "QTSP_EMBEDDED_RAY"
+
+
+def reap(folder: str) -> None:
+    while marked := _marked(folder):
+        for process in marked:
+            with suppress(psutil.Error):
+                for member in (*process.children(recursive=True), process):
+                    member.kill()
+        time.sleep(0.05)
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def _marked(folder: str) -> list[psutil.Process]:
+    processes = psutil.process_iter(["environ"])
+    ours = [p for p in processes if (p.info["environ"] or {}).get(MARK) == folder]
+    return [process for process in ours if process.pid != os.getppid()]
+
+
+if __name__ == "__main__":
+    sys.stdin.read()  # returns when the driver closes the pipe, or dies
+    reap(sys.argv[1])

@@ -1,0 +1,98 @@
+"""Loads a TOML spec into a model, and words what is wrong with it."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from qtsp.errors import InputError, unknown
+from qtsp.io.text import read_text, stem
+
+Item = TypeVar("Item")
+Many = Annotated[list[Item], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])]
+SpecSource = str | PathLike[str] | Mapping[str, Any]
+
+
+class Section(BaseModel):
+    """A table of a spec. Values are not coerced, and an unknown key names the nearest known."""
+
+    model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        for key in table if isinstance(table, dict) else ():
+            if key not in known:
+                raise unknown("key", str(key), known)
+        return table
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Prefix any input error with the file or key that it concerns."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+
+
+def label(source: SpecSource) -> str:
+    return "the spec" if isinstance(source, Mapping) else str(source)
+
+
+def load(source: SpecSource, model: type[Model]) -> tuple[Model, Path]:
+    """The spec, and the folder that its paths are relative to."""
+    if isinstance(source, Mapping):
+        table, folder = {"name": "unnamed", **source}, Path.cwd()
+    else:
+        table, folder = {"name": stem(source), **_parse(read_text(source))}, Path(source).absolute().parent
+    try:
+        return model.model_validate(table), folder
+    except ValidationError as error:
+        raise InputError(_describe(error.errors()[0])) from error
+
+
+def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Parameters by "method.parameter", whether or not the key was written in quotes."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        nested = value if "." not in key and isinstance(value, dict) else None
+        flat |= {f"{key}.{name}": item for name, item in nested.items()} if nested else {key: value}
+    return {key.lower(): value for key, value in flat.items()}
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        cure = ""
+        if "\\" in line:
+            cure = "; write a Windows path with / or in 'single quotes'"
+        elif re.search("[“”‘’\u00a0]", line):
+            cure = "; use straight quotation marks and plain spaces"
+        raise InputError(f"not valid TOML: {error}{cure}") from error
+
+
+def _describe(error: Any) -> str:
+    parts = [f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in error["loc"]]
+    key = "".join(parts).lstrip(".")
+    if error["type"] == "missing":
+        return f"the key {key!r} is missing; add it"
+    if error["type"] == "value_error":
+        problem = str(error["ctx"]["error"])
+    elif error["type"] == "model_type":
+        problem = f"must be a table of keys, not {error['input']!r:.60}"
+    else:
+        problem = f"{error['msg'].replace('Input should', 'must')}, not {error['input']!r:.60}"
+    return f"{key}: {problem}" if key else problem
