@@ -34,7 +34,11 @@ def canonical(points: Floats, sphere: bool) -> Floats:
 def flatten(points: Floats) -> Floats:
     """Project spherical points onto the plane, azimuthal equidistant about their centre."""
     lon, lat = np.radians(points.T)
-    x, y, z = (np.cos(lat) * np.cos(lon)).sum(), (np.cos(lat) * np.sin(lon)).sum(), np.sin(lat).sum()
+    x, y, z = (
+        (np.cos(lat) * np.cos(lon)).sum(),
+        (np.cos(lat) * np.sin(lon)).sum(),
+        np.sin(lat).sum(),
+    )
     centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
     heading, length = legs(centre, points, sphere=True)
     return np.column_stack([length * np.cos(heading), length * np.sin(heading)])

@@ -11,7 +11,7 @@ from qtsp.errors import MethodError
 class LinearProgram:
     """Minimise over non-negative columns, subject to rows that equal `targets`."""
 
-    def __init__(self, targets: Floats, **options: str | bool) -> None:
+    def __init__(self, targets: Floats, **options: str | int) -> None:
         self._highs = highspy.Highs()
         # HiGHS fixes its thread count at a process's first solve, so it is always 1.
         for name, value in {"output_flag": False, "threads": 1, **options}.items():

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any, Literal
 
 from qtsp.errors import InputError, unknown
@@ -48,7 +49,9 @@ class Param:
         in_range = math.isfinite(number) and self.low <= number <= self.high
         if not in_range or (whole and not number.is_integer()):
             kind = "a whole number" if whole else "a number"
-            raise InputError(f"{name} must be {kind} from {self.low:g} to {self.high:g}, not {value!r}")
+            raise InputError(
+                f"{name} must be {kind} from {self.low:g} to {self.high:g}, not {value!r}"
+            )
         return int(number) if whole else number
 
     def _check_text(self, name: str, text: str) -> str:
@@ -92,10 +95,18 @@ class Method:
     def __repr__(self) -> str:
         return f"Method({self.name!r})"
 
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A built-in method travels to a worker by name."""
+        return (_builtin_named, (self.name,)) if self.builtin else super().__reduce_ex__(protocol)
+
     def check(self, param: str, value: object) -> Value:
         if param not in self.params:
             raise unknown(f"{self.name} parameter", param, self.params)
         return self.params[param].check(f"{self.name}.{param}", value)
+
+
+def _builtin_named(name: str) -> Method:
+    return import_module("qtsp.registry").methods()[name]
 
 
 Declare = Callable[[Callable[..., Any]], Method]
@@ -109,7 +120,9 @@ def declare(role: Role, name: str, **traits: Any) -> Declare:
     def make(function: Callable[..., Any]) -> Method:
         summary = (inspect.getdoc(function) or "").partition("\n")[0]
         builtin = home_module(function).startswith("qtsp.")
-        return Method(name.lower(), function, role, **{"summary": summary, **traits}, builtin=builtin)
+        return Method(
+            name.lower(), function, role, **{"summary": summary, **traits}, builtin=builtin
+        )
 
     return make
 

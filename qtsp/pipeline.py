@@ -32,7 +32,9 @@ class Stage:
     def text(self) -> str:
         """The stage as a user would write it, with default values left out."""
         changed = [
-            f"{name}={value!r}".removesuffix(".0") if isinstance(value, float) else f"{name}={value}"
+            f"{name}={value!r}".removesuffix(".0")
+            if isinstance(value, float)
+            else f"{name}={value}"
             for name, value in self.values.items()
             if value != self.method.params[name].default
         ]

@@ -62,7 +62,12 @@ class Solving:
     """One call of `solve`, which another thread can watch and cut short."""
 
     def __init__(
-        self, instance: Instance, pipeline: Pipeline, seed: int, time_limit: float | None, solver: str
+        self,
+        instance: Instance,
+        pipeline: Pipeline,
+        seed: int,
+        time_limit: float | None,
+        solver: str,
     ) -> None:
         pipeline.check_fits(instance)
         self.deadline = deadline_after(time_limit)
@@ -113,7 +118,11 @@ def bound_within(instance: Instance, deadline: Deadline) -> Bound:
 
 
 def evaluate(
-    instance: Any, tour: Sequence[Id], *, metric: str | None = None, angle_weight: float | None = None
+    instance: Any,
+    tour: Sequence[Id],
+    *,
+    metric: str | None = None,
+    angle_weight: float | None = None,
 ) -> float:
     """The cost of a tour of ids. Coincident points count where the first of them stands."""
     instance = read(instance, metric, angle_weight)

@@ -43,7 +43,9 @@ def query(sql: str, store: StoreOption = "results", format: FormatOption = Forma
 def summary(
     store: StoreOption = "results",
     where: Where = None,
-    by: Annotated[Layout, typer.Option(help="matrix is construction × improvement.")] = Layout.pipeline,
+    by: Annotated[
+        Layout, typer.Option(help="matrix is construction × improvement.")
+    ] = Layout.pipeline,
     value: Annotated[str, typer.Option(help="In a matrix or by size: ratio or seconds.")] = "ratio",
     format: FormatOption = Format.table,
 ) -> None:
@@ -77,7 +79,8 @@ def pareto(
     store: StoreOption = "results",
     where: Where = None,
     max_seconds: Annotated[
-        float | None, typer.Option(min=0, help="Keep to this mean time; the first row is the answer.")
+        float | None,
+        typer.Option(min=0, help="Keep to this mean time; the first row is the answer."),
     ] = None,
     format: FormatOption = Format.table,
 ) -> None:

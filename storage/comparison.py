@@ -15,7 +15,9 @@ def compare(groups: list[Results], first: str, second: str) -> list[Row]:
     names = _as_stored(first, known), _as_stored(second, known)
     rows = [row for results in groups if (row := _compare_within(results, *names))]
     if not rows:
-        raise InputError(f"no instance was finished by both {first} and {second}; sweep them together")
+        raise InputError(
+            f"no instance was finished by both {first} and {second}; sweep them together"
+        )
     return rows
 
 

@@ -34,7 +34,9 @@ def by_size(groups: Iterable[Results], value: str) -> list[Row]:
     return _pivot(cells, "pipeline", [f"n={n}" for n in sorted(sizes)], value)
 
 
-def _pivot(cells: list[tuple[Row, str, str]], stub: str, columns: list[str], value: str) -> list[Row]:
+def _pivot(
+    cells: list[tuple[Row, str, str]], stub: str, columns: list[str], value: str
+) -> list[Row]:
     rows: dict[tuple[str, ...], Row] = {}
     for source, name, column in cells:
         head = {"metric": source["metric"], "reference": source["reference"], stub: name}

@@ -37,8 +37,12 @@ class Database:
             with self._connect(listed) as connection:
                 try:
                     _require_one_select(connection, sql)
-                    return connection.execute(sql, list(parameters)).to_arrow_table()
-                except (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException) as e:
+                    return connection.sql(sql, params=list(parameters)).to_arrow_table()
+                except (
+                    duckdb.ParserException,
+                    duckdb.BinderException,
+                    duckdb.CatalogException,
+                ) as e:
                     raise InputError(f"the query cannot run: {e}") from e
                 except (duckdb.Error, OSError, pa.ArrowException) as error:
                     if not self._explained_by_files(listed):

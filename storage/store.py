@@ -44,7 +44,9 @@ class Store:
     A damaged file is skipped, and named in a call to `on_damage`.
     """
 
-    def __init__(self, location: Location, on_damage: Callable[[str], None] = warnings.warn) -> None:
+    def __init__(
+        self, location: Location, on_damage: Callable[[str], None] = warnings.warn
+    ) -> None:
         self._database = Database(location, on_damage)
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:

@@ -40,7 +40,13 @@ def attempt(job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
 
 
 def failure(error: MethodError) -> Result:
-    status = "timeout" if isinstance(error, Overrun) else "crash" if isinstance(error, Crash) else "error"
+    status = (
+        "timeout"
+        if isinstance(error, Overrun)
+        else "crash"
+        if isinstance(error, Crash)
+        else "error"
+    )
     return Result(status, str(error))
 
 
@@ -64,5 +70,7 @@ def _bound(context: Context) -> Result:
 
 def _run(job: Job, context: Context) -> Result:
     outcome = run_pipeline(job.pipeline or parse("exact"), context)
-    status, message = ("timeout", "stopped at the time limit") if outcome.timed_out else ("ok", None)
+    status, message = (
+        ("timeout", "stopped at the time limit") if outcome.timed_out else ("ok", None)
+    )
     return Result(status, message, outcome.tour, outcome.cost, outcome.bound, *outcome.times)

@@ -104,4 +104,6 @@ def require_listener(address: str) -> None:
             raise ValueError("it needs the form HOST:PORT")
         socket.create_connection((parts.hostname, parts.port), timeout=10).close()
     except (OSError, ValueError) as error:
-        raise InputError(f"no Ray cluster answers at {address}: {error}; check the address") from error
+        raise InputError(
+            f"no Ray cluster answers at {address}: {error}; check the address"
+        ) from error

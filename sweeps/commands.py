@@ -31,9 +31,15 @@ def sweep(
     inline: Inline = False,
     solver: Solver = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the plan's size.")] = False,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Repeat errors and timeouts.")] = False,
-    fail_fast: Annotated[bool, typer.Option("--fail-fast", help="Stop at the first failure.")] = False,
-    submit: Annotated[str | None, typer.Option(help="Run as a Ray job, through this dashboard URL.")] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Repeat errors and timeouts.")
+    ] = False,
+    fail_fast: Annotated[
+        bool, typer.Option("--fail-fast", help="Stop at the first failure.")
+    ] = False,
+    submit: Annotated[
+        str | None, typer.Option(help="Run as a Ray job, through this dashboard URL.")
+    ] = None,
 ) -> None:
     """Run every pipeline of a spec on every instance. A second call runs only what is missing."""
     from sweeps import submission

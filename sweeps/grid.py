@@ -36,7 +36,9 @@ def method_of(key: str, pipelines: Iterable[Pipeline]) -> tuple[Method, str]:
 
 def free_keys(stage: Stage) -> list[str]:
     """The parameters that a stage's own text leaves open."""
-    return [f"{stage.method.name}.{name}" for name in stage.method.params if name not in stage.given]
+    return [
+        f"{stage.method.name}.{name}" for name in stage.method.params if name not in stage.given
+    ]
 
 
 def with_values(pipeline: Pipeline, values: dict[str, Value]) -> Pipeline:

@@ -34,7 +34,9 @@ class InstanceSet(Section):
         drawn = len(self.generate.sizes) * self.generate.count if self.generate else 0
         count = len(self._paths(folder)) + drawn
         if not count:
-            raise InputError("names no instance; give files = [...] or generate = { sizes = [...] }")
+            raise InputError(
+                "names no instance; give files = [...] or generate = { sizes = [...] }"
+            )
         if count > MAX_INSTANCES:
             raise InputError(f"{count:,} instances are more than the limit of {MAX_INSTANCES:,}")
         return count
@@ -64,6 +66,8 @@ class InstanceSet(Section):
                 matches = sorted(glob.glob(str(pattern), root_dir=folder, recursive=True))
             found = [folder / match for match in matches if (folder / match).is_file()]
             if not found:
-                raise InputError(f"files: no file matches {written!r}; paths are relative to {folder}")
+                raise InputError(
+                    f"files: no file matches {written!r}; paths are relative to {folder}"
+                )
             paths += found
         return list(dict.fromkeys(paths))

@@ -58,7 +58,9 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         check_fit(list(pipelines.values()), instances)
         with at("reference"):
             reference = resolve_reference(spec.reference, folder, instances)
-        return Plan(spec.name, instances, list(pipelines.values()), seeds, spec.limits(solver), reference)
+        return Plan(
+            spec.name, instances, list(pipelines.values()), seeds, spec.limits(solver), reference
+        )
 
 
 def check_fit(pipelines: list[Pipeline], instances: list[Instance]) -> None:
@@ -72,7 +74,10 @@ def check_fit(pipelines: list[Pipeline], instances: list[Instance]) -> None:
 def _check_size(listed: list[Pipeline], grids: list[Expansion], seeds: int, problems: int) -> None:
     each = sum(seeds if p.random else 1 for p in listed) + sum(grid.count(seeds) for grid in grids)
     pipelines = len(listed) + sum(grid.count(1) for grid in grids)
-    for count, limit, what in ((each * problems, MAX_RUNS, "runs"), (pipelines, MAX_PIPELINES, "pipelines")):
+    for count, limit, what in (
+        (each * problems, MAX_RUNS, "runs"),
+        (pipelines, MAX_PIPELINES, "pipelines"),
+    ):
         if count > limit:
             raise InputError(
                 f"expands to {count:,} {what}, and the limit is {limit:,}; "

@@ -54,7 +54,9 @@ class InlinePool:
 class RayPool:
     """Ray retries nothing itself: the executor counts losses, and decides."""
 
-    def __init__(self, limits: Limits, stack: ExitStack, address: str | None, cap: int | None) -> None:
+    def __init__(
+        self, limits: Limits, stack: ExitStack, address: str | None, cap: int | None
+    ) -> None:
         stack.enter_context(connect(address, cap))
         import ray
 

@@ -25,7 +25,9 @@ class ProgressBar(Observer):
 
     def begin(self, label: str, total: float) -> None:
         self._progress.start()
-        self._task = self._progress.add_task(label, total=total, note="starting; compiles on first use")
+        self._task = self._progress.add_task(
+            label, total=total, note="starting; compiles on first use"
+        )
 
     def advance(self, amount: float, note: str = "") -> None:
         if amount:

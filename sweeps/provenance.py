@@ -31,7 +31,10 @@ def code_version() -> str:
 def _cpu() -> str:
     with suppress(OSError):
         text = Path("/proc/cpuinfo").read_text()
-        facts = [re.search(rf"^{key}\s*: (.*)", text, re.M) for key in ("model name", "cpu family", "model")]
+        facts = [
+            re.search(rf"^{key}\s*: (.*)", text, re.M)
+            for key in ("model name", "cpu family", "model")
+        ]
         if facts[0] and facts[1] and facts[2]:  # virtual machines often hide the exact name
             return f"{facts[0][1]} (family {facts[1][1]}, model {facts[2][1]})"
     return platform.processor() or platform.machine()

@@ -66,6 +66,8 @@ def _read_values(text: str) -> dict[tuple[str, str], float]:
             continue
         value = to_float(row[column].replace(",", "." if "," not in lines[0] else ","))
         if value is None or len(cells) > len(names):
-            raise InputError(f"line {line}: expected one number under {column!r}, not {row[column]!r}")
+            raise InputError(
+                f"line {line}: expected one number under {column!r}, not {row[column]!r}"
+            )
         values[row.get("instance", ""), row.get("metric", "").lower()] = value
     return values

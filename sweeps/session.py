@@ -53,7 +53,9 @@ class Observer:
 class Session(ExitStack):
     """Leaving the `with` block stores what has finished, and then stops Ray."""
 
-    def __init__(self, name: str, origin: str, limits: Limits, setting: Setting, observer: Observer) -> None:
+    def __init__(
+        self, name: str, origin: str, limits: Limits, setting: Setting, observer: Observer
+    ) -> None:
         super().__init__()
         self.limits, self._setting = limits, setting
         self._labels = {"sweep": name, "origin": origin, "sweep_id": uuid.uuid4().hex}
@@ -77,7 +79,9 @@ class Session(ExitStack):
         )
         known = dict(zip(*rows.to_pydict().values(), strict=True))
         for instance in instances if reference.values else ():
-            if (value := reference.values.get(instance.problem_id)) != known.get(instance.problem_id):
+            if (value := reference.values.get(instance.problem_id)) != known.get(
+                instance.problem_id
+            ):
                 self._add_reference(instance, reference.kind, value, None)
                 known[instance.problem_id] = value
         sweep = {
@@ -115,7 +119,9 @@ class Session(ExitStack):
         instance, job, result = done.instance, done.job, _recomputed(done.result, done.instance)
         if job.pipeline is None:
             if result.status == "ok":
-                self._add_reference(instance, job.reference, reference_value(result), result.seconds)
+                self._add_reference(
+                    instance, job.reference, reference_value(result), result.seconds
+                )
             return done._replace(result=result)
         row = {
             **result._asdict(),
@@ -154,6 +160,8 @@ def _recomputed(result: Result, instance: Instance) -> Result:
     if result.tour is None:
         return result
     try:
-        return result._replace(cost=instance.cost(checked_tour(result.tour, instance.stops, "the worker")))
+        return result._replace(
+            cost=instance.cost(checked_tour(result.tour, instance.stops, "the worker"))
+        )
     except MethodError as error:
         return Result("error", str(error))

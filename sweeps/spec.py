@@ -56,7 +56,9 @@ class CommonSpec(Section):
         with at("programs"):
             programs = [program.declare(folder) for program in self.programs]
         with at("plugins"):
-            return methods([*(folder / name.replace("\\", "/") for name in self.plugins), *programs])
+            return methods(
+                [*(folder / name.replace("\\", "/") for name in self.plugins), *programs]
+            )
 
     def limits(self, solver: str | None = None) -> Limits:
         with at("solver"):

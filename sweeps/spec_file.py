@@ -14,7 +14,9 @@ from qtsp.errors import InputError, unknown
 from qtsp.io.text import read_text, stem
 
 Item = TypeVar("Item")
-Many = Annotated[list[Item], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])]
+Many = Annotated[
+    list[Item], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])
+]
 SpecSource = str | PathLike[str] | Mapping[str, Any]
 
 
@@ -54,7 +56,10 @@ def load(source: SpecSource, model: type[Model]) -> tuple[Model, Path]:
     if isinstance(source, Mapping):
         table, folder = {"name": "unnamed", **source}, Path.cwd()
     else:
-        table, folder = {"name": stem(source), **_parse(read_text(source))}, Path(source).absolute().parent
+        table, folder = (
+            {"name": stem(source), **_parse(read_text(source))},
+            Path(source).absolute().parent,
+        )
     try:
         return model.model_validate(table), folder
     except ValidationError as error:

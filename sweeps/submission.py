@@ -15,13 +15,17 @@ from sweeps.session import Setting
 PLAN_FILE = "plan.pickle"
 
 
-def submit(dashboard: str, plan: Plan, setting: Setting, retry_failed: bool, fail_fast: bool) -> str:
+def submit(
+    dashboard: str, plan: Plan, setting: Setting, retry_failed: bool, fail_fast: bool
+) -> str:
     """Submit the sweep through the Jobs API, and return the job's id."""
     store = os.fspath(setting.store)
     if setting.inline or setting.address:
         raise InputError("--submit names the cluster; drop --inline and --address")
     if not store.startswith(("/", "s3://")):
-        raise InputError(f"a job writes on the cluster: give --store an absolute path or s3://…, not {store}")
+        raise InputError(
+            f"a job writes on the cluster: give --store an absolute path or s3://…, not {store}"
+        )
     require_listener(dashboard)
     from ray.job_submission import JobSubmissionClient
 

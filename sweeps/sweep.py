@@ -38,11 +38,17 @@ def run(
 ) -> SweepResult:
     """Run a sweep, given as a TOML file or as a dictionary with the same keys."""
     setting, observer = Setting(store, address, workers, inline), Observer()
-    return execute(make_plan(spec, solver, observer.notice), setting, observer, retry_failed, fail_fast)
+    return execute(
+        make_plan(spec, solver, observer.notice), setting, observer, retry_failed, fail_fast
+    )
 
 
 def execute(
-    plan: Plan, setting: Setting, observer: Observer, retry_failed: bool = False, fail_fast: bool = False
+    plan: Plan,
+    setting: Setting,
+    observer: Observer,
+    retry_failed: bool = False,
+    fail_fast: bool = False,
 ) -> SweepResult:
     missing, tally = find_missing(plan, setting, retry_failed)
     reused, ran = tally.total(), 0
@@ -51,7 +57,9 @@ def execute(
         batches = [
             batch
             for instance, jobs in zip(plan.instances, missing, strict=True)
-            for batch in make_batches(instance, reference_jobs(instance, plan.reference, known) + jobs)
+            for batch in make_batches(
+                instance, reference_jobs(instance, plan.reference, known) + jobs
+            )
         ]
         session.executor.add(batch for _, batch in sorted(batches, key=lambda pair: -pair[0]))
         if batches:
@@ -62,14 +70,20 @@ def execute(
             for one in done:
                 ran += one.job.pipeline is not None
                 tally[_outcome(one.result.status, one.result.cost)] += 1
-                if one.result.status != "ok" and one.result.cost is None and tally["failed"] <= failed_before + 5:
+                if (
+                    one.result.status != "ok"
+                    and one.result.cost is None
+                    and tally["failed"] <= failed_before + 5
+                ):
                     observer.notice(_describe(one))
             observer.advance(len(done), f"{tally['failed']} failed" if tally["failed"] else "")
     summary = session.store.summary(_rows_of(plan))
     return SweepResult(plan.size, reused, ran, tally["failed"], tally["timeout"], summary)
 
 
-def find_missing(plan: Plan, setting: Setting, retry_failed: bool) -> tuple[list[list[Job]], Counter[str]]:
+def find_missing(
+    plan: Plan, setting: Setting, retry_failed: bool
+) -> tuple[list[list[Job]], Counter[str]]:
     """The jobs still to run on each instance, and how the stored ones ended."""
     location, stored = locate(setting.store), {}
     if is_store(location):
@@ -78,7 +92,9 @@ def find_missing(plan: Plan, setting: Setting, retry_failed: bool) -> tuple[list
             "AND (status = 'ok' OR (status <> 'crash' AND NOT ?))",
             [[instance.problem_id for instance in plan.instances], retry_failed],
         )
-        stored = {key: _outcome(*rest) for key, *rest in zip(*rows.to_pydict().values(), strict=True)}
+        stored = {
+            key: _outcome(*rest) for key, *rest in zip(*rows.to_pydict().values(), strict=True)
+        }
     jobs, missing, tally = list(plan.jobs()), [], Counter[str]()
     for instance in plan.instances:
         outcomes = [stored.get(job.key(instance, plan.limits)) for job in jobs]

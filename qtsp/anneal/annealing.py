@@ -18,11 +18,18 @@ SET_UP_SHARE = 0.25
     "anneal",
     params={
         "iterations": Param(
-            None, 1, 10**13, tune=(1000, 2_000_000), log=True, help="a reproducible budget: moves tried"
+            None,
+            1,
+            10**13,
+            tune=(1000, 2_000_000),
+            log=True,
+            help="a reproducible budget: moves tried",
         ),
         "seconds": Param(None, 1e-6, 1e8, help="a budget of CPU time; 3 if neither is given"),
         "heat": Param(1.0, 0.01, 100, tune=(0.5, 2), log=True, help="multiplies all temperatures"),
-        "walkers": Param(None, 1, 1000, help="population size; by default it grows with the budget"),
+        "walkers": Param(
+            None, 1, 1000, help="population size; by default it grows with the budget"
+        ),
     },
     random=True,
     max_n=5000,

@@ -12,7 +12,9 @@ class Budget:
     A budget in seconds also keeps within the deadline, so that a capped run still cools fully.
     """
 
-    def __init__(self, deadline: Deadline, iterations: int | None = None, seconds: float = 0) -> None:
+    def __init__(
+        self, deadline: Deadline, iterations: int | None = None, seconds: float = 0
+    ) -> None:
         self.deadline, self.steps = deadline, 0
         self._iterations, self._seconds = iterations, seconds
         self._start, self._wall_seconds = now(), deadline.remaining * MARGIN

@@ -54,7 +54,13 @@ def anneal_steps(
 
 @leaf
 def _try_chain(
-    land: Landscape, cover: Cover, cycles: int, climate: Climate, stream: Ints, locks: Ints, step: int
+    land: Landscape,
+    cover: Cover,
+    cycles: int,
+    climate: Climate,
+    stream: Ints,
+    locks: Ints,
+    step: int,
 ) -> tuple[float, int]:
     """Make one move or none. Return the change in cost, and the number of cycles after it.
 

@@ -36,11 +36,15 @@ def cycles_in(neighbours: Ints) -> list[Ints]:
 def open_cover(neighbours: Ints, lines: int) -> Cover:
     n = len(neighbours)
     journal = np.empty((lines, 3), np.uint32), np.empty(lines, np.float32)
-    return Cover(neighbours, np.empty(n, np.float32), journal[0], journal[1], np.zeros(n + 1, np.int32))
+    return Cover(
+        neighbours, np.empty(n, np.float32), journal[0], journal[1], np.zeros(n + 1, np.int32)
+    )
 
 
 @leaf
-def attach(cover: Cover, line: int, vertex: Index, side: Index, neighbour: Index, cost: float) -> None:
+def attach(
+    cover: Cover, line: int, vertex: Index, side: Index, neighbour: Index, cost: float
+) -> None:
     """Give a vertex a new neighbour, and note the old one on a line of the journal."""
     entry = Index(line)
     cover.entries[entry, 0], cover.entries[entry, 1] = vertex, side
@@ -74,5 +78,8 @@ def count_cycles(cover: Cover, at_most: int) -> int:
         while seen[vertex] != stamp:
             seen[vertex] = stamp
             left -= 1
-            previous, vertex = vertex, Index(neighbours[vertex, 0] ^ neighbours[vertex, 1]) ^ previous
+            previous, vertex = (
+                vertex,
+                Index(neighbours[vertex, 0] ^ neighbours[vertex, 1]) ^ previous,
+            )
     return cycles

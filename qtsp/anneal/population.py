@@ -18,7 +18,7 @@ from qtsp.jit import kernel
 from qtsp.randomness import below, new_stream
 
 # Temperatures and the penalty are multiples of a good tour's typical reduced cost per vertex.
-HOT, COLD, QUENCH, PENALTY = 4.0, 1.7, 0.5, 4.0
+HOT, COLD, QUENCH, PENALTY = 4.0, 1.4, 0.5, 4.0
 STEPS_PER_WALKER = 1500  # for each vertex
 MOST_WALKERS = 200
 RESTARTS_PER_WALKER = 3
@@ -38,7 +38,12 @@ class Search:
     """What the walkers share: the landscape, the budget, the random stream and the record."""
 
     def __init__(
-        self, land: Landscape, start: Tour, budget: Budget, seed: int, report: Callable[[float], None]
+        self,
+        land: Landscape,
+        start: Tour,
+        budget: Budget,
+        seed: int,
+        report: Callable[[float], None],
     ) -> None:
         self.land, self.budget, self.stream, self._report = land, budget, new_stream(seed), report
         self.best, self.record = neighbours_in(start), math.inf
@@ -84,7 +89,9 @@ def evolve(
     """Anneal from a tour until the budget is spent, and return the best tour met."""
     search = Search(land, start, budget, seed, report)
     first, steps_left = _probe(search)
-    walkers = walkers or int(min(MOST_WALKERS, max(1, steps_left / (STEPS_PER_WALKER * len(start)))))
+    walkers = walkers or int(
+        min(MOST_WALKERS, max(1, steps_left / (STEPS_PER_WALKER * len(start))))
+    )
     _cool(search, [copy.deepcopy(first) for _ in range(walkers)], heat)
     last = Walker(search.best.copy())
     while budget.used < 1:

@@ -67,7 +67,9 @@ def solve(
     result = {**_heading(instance), "seed": seed, **asdict(solution)}
     if bound:
         lower = solution.bound if solution.optimal else None
-        lower = lower or max(solution.bound or 0, _bound(instance, time_limit or BOUND_SECONDS)["bound"])
+        lower = lower or max(
+            solution.bound or 0, _bound(instance, time_limit or BOUND_SECONDS)["bound"]
+        )
         result |= {"bound": lower, "gap": max(0, solution.cost / lower - 1) if lower else None}
     result["tour"] = result.pop("tour")
     _print(result, json)
@@ -115,7 +117,10 @@ def evaluate(
     import qtsp
 
     instance = _read(context)
-    _print({**_heading(instance), "cost": qtsp.evaluate(instance, qtsp.read_tour(tour, instance))}, json)
+    _print(
+        {**_heading(instance), "cost": qtsp.evaluate(instance, qtsp.read_tour(tour, instance))},
+        json,
+    )
 
 
 @app.command(rich_help_panel=PANEL)

@@ -8,7 +8,9 @@ from qtsp.deadline import Deadline
 from qtsp.jit import kernel
 
 
-def merge_greedily(costs: Costs, deadline: Deadline, cycles: list[Ints], width: int = 1, depth: int = 1) -> Tour:
+def merge_greedily(
+    costs: Costs, deadline: Deadline, cycles: list[Ints], width: int = 1, depth: int = 1
+) -> Tour:
     """Join the two cycles that are cheapest to join, until one is left."""
     while len(cycles) > 1 and not deadline.expired:
         _, cycles = _look_ahead(costs, deadline, cycles, width, depth if width > 1 else 1)
@@ -47,7 +49,12 @@ def _best_merges(costs: Costs, vertices: Ints, starts: Ints, count: int) -> tupl
             for i in range(len(first)):
                 a, b, c, d = first[i - 2], first[i - 1], first[i], first[i + 1 - len(first)]
                 for j in range(len(second)):
-                    p, q, r, s = second[j - 2], second[j - 1], second[j], second[j + 1 - len(second)]
+                    p, q, r, s = (
+                        second[j - 2],
+                        second[j - 1],
+                        second[j],
+                        second[j + 1 - len(second)],
+                    )
                     cut = link(costs, a, b, c, d) + link(costs, p, q, r, s)
                     straight = link(costs, a, b, r, s) + link(costs, p, q, c, d) - cut
                     flipped = link(costs, a, b, q, p) + link(costs, s, r, c, d) - cut

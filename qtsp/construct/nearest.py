@@ -1,4 +1,4 @@
-"""Nearest-neighbour constructions (section 3.1). Ties go to the lower vertex, then to the tail."""
+"""Nearest-neighbour constructions (section 3.1). Ties go to the lower vertex, then the lower end."""
 
 from typing import NamedTuple
 
@@ -76,7 +76,9 @@ nnsl = construction(
 )(nns.function)
 
 
-def _rules(context: Context, gamma: float | None, width: int, depth: int, edges_recur: bool = False) -> Rules:
+def _rules(
+    context: Context, gamma: float | None, width: int, depth: int, edges_recur: bool = False
+) -> Rules:
     angles = context.costs if gamma is None else context.instance.angles
     none = np.empty((0, 0, 0), np.int16)
     lenses = make_lenses(angles, gamma or 0.0, edges_recur and gamma is not None)
@@ -126,29 +128,27 @@ def _grow(rules: Rules, path: Path, trial: Path, give_up_at: float) -> float:
         cost += _extend(rules, path, step)
         if cost >= give_up_at and not rules.with_lens:  # a lens can lower the cost again
             return np.inf
-        if _side(step) == HEAD or not is_free(path.free, head[1]):
+        if step[2] == head[2] or not is_free(path.free, head[1]):
             head = _nearest(rules, path, HEAD)
-        if _side(step) == TAIL or not is_free(path.free, tail[1]):
+        if step[2] == tail[2] or not is_free(path.free, tail[1]):
             tail = _nearest(rules, path, TAIL)
     return cost + _closing_cost(rules.costs, path)
 
 
-Step = tuple[float, int, int]  # cost, vertex, and minus the side, so that steps sort by the tie rule
-
-
-@leaf
-def _side(step: Step) -> int:
-    return -step[2]
+Step = tuple[float, int, int]  # cost, new vertex, and the end that it joins
 
 
 @leaf
 def _nearest(rules: Rules, path: Path, side: int) -> Step:
     end = path.ends[side]
     behind = path.links[1 - side, end]
-    for rank in range(rules.shortlists.shape[2] if path.ends[LEFT] > SHORTLIST else 0):
-        vertex = np.int64(rules.shortlists[end, behind, rank])
-        if is_free(path.free, vertex):
-            return turn(rules.costs, behind, end, vertex), vertex, -side
+    if len(rules.shortlists):
+        best = NONE
+        for rank in range(SHORTLIST - 1, -1, -1):  # all of them: a branch here would mispredict
+            vertex = np.int64(rules.shortlists[np.uintp(end), np.uintp(behind), rank])
+            best = vertex if is_free(path.free, vertex) else best  # type: ignore[assignment]
+        if best != NONE:
+            return turn(rules.costs, behind, end, best), best, end
     return _next_step(rules.costs, path, side, (-np.inf, 0, 0))
 
 
@@ -157,21 +157,22 @@ def _next_step(costs: Costs, path: Path, side: int, after: Step) -> Step:
     """The best step at one end that ranks behind `after`."""
     end = path.ends[side]
     behind = path.links[1 - side, end]
-    best = (np.inf, 0, -side)
+    least, best = np.inf, 0
     for word in range(len(path.free)):
         bits = path.free[word]
         while bits:
             vertex, bits = pop_lowest(word, bits)
             cost = turn(costs, behind, end, vertex)
-            if cost < best[0] and (cost > after[0] or after < (cost, vertex, -side)):
-                best = (cost, vertex, -side)
-    return best
+            if after[0] > -np.inf and (cost, vertex, end) <= after:
+                continue
+            best, least = vertex if cost < least else best, min(cost, least)
+    return least, best, end
 
 
 @leaf
 def _extend(rules: Rules, path: Path, step: Step) -> float:
-    cost, vertex, side = step[0], step[1], _side(step)
-    end = path.ends[side]
+    cost, vertex, end = step
+    side = TAIL if end == path.ends[TAIL] else HEAD
     path.links[side, end], path.links[1 - side, vertex] = vertex, end
     path.links[side, vertex], path.ends[side] = NONE, vertex
     take(path.free, vertex)
@@ -238,16 +239,15 @@ def _copy(source: Path, target: Path) -> None:
 @kernel
 def _shortlists(costs: Costs, stop: Ints) -> Ints:
     n = len(costs)
-    length = min(SHORTLIST, n - 2)
-    lists, values = np.zeros((n, n, length), np.int16), np.empty(length)
+    lists, values = np.zeros((n, n, SHORTLIST), np.int16), np.empty(SHORTLIST)
     for end in range(n):
-        if expired(stop):
+        if expired(stop) or n - 2 < SHORTLIST:
             return np.empty((0, 0, 0), np.int16)
         for behind in range(n):
             best = lists[end, behind]
             values[:] = np.inf
             for vertex in range(n):
-                cost, place = turn(costs, behind, end, vertex), length - 1
+                cost, place = turn(costs, behind, end, vertex), SHORTLIST - 1
                 if cost < values[place] and vertex != behind and vertex != end:
                     while place and cost < values[place - 1]:
                         values[place], best[place] = values[place - 1], best[place - 1]

@@ -85,7 +85,9 @@ def convex_hull(plane: Floats, vertices: Ints) -> Ints:
     for chain in (vertices, vertices[::-1].copy()):
         base = count
         for vertex in chain:
-            while count >= base + 2 and _turns_right(plane, hull[count - 2], hull[count - 1], vertex):
+            while count >= base + 2 and _turns_right(
+                plane, hull[count - 2], hull[count - 1], vertex
+            ):
                 count -= 1
             hull[count] = vertex
             count += 1

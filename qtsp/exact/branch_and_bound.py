@@ -20,8 +20,8 @@ from qtsp.lp.relaxation import finish
 
 SWEEPS = (10, 15, 25, 40, 60)
 RISE = 1.25  # from one cut-off to the next
-QUICK_TRY = 2_000_000  # about the effort that an LP solve costs
-STEPS_PER_VERTEX = 800
+QUICK_TRY = 600_000  # about the effort that an LP solve costs
+STEPS_PER_VERTEX = 500
 TOLERANCE = 1e-9
 UNLIMITED = 2**62
 
@@ -45,24 +45,30 @@ def branch_and_bound(
     problem, duals = make_problem(costs, fixed), np.zeros((n, n))
     scale = diffuse(problem, duals, 4, deadline)
     temperature = ascend(problem, duals, scale / 2, SWEEPS, deadline)
-    found = _climb(problem, duals, (-math.inf, to_beat), scale / 2, min(effort, QUICK_TRY), deadline)
+    found = _climb(
+        problem, duals, (-math.inf, to_beat), scale / 2, min(effort, QUICK_TRY), deadline
+    )
     if found.proved or deadline.expired:
         return found
-    best = _anneal(problem, duals, scale, found.tour, deadline) if effort < UNLIMITED else found.tour
-    if best is not None and tour_cost(costs, best) < to_beat * (1 - TOLERANCE):
-        to_beat = tour_cost(costs, best)
-    else:
-        best = None
-    finish(problem, duals, temperature, deadline, first_box=16)
-    first_gap = math.inf if effort < UNLIMITED else scale / 2
+    best, smooth_duals, first_gap = found.tour, duals.copy(), scale / 2
+    to_beat = to_beat if best is None else tour_cost(costs, best)
+    relaxation = finish(problem, duals, temperature, deadline, first_box=24)
+    if effort < UNLIMITED and relaxation.bound < to_beat * (1 - TOLERANCE):
+        tour, first_gap = _anneal(problem, smooth_duals, scale, best, deadline), math.inf
+        if tour_cost(costs, tour) < to_beat * (1 - TOLERANCE):
+            best, to_beat = tour, tour_cost(costs, tour)
     found = _climb(problem, duals, (found.bound, to_beat), first_gap, effort, deadline)
     return found._replace(tour=best) if found.tour is None else found
 
 
-def _anneal(problem: Problem, duals: Floats, scale: float, start: Tour | None, deadline: Deadline) -> Tour:
+def _anneal(
+    problem: Problem, duals: Floats, scale: float, start: Tour | None, deadline: Deadline
+) -> Tour:
     n = len(duals)
     budget = Budget(deadline, iterations=STEPS_PER_VERTEX * n)
-    return evolve(landscape_of(problem, duals, scale), np.arange(n) if start is None else start, budget)
+    return evolve(
+        landscape_of(problem, duals, scale), np.arange(n) if start is None else start, budget
+    )
 
 
 def _climb(

@@ -63,7 +63,9 @@ def _weigh(costs: Costs, vertex: Ints, inner: Ints, saving: Floats, pairs: Ints)
     return weights
 
 
-def _choose_connections(context: Context, ports: Ports, pairs: Ints, weights: Floats) -> Ints | None:
+def _choose_connections(
+    context: Context, ports: Ports, pairs: Ints, weights: Floats
+) -> Ints | None:
     """Solve the ILP on the connections of least reduced cost, widened until that is proof."""
     subtours: list[Ints] = []
     relaxed = _relax(context, ports, pairs, weights, subtours)

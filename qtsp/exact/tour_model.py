@@ -52,7 +52,10 @@ def _build(triples: Triples, scale: float) -> tuple[Any, dict[tuple[int, int], A
 
     model = pulp.LpProblem("tour", pulp.LpMinimize)
     edges = [(u, v) for u, v in triples.heads.reshape(-1, 2).tolist()]
-    x = {edge: model.add_variable(f"x{index}", 0, 1, cat="Binary") for index, edge in enumerate(edges)}
+    x = {
+        edge: model.add_variable(f"x{index}", 0, 1, cat="Binary")
+        for index, edge in enumerate(edges)
+    }
     # Integral x leave y no choice but to be integral.
     y = [model.add_variable(f"y{index}", 0, 1) for index in range(len(triples.reduced))]
     model += pulp.lpDot((triples.reduced / scale).tolist(), y)

@@ -1,16 +1,18 @@
 """Optimal reconnection of free vertices and paths, as a small QTSP of its own (section 6.1)."""
 
+import math
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from qtsp.arrays import Costs, Ints, Tour
+from qtsp.arrays import Costs, Floats, Ints, Tour
 from qtsp.chains import NONE
 from qtsp.context import Context
 from qtsp.costs import tour_cost, turn
 from qtsp.exact.branch_and_bound import UNLIMITED, branch_and_bound
 from qtsp.exact.tour_model import solve_tour_model
+from qtsp.improve.three_opt import descend_three
 from qtsp.improve.two_opt import descend
 from qtsp.jit import kernel
 from qtsp.method import Param
@@ -63,7 +65,33 @@ def reconnect(context: Context, window: Window, engine: str, effort: int = UNLIM
     fixed = np.column_stack([window.mates, np.full(size, NONE)])
     present = tour_cost(costs, np.arange(size))
     order = ENGINES[engine](context, costs, fixed, present, effort).tour
-    return window.tour if order is None else window.close(order)
+    order = np.arange(size) if order is None else order
+    points = context.instance.plane[window.tour[window.positions]]
+    return window.close(_shortest_tie(costs, window.mates, points, order, context.stop))
+
+
+def _shortest_tie(costs: Costs, mates: Ints, points: Floats, order: Tour, stop: Ints) -> Tour:
+    """Among tours of equal cost, move towards short edges, which later windows can do more with.
+
+    Under the angle metric a window often has many optima, and the paper leaves the choice open.
+    """
+    squares = np.square(points[:, None] - points).sum(axis=2)
+    grain = math.ldexp(1.0, math.frexp(costs.max())[1] - 40)  # keeps sums exact; see `qtsp.costs`
+    tiebreak = grain * np.round(2**14 * squares / squares.max())
+    other = descend_three(_with_tiebreak(costs, mates, tiebreak), order.copy(), stop)
+    return other if tour_cost(costs, other) <= tour_cost(costs, order) else order
+
+
+@kernel
+def _with_tiebreak(costs: Costs, mates: Ints, tiebreak: Floats) -> Costs:
+    table, size, forbidden = np.empty_like(costs), len(costs), 8 * costs.max()
+    for v in range(size):
+        for u in range(size):
+            for t in range(size):
+                keeps_path = mates[v] == NONE or u == mates[v] or t == mates[v]
+                cost = costs[v, u, t] + tiebreak[v, u] + tiebreak[v, t]
+                table[v, u, t] = cost if keeps_path else forbidden
+    return table
 
 
 def best_cycle(context: Context, vertices: Ints, engine: str) -> Ints:

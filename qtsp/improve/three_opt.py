@@ -23,11 +23,11 @@ TAILS, HEADS, TAIL_HEAD, HEAD_TAIL = range(4)
 @improvement("3opt", max_n=3000)
 def three_opt(context: Context, tour: Tour) -> Tour:
     """Cut up to three edges and reconnect, while that lowers the cost."""
-    return _descend(context.costs, tour, context.stop)
+    return descend_three(context.costs, tour, context.stop)
 
 
 @kernel
-def _descend(costs: Costs, tour: Tour, stop: Ints) -> Tour:
+def descend_three(costs: Costs, tour: Tour, stop: Ints) -> Tour:
     n = len(tour)
     joins, priced_at = np.empty((n, 4, n)), np.full(n, -1)
     moves, moves_before = 0, -1

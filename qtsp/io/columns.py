@@ -22,11 +22,20 @@ _GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+({decimal}\d+)?"
 
 def points_from_grid(grid: Grid, columns: Sequence[str] | None, decimal: str | None) -> Points:
     if not grid.rows:
-        raise InputError("holds no rows with two numbers; if the separator is unusual, give --separator")
+        raise InputError(
+            "holds no rows with two numbers; if the separator is unusual, give --separator"
+        )
     names, notices = _column_names(grid), list(grid.notices)
-    cells = [[row[place] if place < len(row) else "" for _, row in grid.rows] for place in range(len(names))]
+    cells = [
+        [row[place] if place < len(row) else "" for _, row in grid.rows]
+        for place in range(len(names))
+    ]
     roles = _roles(names)
-    label, x, y = _as_asked(columns, names) if columns else _by_name(roles, names) or _by_content(cells, names)
+    label, x, y = (
+        _as_asked(columns, names)
+        if columns
+        else _by_name(roles, names) or _by_content(cells, names)
+    )
     sphere = x in roles["lon"] + roles["lat"] and y in roles["lon"] + roles["lat"]
     x, y = (y, x) if sphere and x in roles["lat"] else (x, y)
     if grid.header and not columns and not _by_name(roles, names):
@@ -37,11 +46,15 @@ def points_from_grid(grid: Grid, columns: Sequence[str] | None, decimal: str | N
         for (line, _), one, other in zip(grid.rows, cells[x], cells[y], strict=True)
     ]
     check_size(len(coordinates), MAX_POINTS)
-    candidates = [label] if label is not None else roles["id"] + roles["name"] + _unnamed_first(names)
+    candidates = (
+        [label] if label is not None else roles["id"] + roles["name"] + _unnamed_first(names)
+    )
     for place in (place for place in candidates if place not in (x, y)):
         if all(cells[place]) and repeated(cells[place]) is None:
             return Points(coordinates, as_ids(cells[place]), sphere, notices)
-        notices.append(f"column {names[place] or place + 1} has repeated or empty values, so it gives no ids")
+        notices.append(
+            f"column {names[place] or place + 1} has repeated or empty values, so it gives no ids"
+        )
     return Points(coordinates, None, sphere, notices)
 
 
@@ -91,7 +104,9 @@ def _by_name(roles: dict[str, list[int]], names: list[str]) -> tuple[None, int, 
     pairs = [(x, y) for a, b in (("x", "y"), ("lon", "lat")) for x in roles[a] for y in roles[b]]
     if len(pairs) > 1:
         found = ", ".join(names[place] for place in sorted({*sum(pairs, ())}))
-        raise InputError(f"more than one pair of columns could be the coordinates ({found}); {_ASK}")
+        raise InputError(
+            f"more than one pair of columns could be the coordinates ({found}); {_ASK}"
+        )
     return (None, *pairs[0]) if pairs else None
 
 
@@ -100,12 +115,16 @@ def _by_content(cells: list[list[str]], names: list[str]) -> tuple[int | None, i
     roles = _roles(names)
     labels = roles["id"] + roles["name"]
     filled = [place for place, column in enumerate(cells) if any(column) and place not in labels]
-    numeric = [place for place in filled if 2 * sum(map(looks_numeric, cells[place])) > len(cells[place])]
+    numeric = [
+        place for place in filled if 2 * sum(map(looks_numeric, cells[place])) > len(cells[place])
+    ]
     others = [place for place in filled if place not in numeric]
     if len(numeric) == 3 and _counts_up(cells[numeric[0]]):
         others.insert(0, numeric.pop(0))
     if len(numeric) != 2:
-        raise InputError(f"{len(numeric)} columns hold numbers, and none is named x, y, lon or lat; {_ASK}")
+        raise InputError(
+            f"{len(numeric)} columns hold numbers, and none is named x, y, lon or lat; {_ASK}"
+        )
     return others[0] if others and not labels else None, numeric[0], numeric[1]
 
 
@@ -119,7 +138,9 @@ def _decimal_mark(grid: Grid, cells: list[str]) -> str:
 
     def proves(mark: str, other: str) -> bool:
         grouped = re.compile(_GROUPED.format(mark=re.escape(mark), decimal=re.escape(other)))
-        return any(mark in cell and not grouped.fullmatch(cell) for cell in cells if looks_numeric(cell))
+        return any(
+            mark in cell and not grouped.fullmatch(cell) for cell in cells if looks_numeric(cell)
+        )
 
     if proves(".", ","):
         return "."

@@ -75,7 +75,9 @@ def _indexed(lines: Floats, n: int) -> Floats:
     indices = lines[:, :3]
     bad = ~np.isin(indices, np.arange(n)).all(axis=1)
     if bad.any():
-        raise InputError(f"line {bad.argmax() + 2}: indices must be whole numbers from 0 to {n - 1}")
+        raise InputError(
+            f"line {bad.argmax() + 2}: indices must be whole numbers from 0 to {n - 1}"
+        )
     places = indices.astype(int) @ (n * n, n, 1)
     if len(np.unique(places)) < n**3:
         raise InputError("lists some triple twice and omits another; each must appear once")

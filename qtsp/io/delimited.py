@@ -30,7 +30,9 @@ def split_table(text: str, separator: str | None = None) -> Grid:
         separator, lines[0] = separator or declared[1], ""
     separator = {"tab": "\t", r"\t": "\t", "space": " "}.get(separator or "", separator)
     if separator and (len(separator) != 1 or separator in '"\r\n'):
-        raise InputError(f"the separator must be one character, 'tab' or 'space', not {separator!r}")
+        raise InputError(
+            f"the separator must be one character, 'tab' or 'space', not {separator!r}"
+        )
     separator = separator or max(SEPARATORS, key=lambda option: _fitness(lines[:300], option))
     rows = split_rows(lines, separator)
     start = next((place for place, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
@@ -72,7 +74,11 @@ def _take_header(grid: Grid, above: list[Row]) -> None:
         grid.rows.insert(0, above.pop())  # so that it is reported, and not dropped as a title
     if above:
         names = above[-1][1]
-        names = [name for name in [names[0].lstrip("#").strip()] if name or names[0] != "#" or grid.separator != " "] + names[1:]
+        names = [
+            name
+            for name in [names[0].lstrip("#").strip()]
+            if name or names[0] != "#" or grid.separator != " "
+        ] + names[1:]
         if len(names) == 1:  # NumPy writes its header as given, whatever the delimiter
             names = re.split(r"\s*,\s*|\s+", names[0]) if above[-1][1][0].startswith("#") else names
         if sum(map(bool, names)) >= 2 and len(names) >= len(first) - 1 - (first[-1] == ""):
@@ -85,9 +91,13 @@ def _take_header(grid: Grid, above: list[Row]) -> None:
     if len(titles) == 1 and len(titles[0][1]) == 1 and titles[0][1][0].isdecimal():
         promised = titles[0][1][0]
         if promised.lstrip("0") != str(len(grid.rows)):
-            raise InputError(f"line {titles[0][0]} says {promised} points, but {len(grid.rows)} follow")
+            raise InputError(
+                f"line {titles[0][0]} says {promised} points, but {len(grid.rows)} follow"
+            )
 
 
 def _is_broken_data(cells: list[str], model: list[str]) -> bool:
     pairs = zip(cells, model, strict=True)
-    return not cells[0].startswith("#") and any(looks_numeric(a) and looks_numeric(b) for a, b in pairs)
+    return not cells[0].startswith("#") and any(
+        looks_numeric(a) and looks_numeric(b) for a, b in pairs
+    )

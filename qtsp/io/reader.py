@@ -50,7 +50,11 @@ def read(
 
 
 def _read_file(
-    path: str, columns: Sequence[str] | None, separator: str | None, decimal: str | None, encoding: str | None
+    path: str,
+    columns: Sequence[str] | None,
+    separator: str | None,
+    decimal: str | None,
+    encoding: str | None,
 ) -> Instance:
     notices: list[str] = []
     try:
@@ -89,7 +93,9 @@ def _from_array(source: Any) -> Instance:
     try:
         array = np.array(source, float)
     except (TypeError, ValueError) as error:
-        raise InputError(f"cannot read points from this {type(source).__name__}: {error}") from error
+        raise InputError(
+            f"cannot read points from this {type(source).__name__}: {error}"
+        ) from error
     if array.ndim == 3 and len(set(array.shape)) == 1:
         return from_costs("costs", array)
     if array.ndim != 2 or array.shape[1] != 2:

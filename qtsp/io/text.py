@@ -47,7 +47,9 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
         raise InputError(f"unknown encoding {encoding!r}; try utf-8, utf-16 or cp1252") from error
     except UnicodeError as error:
         if encoding:
-            raise InputError(f"is not {encoding} text; name its encoding with --encoding") from error
+            raise InputError(
+                f"is not {encoding} text; name its encoding with --encoding"
+            ) from error
         text = data.decode("cp1252", errors="replace")
         notices.append("not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -12,7 +12,9 @@ from qtsp.io.values import Points, coordinate, repeated, to_int
 Line = tuple[int, list[str]]  # its number, and its words
 
 _SECTION = re.compile(r"^[ \t]*([A-Z_]+_SECTION)\b[ \t]*:?(.*)$", re.IGNORECASE | re.MULTILINE)
-_KEY = re.compile(r"([A-Za-z_][\w -]*?)\s*:(.*)|(NAME|TYPE|COMMENT|DIMENSION|[A-Z]+_[A-Z_]+)\s+(.*)")
+_KEY = re.compile(
+    r"([A-Za-z_][\w -]*?)\s*:(.*)|(NAME|TYPE|COMMENT|DIMENSION|[A-Z]+_[A-Z_]+)\s+(.*)"
+)
 _SIGNS = re.compile(r"^[ \t]*(DIMENSION[ \t]*:|EDGE_WEIGHT_TYPE\b)", re.IGNORECASE | re.MULTILINE)
 _PLAIN_WEIGHTS = ("", "EUC_2D", "CEIL_2D", "ATT", "GEO", "GEOM")
 
@@ -74,7 +76,9 @@ def parse_points(text: str) -> Points:
     nodes = [_node(*line) for line in lines]
     ids, coordinates = [label for label, _ in nodes], [point for _, point in nodes]
     if (twice := repeated(ids)) is not None:
-        raise InputError(f"line {lines[ids.index(twice)][0]}: node {twice} is listed more than once")
+        raise InputError(
+            f"line {lines[ids.index(twice)][0]}: node {twice} is listed more than once"
+        )
     weights = document.keys.get("EDGE_WEIGHT_TYPE", "").upper()
     if weights == "GEO":
         coordinates = [(_degrees(lat), _degrees(lon)) for lat, lon in coordinates]
@@ -116,7 +120,9 @@ def _degrees(value: float) -> float:
 
 def format_points(instance: Instance) -> str:
     assert instance.points is not None
-    weights, points = ("GEOM", instance.points[:, ::-1]) if instance.sphere else ("EUC_2D", instance.points)
+    weights, points = (
+        ("GEOM", instance.points[:, ::-1]) if instance.sphere else ("EUC_2D", instance.points)
+    )
     nodes = zip(instance.ids, points.tolist(), strict=True)
     head = [f"NAME: {instance.name}", "TYPE: TSP", f"DIMENSION: {instance.n}"]
     body = [f"{label} {x:.17g} {y:.17g}" for label, (x, y) in nodes]

@@ -65,7 +65,12 @@ def ascend(
 
 
 def _settle(
-    problem: Problem, duals: Floats, temperature: float, sweeps: int, rounds: int, deadline: Deadline
+    problem: Problem,
+    duals: Floats,
+    temperature: float,
+    sweeps: int,
+    rounds: int,
+    deadline: Deadline,
 ) -> bool:
     """Make rounds of smoothed ascent until the bound stops rising. Return whether it did."""
     previous = -math.inf
@@ -84,7 +89,11 @@ def _settle(
 def _balance(triples: Triples, temperature: float, sweeps: int) -> Floats:
     """Shift each edge's dual until its two ends agree on how much they use it."""
     edges = len(triples.heads) // 2
-    weights, factors, shares = np.empty(len(triples.reduced)), np.ones(2 * edges), np.empty(2 * edges)
+    weights, factors, shares = (
+        np.empty(len(triples.reduced)),
+        np.ones(2 * edges),
+        np.empty(2 * edges),
+    )
     for triple in range(len(weights)):
         weights[triple] = math.exp(-triples.reduced[triple] / temperature)
     shifts, speeds = np.zeros(edges), np.zeros(edges)

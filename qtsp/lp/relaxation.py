@@ -13,6 +13,7 @@ from qtsp.lp.pricing import Problem, Triples, make_problem, price, shift_duals
 
 MAX_N = 1002
 SWEEPS = (15, 25, 40, 80, 150, 300, 400)
+_SIMPLEX: dict[str, str | int] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 FIRST_BOX = 64  # in the ascent's last temperature
 
 
@@ -49,7 +50,13 @@ def _solve(problem: Problem, duals: Floats, start: float, deadline: Deadline) ->
     return finish(problem, duals, ascend(problem, duals, start, SWEEPS, deadline), deadline)
 
 
-def finish(problem: Problem, duals: Floats, temperature: float, deadline: Deadline, first_box: int = FIRST_BOX) -> Relaxation:
+def finish(
+    problem: Problem,
+    duals: Floats,
+    temperature: float,
+    deadline: Deadline,
+    first_box: int = FIRST_BOX,
+) -> Relaxation:
     """Make the ascent's duals optimal by box steps: LP solves with the duals held near them.
 
     Within a box of ±δ, no triple whose reduced cost is above 4δ can enter. So a solution that
@@ -77,7 +84,7 @@ def _box_step(
 ) -> tuple[Floats, Floats, float | None] | None:
     """The duals' shifts, each edge's x, and the LP's value if no slack was needed."""
     n, edges, arcs = len(triples.starts) - 1, len(triples.heads) // 2, triples.arcs.astype(int)
-    program = LinearProgram(np.append(np.zeros(edges), np.ones(n)), presolve="off")
+    program = LinearProgram(np.append(np.zeros(edges), np.ones(n)), **_SIMPLEX)
     middle = np.repeat(np.arange(n), np.diff(triples.starts))
     rows = np.column_stack([arcs // 2, edges + middle])
     signs = np.column_stack([1.0 - 2 * (arcs % 2), np.ones(len(arcs))])

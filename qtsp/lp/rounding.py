@@ -60,7 +60,11 @@ def round_and_merge(
     context.bound = solution.bound
     collect = partial(_round, context, solution, rho, rounding, merges > 0, rerun)
     shareable = rounding == "threshold"  # lpc1 and lpc2 round alike
-    edges = context.shared(f"lp rounded {rho} {merges > 0} {rerun}", collect) if shareable else collect()
+    edges = (
+        context.shared(f"lp rounded {rho} {merges > 0} {rerun}", collect)
+        if shareable
+        else collect()
+    )
     paths, cycles = components(context.n, edges)
     if not paths and not cycles:
         return cif.function(context)

@@ -40,7 +40,9 @@ class Command:
         with tempfile.TemporaryDirectory(prefix="qtsp-") as name:
             folder = Path(name)
             fields = {**values, **_provide(folder, context, stops, start)}
-            arguments = [self._argument(place, folder, fields) for place in range(len(self.arguments))]
+            arguments = [
+                self._argument(place, folder, fields) for place in range(len(self.arguments))
+            ]
             _run(arguments, folder, context.deadline.remaining + GRACE_SECONDS)
             source = folder / ("out.tour" if "{out}" in " ".join(self.arguments) else "stdout")
             try:
@@ -77,7 +79,9 @@ def program_method(
     }
     if 0 not in named and command[0] != "{python}" and not shutil.which(command[0]):
         raise InputError(f"the program {command[0]!r} is neither beside the spec nor on the PATH")
-    shipped = {place: data for place, data in named.items() if not Path(command[place]).is_absolute()}
+    shipped = {
+        place: data for place, data in named.items() if not Path(command[place]).is_absolute()
+    }
     return Method(
         name.lower(),
         Command(tuple(command), shipped),
@@ -90,10 +94,14 @@ def program_method(
 
 def _stops_only(instance: Instance) -> Instance:
     points = None if instance.points is None else instance.coordinates
-    return replace(instance, name="instance", ids=tuple(range(1, instance.stops + 1)), points=points)
+    return replace(
+        instance, name="instance", ids=tuple(range(1, instance.stops + 1)), points=points
+    )
 
 
-def _provide(folder: Path, context: Context, stops: Instance, start: Tour | None) -> dict[str, object]:
+def _provide(
+    folder: Path, context: Context, stops: Instance, start: Tour | None
+) -> dict[str, object]:
     is_table = stops.table is not None
     instance = folder / ("instance.sqtsp" if is_table else "instance.tsp")
     instance.write_text(format_cost_table(stops) if is_table else format_points(stops))
@@ -124,7 +132,9 @@ def _run(arguments: list[str], folder: Path, seconds: float) -> None:
     try:
         code = child.wait(None if seconds > 1e8 else seconds)
     except subprocess.TimeoutExpired as error:
-        raise Overrun(f"the program ignored its time limit, and was killed after {seconds:.1f} s") from error
+        raise Overrun(
+            f"the program ignored its time limit, and was killed after {seconds:.1f} s"
+        ) from error
     finally:
         kill_tree(child)
     if code < 0:

@@ -42,7 +42,12 @@ def load_plugin(path: str | PathLike[str]) -> list[Method]:
     if not declared:
         raise InputError(f"{path} declares no method; use @qtsp.construction or @qtsp.improvement")
     return [
-        replace(method, function=PluginFunction(source, str(path), name), version=digest(source))
+        replace(
+            method,
+            function=PluginFunction(source, str(path), name),
+            version=digest(source),
+            random=bool(method.random),
+        )
         for name, method in declared.items()
     ]
 
