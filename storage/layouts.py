@@ -13,13 +13,8 @@ def split_pipeline(pipeline: str) -> tuple[str, str]:
     return construction, f"+{rest[0]}" if rest else "alone"
 
 
-def matrix(groups: Iterable[Results], value: str) -> list[Row]:
-    cells = [
-        (row, *split_pipeline(row["pipeline"]))
-        for results in groups
-        for row in results.ranking()
-        if row["instances"]
-    ]
+def matrix_of(ranking: Iterable[Row], value: str) -> list[Row]:
+    cells = [(row, *split_pipeline(row["pipeline"])) for row in ranking if row["instances"]]
     columns = sorted({column for _, _, column in cells}, key=lambda name: (name != "alone", name))
     return _pivot(cells, "construction", columns, value)
 

@@ -59,7 +59,7 @@ class Store:
 
     def matrix(self, where: str | None = None, value: str = "ratio") -> list[Row]:
         """The summary's `ratio` or `seconds`, by construction and improvement."""
-        return layouts.matrix(self._results(where), _checked(value))
+        return layouts.matrix_of(self.summary(where), _checked(value))
 
     def by_size(self, where: str | None = None, value: str = "ratio") -> list[Row]:
         """The summary's `ratio` or `seconds`, for each number of points."""

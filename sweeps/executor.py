@@ -37,6 +37,11 @@ class Executor:
         return self._pool
 
     @property
+    def capacity(self) -> int:
+        """How many batches keep every worker busy."""
+        return len(self._held_back) + self.pool.room
+
+    @property
     def busy(self) -> bool:
         return bool(self._queue or self._held_back)
 

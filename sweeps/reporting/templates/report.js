@@ -1,0 +1,139 @@
+"use strict";
+const REFRESH_MS = 10000;
+const LOOKS = {
+  points: { mode: "markers", size: 7 },
+  line: { mode: "lines+markers", size: 5 },
+  steps: { mode: "lines", shape: "hv" },
+  front: { mode: "lines+markers+text", shape: "hv", size: 9 },
+};
+const byId = (id) => document.getElementById(id);
+let data = JSON.parse(byId("data").textContent);
+
+// Users' text reaches the page only through textContent, or through `plain` for Plotly.
+function element(tag, text = "", className = "") {
+  return Object.assign(document.createElement(tag), { textContent: text, className });
+}
+
+function plain(value) {
+  if (typeof value !== "string") return value;
+  return value.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("\n", "<br>");
+}
+
+function trace(series) {
+  const common = { name: plain(series.name), x: series.x.map(plain), y: series.y.map(plain) };
+  if (series.style === "bars") return { ...common, type: "bar", orientation: "h", marker: { color: series.colour } };
+  const look = LOOKS[series.style];
+  return {
+    ...common,
+    mode: look.mode,
+    marker: { color: series.colour, size: look.size },
+    line: { color: series.colour, shape: look.shape, width: 1.6 },
+    text: series.numbers,
+    textposition: "bottom left",
+    cliponaxis: false,
+    hovertext: series.details.length ? series.details.map(plain) : plain(series.name),
+    hovertemplate: "%{hovertext}<br>%{x}, %{y}<extra></extra>",
+  };
+}
+
+function axis(title, log) {
+  const scale = log ? { type: "log", dtick: "D2", tickformat: "~g" } : {};
+  return { title: { text: plain(title) }, automargin: true, zeroline: false, gridcolor: "#e4e9ee", ...scale };
+}
+
+function drawCharts(parent, charts) {
+  parent.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot));
+  const plots = charts.map(() => element("div"));
+  parent.replaceChildren(...charts.map((chart, index) => {
+    const figure = element("figure");
+    figure.append(element("figcaption", chart.title), plots[index]);
+    return figure;
+  }));
+  charts.forEach((chart, index) => {
+    const layout = {
+      height: 450,
+      margin: { t: 24, r: 16, b: 48, l: 56 },
+      xaxis: axis(chart.x_title, chart.log_x),
+      yaxis: { ...axis(chart.y_title, chart.log_y), ...(chart.equal_axes ? { scaleanchor: "x" } : {}) },
+      showlegend: chart.series.filter((series) => series.name).length > 1,
+      legend: { orientation: "h", y: -0.2, yanchor: "top", font: { size: 11 } },
+      hovermode: "closest",
+    };
+    const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
+    Plotly.newPlot(plots[index], chart.series.map(trace), layout, { displaylogo: false, responsive: true, modeBarButtons: buttons });
+  });
+}
+
+function cellText(name, value) {
+  if (value === null || value === false) return "";
+  if (value === true) return "yes";
+  if (typeof value !== "number" || name === "#" || name === "runs") return String(value);
+  return value < 0.01 ? value.toPrecision(3) : value.toFixed(4);
+}
+
+// With `shade`, the lower a number is among all in the table, the darker its cell.
+function drawTable(parent, rows, shade = false) {
+  if (!rows.length) return parent.replaceChildren(element("p", "None."));
+  const table = element("table");
+  const kind = (name) => (rows.some((row) => typeof row[name] === "number") ? "number" : "");
+  const names = Object.keys(rows[0]);
+  const numbers = rows.flatMap(Object.values).filter((value) => typeof value === "number").sort((a, b) => b - a);
+  table.insertRow().append(...names.map((name) => element("th", name, kind(name))));
+  for (const row of rows) {
+    table.insertRow().append(...names.map((name) => {
+      const cell = element("td", cellText(name, row[name]), kind(name));
+      if (shade && typeof row[name] === "number") {
+        cell.style.background = `rgba(0, 114, 178, ${(0.4 * numbers.indexOf(row[name])) / numbers.length})`;
+      }
+      return cell;
+    }));
+  }
+  parent.replaceChildren(table);
+}
+
+function offer(select, options) {
+  const chosen = select.value;
+  select.replaceChildren(...options.map((option) => new Option(option, option)));
+  if (options.includes(chosen)) select.value = chosen;
+}
+
+function drawSweeps() {
+  const section = data.sections[byId("metric").value];
+  offer(byId("size"), ["all", ...Object.keys(section.views).filter((size) => size !== "all")]);
+  const view = section.views[byId("size").value];
+  byId("note").textContent = view.note;
+  drawCharts(byId("pareto"), view.charts.slice(0, 1));
+  drawTable(byId("front"), view.front);
+  drawTable(byId("matrix"), view.matrix, true);
+  drawCharts(byId("charts"), [...view.charts.slice(1), ...section.charts]);
+}
+
+function drawAll() {
+  const scrolled = window.scrollY;
+  offer(byId("metric"), Object.keys(data.sections));
+  byId("warnings").replaceChildren(...data.warnings.map((warning) => element("p", warning)));
+  drawSweeps();
+  drawCharts(byId("studies"), []);
+  for (const [name, study] of Object.entries(data.studies)) {
+    const [table, grid] = [element("div", "", "scroll"), element("div", "", "grid")];
+    byId("studies").append(element("h2", `Study: ${name}`), table, grid);
+    if (study.tested.length) drawTable(table, study.tested);
+    drawCharts(grid, study.charts);
+  }
+  drawTable(byId("failures"), data.failures);
+  drawTable(byId("provenance"), data.provenance);
+  window.scrollTo(0, scrolled);
+}
+
+async function refresh() {
+  const fresh = await fetch("/report/data").then((response) => response.json()).catch(() => data);
+  if (JSON.stringify(fresh) !== JSON.stringify(data)) {
+    data = fresh;
+    drawAll();
+  }
+  setTimeout(refresh, REFRESH_MS);
+}
+
+byId("metric").onchange = byId("size").onchange = drawSweeps;
+drawAll();
+if (byId("data").dataset.live === "True") setTimeout(refresh, REFRESH_MS);

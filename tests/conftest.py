@@ -1,0 +1,34 @@
+import os
+from contextlib import ExitStack
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from sweeps import cluster
+
+# Before anything imports Ray: every cluster in these tests stays on loopback.
+os.environ.update(cluster.QUIET | cluster.LOOPBACK)
+os.environ.pop("RAY_ADDRESS", None)
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def embedded_ray():
+    """One Ray for a module. `sweeps.run` and `tune.run` use a Ray that is already up."""
+    with ExitStack() as stack:
+        stack.enter_context(cluster.connect(None, 2))
+        yield
+
+
+@pytest.fixture
+def store(tmp_path):
+    return tmp_path / "my [1] résults a=9"

@@ -1,0 +1,76 @@
+import json
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+from qtsp import tables
+from tests.helpers import cli, finish, start, wait_until, write
+
+
+@pytest.fixture
+def points(tmp_path):
+    return cli("generate", "--sizes", "20", "--out", tmp_path).out.strip()
+
+
+def test_help_loads_nothing_heavy():
+    script = "import sys, qtsp.cli.main as m; m.build(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert not {"numba", "numpy", "ray", "optuna", "pyarrow", "duckdb"} & set(loaded)
+
+
+def test_solve_bound_and_evaluate_agree(points, tmp_path):
+    options = (points, "--metric", "angle-distance", "--angle-weight", 10, "--json")
+    outputs = ("--out", tmp_path / "t.tour", "--plot", tmp_path / "t.png")
+    solved = json.loads(cli("solve", *options, *outputs, "--time-limit", 1, "--bound").out)
+    assert sorted(solved["tour"]) == list(range(1, 21))
+    assert json.loads(cli("evaluate", *options, tmp_path / "t.tour").out)["cost"] == solved["cost"]
+    assert json.loads(cli("bound", *options).out)["bound"] == pytest.approx(solved["bound"])
+    assert solved["gap"] == pytest.approx(solved["cost"] / solved["bound"] - 1)
+    assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--metric", "angel"], "did you mean 'angle'"),
+        (["--angle-weight", "-1"], "0 or more"),
+        (["--time-limit", "0"], "positive"),
+        (["--solver", "hihgs"], "did you mean 'highs'"),
+        (["--out", "t.geojson"], "needs latitudes"),
+        (["--plot", "t.pgn"], "image format"),
+    ],
+)
+def test_bad_input_is_one_message_and_exit_2(points, arguments, message):
+    code, out, err = cli("solve", points, *arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1) and message in err
+
+
+def test_ctrl_c_prints_the_best_tour_so_far(points, tmp_path):
+    started = tmp_path / "started"
+    plugin = write(
+        tmp_path / "mark.py",
+        "import qtsp\n@qtsp.construction('mark')\ndef mark(context):\n"
+        f"    open({str(started)!r}, 'w').close()\n    return list(range(context.n))\n",
+    )
+    process = start(
+        "solve", points, "--plugin", plugin, "--pipeline", "mark+anneal(seconds=9999)", "--json"
+    )
+    wait_until(started.exists)
+    spent = psutil.Process(process.pid).cpu_times().user
+    wait_until(lambda: psutil.Process(process.pid).cpu_times().user > spent + 0.2)
+    process.send_signal(signal.SIGINT)
+    code, out, _ = finish(process)
+    assert code == 0 and sorted(json.loads(out)["tour"]) == list(range(1, 21))
+
+
+def test_users_text_stays_text():
+    rows = [{"name": name, "value": -1.5} for name in ("<script>|", "=1+1", "a_b & c%", "[x]\x1b")]
+    names = ["name", "value"]
+    assert "'=1+1,-1.5" in tables.as_csv(names, rows)
+    assert r"a\_b \& c\%" in tables.as_latex(names, rows)
+    assert r"\<script\>\|" in tables.as_markdown(names, rows)
+    assert "\x1b" not in tables.as_table(names, rows)
+    assert json.loads(tables.as_json(names, rows)) == rows

@@ -1,0 +1,97 @@
+import csv
+
+import numpy as np
+import pytest
+
+import qtsp
+from qtsp.context import Context
+from qtsp.lp.relaxation import relax, relax_fixed
+from qtsp.lp.rounding import Rounded
+from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
+from tests.qtsp.reference import Paper, edges_of
+
+KINDS = (*METRICS, "table")
+
+
+@pytest.mark.parametrize("n", [3, 4, 8, 18])
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_bound_is_the_full_lp_and_below_the_optimum(kind, n):
+    instance = instance_of(kind, n, n)
+    paper, found = Paper(instance), qtsp.bound(instance)
+    assert found.proved and found.bound == pytest.approx(paper.lp(), rel=1e-8)
+    assert found.bound <= paper.cost(paper.optimum() if n < 9 else paper.cif()) * (1 + 1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_rerun_is_the_full_lp_with_edges_fixed(kind):
+    context, rounded = Context(instance_of(kind, 14)), Rounded(14, allow_cycles=True)
+    fixed = [(0, 1), (1, 2), (0, 2), (3, 4), (5, 6), (6, 7)]
+    for edge in fixed:
+        rounded.offer(*edge)
+    found = relax_fixed(context, rounded.neighbours, relax(context))
+    assert found.bound == pytest.approx(Paper(context.instance).lp(fixed), rel=1e-8)
+
+
+def test_a_bound_that_is_cut_short_is_valid_and_says_so():
+    instance = random_points(120)
+    early = qtsp.bound(instance, time_limit=1e-4)
+    assert not early.proved and 0 < early.bound < qtsp.bound(instance).bound
+
+
+def test_rounding_keeps_degrees_and_closes_cycles_only_if_allowed():
+    for allowed, kept in ((False, 2), (True, 3)):
+        rounded = Rounded(5, allowed)
+        for edge in [(0, 1), (1, 0), (1, 2), (1, 3), (0, 2)]:
+            rounded.offer(*edge)
+        assert rounded.edges == [(0, 1), (1, 2), (0, 2)][:kept]
+        assert rounded.can_be_completed is not allowed
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3, 4])
+def test_lpp_matches_the_reference(seed):
+    """With ρ > 2/3 no vertex has three candidates, so only the cycles need a rule."""
+    instance = random_points(13, seed, "angle-distance")
+    paper, solution = Paper(instance), relax(Context(instance))
+    paths = [[v] for v in range(13)]
+    for x, (u, v) in sorted(
+        zip(-solution.x.round(9), np.sort(solution.edges).tolist(), strict=True)
+    ):
+        one, other = (next(path for path in paths if end in path) for end in (u, v))
+        if -x > 0.7 and one is not other:
+            joined = one[:: 1 if one[-1] == u else -1] + other[:: 1 if other[0] == v else -1]
+            paths = [joined, *(path for path in paths if path not in (one, other))]
+    isolated = {path[0] for path in paths if len(path) == 1}
+    tour = [label - 1 for label in qtsp.solve(instance, "lpp(rho=0.7)").tour]
+    merged = [v for v in tour if v not in isolated]
+    assert paper.cost(merged) == pytest.approx(paper.best_merge([p for p in paths if p[1:]], []))
+    assert edges_of(tour) == edges_of(paper.insert_all(merged, isolated))
+
+
+def test_with_no_path_the_lp_heuristics_are_cheapest_insertion():
+    instance = random_points(20)
+    assert qtsp.solve(instance, "lpc2r(rho=1)").tour == qtsp.solve(instance, "cif").tour
+
+
+def test_with_one_path_lpp_closes_it():
+    circle = [(np.cos(a), np.sin(a)) for a in np.random.default_rng(1).permutation(12) / 2]
+    assert qtsp.solve(circle, "lpp").cost == pytest.approx(2000 * np.pi)
+
+
+def test_randomised_rounding_follows_the_seed():
+    instance = random_points(40)
+    costs = [qtsp.solve(instance, "lpp(rounding=random)", seed=seed).cost for seed in (1, 1, 2)]
+    assert costs[0] == costs[1] != costs[2]
+
+
+def test_reruns_beat_a_single_rounding():
+    instances = qtsp.generate([60], 5)
+    once, again = (sum(qtsp.solve(i, name).cost for i in instances) for name in ("lpp", "lppr"))
+    assert again < once
+
+
+@needs_public_data
+def test_bounds_match_the_proved_ones():
+    for row in list(csv.DictReader((SHARED / "benchmark/lp_bounds.csv").open()))[::41]:
+        path = SHARED / f"benchmark/pointsets/{row['instance']}.tsp"
+        found = qtsp.bound(path, metric=row["metric"])
+        assert found.bound == pytest.approx(float(row["bound"]), rel=1e-6)

@@ -1,0 +1,138 @@
+import errno
+import os
+import shutil
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import boto3
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from moto.server import ThreadedMotoServer
+
+import qtsp
+import storage
+import sweeps
+from storage import writer as writer_module
+from storage.location import locate
+from storage.writer import Writer
+from tests.helpers import ROOT, cli, rows, small_sweep, tours, write
+from tests.storage.rows import fill, run
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "DROP VIEW runs",
+        "SELECT 1; SELECT 2",
+        "COPY runs TO 'leak.csv'",
+        "SET enable_external_access = true",
+        "SELECT * FROM read_text('pyproject.toml')",
+        "SELECT nothing FROM runs",
+    ],
+)
+def test_a_query_is_one_read_only_statement(store, sql):
+    fill(store, [run("a", "one", 20)])
+    code, out, err = cli("query", sql, "--store", store)
+    assert (code, out) == (2, "") and err.startswith("error:")
+
+
+def test_a_missing_or_newer_store_is_refused(store):
+    assert "no store at" in cli("summary", "--store", store).err
+    write(store / "store.json", '{"format": 99}')
+    for attempt in (lambda: storage.open(store), lambda: sweeps.run(small_sweep(), store)):
+        with pytest.raises(qtsp.InputError, match="format 99"):
+            attempt()
+
+
+def test_readers_see_each_row_once_while_two_writers_compact(store, monkeypatch):
+    monkeypatch.setattr(writer_module, "MOST_SMALL_FILES", 6)
+    written = {"a": 0, "b": 0}
+    fill(store, [])
+
+    def keep_writing(name):
+        with Writer(locate(store)) as writer:
+            for number in range(60):
+                writer.add("runs", run(name, str(number), 20))
+                writer.flush()
+                written[name] += 1
+                time.sleep(0.03)
+
+    with ThreadPoolExecutor() as pool:
+        writers = [pool.submit(keep_writing, name) for name in written]
+        while not all(writer.done() for writer in writers):
+            before = sum(written.values())
+            keys = [row["key"] for row in rows(store, "SELECT key FROM runs")]
+            assert before <= len(keys) == len(set(keys))
+        assert [writer.result() for writer in writers] == [None, None]
+    assert len(pd.read_parquet(store / "runs")) == 120
+    assert len(list(store.glob("runs/*.parquet"))) < 12
+
+
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:-20], lambda data: data[:40] + bytes(9) + data[49:]]
+)
+def test_a_damaged_file_is_named_and_the_rest_is_read(store, damage):
+    fill(store, [run("a", str(number), 20) for number in range(50)])
+    (path,) = store.glob("runs/*.parquet")
+    path.write_bytes(damage(path.read_bytes()))
+    fill(store, [run("b", "one", 20)])
+    code, out, err = cli("query", "SELECT pipeline FROM runs", "--store", store, "--format", "csv")
+    assert (code, out.split()) == (0, ["pipeline", "b"]) and path.name in err
+    assert path.name in cli("verify", "--store", store).out
+
+
+def test_a_full_disk_stops_the_sweep_and_leaves_the_store_whole(store, monkeypatch):
+    sweeps.run(small_sweep(), store, inline=True)
+    before, bigger = tours(store), small_sweep(pipelines=["cif", "nn"])
+
+    def no_space(descriptor):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    with monkeypatch.context() as patch, pytest.raises(storage.StoreError, match="No space left"):
+        patch.setattr(os, "fsync", no_space)
+        sweeps.run(bigger, store, inline=True)
+    assert tours(store) == before and not list(store.rglob("*.tmp"))
+    assert sweeps.run(bigger, store, inline=True).ran == 4
+
+
+def test_verify_recomputes_every_cost(store):
+    sweeps.run(small_sweep(), store, inline=True)
+    assert cli("verify", "--store", store)[:2] == (0, "8 costs recomputed, 0 problem(s)\n")
+    (path,) = store.glob("runs/*.parquet")
+    table = pq.read_table(path, partitioning=None)
+    costs = pa.array([1.0, *table["cost"].to_pylist()[1:]])
+    pq.write_table(table.set_column(table.column_names.index("cost"), "cost", costs), path)
+    code, out, _ = cli("verify", "--store", store)
+    assert code == 1 and "the stored cost is 1.0" in out
+
+
+def test_a_store_of_format_1_opens_whole(tmp_path):
+    opened = storage.open(shutil.copytree(ROOT / "tests/fixtures/store-format-1", tmp_path / "old"))
+    verified = opened.verify()
+    assert verified.checked > 8 and not verified.problems
+    assert len(opened.query("FROM trials")) == 4 and len(opened.status()) == 2
+    assert all(row["ratio"] >= 1 for row in opened.pareto())
+
+
+def test_a_sweep_and_queries_on_s3(monkeypatch, tmp_path):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    try:
+        endpoint = "http://{}:{}".format(*server.get_host_and_port())
+        settings = {"ACCESS_KEY_ID": "k", "SECRET_ACCESS_KEY": "s", "REGION": "us-east-1"}
+        for name, value in (
+            settings | {"ENDPOINT_URL": endpoint, "EC2_METADATA_DISABLED": "true"}
+        ).items():
+            monkeypatch.setenv(f"AWS_{name}", value)
+        keys = {"aws_access_key_id": "k", "aws_secret_access_key": "s"}
+        boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys).create_bucket(Bucket="lab")
+        assert sweeps.run(small_sweep(), "s3://lab/my runs", inline=True).ran == 8
+        assert sweeps.run(small_sweep(), "s3://lab/my runs", inline=True).ran == 0
+        sweeps.run(small_sweep(), tmp_path, inline=True)
+        assert tours("s3://lab/my runs") == tours(tmp_path)
+        refused = cli("tune", ROOT / "examples/demo-tune.toml", "--store", "s3://lab/my runs")
+        assert refused.code == 2 and "studies need a local store" in refused.err
+    finally:
+        server.stop()

@@ -1,0 +1,122 @@
+"""The report and the dashboard, in a real browser."""
+
+import shutil
+import threading
+import urllib.error
+import urllib.request
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import qtsp
+import sweeps
+import tune
+from qtsp.io.tsplib import format_points
+from sweeps.reporting.study_charts import importance
+from tests.helpers import METRICS, cli, small_sweep, write
+from tests.storage.rows import fill, run
+from tune.dashboard import make_dashboard
+
+HOSTILE = "<script>alert(1)<b>$^&"
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
+
+
+def study(name):
+    train = {"generate": {"sizes": [12, 16], "count": 2}}
+    return {"name": name, "trials": 8, "train": train, "space": {"construct": ["chl"]}}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("pages")
+    named = write(folder / f"{HOSTILE}.tsp", format_points(qtsp.generate([20])[0]))
+    instances = {"files": str(named), **small_sweep()["instances"]}
+    spec = small_sweep(name=f"</script>{HOSTILE}", metrics=list(METRICS), instances=instances)
+    sweeps.run(spec, folder / "store", inline=True)
+    tune.run(study("first"), folder / "store", inline=True)
+    return folder / "store"
+
+
+@pytest.fixture
+def page():
+    """A page that fails the test on any error, dialog or request that leaves this machine."""
+    if not CHROMIUM:
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        page, faults = browser.new_page(viewport={"width": 1400, "height": 900}), []
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: faults.append(dialog.message) or dialog.dismiss())
+
+        def keep_local(route):
+            if route.request.url.startswith(("file:", "http://127.0.0.1:")):
+                return route.continue_()
+            faults.append(route.request.url)
+            return route.abort()
+
+        page.route("**/*", keep_local)
+        expect.set_options(timeout=30_000)
+        yield page
+        browser.close()
+    assert faults == []
+
+
+@pytest.fixture
+def address(results):
+    with make_dashboard(results, 0) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield "http://{}:{}".format(*server.server_address)
+        server.shutdown()
+
+
+def test_the_report_draws_filters_and_keeps_names_as_text(results, tmp_path, page):
+    assert cli("report", "--store", results, "--out", tmp_path, "--instance", HOSTILE).code == 0
+    for name in ("angle-pareto", "angle-distance-tour", "study-first-effect-chl.gamma"):
+        assert all(
+            (tmp_path / f"figures/{name}.{suffix}").stat().st_size for suffix in ("pdf", "png")
+        )
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#pareto .point").first).to_be_visible()
+    expect(page.locator("#studies .point").first).to_be_visible()
+    expect(page.locator("#note")).to_contain_text("on the 5 instances")
+    expect(page.locator("#charts")).to_contain_text(f"Best tour of {HOSTILE}")
+    expect(page.locator("#provenance")).to_contain_text(f"</script>{HOSTILE}")
+    before = page.locator("#matrix").inner_text()
+    page.select_option("#metric", "angle-distance")
+    assert page.locator("#matrix").inner_text() != before
+    page.select_option("#size", "12")
+    expect(page.locator("#note")).to_contain_text("on the 2 instances")
+
+
+def test_the_dashboard_draws_the_front_and_stays_current(results, address, page):
+    page.goto(f"{address}/dashboard")
+    page.get_by_text("first").first.click()
+    expect(page.locator(".js-plotly-plot .point").first).to_be_visible()
+    expect(page.get_by_text("seconds").first).to_be_attached()
+    page.goto(f"{address}/report")
+    expect(page.locator("#pareto .point").first).to_be_visible()
+    tune.run(study("second"), results, inline=True)
+    assert b'"second"' in urllib.request.urlopen(f"{address}/api/studies").read()
+    expect(page.locator("#studies")).to_contain_text("Study: second")
+
+
+def test_the_dashboard_is_read_only_and_local(address):
+    assert address.startswith("http://127.0.0.1:")
+    for options, status in (({"method": "DELETE"}, 405), ({"headers": {"Host": "a.example"}}, 403)):
+        with pytest.raises(urllib.error.HTTPError) as refusal:
+            urllib.request.urlopen(urllib.request.Request(f"{address}/api/studies/0", **options))
+        assert refusal.value.code == status
+
+
+def test_the_report_warns_of_mixed_cpus(store, tmp_path):
+    fill(store, [run("a", cpu, 20, host="h", cpu=cpu, metric="table") for cpu in ("old", "new")])
+    assert "different CPUs are mixed (new; old)" in sweeps.report(store, tmp_path).read_text()
+
+
+def test_importance_tells_a_cause_from_noise():
+    values = list(range(1, 101))
+    assert importance(values, [1 + value / 100 for value in values]) > 0.9
+    assert importance(values, [1 + value * 37 % 10 for value in values]) < 0.05

@@ -1,0 +1,123 @@
+import json
+
+import pytest
+
+import qtsp
+import tune
+from tests.helpers import ROOT, cli, rows, write
+from tune.journal import hold_study
+from tune.racing import Record, beaten
+from tune.spec import make_plan
+
+pytestmark = pytest.mark.usefixtures("embedded_ray")
+SPACE = {"construct": ["chl", "nn"], "improve": ["none", "lens"], "params": {"lens.iterations": 50}}
+
+
+def study(**keys):
+    train, test = ({"generate": {"sizes": [25], "count": 6, "seed": seed}} for seed in (1, 2))
+    return {"name": "s", "trials": 25, "train": train, "test": test, "space": SPACE, **keys}
+
+
+def trials(store):
+    return rows(store, "FROM trials ORDER BY number")
+
+
+@pytest.mark.parametrize("sampler", ["tpe", "NSGA-II", "random"])
+def test_a_study_finds_a_front_and_tests_it(store, sampler):
+    result, stored = tune.run(study(sampler=sampler), store), trials(store)
+    assert result.trials == len(stored) == 25
+    defaults = [f"{c}{i}" for c in ("chl", "nn") for i in ("", "+lens(iterations=50)")]
+    assert [row["pipeline"] for row in stored[:4]] == defaults
+    for row in stored:
+        used = {key.partition(".")[0] for key in json.loads(row["params"]) if "." in key}
+        assert used == {name for name in ("chl", "lens") if name in row["pipeline"]}
+    ratios = [row["ratio"] for row in result.front]
+    assert ratios == sorted(ratios, reverse=True) and ratios[-1] <= min(r["ratio"] for r in stored)
+    best = result.front[-1]
+    assert best["test_ratio_low"] < best["test_ratio"] < best["test_ratio_high"]
+    product = 1
+    for instance in qtsp.generate([25], 6, seed=2):
+        product *= qtsp.solve(instance, best["pipeline"]).cost / qtsp.bound(instance).bound
+    assert best["test_ratio"] == pytest.approx(product ** (1 / 6))
+
+
+def test_racing_stops_trials_early_unless_it_is_off(tmp_path):
+    for racing in (True, False):
+        tune.run(study(racing=racing), tmp_path / str(racing))
+        stopped = [row for row in trials(tmp_path / str(racing)) if row["state"] == "raced"]
+        assert bool(stopped) == racing and all(row["instances"] < 6 for row in stopped)
+
+
+def test_a_trial_loses_only_to_a_rival_that_is_no_slower():
+    rival = Record([0.1, 0.3, 0.2, 0.2], [1, 1, 1, 1])
+    assert beaten(Record([0.15, 0.36], [0.5, 0.5]), [rival]) is None
+    assert beaten(Record([0.15, 0.25], [2, 2]), [rival]) is None
+    ratio, seconds = beaten(Record([0.15, 0.36], [2, 2]), [rival])
+    assert ratio > rival.point[0] and seconds == 2
+
+
+def test_a_slow_trial_is_capped_after_one_run(store):
+    space = {"construct": ["nn", "anneal(iterations=1e12,heat=1)"]}
+    result = tune.run(study(space=space, time_limit=0.3, trials=4), store)
+    assert [row["pipeline"] for row in result.front] == ["nn"]
+    assert {row["state"] for row in trials(store)} == {"complete", "capped"}
+    assert len(rows(store, "FROM runs WHERE status = 'timeout'")) == 1
+
+
+def test_a_study_resumes_to_a_larger_budget_and_repeats_nothing(store):
+    spec = study(space={"construct": ["chl"]}, sampler="random", trials=6)
+    tune.run(spec, store)
+    (journal,) = store.glob("studies/*.log")
+    journal.write_bytes(journal.read_bytes() + b'{"op_code": 4, "half a li')
+    assert tune.run(spec | {"trials": 12}, store).trials == 12
+    assert len({row["params"] for row in trials(store)}) == 12
+    runs = rows(store, "SELECT key FROM stored_runs")
+    tune.run(spec | {"name": "twin"}, store)
+    trained = "SELECT key FROM stored_runs GROUP BY key HAVING count(*) > 1"
+    assert runs and not rows(store, trained)
+
+
+@pytest.mark.parametrize("budget", ["cpu_seconds", "wall_seconds"])
+def test_a_time_budget_ends_a_study(store, budget):
+    spec = study(space={"construct": ["nn"], "improve": ["lens"]}, trials=None, **{budget: 0.3})
+    first = tune.run(spec, store)
+    assert first.trials == tune.run(spec, store).trials > 0
+    assert budget == "wall_seconds" or first.cpu_seconds >= 0.3
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"metric": "angle-distance"}, "its metric changed"),
+        ({"space": {"construct": ["chl"]}}, "its space changed"),
+        ({"train": {"generate": {"sizes": [9]}}}, "its training instances changed"),
+        ({"sampler": "tpee"}, "did you mean 'tpe'"),
+        ({"reference": "best"}, "needs fixed values"),
+        ({"space": SPACE | {"params": {"chl.gamma": {"low": 9, "high": 2}}}}, "at most high"),
+        ({"space": SPACE | {"params": {"glass.k": 3}}}, "unknown parameter of these pipelines"),
+    ],
+)
+def test_a_changed_or_bad_study_is_refused(store, change, message):
+    with hold_study(make_plan(study(), None, print), store):
+        pass
+    with pytest.raises(qtsp.InputError, match=message):
+        tune.run(study(**change), store)
+
+
+def test_a_second_driver_is_refused(store):
+    with (
+        hold_study(make_plan(study(), None, print), store),
+        pytest.raises(qtsp.InputError, match="another driver"),
+    ):
+        tune.run(study(), store)
+
+
+def test_own_methods_are_tuned_and_printed_as_json(tmp_path, store):
+    text = f"""trials = 6
+plugins = ["{ROOT}/examples/my_method.py"]
+train.generate = {{ sizes = [20], count = 2 }}
+space.construct = ["rings"]
+"""
+    code, out, _ = cli("tune", write(tmp_path / "t.toml", text), "--store", store, "--json")
+    assert code == 0 and json.loads(out)["front"][0]["pipeline"].startswith("rings")
+    assert len({row["pipeline"] for row in trials(store)}) > 1

@@ -1,0 +1,100 @@
+"""The keys of a tuning spec, and the checked plan that they make."""
+
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import PositiveFloat, PositiveInt
+
+from qtsp.errors import InputError, unknown
+from qtsp.instance import Instance
+from qtsp.registry import Catalog
+from sweeps.instance_sets import InstanceSet
+from sweeps.jobs import Limits
+from sweeps.plan import check_fit
+from sweeps.references import Reference, resolve_reference
+from sweeps.spec import CommonSpec, Grid, Seed
+from sweeps.spec_file import SpecSource, at, label, load
+from tune.space import Space
+
+DEFAULT_TRIALS = 100
+SAMPLERS = ("tpe", "nsgaii", "random")
+
+
+class TuneSpec(CommonSpec):
+    metric: str = "angle"
+    seed: Seed = 1
+    trials: PositiveInt | None = None
+    cpu_seconds: PositiveFloat | None = None
+    wall_seconds: PositiveFloat | None = None
+    time_limit: PositiveFloat | None = 60.0
+    sampler: str = "tpe"
+    racing: bool = True
+    train: InstanceSet
+    test: InstanceSet | None = None
+    space: Grid
+
+
+@dataclass(frozen=True)
+class StudyPlan:
+    spec: TuneSpec
+    catalog: Catalog
+    space: Space
+    sampler: str
+    train: list[Instance]  # in the order in which every trial meets them
+    test: list[Instance]
+    limits: Limits
+    reference: Reference
+
+    @property
+    def trials(self) -> int | None:
+        spec = self.spec
+        return spec.trials or (None if spec.cpu_seconds or spec.wall_seconds else DEFAULT_TRIALS)
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What must stay the same for old trials to be comparable with new ones."""
+        return {
+            "space": self.space.description,
+            "metric": [self.train[0].metric, self.train[0].angle_weight],
+            "training instances": sorted(instance.content_id for instance in self.train),
+            "test instances": sorted(instance.content_id for instance in self.test),
+            "reference": [self.reference.kind, self.reference.values],
+            "seed": self.spec.seed,
+            "time_limit": self.limits.time_limit,
+            "solver": self.limits.solver,
+        }
+
+
+def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], None]) -> StudyPlan:
+    with at(label(source)):
+        spec, folder = load(source, TuneSpec)
+        catalog = spec.catalog(folder)
+        with at("space"):
+            space = Space(spec.space, catalog)
+        train, test = (_instances(spec, key, folder, notify) for key in ("train", "test"))
+        if shared := {i.content_id for i in train} & {i.content_id for i in test}:
+            notify(f"{len(shared)} test instance(s) are training instances too, and not held out")
+        train.sort(key=lambda instance: instance.content_id)
+        random.Random(spec.seed).shuffle(train)
+        check_fit(space.shapes, train + test)
+        with at("reference"):
+            reference = resolve_reference(spec.reference, folder, train + test)
+            if reference.kind in ("best", "none"):
+                raise InputError("a study needs fixed values: lp, optimum or a CSV file")
+        sampler = spec.sampler.lower().replace("-", "").replace("nsga2", "nsgaii")
+        if sampler not in SAMPLERS:
+            raise unknown("sampler", spec.sampler, ("tpe", "nsga-ii", "random"))
+        return StudyPlan(spec, catalog, space, sampler, train, test, spec.limits(solver), reference)
+
+
+def _instances(
+    spec: TuneSpec, key: str, folder: Path, notify: Callable[[str], None]
+) -> list[Instance]:
+    table: InstanceSet | None = getattr(spec, key)
+    with at(key):
+        points = table.load(folder, notify) if table else []
+    with at("metric"):
+        return [instance.with_metric(spec.metric, spec.angle_weight) for instance in points]
