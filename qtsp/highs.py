@@ -28,10 +28,11 @@ class LinearProgram:
         flat = rows.ravel().astype(np.int32), np.broadcast_to(entries, rows.shape).ravel()
         self._highs.addCols(count, costs, lower, upper, rows.size, starts, *flat)
 
-    def require_at_least(self, least: float, columns: Ints) -> None:
-        """Add a row: these columns add up to at least `least`."""
-        ones = np.ones(len(columns))
-        self._highs.addRow(least, highspy.kHighsInf, len(columns), columns.astype(np.int32), ones)
+    def require_at_least(self, least: float, plus: Ints, minus: Ints | None = None) -> None:
+        """Add a row: the `plus` columns, less the `minus` columns, add up to at least `least`."""
+        columns = (plus if minus is None else np.append(plus, minus)).astype(np.int32)
+        signs = np.where(np.arange(len(columns)) < len(plus), 1.0, -1.0)
+        self._highs.addRow(least, highspy.kHighsInf, len(columns), columns, signs)
 
     def solve(self, deadline: Deadline) -> bool:
         """Solve to optimality, or return False at the deadline."""

@@ -8,6 +8,9 @@ import numpy as np
 from filelock import FileLock
 
 from qtsp.context import Context
+from qtsp.costs import tour_cost
+from qtsp.exact.branch_and_bound import branch_and_bound
+from qtsp.exact.merging import merge_optimally
 from qtsp.generator import generate
 from qtsp.instance import Instance
 from qtsp.lp.relaxation import relax
@@ -40,12 +43,31 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     def trial() -> None:
         start = () if method.role == "construction" else (np.arange(_small().stops),)
         method.function(Context(_small()), *start, **values | words)
+        if "engine" in values:
+            _search_hard()
+        if method.uses_lp or words.get("merge") == "ilp":
+            _merge_both_ways()
 
     _once(f"{method.name} {words}", home_module(method.function), trial)
 
 
 def warm_up_bound() -> None:
     _once("bound", relax.__module__, lambda: relax(Context(_small())))
+
+
+@cache
+def _search_hard() -> None:
+    """Only a hard window takes the exact search through the LP and annealing."""
+    context = Context(_small())
+    start = tour_cost(context.costs, np.arange(context.n))
+    branch_and_bound(context, context.costs, None, start, effort=1)
+
+
+@cache
+def _merge_both_ways() -> None:
+    vertices = np.arange(_small().stops)
+    merge_optimally(Context(_small()), np.split(vertices, 3), [])
+    merge_optimally(Context(_small()), [], np.split(vertices, 2))
 
 
 @cache

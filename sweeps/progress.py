@@ -1,8 +1,9 @@
 """A sweep's or study's progress, on standard error."""
 
+import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 
 import typer
 from rich.console import Console
@@ -52,7 +53,8 @@ def watched() -> Iterator[Observer]:
         redirect_stdout=False,
     )
     try:
-        yield ProgressBar(progress)
+        with redirect_stdout(sys.stderr):  # Ray prints its own news, which is not a result
+            yield ProgressBar(progress)
     except KeyboardInterrupt as interruption:
         notice("interrupted; what had finished is stored. Run the same command again to resume")
         raise typer.Exit(getattr(interruption, "exit_code", 130)) from None

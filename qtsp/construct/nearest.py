@@ -20,7 +20,7 @@ LOOK_AHEAD = {
     "width": Param(1, 1, 8, help="choices tried at each step of the look-ahead; 1 is none"),
     "depth": Param(2, 1, 6, help="steps that the look-ahead plays out"),
 }
-SHORTLIST = 8
+SHORTLIST = 16
 HEAD, TAIL, LEFT = PREVIOUS, NEXT, 2
 
 

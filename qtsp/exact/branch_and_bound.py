@@ -20,7 +20,7 @@ from qtsp.lp.relaxation import finish
 
 SWEEPS = (10, 15, 25, 40, 60)
 RISE = 1.25  # from one cut-off to the next
-QUICK_TRY = 600_000  # about the effort that an LP solve costs
+QUICK_TRY = 400_000  # about the effort that an LP solve costs
 STEPS_PER_VERTEX = 500
 TOLERANCE = 1e-9
 UNLIMITED = 2**62

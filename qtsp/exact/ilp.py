@@ -8,6 +8,16 @@ import highspy
 from qtsp.context import DEFAULT_SOLVER, Context
 from qtsp.errors import InputError, MethodError, unknown
 
+# Our models are small and tight, and HiGHS would spend most of its time in these.
+_HIGHS_OPTIONS = {
+    "presolve": "off",  # it also ignores the time limit
+    "mip_allow_restart": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
+
 
 class Verdict(NamedTuple):
     optimal: bool
@@ -37,7 +47,9 @@ def solve_model(model: Any, context: Context) -> Verdict:
     if context.deadline.expired:
         return Verdict(False, False, -math.inf)
     remaining = context.deadline.remaining
-    options = {"msg": False, "threads": 1, "gapRel": 0, "timeLimit": None}
+    options: dict[str, Any] = {"msg": False, "threads": 1, "gapRel": 0, "timeLimit": None}
+    if context.solver == DEFAULT_SOLVER:
+        options |= _HIGHS_OPTIONS
     if math.isfinite(remaining):
         options["timeLimit"] = remaining
     try:

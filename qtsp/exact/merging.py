@@ -15,10 +15,12 @@ from qtsp.arrays import Costs, Floats, Ints
 from qtsp.chains import components
 from qtsp.context import Context
 from qtsp.costs import link
+from qtsp.exact.few_pieces import best_connections, is_quick
 from qtsp.exact.ilp import chosen, solve_model
 from qtsp.highs import LinearProgram
 from qtsp.jit import kernel
 
+LARGE_MODEL = 300  # connections
 FIRST_TRY = 6  # connections per piece that the first, restricted model gets
 
 
@@ -41,6 +43,8 @@ def merge_optimally(context: Context, paths: list[Ints], cycles: list[Ints]) -> 
     pairs = np.argwhere(ports.piece[:, None] < ports.piece[None])
     weights = _weigh(context.costs, ports.vertex, ports.inner, ports.saving, pairs)
     weights /= np.abs(weights).mean() or 1.0
+    if len(pairs) > LARGE_MODEL and is_quick(ports.piece):
+        return _follow(ports, best_connections(ports.piece, pairs, weights))
     picked = _choose_connections(context, ports, pairs, weights)
     return np.concatenate(pieces) if picked is None else _follow(ports, pairs[picked])
 
@@ -99,15 +103,30 @@ def _relax(
     program.add_columns(weights, pairs, np.array(1.0))
     rows = np.column_stack([np.arange(count).reshape(-1, 2), count + ports.piece[::2]])
     program.add_columns(np.zeros(count // 2), rows, np.array([-1.0, -1.0, 1.0]))
-    joined = ports.piece[pairs]
+    joined, routes = ports.piece[pairs], _routes(ports, pairs)
     while program.solve(context.deadline):
-        groups = _groups(pieces, joined[program.values[: len(pairs)] > 1e-6])
-        if len(groups) == 1:
+        x, opened = np.split(program.values, [len(pairs)])
+        groups = _groups(pieces, joined[x > 1e-6])
+        traffic = np.bincount(routes.ravel(), np.repeat(x, 2), len(opened) * pieces)
+        overused = np.flatnonzero(traffic > np.repeat(opened, pieces) + 1e-6) if pieces > 2 else ()
+        if len(groups) == 1 and not len(overused):
             return program.objective, program.reduced_costs[: len(pairs)]
-        for group in groups:
+        for route in overused:
+            users = np.flatnonzero(routes.ravel() == route) // 2
+            program.require_at_least(0, np.array([len(pairs) + route // pieces]), users)
+        for group in groups if len(groups) > 1 else ():
             program.require_at_least(2, _leaving(joined, group))
-        subtours += groups
+            subtours.append(group)
     return None
+
+
+def _routes(ports: Ports, pairs: Ints) -> Ints:
+    """For both ends of each connection, a number for (this end's opening, the other end's piece).
+
+    Among three or more pieces, a tour uses a route at most once. Saying so outright keeps the LP
+    from mixing short circuits through different openings, which no subtour constraint forbids.
+    """
+    return pairs // 2 * (ports.piece[-1] + 1) + ports.piece[pairs[:, ::-1]]
 
 
 def _solve_restricted(
@@ -136,15 +155,19 @@ def _build(ports: Ports, pairs: Ints, weights: Floats) -> tuple[Any, dict[int, A
     model = pulp.LpProblem("merge", pulp.LpMinimize)
     x = {index: model.add_variable(f"x{index}", 0, 1, cat="Binary") for index in range(len(pairs))}
     model += pulp.lpDot(weights.tolist(), list(x.values()))
-    at_port, of_piece = defaultdict(list), defaultdict(list)
-    for index, pair in enumerate(pairs.tolist()):
-        for port in pair:
-            at_port[port].append(x[index])
+    at_port, on_route, of_piece = defaultdict(list), defaultdict(list), defaultdict(list)
+    for (index, _), port, route in zip(np.ndindex(pairs.shape), pairs.flat, _routes(ports, pairs).flat, strict=True):
+        at_port[port].append(x[index])
+        on_route[route].append(x[index])
+    pieces = ports.piece[-1] + 1
     for opening in sorted({port // 2 for port in at_port}):
         opened = model.add_variable(f"open{opening}", 0, 1, cat="Binary")
         of_piece[ports.piece[2 * opening]].append(opened)
         for port in (2 * opening, 2 * opening + 1):
             model += pulp.lpSum(at_port[port]) == opened
+        for route in range(opening * pieces, (opening + 1) * pieces if pieces > 2 else 0):
+            if len(on_route.get(route, ())) > 1:
+                model += pulp.lpSum(on_route[route]) <= opened
     for options in of_piece.values():
         model += pulp.lpSum(options) == 1
     return model, x

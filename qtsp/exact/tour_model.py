@@ -9,6 +9,7 @@ from qtsp.arrays import Costs, Ints
 from qtsp.chains import components
 from qtsp.context import Context
 from qtsp.costs import tour_cost
+from qtsp.deadline import Deadline
 from qtsp.exact.branch_and_bound import UNLIMITED, Found
 from qtsp.exact.ilp import chosen, solve_model
 from qtsp.lp.ascent import ascend, diffuse
@@ -32,7 +33,7 @@ def solve_tour_model(
     if bound >= to_beat * (1 - 1e-10):
         return Found(None, to_beat, True)
     triples = price(problem, duals, to_beat * (1 + 1e-9) - bound, n)
-    model, x = _build(triples, scale)
+    model, x = _build(triples, scale, context.deadline)
     while True:
         verdict = solve_model(model, context)
         bound = min(to_beat, max(bound, triples.bound + scale * verdict.bound))
@@ -47,22 +48,22 @@ def solve_tour_model(
             model += pulp.lpSum(x[edge] for edge in x if inside.issuperset(edge)) <= len(inside) - 1
 
 
-def _build(triples: Triples, scale: float) -> tuple[Any, dict[tuple[int, int], Any]]:
+def _build(triples: Triples, scale: float, deadline: Deadline) -> tuple[Any, dict[Any, Any]]:
+    """The model and its x by edge. A large one takes long, and is left unfinished at the deadline."""
     import pulp
 
     model = pulp.LpProblem("tour", pulp.LpMinimize)
     edges = [(u, v) for u, v in triples.heads.reshape(-1, 2).tolist()]
-    x = {
-        edge: model.add_variable(f"x{index}", 0, 1, cat="Binary")
-        for index, edge in enumerate(edges)
-    }
-    # Integral x leave y no choice but to be integral.
-    y = [model.add_variable(f"y{index}", 0, 1) for index in range(len(triples.reduced))]
-    model += pulp.lpDot((triples.reduced / scale).tolist(), y)
-    at_vertex, on_arc = defaultdict(list), defaultdict(list)
-    for variable, arcs in zip(y, triples.arcs.tolist(), strict=True):
-        for arc in arcs:
-            on_arc[arc].append(variable)
+    x = {edge: model.add_variable(f"x{i}", 0, 1, cat="Binary") for i, edge in enumerate(edges)}
+    objective, at_vertex, on_arc = [], defaultdict(list), defaultdict(list)
+    for index, cost in enumerate((triples.reduced / scale).tolist()):
+        if deadline.expired:
+            return model, x
+        y = model.add_variable(f"y{index}", 0, 1)  # integral x leave y no choice but to be integral
+        objective.append(cost * y)
+        for arc in triples.arcs[index].tolist():
+            on_arc[arc].append(y)
+    model += pulp.lpSum(objective)
     for arc, head in enumerate(triples.heads.tolist()):
         at_vertex[head].append(x[edges[arc // 2]])
         model += pulp.lpSum(on_arc[arc]) == x[edges[arc // 2]]

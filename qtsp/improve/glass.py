@@ -20,7 +20,7 @@ STRIDE = 2 / 3
         "k": Param(15, 1, 40, tune=(5, 25), help="expected number of points in a window"),
         "passes": Param(1, 1, 1000, help="sweeps over the points; it stops when one gains nothing"),
         "engine": ENGINE,
-        "effort": Param(3, 1, 10**9, help="millions of search steps spent on a window's proof"),
+        "effort": Param(2, 1, 10**9, help="millions of search steps spent on a window's proof"),
     },
     needs_coordinates=True,
     uses_solver=lambda values: values["engine"] == "pulp",

@@ -36,8 +36,11 @@ def split_table(text: str, separator: str | None = None) -> Grid:
     separator = separator or max(SEPARATORS, key=lambda option: _fitness(lines[:300], option))
     rows = split_rows(lines, separator)
     start = next((place for place, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
+    start += start == 0 and _has_numbered_header(rows)
     data = [row for row in rows[start:] if _is_data(row[1]) or not row[1][0].startswith("#")]
     grid = Grid(None, data, separator)
+    if rows and rows[0][1] == ["0", "1"] and start == 0 and separator == ",":
+        grid.notices.append("the first line, 0,1, is read as a point; if it is a header, write x,y")
     if data:
         _take_header(grid, rows[:start])
     return grid
@@ -56,6 +59,17 @@ def split_rows(lines: list[str], separator: str) -> list[Row]:
 
 def _is_data(cells: list[str]) -> bool:
     return sum(map(looks_numeric, cells)) >= 2 and cells[0] != "#" and not cells[0].startswith("# ")
+
+
+def _has_numbered_header(rows: list[Row]) -> bool:
+    """pandas heads the columns of an unnamed frame 0, 1, …, after a blank above its index.
+
+    Without the index, that line could be a point, unless all the others have decimals.
+    """
+    first = rows[0][1] if rows else []
+    if first[:3] == ["", "0", "1"]:
+        return True
+    return first == ["0", "1"] and all("." in cell for _, row in rows[1:] for cell in row)
 
 
 def _fitness(lines: list[str], separator: str) -> int:
@@ -98,6 +112,6 @@ def _take_header(grid: Grid, above: list[Row]) -> None:
 
 def _is_broken_data(cells: list[str], model: list[str]) -> bool:
     pairs = zip(cells, model, strict=True)
-    return not cells[0].startswith("#") and any(
+    return not cells[0].startswith("#") and cells[0] != "" and cells != ["0", "1"] and any(
         looks_numeric(a) and looks_numeric(b) for a, b in pairs
     )

@@ -76,7 +76,9 @@ def test_a_window_frees_paths_of_up_to_three_vertices():
     ],
 )
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_merge_model_agrees_with_enumeration(kind, path_sizes, cycle_sizes):
+@pytest.mark.parametrize("large", [0, 10**9], ids=["dynamic programme", "ILP"])
+def test_each_merge_model_agrees_with_enumeration(monkeypatch, large, kind, path_sizes, cycle_sizes):
+    monkeypatch.setattr("qtsp.exact.merging.LARGE_MODEL", large)
     ends = np.cumsum(path_sizes + cycle_sizes)
     instance, pieces = instance_of(kind, int(ends[-1])), np.split(np.arange(ends[-1]), ends[:-1])
     paths, cycles = pieces[: len(path_sizes)], pieces[len(path_sizes) :]
@@ -85,13 +87,14 @@ def test_each_merge_model_agrees_with_enumeration(kind, path_sizes, cycle_sizes)
     assert sorted(merged) == list(range(ends[-1])) and paper.cost(merged) == pytest.approx(expected)
 
 
+@pytest.mark.filterwarnings("ignore:PULP_CBC_CMD is deprecated")
 def test_another_solver_finds_the_same_merge():
     others = [name for name in pulp.listSolvers(onlyAvailable=True) if name != "HiGHS"]
     if not others:
         pytest.skip("PuLP finds no second solver")
     instance = random_points(30, metric="angle-distance")
-    expected = qtsp.solve(instance, "ch(merge=ilp)").cost
-    assert qtsp.solve(instance, "ch(merge=ilp)", solver=others[0]).cost == pytest.approx(expected)
+    expected = qtsp.solve(instance, "lpp").cost
+    assert qtsp.solve(instance, "lpp", solver=others[0]).cost == pytest.approx(expected)
 
 
 def test_glass_never_worsens_and_more_passes_gain_more():
