@@ -3,6 +3,7 @@
 import numpy as np
 
 from qtsp.instance import Instance
+from qtsp.io.values import as_ids
 from storage.schema import Row
 
 
@@ -21,7 +22,7 @@ def instance_row(instance: Instance) -> Row:
 
 
 def instance_from_row(row: Row) -> Instance:
-    name, ids = row["name"], tuple(row["ids"])
+    name, ids = row["name"], tuple(as_ids(row["ids"]))
     if row["costs"] is not None:
         return Instance(name, ids, table=np.reshape(row["costs"], (row["n"],) * 3), metric="table")
     return Instance(name, ids, np.column_stack([row["x"], row["y"]]), sphere=row["sphere"])

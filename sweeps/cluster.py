@@ -71,7 +71,7 @@ def _start_embedded(stack: ExitStack, cpus: int) -> None:
     with (
         patch("ray._private.services.start_api_server", return_value=(None, None)),
         patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False),
-        patch.dict(os.environ, {reaper.MARK: folder}),
+        patch.dict(os.environ, reaper.marks(folder)),
     ):
         ray.init(
             address="local",

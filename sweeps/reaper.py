@@ -15,6 +15,11 @@ import psutil
 MARK = "QTSP_EMBEDDED_RAY"
 
 
+def marks(folder: str) -> dict[str, str]:
+    """The environment of a marked process. Ray's new process titles would overwrite it."""
+    return {MARK: folder, "SPT_NOENV": "1"}
+
+
 def reap(folder: str) -> None:
     while marked := _marked(folder):
         for process in marked:

@@ -51,7 +51,8 @@ class Mirror:
         copy = optuna.create_study(
             storage=self.storage, study_name=name, directions=source.directions, load_if_exists=True
         )
-        copy.set_metric_names(OBJECTIVES)
+        if not copy.metric_names:
+            copy.set_metric_names(OBJECTIVES)
         for trial in source.get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
             if (name, trial.number) not in self._copied:
                 labels = {

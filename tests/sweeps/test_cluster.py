@@ -1,16 +1,18 @@
 """A real cluster of several nodes, all on loopback."""
 
 import os
+import secrets
 import shutil
 import socket
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from unittest.mock import patch
 
 import pytest
 
 import sweeps
+from qtsp.sources import cache_folder
 from sweeps import reaper
 from tests.helpers import ROOT, cli, finish, start, stored_runs, tours, wait_until, write
 
@@ -26,88 +28,90 @@ def free_port():
         return server.getsockname()[1]
 
 
+class Cluster:
+    def __init__(self, home):
+        # The file stops Ray from asking which cloud it is in; conftest.py sets the other switches.
+        write(Path(home, "ray_bootstrap_config.yaml"), "{}")
+        inherited = {k: v for k, v in os.environ.items() if not k.startswith("RAY_AUTH")}
+        self.environment = inherited | {
+            "HOME": home,
+            "QTSP_CACHE": str(cache_folder()),
+            "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+            "RAY_AUTH_MODE": "token",
+            "RAY_AUTH_TOKEN": secrets.token_hex(),
+            "RAY_TMPDIR": home,
+            "RAY_health_check_initial_delay_ms": "0",
+            "RAY_health_check_period_ms": "500",
+        }
+        port = free_port()
+        self.dashboard = f"http://127.0.0.1:{port}"
+        self.process = subprocess.Popen(
+            [sys.executable, Path(__file__).with_name("cluster_process.py"), str(port)],
+            env=self.environment | reaper.marks(home),
+            cwd=home,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+
+    def ask(self, command):
+        print(command, file=self.process.stdin, flush=True)
+        answer = self.process.stdout.readline().strip()
+        assert answer, "the cluster's process has ended"
+        return answer
+
+    def sweep(self, *arguments, cwd=None, **environment):
+        return start("sweep", *arguments, cwd=cwd, env=self.environment | environment)
+
+
 @pytest.fixture(scope="module")
 def cluster():
-    """A head with no CPUs. The file in its home stops Ray from asking which cloud it is in."""
-    from qtsp.sources import cache_folder
-
-    home = Path(tempfile.mkdtemp(dir="/tmp"))
-    write(home / "ray_bootstrap_config.yaml", "{}")
-    settings = {
-        "HOME": str(home),
-        "QTSP_CACHE": str(cache_folder()),
-        "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
-        "RAY_AUTH_MODE": "disabled",
-        "RAY_TMPDIR": str(home),
-    }
-    with patch.dict(os.environ, settings):
-        from ray.cluster_utils import Cluster
-
-        head = {"num_cpus": 0, "include_dashboard": True, "dashboard_port": free_port()}
-        with patch.dict(os.environ, {reaper.MARK: str(home)}):
-            running = Cluster(
-                initialize_head=True, head_node_args=head | {"object_store_memory": 2**27}
-            )
-        running.dashboard = f"http://127.0.0.1:{head['dashboard_port']}"
-        running.join = lambda **options: running.add_node(
-            num_cpus=1, object_store_memory=2**27, env_vars={reaper.MARK: str(home), **options}
-        )
+    """A head with no CPUs, and one node."""
+    home = tempfile.mkdtemp(dir="/tmp")
+    running = Cluster(home)
+    try:
+        running.address = running.ask("join")
         yield running
-        running.shutdown()
-        reaper.reap(str(home))
+    finally:
+        reaper.reap(home)
+        running.process.communicate()
 
 
 def test_a_node_with_other_code_gets_one_clear_error(cluster, tmp_path, store):
     for package in ("qtsp", "sweeps"):
         shutil.copytree(ROOT / package, tmp_path / "other" / package)
     write(tmp_path / "other/qtsp/extra.py", "")
-    node = cluster.join()
-    spec, environment = (
-        write(tmp_path / "s.toml", SPEC),
-        {**os.environ, "PYTHONPATH": str(tmp_path / "other")},
-    )
-    driver = start(
-        "sweep", spec, "--store", store, "--address", cluster.address, cwd=tmp_path, env=environment
-    )
-    code, _, err = finish(driver)
-    cluster.remove_node(node)
+    arguments = write(tmp_path / "s.toml", SPEC), "--store", store, "--address", cluster.address
+    code, _, err = finish(cluster.sweep(*arguments, cwd=tmp_path, PYTHONPATH=str(tmp_path / "other")))
     assert code == 2 and err.count("install the same wheel") == 1 and stored_runs(store) == 0
 
 
+def test_a_sweep_as_a_job_needs_none_of_its_files(cluster, tmp_path, store):
+    folder = tmp_path / "laptop"
+    cli("generate", "--sizes", "12", "--out", folder)
+    shutil.copy(ROOT / "examples/my_method.py", folder)
+    text = "plugins = 'my_method.py'\npipelines = ['rings', 'cif']\ninstances.files = '*.tsp'"
+    arguments = write(folder / "s.toml", text), "--store", store, "--submit", cluster.dashboard
+    code, job, err = finish(cluster.sweep(*arguments))
+    assert code == 0, err
+    shutil.rmtree(folder)
+    wait_until(lambda: cluster.ask(f"job {job.strip()}") not in ("PENDING", "RUNNING"))
+    assert cluster.ask(f"job {job.strip()}") == "SUCCEEDED"
+    assert [row["status"] for row in tours(store)] == ["ok", "ok"]
+
+
 def test_nodes_may_die_and_join_in_the_middle_of_a_sweep(cluster, tmp_path, store):
-    spec, first, second = write(tmp_path / "s.toml", SPEC), cluster.join(), cluster.join()
-    driver = start(
-        "sweep", spec, "--store", store, env={**os.environ, "RAY_ADDRESS": cluster.address}
-    )
+    spec = write(tmp_path / "s.toml", SPEC)
+    cluster.ask("join")
+    driver = cluster.sweep(spec, "--store", store, RAY_ADDRESS=cluster.address)
     wait_until(lambda: stored_runs(store) or driver.poll() is not None)
-    for node in (first, second):
-        cluster.remove_node(node, allow_graceful=False)
+    cluster.ask("kill-nodes")
     assert stored_runs(store) < 100
-    cluster.join()
+    cluster.ask("join")
     sweeps.run(spec, tmp_path / "undisturbed", inline=True)
     code, _, err = finish(driver)
     assert code == 0, err
     assert tours(store) == tours(tmp_path / "undisturbed")
-
-
-def test_a_sweep_as_a_job_needs_none_of_its_files(cluster, tmp_path, store):
-    from ray.job_submission import JobSubmissionClient
-
-    cluster.join()
-    folder = tmp_path / "laptop"
-    cli("generate", "--sizes", "12", "--out", folder)
-    shutil.copy(ROOT / "examples/my_method.py", folder)
-    spec = write(
-        folder / "s.toml",
-        "plugins = 'my_method.py'\npipelines = ['rings', 'cif']\ninstances.files = '*.tsp'",
-    )
-    code, job, err = finish(start("sweep", spec, "--store", store, "--submit", cluster.dashboard))
-    assert code == 0, err
-    shutil.rmtree(folder)
-    client = JobSubmissionClient(cluster.dashboard)
-    wait_until(lambda: client.get_job_status(job.strip()).is_terminal())
-    assert client.get_job_status(job.strip()) == "SUCCEEDED", client.get_job_logs(job.strip())
-    assert [row["status"] for row in tours(store)] == ["ok", "ok"]
 
 
 def test_an_address_with_no_cluster_is_refused_at_once(tmp_path, store):

@@ -16,6 +16,7 @@ from sweeps.reporting.study_charts import importance
 from tests.helpers import METRICS, cli, small_sweep, write
 from tests.storage.rows import fill, run
 from tune.dashboard import make_dashboard
+from tune.journal import quiet_optuna
 
 HOSTILE = "<script>alert(1)<b>$^&"
 CHROMIUM = (
@@ -66,7 +67,7 @@ def page():
 
 @pytest.fixture
 def address(results):
-    with make_dashboard(results, 0) as server:
+    with quiet_optuna(), make_dashboard(results, 0) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
         yield "http://{}:{}".format(*server.server_address)
         server.shutdown()

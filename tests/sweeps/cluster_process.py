@@ -1,0 +1,25 @@
+"""Holds a test cluster in a process of its own, since Ray reads its settings only once.
+
+Each line of input is a command, and gets one line of answer.
+"""
+
+import sys
+
+from ray.cluster_utils import Cluster
+from ray.job_submission import JobSubmissionClient
+
+port, answers, sys.stdout = int(sys.argv[1]), sys.stdout, sys.stderr
+small = {"object_store_memory": 2**27}
+head = {"num_cpus": 0, "include_dashboard": True, "dashboard_port": port, **small}
+cluster = Cluster(initialize_head=True, head_node_args=head)
+for line in sys.stdin:
+    command, *arguments = line.split()
+    answer = cluster.address
+    if command == "join":
+        cluster.add_node(num_cpus=1, **small)
+    elif command == "kill-nodes":
+        for node in list(cluster.worker_nodes):
+            cluster.remove_node(node, allow_graceful=False)
+    elif command == "job":
+        answer = JobSubmissionClient(f"http://127.0.0.1:{port}").get_job_status(*arguments).value
+    print(answer, file=answers, flush=True)
