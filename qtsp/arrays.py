@@ -5,8 +5,10 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Ints: TypeAlias = NDArray[np.integer[Any]]
+# Kernels choose widths for speed, so these leave the exact type open.
+Floats: TypeAlias = NDArray[Any]
+Ints: TypeAlias = NDArray[Any]
+Vertex: TypeAlias = Any  # any kind of integer
 Flags: TypeAlias = NDArray[np.bool_]
 Costs: TypeAlias = Floats  # laid out as `qtsp.costs` describes
 Tour: TypeAlias = Ints  # stops, counted from zero, in visiting order

@@ -12,7 +12,7 @@ delta is below zero, with no tolerance, and equal costs compare equal.
 
 import numpy as np
 
-from qtsp.arrays import Costs, Tour
+from qtsp.arrays import Costs, Tour, Vertex
 from qtsp.jit import leaf
 
 
@@ -22,7 +22,7 @@ def is_table(costs: Costs) -> bool:
 
 
 @leaf
-def turn(costs: Costs, before: int, at: int, after: int) -> float:
+def turn(costs: Costs, before: Vertex, at: Vertex, after: Vertex) -> float:
     """The cost of passing `at` between `before` and `after`."""
     i, j, k = np.uintp(before), np.uintp(at), np.uintp(after)  # unsigned: no wrap-around test
     if is_table(costs):

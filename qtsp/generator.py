@@ -27,7 +27,7 @@ def _draw(n: int, number: int, seed: int) -> Instance:
     rng = np.random.default_rng([seed, n, number])
     points: dict[tuple[int, int], None] = {}
     while len(points) < n:
-        points |= {
-            (x, y): None for x, y in rng.integers(0, SIDE + 1, (n - len(points), 2)).tolist()
-        }
+        points |= dict.fromkeys(
+            map(tuple, rng.integers(0, SIDE + 1, (n - len(points), 2)).tolist())
+        )
     return from_points(f"random_{n}_{number}_seed{seed}", np.array(list(points), float))

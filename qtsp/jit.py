@@ -25,11 +25,12 @@ def leaf(function: Function) -> Function:
 
 def _compile(function: Any, **options: bool) -> Any:
     config: Any = numba.config
+    njit: Any = numba.njit
     previous = config.CACHE_DIR
     config.CACHE_DIR = str(cache_folder() / module_digest(function.__module__))
     try:
-        return numba.njit(
-            cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options
-        )(function)
+        return njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+            function
+        )
     finally:
         config.CACHE_DIR = previous

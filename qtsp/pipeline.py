@@ -102,7 +102,7 @@ class Pipeline:
     def params(self) -> dict[str, Value]:
         """Every value by "method.parameter". A method's second use is "method#2.parameter"."""
         names = [stage.method.name for stage in self.stages]
-        found = {}
+        found: dict[str, Value] = {}
         for position, stage in enumerate(self.stages):
             use = names[: position + 1].count(names[position])
             label = names[position] + (f"#{use}" if use > 1 else "")

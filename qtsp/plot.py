@@ -24,7 +24,9 @@ def plot_tour(
     axes = figure.subplots()
     axes.plot(*np.vstack([points, points[:1]]).T, color="#46607a", linewidth=0.9, zorder=1)
     turns, size = np.degrees(instance.turns(stops)), min(30, 6000 / len(points))
-    dots = axes.scatter(*points.T, c=turns, s=size, cmap="plasma", vmin=0, zorder=2)
+    dots = axes.scatter(
+        points[:, 0], points[:, 1], c=turns, s=size, cmap="plasma", vmin=0, zorder=2
+    )
     figure.colorbar(dots, label="turn (degrees)", shrink=0.8)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set_title(title or instance.name, parse_math=False, wrap=True)

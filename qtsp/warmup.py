@@ -7,8 +7,13 @@ from functools import cache
 import numpy as np
 from filelock import FileLock
 
+from qtsp.anneal.annealing import ALL_EDGES_UP_TO
+from qtsp.anneal.landscape import survey
+from qtsp.anneal.sparse_graph import near_graph
+from qtsp.construct.greedy_merge import merge_greedily
 from qtsp.context import Context
 from qtsp.costs import tour_cost
+from qtsp.deadline import Deadline
 from qtsp.exact.branch_and_bound import branch_and_bound
 from qtsp.exact.merging import merge_optimally
 from qtsp.generator import generate
@@ -35,6 +40,8 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     _ = instance.costs
     if "gamma" in method.params:
         _ = instance.angles
+    if method.name == "anneal" and instance.stops > ALL_EDGES_UP_TO:
+        _survey_sparsely()
     words = {name: value for name, value in stage.values.items() if isinstance(value, str)}
     values = {name: _TRIAL_VALUES.get(name, param.default) for name, param in method.params.items()}
     if stage.values.get("width", 1) != 1:
@@ -43,6 +50,8 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     def trial() -> None:
         start = () if method.role == "construction" else (np.arange(_small().stops),)
         method.function(Context(_small()), *start, **values | words)
+        if method.name == "anneal":
+            _mend_cycles()
         if "engine" in values:
             _search_hard()
         if method.uses_lp or words.get("merge") == "ilp":
@@ -58,9 +67,23 @@ def warm_up_bound() -> None:
 @cache
 def _search_hard() -> None:
     """Only a hard window takes the exact search through the LP and annealing."""
+    _mend_cycles()
     context = Context(_small())
     start = tour_cost(context.costs, np.arange(context.n))
     branch_and_bound(context, context.costs, None, start, effort=1)
+
+
+@cache
+def _survey_sparsely() -> None:
+    instance = generate([80])[0]
+    survey(instance.costs, Deadline(), near_graph(instance.plane, np.arange(80)))
+
+
+@cache
+def _mend_cycles() -> None:
+    """Only clustered points make the annealer join cycles greedily."""
+    costs = _small().costs.astype(np.float32)
+    merge_greedily(costs, Deadline(), np.split(np.arange(len(costs)), 2))
 
 
 @cache

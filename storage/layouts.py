@@ -10,12 +10,12 @@ from storage.schema import Row
 def split_pipeline(pipeline: str) -> tuple[str, str]:
     """A pipeline's construction, and its improvements."""
     construction, *rest = re.split(r"\+(?![^()]*\))", pipeline, maxsplit=1)
-    return construction, f"+{rest[0]}" if rest else "alone"
+    return construction, rest[0] if rest else "none"
 
 
 def matrix_of(ranking: Iterable[Row], value: str) -> list[Row]:
     cells = [(row, *split_pipeline(row["pipeline"])) for row in ranking if row["instances"]]
-    columns = sorted({column for _, _, column in cells}, key=lambda name: (name != "alone", name))
+    columns = sorted({column for _, _, column in cells}, key=lambda name: (name != "none", name))
     return _pivot(cells, "construction", columns, value)
 
 

@@ -18,8 +18,10 @@ from storage.sql import Database
 
 DEFAULT_STORE = "results"
 _STATUS = """
-WITH latest AS (FROM sweeps QUALIFY row_number() OVER (PARTITION BY name ORDER BY created DESC) = 1),
-written AS (SELECT sweep_id, count(*) AS new, max(created) AS last_row FROM current_runs GROUP BY ALL),
+WITH latest AS (
+    FROM sweeps QUALIFY row_number() OVER (PARTITION BY name ORDER BY created DESC) = 1),
+written AS (
+    SELECT sweep_id, count(*) AS new, max(created) AS last_row FROM current_runs GROUP BY ALL),
 outcomes AS (
     SELECT sweep AS name, count(*) FILTER (status = 'ok') AS ok,
            count(*) FILTER (status = 'timeout') AS timeout,

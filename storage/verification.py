@@ -29,8 +29,8 @@ def verify(database: Database) -> Verification:
         stored = database.query("FROM instances WHERE id IN (SELECT unnest(?))", some).to_pylist()
         instances = {row["id"]: instance_from_row(row) for row in stored}
         runs = database.query(
-            "SELECT DISTINCT key, instance, instance_id, metric, angle_weight, pipeline, cost, tour "
-            "FROM stored_runs WHERE instance_id IN (SELECT unnest(?)) "
+            "SELECT DISTINCT key, instance, instance_id, metric, angle_weight, pipeline, cost, "
+            "tour FROM stored_runs WHERE instance_id IN (SELECT unnest(?)) "
             "AND (cost IS NOT NULL OR status = 'ok') ORDER BY instance_id, metric, angle_weight",
             some,
         )

@@ -41,7 +41,7 @@ def sweep(
         str | None, typer.Option(help="Run as a Ray job, through this dashboard URL.")
     ] = None,
 ) -> None:
-    """Run every pipeline of a spec on every instance. A second call runs only what is missing."""
+    """Run a spec's pipelines on its instances. A second call runs only what is missing."""
     from sweeps import submission
     from sweeps.plan import make_plan
     from sweeps.session import Setting

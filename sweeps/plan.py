@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from qtsp.errors import InputError
 from qtsp.instance import Instance
@@ -49,7 +50,7 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
             problems = spec.instances.count(folder) * len(spec.metrics)
         _check_size(listed, grids, len(seeds), problems)
         with at("grid"):
-            pipelines = {p.text: p for group in (listed, *grids) for p in group}
+            pipelines = {pipeline.text: pipeline for pipeline in chain(listed, *grids)}
         with at("instances"):
             points = spec.instances.load(folder, notify)
         with at("metrics"):

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
+from typing import Any
 
 from qtsp.context import Memo
 from qtsp.errors import Crash, MethodError
@@ -75,7 +76,7 @@ class Sandbox:
 
 
 def _serve(pipe: Connection) -> None:
-    instance = None
+    instance: Any = None
     while True:
         try:
             job, sent, memo, limits = pipe.recv()

@@ -50,4 +50,6 @@ def load_submitted() -> tuple[Plan, Setting, bool, bool]:
                 f"this job came from {theirs}, but the cluster has {code_version()}; "
                 "install the same wheel and Python on both"
             )
-        return pickle.load(stream)
+        submitted = pickle.load(stream)
+    os.chdir("/")  # Ray deletes the job's folder when we disconnect, before the summary
+    return submitted

@@ -25,7 +25,7 @@ def tune(
     solver: Solver = None,
     json: JsonOption = False,
 ) -> None:
-    """Search pipelines and parameters for the front of ratio against time. A second call resumes."""
+    """Search pipelines and parameters for the front of ratio and time. A second call resumes."""
     from sweeps.progress import watched
     from sweeps.session import Setting
     from tune.spec import make_plan

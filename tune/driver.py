@@ -75,7 +75,8 @@ class Driver:
         self._running = [running for running in self._running if not self._advance(running)]
 
     def _has_room(self) -> bool:
-        waiting = self._evaluator.runs_waiting
+        """Trials with the same pipeline wait for the same runs, so count the trials too."""
+        waiting = max(self._evaluator.runs_waiting, len(self._running))
         return not waiting or waiting < self._session.executor.capacity
 
     def _share_used(self, starting: int = 0) -> float:

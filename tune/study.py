@@ -23,7 +23,7 @@ _TEST = ("test_ratio", "test_ratio_low", "test_ratio_high", "test_seconds")
 
 @dataclass(frozen=True)
 class TuneResult:
-    """Rows hold `pipeline`, `ratio`, `seconds` and the same on the test instances, quickest first."""
+    """Rows are quickest first, with `pipeline`, `ratio`, `seconds` and their `test_` columns."""
 
     study: str
     front: list[Row]

@@ -3,6 +3,7 @@
 from qtsp.anneal.budget import Budget
 from qtsp.anneal.landscape import survey
 from qtsp.anneal.population import evolve
+from qtsp.anneal.sparse_graph import near_graph
 from qtsp.arrays import Tour
 from qtsp.construct.insertion import cif
 from qtsp.context import Context
@@ -11,6 +12,7 @@ from qtsp.method import Param, declare
 
 DEFAULT_SECONDS = 3.0
 SET_UP_SHARE = 0.25
+ALL_EDGES_UP_TO = 100  # above it, a sparse graph is quicker to survey and gives better tours
 
 
 @declare(
@@ -48,8 +50,10 @@ def anneal(
     if context.n < 4 or context.deadline.expired:
         return start
     context.on_progress(tour_cost(context.costs, start))
-    with budget.set_up_deadline(SET_UP_SHARE) as deadline:
-        land = survey(context.costs, deadline)
+    is_large = context.n > ALL_EDGES_UP_TO and context.instance.points is not None
+    allowed = near_graph(context.instance.plane, start) if is_large else None
+    with budget.portion(SET_UP_SHARE) as deadline:
+        land = survey(context.costs, deadline, allowed)
     best = evolve(land, start, budget, context.seed, heat, walkers, context.on_progress)
     # The search adds up in single precision, so it could mistake a near tie for a gain.
     return min(start, best, key=lambda option: tour_cost(context.costs, option))

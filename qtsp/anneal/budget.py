@@ -36,6 +36,7 @@ class Budget:
         self.steps += steps
         return steps
 
-    def set_up_deadline(self, share: float) -> Deadline:
+    def portion(self, share: float) -> Deadline:
+        """A deadline for work that takes no steps. A budget of iterations sets none."""
         seconds = None if self._iterations else share * min(self._seconds, self._wall_seconds)
         return Deadline(seconds, within=self.deadline)

@@ -40,7 +40,7 @@ def anneal_steps(
     for v in range(n):
         cover.turns[v] = turn(land.costs, neighbours[v, 0], v, neighbours[v, 1])
         cost += cover.turns[v]
-    cycles = count_cycles(cover, n)
+    cycles = count_cycles(cover, 0, n)
     for step in range(steps + 1):
         if cycles == 1 and cost < record:
             record = cost
@@ -95,7 +95,7 @@ def _try_chain(
         if affordable >= max(1, cycles - 1) and behind != first:
             attach(cover, lines, end, side, first, at_end)
             attach(cover, lines + 1, first, first_side, end, at_first)
-            after = count_cycles(cover, int(min(affordable, len(turns))))
+            after = count_cycles(cover, pick >> 1, int(min(affordable, len(turns))))
             if after <= affordable:
                 return closed, after
             undo(cover, lines + 2, lines)
@@ -120,7 +120,7 @@ def _best_join(
     locks: Ints,
     step: int,
 ) -> tuple[Index, Index]:
-    """The candidate that gains the most, with noise, and its side to cut. Else the chain's first."""
+    """The candidate that gains most, with noise, and its side to cut; else the chain's first."""
     first, came, end, behind = ends
     costs, neighbours, turns = land.costs, cover.neighbours, cover.turns
     if land.candidates[end, behind, 0] == land.candidates[end, behind, 1]:

@@ -63,17 +63,20 @@ def undo(cover: Cover, lines: int, keep: int) -> None:
 
 
 @leaf
-def count_cycles(cover: Cover, at_most: int) -> int:
-    """The number of cycles, or `at_most + 1` as soon as it is sure to be larger."""
+def count_cycles(cover: Cover, start: int, at_most: int) -> int:
+    """The number of cycles, or `at_most + 1` as soon as it is sure to be larger.
+
+    Start where a move may have closed a short cycle: then the answer comes soon.
+    """
     neighbours, seen = cover.neighbours, cover.seen
     seen[-1] += 1
-    stamp, cycles, left, start = seen[-1], 0, len(neighbours), 0
+    stamp, cycles, left = seen[-1], 0, len(neighbours)
     while left:
         cycles += 1
         if cycles > at_most:
             break
         while seen[start] == stamp:
-            start += 1
+            start = start + 1 if start + 1 < len(neighbours) else 0
         previous, vertex = Index(neighbours[start, 0]), Index(start)
         while seen[vertex] != stamp:
             seen[vertex] = stamp

@@ -8,40 +8,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.arrays import Costs, Floats, Ints
+from qtsp.anneal.sparse_graph import widen
+from qtsp.arrays import Costs, Floats, Ints, Vertex
 from qtsp.costs import is_table, turn
 from qtsp.deadline import Deadline
 from qtsp.jit import kernel
 from qtsp.lp.ascent import ascend, diffuse
-from qtsp.lp.pricing import Problem, edge_costs, edge_terms, make_problem
+from qtsp.lp.pricing import Problem, edge_costs, edge_terms, make_problem, neighbour
 
 CANDIDATES = 14
+WIDENINGS = 3
 SWEEPS = (10, 15, 20, 30)
 FORBIDDEN = 1e9  # for a triple that drops a fixed edge; costs are scaled to about 1
 
 
 class Landscape(NamedTuple):
     costs: Costs  # reduced, in single precision to fit the processor's cache
+    allowed: Ints  # as in `Problem`
     arrivals: Floats  # [v, t]: the least reduced cost at t of an edge from v
     candidates: Ints  # [v, p]: where to go from v after p; filled on first use
     bound: float  # a tour's true cost is `bound + unit * cost`
     unit: float
 
 
-def survey(costs: Costs, deadline: Deadline) -> Landscape:
+def survey(costs: Costs, deadline: Deadline, allowed: Ints | None = None) -> Landscape:
+    """With `allowed`, only those edges and a few more get duals and become candidates."""
     n = len(costs)
-    problem, duals = make_problem(costs), np.zeros((n, n))
+    problem, duals = make_problem(costs, allowed=allowed), np.zeros((n, n))
     scale = diffuse(problem, duals, 3, deadline)
     ascend(problem, duals, 2 * scale, SWEEPS, deadline)
+    for _ in range(0 if allowed is None else WIDENINGS):
+        if not deadline.expired:
+            problem = make_problem(costs, allowed=widen(problem.allowed, costs, duals))
+            ascend(problem, duals, 2 * scale, SWEEPS, deadline)
     return landscape_of(problem, duals, scale)
 
 
 def landscape_of(problem: Problem, duals: Floats, unit: float) -> Landscape:
-    n, reduced = len(duals), np.empty_like(duals)
+    n, reduced = len(duals), np.full_like(duals, np.inf)
     bound = edge_costs(problem, duals, reduced)
     arrivals = np.ascontiguousarray(reduced.T / unit, np.float32)
     candidates = np.zeros((n, n, CANDIDATES), np.uint16)
-    return Landscape(_reduce(problem, duals, unit), arrivals, candidates, bound, unit)
+    return Landscape(
+        _reduce(problem, duals, unit), problem.allowed, arrivals, candidates, bound, unit
+    )
 
 
 @kernel
@@ -63,16 +73,17 @@ def _reduce(problem: Problem, duals: Floats, unit: float) -> Costs:
 
 
 @kernel
-def rank_candidates(land: Landscape, behind: int, end: int) -> None:
+def rank_candidates(land: Landscape, behind: Vertex, end: Vertex) -> None:
     """Rank each vertex by the turn towards it, plus the least that arriving there costs."""
-    best, values = land.candidates[end, behind], np.full(CANDIDATES, np.inf)
-    for t in range(len(land.costs)):
+    best, values, found = land.candidates[end, behind], np.full(CANDIDATES, np.inf), 0
+    for column in range(land.allowed.shape[1]):
+        t = neighbour(land.allowed, end, column)
         value, place = turn(land.costs, behind, end, t) + land.arrivals[end, t], CANDIDATES - 1
         if value < values[place] and t != behind and t != end:
             while place and value < values[place - 1]:
                 values[place], best[place] = values[place - 1], best[place - 1]
                 place -= 1
             values[place], best[place] = value, t
-    others = len(land.costs) - 2
-    for place in range(others, CANDIDATES):  # a tiny instance repeats its few candidates
-        best[place] = best[place - others]
+            found += 1
+    for place in range(found, CANDIDATES):  # a vertex with few candidates repeats them
+        best[place] = best[place - found]

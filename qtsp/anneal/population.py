@@ -71,7 +71,8 @@ class Search:
 
     def _mend(self, walker: Walker, cost: float, cycles: int) -> None:
         """Join cycles that no chain can, such as far clusters, and keep them from parting again."""
-        tour = merge_greedily(self.land.costs, self.budget.deadline, cycles_in(walker.neighbours))
+        with self.budget.portion(1 - self.budget.used) as deadline:
+            tour = merge_greedily(self.land.costs, deadline, cycles_in(walker.neighbours))
         merged = tour_cost(self.land.costs, tour)
         walker.neighbours, walker.turns_split = neighbours_in(tour), 0
         walker.least_penalty = max(walker.least_penalty, 1.5 * (merged - cost) / (cycles - 1))

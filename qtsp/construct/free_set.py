@@ -33,4 +33,4 @@ def take(free: Ints, vertex: int) -> None:
 @leaf
 def pop_lowest(word: int, bits: int) -> tuple[int, int]:
     """The lowest vertex in a word's bits, and the bits without it."""
-    return 64 * word + trailing_zeros(bits), bits & (bits - 1)
+    return 64 * word + trailing_zeros(bits), bits & (bits - 1)  # type: ignore[call-arg]

@@ -61,29 +61,32 @@ def _third_vertex(costs: Costs, u: int, v: int, vertices: Ints) -> int:
 
 @kernel
 def _insert_all(costs: Costs, cycle: Ints, waiting: Ints, stop: Ints) -> Tour:
-    """Each waiting vertex remembers its best edge. An insertion changes only four edges' costs."""
-    links = no_links(len(costs))
+    """Each waiting vertex remembers its best edge; an insertion changes only four edges' costs.
+
+    A vertex whose best edge got worse keeps its old price as a lower bound, and looks at all
+    edges again only if that bound comes to be the least.
+    """
+    links, n = no_links(len(costs)), len(costs)
     add_cycle(links, cycle)
-    edge, price = np.empty(len(waiting), np.int64), np.empty(len(waiting))
-    for index in range(len(waiting)):
-        price[index], edge[index] = _best_edge(costs, links, cycle[0], len(costs), waiting[index])
+    edge, price = np.zeros(len(waiting), np.int64), np.full(len(waiting), -np.inf)
+    stale = np.ones(len(waiting), np.bool_)
     for _ in range(len(waiting)):
         chosen = np.argmin(price)
+        while stale[chosen]:
+            reach = 1 if expired(stop) else n
+            price[chosen], edge[chosen] = _best_edge(costs, links, cycle[0], reach, waiting[chosen])
+            stale[chosen], chosen = False, np.argmin(price)
         p = edge[chosen]
         insert(links, p, waiting[chosen])
         price[chosen] = np.inf
-        if expired(stop):
-            continue
         first, q = links[PREVIOUS, p], links[NEXT, waiting[chosen]]
-        for index in range(len(waiting)):
+        for index in range(0 if expired(stop) else len(waiting)):
             if price[index] < np.inf:
-                known = (price[index], edge[index])
                 best = _best_edge(costs, links, first, 4, waiting[index])
-                if edge[index] != first and edge[index] != p and edge[index] != q:
-                    best = lesser(best, known)
-                elif best > known:
-                    best = _best_edge(costs, links, first, len(costs), waiting[index])
-                price[index], edge[index] = best
+                if best <= (price[index], edge[index]):
+                    (price[index], edge[index]), stale[index] = best, False
+                elif edge[index] == first or edge[index] == p or edge[index] == q:
+                    stale[index] = True
     return walk(links, cycle[0])
 
 

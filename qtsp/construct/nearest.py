@@ -1,4 +1,4 @@
-"""Nearest-neighbour constructions (section 3.1). Ties go to the lower vertex, then the lower end."""
+"""Nearest-neighbour constructions (section 3.1). Ties go to the lower vertex, then end."""
 
 from typing import NamedTuple
 
@@ -57,7 +57,8 @@ def nns(context: Context, width: int, depth: int, gamma: float | None = None) ->
 @construction("nns2", max_n=2000)
 def nns2(context: Context) -> Tour:
     """The best `nn+2opt` tour over the start edges at the first point."""
-    rules, best, least = _rules(context, None, 1, 1), np.arange(context.n), np.inf
+    rules, least = _rules(context, None, 1, 1), np.inf
+    best: Tour = np.arange(context.n)
     for second in range(1, context.n):
         tour = descend(context.costs, _best_of(rules, np.array([[0, second]])), context.stop)
         if (cost := tour_cost(context.costs, tour)) < least:
@@ -89,7 +90,8 @@ def _rules(
 def _best_of(rules: Rules, starts: Ints) -> Tour:
     n = len(rules.costs)
     path, trial = _new_path(n), _new_path(n)
-    best, least = np.arange(n), np.inf
+    best: Tour = np.arange(n)
+    least = np.inf
     for index in range(len(starts)):
         _restart(path, starts[index, 0], starts[index, 1])
         cost = _grow(rules, path, trial, least)
@@ -145,8 +147,8 @@ def _nearest(rules: Rules, path: Path, side: int) -> Step:
     if len(rules.shortlists):
         best = NONE
         for rank in range(SHORTLIST - 1, -1, -1):  # all of them: a branch here would mispredict
-            vertex = np.int64(rules.shortlists[np.uintp(end), np.uintp(behind), rank])
-            best = vertex if is_free(path.free, vertex) else best  # type: ignore[assignment]
+            vertex = rules.shortlists[np.uintp(end), np.uintp(behind), rank]
+            best = vertex if is_free(path.free, vertex) else best
         if best != NONE:
             return turn(rules.costs, behind, end, best), best, end
     return _next_step(rules.costs, path, side, (-np.inf, 0, 0))

@@ -4,9 +4,9 @@ import numpy as np
 
 from qtsp.arrays import Floats, Ints, Tour
 from qtsp.chains import NEXT, NONE, add_cycle, no_links, walk
+from qtsp.construct.free_set import free_set, take
 from qtsp.construct.greedy_merge import merge_greedily
 from qtsp.construct.insertion import cif, complete
-from qtsp.construct.free_set import free_set, take
 from qtsp.construct.lens_procedure import GAMMA, fill_lens, make_lenses
 from qtsp.construct.nearest import LOOK_AHEAD
 from qtsp.context import Context

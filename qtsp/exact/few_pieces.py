@@ -26,7 +26,8 @@ def best_connections(piece: Ints, pairs: Ints, weights: Floats) -> Ints:
     bits = np.where(piece == home, 0, 1 << (piece - (piece > home)))
     starts = np.flatnonzero(piece == home)[::2]
     start = min(starts, key=lambda port: (_costs_from(port, matrix, bits)[-1] + matrix[port]).min())
-    table, connections = _costs_from(start, matrix, bits), []
+    table = _costs_from(start, matrix, bits)
+    connections: list[tuple[int, int]] = []
     visited, entry = len(table) - 1, start
     while not connections or entry != start:
         leaving = int((table[visited] + matrix[entry]).argmin())
@@ -37,7 +38,7 @@ def best_connections(piece: Ints, pairs: Ints, weights: Floats) -> Ints:
 
 @kernel
 def _costs_from(start: int, matrix: Floats, bits: Ints) -> Floats:
-    """The least cost of passing the start's opening and a set of pieces, by the port left through."""
+    """The least cost from the start through a set of pieces, by the port that it leaves from."""
     ports = len(bits)
     table, arrival = np.full((2 * bits.max(), ports), np.inf), np.empty(ports)
     table[0, start ^ 1] = 0.0

@@ -53,8 +53,10 @@ def _ports(costs: Costs, paths: list[Ints], cycles: list[Ints]) -> Ports:
     openings = [*paths, *(np.roll(cycle, -i) for cycle in cycles for i in range(len(cycle)))]
     piece = np.repeat(np.arange(len(paths) + len(cycles)), [1] * len(paths) + [*map(len, cycles)])
     saving = [link(costs, p[-2], p[-1], p[0], p[1]) for p in openings[len(paths) :]]
-    ends = np.array([(p[0], p[1], p[-1], p[-2]) for p in openings]).reshape(-1, 2).T.copy()
-    return Ports(openings, np.repeat(piece, 2), *ends, np.array([0.0] * len(paths) + saving))
+    vertex, inner = np.array([(p[0], p[1], p[-1], p[-2]) for p in openings]).reshape(-1, 2).T.copy()
+    return Ports(
+        openings, np.repeat(piece, 2), vertex, inner, np.array([0.0] * len(paths) + saving)
+    )
 
 
 @kernel
@@ -156,7 +158,9 @@ def _build(ports: Ports, pairs: Ints, weights: Floats) -> tuple[Any, dict[int, A
     x = {index: model.add_variable(f"x{index}", 0, 1, cat="Binary") for index in range(len(pairs))}
     model += pulp.lpDot(weights.tolist(), list(x.values()))
     at_port, on_route, of_piece = defaultdict(list), defaultdict(list), defaultdict(list)
-    for (index, _), port, route in zip(np.ndindex(pairs.shape), pairs.flat, _routes(ports, pairs).flat, strict=True):
+    for (index, _), port, route in zip(
+        np.ndindex(pairs.shape), pairs.flat, _routes(ports, pairs).flat, strict=True
+    ):
         at_port[port].append(x[index])
         on_route[route].append(x[index])
     pieces = ports.piece[-1] + 1

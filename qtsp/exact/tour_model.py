@@ -49,7 +49,7 @@ def solve_tour_model(
 
 
 def _build(triples: Triples, scale: float, deadline: Deadline) -> tuple[Any, dict[Any, Any]]:
-    """The model and its x by edge. A large one takes long, and is left unfinished at the deadline."""
+    """The model and its x by edge. At the deadline, a large one is left unfinished."""
     import pulp
 
     model = pulp.LpProblem("tour", pulp.LpMinimize)

@@ -63,7 +63,7 @@ def _anneal(
                 deltas[move] = move_delta(costs, links, moves[move, 0], moves[move, 1])
             priced = True
         move = _choose(deltas[:count], choice, stream)
-        p, vertex = np.int64(moves[move, 0]), np.int64(moves[move, 1])
+        p, vertex = moves[move, 0] + 0, moves[move, 1] + 0  # as 64 bits, like all other vertices
         delta = move_delta(costs, links, p, vertex)
         temperature = (iterations - iteration) / iterations
         if delta <= 0 or uniform(stream) < math.exp(-delta / cost * n / temperature):

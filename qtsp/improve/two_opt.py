@@ -38,7 +38,7 @@ def around(tour: Tour, edge: int) -> tuple[int, int, int, int]:
 
 @leaf
 def reversal_delta(costs: Costs, tour: Tour, i: int, j: int) -> float:
-    """The change in cost from reversing positions i + 1 … j, for edges i and j that do not touch."""
+    """The change in cost from reversing positions i + 1 … j. Edges i and j must not touch."""
     a, b, c, d = around(tour, i)
     p, q, r, s = around(tour, j)
     added = link(costs, a, b, q, p) + link(costs, d, c, r, s)

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from qtsp.errors import InputError, unknown
-from qtsp.instance import MAX_POINTS, check_size
+from qtsp.instance import MAX_POINTS, Id, check_size
 from qtsp.io.delimited import Grid, looks_numeric
-from qtsp.io.values import Points, as_ids, coordinate, repeated, to_int
+from qtsp.io.values import Points, as_ids, coordinate, repeated, to_float, to_int
 
 ROLES = {
     "x": "x|xcoord(inate)?|coordx|posx|xpos(ition)?|pointx|xm|xkm|east(ing)?",
@@ -25,6 +25,7 @@ def points_from_grid(grid: Grid, columns: Sequence[str] | None, decimal: str | N
         raise InputError(
             "holds no rows with two numbers; if the separator is unusual, give --separator"
         )
+    _refuse_totals(grid)
     names, notices = _column_names(grid), list(grid.notices)
     cells = [
         [row[place] if place < len(row) else "" for _, row in grid.rows]
@@ -51,11 +52,27 @@ def points_from_grid(grid: Grid, columns: Sequence[str] | None, decimal: str | N
     )
     for place in (place for place in candidates if place not in (x, y)):
         if all(cells[place]) and repeated(cells[place]) is None:
-            return Points(coordinates, as_ids(cells[place]), sphere, notices)
+            return Points(coordinates, _ids(cells[place]), sphere, notices)
         notices.append(
             f"column {names[place] or place + 1} has repeated or empty values, so it gives no ids"
         )
     return Points(coordinates, None, sphere, notices)
+
+
+def _ids(column: list[str]) -> list[Id]:
+    """NumPy and spreadsheets write whole numbers with decimals."""
+    if all(re.fullmatch(r"\d{1,15}\.0*|\d\.\d+e\+0\d", cell) for cell in column):
+        numbers = [float(cell) for cell in column]
+        if all(number.is_integer() for number in numbers) and len(set(numbers)) == len(numbers):
+            return [int(number) for number in numbers]
+    return as_ids(column)
+
+
+def _refuse_totals(grid: Grid) -> None:
+    line, cells = grid.rows[-1]
+    for cell in cells:
+        if re.fullmatch(r"(grand )?(totals?|sum|mean|average):?", cell, re.IGNORECASE):
+            raise InputError(f"line {line}: {cell!r} looks like a summary; remove or rename it")
 
 
 def _column_names(grid: Grid) -> list[str]:
@@ -129,7 +146,7 @@ def _by_content(cells: list[list[str]], names: list[str]) -> tuple[int | None, i
 
 
 def _counts_up(column: list[str]) -> bool:
-    numbers = [to_int(re.sub(r"\.0*(e\+00)?$", "", cell)) for cell in column]
+    numbers = [to_float(cell) for cell in column]
     return numbers in (list(range(len(column))), list(range(1, len(column) + 1)))
 
 

@@ -21,12 +21,12 @@ def is_cost_table(text: str) -> bool:
 
 
 def parse_cost_table(name: str, text: str) -> Instance:
-    first, *rest = text.split(maxsplit=1)
+    first = text.split(maxsplit=1)[0]
     if (n := to_int(first)) is None:
         raise InputError(f"line 1: a cost table starts with its size, not with {first[:40]!r}")
     check_size(n, MAX_TABLE_POINTS)
     values, distinct = _numbers(text)[1:], _distinct(n)
-    costs = np.zeros((n, n, n))
+    costs: Floats = np.zeros((n, n, n))
     if len(values) == distinct.sum():
         costs[distinct] = values
     elif len(values) == 4 * n**3:

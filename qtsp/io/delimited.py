@@ -112,6 +112,9 @@ def _take_header(grid: Grid, above: list[Row]) -> None:
 
 def _is_broken_data(cells: list[str], model: list[str]) -> bool:
     pairs = zip(cells, model, strict=True)
-    return not cells[0].startswith("#") and cells[0] != "" and cells != ["0", "1"] and any(
-        looks_numeric(a) and looks_numeric(b) for a, b in pairs
+    return (
+        not cells[0].startswith("#")
+        and cells[0] != ""
+        and cells != ["0", "1"]
+        and any(looks_numeric(a) and looks_numeric(b) for a, b in pairs)
     )

@@ -24,9 +24,8 @@ def parse_points(text: str) -> Points:
     points = [(label, position) for kind, label, position in found if kind == "Point"]
     notices = []
     if others := [kind for kind, _, _ in found if kind != "Point"]:
-        notices.append(
-            f"ignored {len(others)} feature(s) that are not points: {', '.join(sorted(set(others)))}"
-        )
+        kinds = ", ".join(sorted(set(others)))
+        notices.append(f"ignored {len(others)} feature(s) that are not points: {kinds}")
     labels = [str(label) for label, _ in points if label is not None]
     usable = len(labels) == len(points) and repeated(labels) is None
     if labels and not usable:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qtsp.arrays import Floats
+from qtsp.arrays import Floats, Ints
 from qtsp.deadline import Deadline
 from qtsp.jit import kernel, leaf
-from qtsp.lp.pricing import Problem, Triples, edge_costs, price, shift_duals
+from qtsp.lp.pricing import Problem, Triples, edge_costs, neighbour, price, shift_duals
 
 KEPT = 10.0  # triples whose reduced cost is more temperatures than this are left out
 REACH = 3.0  # temperatures that a dual may move before the kept triples are listed again
@@ -24,12 +24,12 @@ def diffuse(problem: Problem, duals: Floats, passes: int, deadline: Deadline) ->
     The scale is the typical reduced cost of a vertex's sixth best edge. Unlike the spread of the
     costs, it follows what matters near a good tour, whatever the size, weight or offset.
     """
-    reduced = np.empty_like(duals)
+    reduced = np.full_like(duals, np.inf)
     bound = edge_costs(problem, duals, reduced)
     for _ in range(passes):
         if deadline.expired:
             break
-        _even_out(duals, reduced)
+        _even_out(problem.allowed, duals, reduced)
         bound = edge_costs(problem, duals, reduced)
     rank = min(5, len(duals) - 2)
     sixth = np.partition(reduced, rank, axis=1)[:, rank]
@@ -39,11 +39,12 @@ def diffuse(problem: Problem, duals: Floats, passes: int, deadline: Deadline) ->
 
 
 @kernel
-def _even_out(duals: Floats, reduced: Floats) -> None:
+def _even_out(allowed: Ints, duals: Floats, reduced: Floats) -> None:
     for v in range(len(duals)):
-        for u in range(v):
+        for place in range(allowed.shape[1]):
+            u = neighbour(allowed, v, place)
             step = (reduced[u, v] - reduced[v, u]) / 4
-            if math.isfinite(step):
+            if u < v and math.isfinite(step):
                 duals[v, u] += step
                 duals[u, v] -= step
 

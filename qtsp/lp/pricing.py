@@ -18,6 +18,7 @@ from qtsp.partners import cheapest_turns, heading_order
 
 class Problem(NamedTuple):
     costs: Costs
+    allowed: Ints  # a row of neighbours for each vertex, or one row for all
     order: Ints  # see `heading_order`
     fixed: Ints  # fixed[v] holds the neighbours that v must have, then NONE
 
@@ -32,9 +33,18 @@ class Triples(NamedTuple):
     bound: float
 
 
-def make_problem(costs: Costs, fixed: Ints | None = None) -> Problem:
+def make_problem(costs: Costs, fixed: Ints | None = None, allowed: Ints | None = None) -> Problem:
+    """With only some edges `allowed`, which needs geometry, a bound holds only for those."""
     fixed = np.full((len(costs), 2), NONE) if fixed is None else fixed
-    return Problem(costs, heading_order(costs), fixed)
+    every = np.arange(len(costs), dtype=np.int32)[None]
+    return Problem(
+        costs, every if allowed is None else allowed, heading_order(costs, allowed), fixed
+    )
+
+
+@leaf
+def neighbour(allowed: Ints, v: int, place: int) -> int:
+    return allowed[np.uintp(min(v, len(allowed) - 1)), np.uintp(place)]
 
 
 @leaf
@@ -42,7 +52,8 @@ def edge_terms(problem: Problem, duals: Floats, v: int, work: Floats, terms: Flo
     """Set `terms[u]` to the least term of an allowed triple at v that uses u. Return the least."""
     costs, fixed, extra = problem.costs, problem.fixed, work[2, :-1]
     first, second = fixed[v, 0], fixed[v, 1]
-    for u in range(len(costs)):
+    for place in range(problem.allowed.shape[1]):
+        u = neighbour(problem.allowed, v, place)
         extra[u] = duals[v, u] if fixed[u, 1] == NONE and u != v and second == NONE else np.inf
     if first == NONE:
         cheapest_turns(costs, problem.order, v, extra, work, terms)
@@ -50,10 +61,12 @@ def edge_terms(problem: Problem, duals: Floats, v: int, work: Floats, terms: Flo
         if second != NONE:
             extra[second] = duals[v, second]
         extra[first] = np.inf
-        for u in range(len(costs)):
+        for place in range(problem.allowed.shape[1]):
+            u = neighbour(problem.allowed, v, place)
             terms[u] = turn(costs, first, v, u) + duals[v, first] + extra[u]
     least = np.inf
-    for u in range(len(costs)):
+    for place in range(problem.allowed.shape[1]):
+        u = neighbour(problem.allowed, v, place)
         least = min(least, terms[u])
     if first != NONE:
         terms[first] = least
@@ -62,12 +75,13 @@ def edge_terms(problem: Problem, duals: Floats, v: int, work: Floats, terms: Flo
 
 @kernel
 def edge_costs(problem: Problem, duals: Floats, reduced: Floats) -> float:
-    """Set `reduced[v, u]` to the least reduced cost at v of using u. Return the certificate."""
+    """Set `reduced[v, u]` to v's least reduced cost with u, if allowed. Return the certificate."""
     work, bound = np.empty((3, len(duals) + 1)), 0.0
     for v in range(len(duals)):
         least = edge_terms(problem, duals, v, work, reduced[v])
         bound += least
-        for u in range(len(duals)):
+        for place in range(problem.allowed.shape[1]):
+            u = neighbour(problem.allowed, v, place)
             reduced[v, u] -= least
     return bound
 
@@ -82,7 +96,7 @@ def price(problem: Problem, duals: Floats, width: float, most_edges: int) -> Tri
     for v in range(n):
         least = edge_terms(problem, duals, v, work, terms)
         limit = least + width + 1e-12 * abs(least)
-        count = _live_edges(terms, limit, most_edges, live)
+        count = _live_edges(problem.allowed, v, terms, limit, most_edges, live)
         while len(reduced) < starts[v] + count * count:
             ends, reduced = np.concatenate((ends, ends)), np.concatenate((reduced, reduced))
         found = _list_triples(problem, duals, v, live[:count], limit, starts[v], ends, reduced)
@@ -94,10 +108,11 @@ def price(problem: Problem, duals: Floats, width: float, most_edges: int) -> Tri
 
 
 @leaf
-def _live_edges(terms: Floats, limit: float, most: int, live: Ints) -> int:
+def _live_edges(allowed: Ints, v: int, terms: Floats, limit: float, most: int, live: Ints) -> int:
     """List the neighbours whose term is within the limit; the `most` cheapest if there are more."""
     count, worst = 0, 0
-    for u in range(len(terms)):
+    for column in range(allowed.shape[1]):
+        u = neighbour(allowed, v, column)
         if terms[u] <= limit and terms[u] < np.inf:
             if count < most:
                 live[count] = u

@@ -104,9 +104,10 @@ def _section(results: Results, points: int) -> Section:
 
 def _view(results: Results, ranking: list[Row], points: int) -> View:
     ranked = [row for row in ranking if row["instances"]]
-    note = f"{len(ranked)} pipelines, ranked on the {ranked[0]['instances'] if ranked else 0} instances that they all finished."
-    if len(ranked) < len(ranking):
-        note += f" {len(ranking) - len(ranked)} others, such as trials that were stopped early, lack some of these."
+    instances = ranked[0]["instances"] if ranked else 0
+    note = f"{len(ranked)} pipelines, ranked on the {instances} instances that they all finished."
+    if others := len(ranking) - len(ranked):
+        note += f" {others} others, such as trials that were stopped early, lack some of these."
     if ranked and ranked[0]["ratio"] is None:
         note += " There is no reference, and so no ratio."
     charts = [

@@ -1,5 +1,6 @@
 """Charts as PDF and PNG, through Matplotlib."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -30,7 +31,7 @@ def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
             if is_log:
                 axes.set(**{f"{name}scale": "log"})
                 axis.set_major_formatter("{x:g}")
-                axis.set_minor_formatter(lambda value, _, a=axis: _minor_label(value, a))
+                axis.set_minor_formatter(partial(_minor_label, axis))
         axes.set_aspect("equal" if chart.equal_axes else "auto")
         axes.grid(alpha=0.25)
         if chart.has_legend:
@@ -42,7 +43,7 @@ def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
             figure.savefig(f"{stem}.{suffix}", bbox_inches=box)
 
 
-def _minor_label(value: float, axis: Axis) -> str:
+def _minor_label(axis: Axis, value: float, position: int) -> str:
     """Label 2 and 5 too, if the axis spans few powers of ten."""
     low, high = axis.get_view_interval()
     return f"{value:g}" if high < 100 * low and f"{value:e}"[0] in "25" else ""

@@ -7,6 +7,7 @@ import qtsp
 from qtsp.anneal.chain_moves import Climate, anneal_steps
 from qtsp.anneal.cover import cycles_in, neighbours_in
 from qtsp.anneal.landscape import survey
+from qtsp.anneal.sparse_graph import near_graph
 from qtsp.deadline import Deadline
 from qtsp.randomness import new_stream
 from tests.helpers import METRICS, instance_of, random_points
@@ -35,11 +36,28 @@ def test_anneal_finds_small_optima(kind):
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_anneal_beats_the_papers_best_pipeline(metric):
-    instance = random_points(90, metric=metric)
+    instance = random_points(110, metric=metric)
     assert (
         qtsp.solve(instance, "anneal(iterations=200000)").cost
         < qtsp.solve(instance, "lpc2r+m15").cost
     )
+
+
+def test_a_sparse_graph_is_symmetric_and_gains_edges_between_clusters():
+    points = np.random.default_rng(1).random((120, 2)) + 50 * (np.arange(120)[:, None] >= 60)
+    costs, near = qtsp.read(points).costs, near_graph(points, np.arange(120))
+    crossings = []
+    for graph in (near, survey(costs, Deadline(), near).allowed):
+        edges = {(v, u) for v, row in enumerate(graph.tolist()) for u in row if u != v}
+        assert edges == {(u, v) for v, u in edges} >= {(v, (v + 1) % 120) for v in range(120)}
+        crossings.append(sum(v < 60 <= u for v, u in edges))
+    assert crossings[0] == 2 < crossings[1]
+
+
+@pytest.mark.parametrize("shape", ["line", "grid"])
+def test_anneal_on_a_sparse_graph_copes_with_ties(shape):
+    points = [(i * 7 % 144, 0) if shape == "line" else divmod(i, 12) for i in range(144)]
+    assert qtsp.solve(points, "anneal(iterations=20000)").cost <= qtsp.solve(points, "cif").cost
 
 
 def test_iterations_are_reproducible():

@@ -77,7 +77,9 @@ def test_a_window_frees_paths_of_up_to_three_vertices():
 )
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("large", [0, 10**9], ids=["dynamic programme", "ILP"])
-def test_each_merge_model_agrees_with_enumeration(monkeypatch, large, kind, path_sizes, cycle_sizes):
+def test_each_merge_model_agrees_with_enumeration(
+    monkeypatch, large, kind, path_sizes, cycle_sizes
+):
     monkeypatch.setattr("qtsp.exact.merging.LARGE_MODEL", large)
     ends = np.cumsum(path_sizes + cycle_sizes)
     instance, pieces = instance_of(kind, int(ends[-1])), np.split(np.arange(ends[-1]), ends[:-1])

@@ -70,7 +70,8 @@ REFUSED = {
     "x,y\n1,\n" + BODY: "line 2: a coordinate is missing",
     "1,abc\n" + BODY: "line 1: 'abc'",
     CSV + "1,5,2,5\n": "line 6 has 4 values",
-    CSV + "total,\n": "line 6",
+    CSV + "stray,\n": "line 6",
+    "id,x,y\n" + NODES.replace(" ", ",") + "Total,35.5,1207\n": "line 6: 'Total' looks like",
     "x;y\n1,234;5\n2;6\n3;9\n": "--decimal",
     "x;y\n1,5;5\n2.5;6\n3;9\n": "line 2: '1,5'",
     "5,1,2\n3,4,9\n8,1,1\n": "--columns",
@@ -113,6 +114,11 @@ def test_what_is_skipped_or_merged_gets_a_notice(tmp_path):
     assert ["skipped" in instance.notices[0], "coincident" in instance.notices[1]] == [True, True]
     tour = qtsp.solve(instance, "cif").tour
     assert tour[tour.index(3) + 1] == 5
+
+
+def test_ids_that_numpy_wrote_are_whole_numbers(tmp_path):
+    np.savetxt(tmp_path / "p", [(i, i * i, i % 5) for i in range(1, 13)])
+    assert qtsp.read(tmp_path / "p").ids == tuple(range(1, 13))
 
 
 def test_arrays_and_data_frames():

@@ -21,5 +21,6 @@ for line in sys.stdin:
         for node in list(cluster.worker_nodes):
             cluster.remove_node(node, allow_graceful=False)
     elif command == "job":
-        answer = JobSubmissionClient(f"http://127.0.0.1:{port}").get_job_status(*arguments).value
+        job = JobSubmissionClient(f"http://127.0.0.1:{port}").get_job_info(*arguments)
+        answer = f"{job.status.value} {job.message!r}"
     print(answer, file=answers, flush=True)

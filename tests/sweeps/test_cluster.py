@@ -82,7 +82,9 @@ def test_a_node_with_other_code_gets_one_clear_error(cluster, tmp_path, store):
         shutil.copytree(ROOT / package, tmp_path / "other" / package)
     write(tmp_path / "other/qtsp/extra.py", "")
     arguments = write(tmp_path / "s.toml", SPEC), "--store", store, "--address", cluster.address
-    code, _, err = finish(cluster.sweep(*arguments, cwd=tmp_path, PYTHONPATH=str(tmp_path / "other")))
+    code, _, err = finish(
+        cluster.sweep(*arguments, cwd=tmp_path, PYTHONPATH=str(tmp_path / "other"))
+    )
     assert code == 2 and err.count("install the same wheel") == 1 and stored_runs(store) == 0
 
 
@@ -95,8 +97,9 @@ def test_a_sweep_as_a_job_needs_none_of_its_files(cluster, tmp_path, store):
     code, job, err = finish(cluster.sweep(*arguments))
     assert code == 0, err
     shutil.rmtree(folder)
-    wait_until(lambda: cluster.ask(f"job {job.strip()}") not in ("PENDING", "RUNNING"))
-    assert cluster.ask(f"job {job.strip()}") == "SUCCEEDED"
+    wait_until(lambda: not cluster.ask(f"job {job.strip()}").startswith(("PENDING", "RUNNING")))
+    outcome = cluster.ask(f"job {job.strip()}")
+    assert outcome.startswith("SUCCEEDED"), outcome
     assert [row["status"] for row in tours(store)] == ["ok", "ok"]
 
 

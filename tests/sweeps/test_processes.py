@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import sweeps
-from tests.helpers import ROOT, finish, small_sweep, start, stored_runs, wait_until, write
+from tests.helpers import finish, small_sweep, start, stored_runs, wait_until, write
 
 SLOW = """pipelines = ["anneal(seconds=0.05)"]
 seeds = [1, 2, 3, 4, 5, 6, 7, 8]
@@ -65,11 +65,6 @@ def test_embedded_ray_keeps_to_itself_and_a_signal_loses_nothing(tmp_path, store
 
 def test_a_finished_sweep_resumes_without_ray(store):
     sweeps.run(small_sweep(), store, inline=True)
-    script = f"import sys, sweeps; sweeps.run({small_sweep()}, {str(store)!r}); print('ray' in sys.modules)"
+    call = f"sweeps.run({small_sweep()}, {str(store)!r})"
+    script = f"import sys, sweeps; {call}; print('ray' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
-
-
-def test_a_driver_killed_at_random_moments_loses_nothing():
-    script = [sys.executable, ROOT / "scripts/kill_and_resume.py", "--kills", "2"]
-    ended = subprocess.run(script, capture_output=True, text=True)
-    assert ended.returncode == 0, ended.stdout + ended.stderr

@@ -17,7 +17,8 @@ CIF = 'pipelines = ["cif"]\n'
 HUGE = f"""{INSTANCES}[[grid]]
 construct = "chcl"
 improve = "lens"
-params = {{ chcl.gamma = {list(range(180))}, lens.gamma = {list(range(180))}, lens.iterations = {list(range(999))} }}
+params.chcl.gamma = {list(range(180))}
+params.lens = {{ gamma = {list(range(180))}, iterations = {list(range(999))} }}
 """
 REFUSED = {
     f"seed = [1]\n{CIF}{INSTANCES}": "unknown key 'seed'; did you mean 'seeds'",

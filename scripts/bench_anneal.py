@@ -1,0 +1,123 @@
+"""`anneal` against the paper, the best published metaheuristic and the optimum. One core a run."""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from measuring import QTSP, figure, in_own_process, run_parts, with_data_folder
+from paper import point_sets, read_rows
+from shapes import awkward_shapes
+
+import qtsp
+import storage
+import sweeps
+from qtsp.pipeline import parse
+
+METRICS = ("angle", "angle-distance")
+TARGETS = {1: (1.155, 1.0745), 5: (1.133, 1.0731), 30: (1.126, 1.0729)}
+# The paper's pipelines that can do best on thousands of points in a minute.
+RIVALS = ("chcl+2opt+m15+m20", "cif+2opt+m15+m20", "lpc2r+m15")
+
+
+def sweep(options, metric, pipelines, files, **keys):
+    instances = {"files": [str(path) for path in files]}
+    spec = {"name": "anneal", "metrics": metric, "pipelines": pipelines, "instances": instances}
+    return sweeps.run(spec | keys, options.store).summary
+
+
+def budgets(options):
+    """Ratio to the LP bound on point sets 1 and 2 of each size from 105 to 200"""
+    files = point_sets(options.data / "pointsets", each=2)
+    for place, metric in enumerate(METRICS):
+        pipelines = {f"anneal(seconds={seconds:g})": seconds for seconds in options.seconds}
+        for row in (
+            sweep(options, metric, list(pipelines), files) if metric in options.metrics else ()
+        ):
+            target = TARGETS.get(pipelines[row["pipeline"]], (None, None))[place]
+            figure(f"{metric} {row['pipeline']}", row["ratio"], target)
+
+
+def peer(options):
+    """The median cost of three seeds in 30 s, beside the genetic algorithm of Pham et al."""
+    for row in read_rows(options.data / "peer_hga.csv"):
+        files = [options.data.resolve() / f"pointsets/{row['instance']}.tsp"]
+        sweep(options, row["metric"], ["anneal(seconds=30)"], files, seeds=[1, 2, 3])
+        costs = storage.open(options.store).query(
+            "SELECT cost FROM runs WHERE instance = ? AND metric = ? AND pipeline = ?",
+            [row["instance"], row["metric"], "anneal(seconds=30)"],
+        )
+        figure(
+            f"{row['instance']} {row['metric']}",
+            round(np.median(costs["cost"]), 3),
+            float(row["cost"]),
+        )
+
+
+def optimum(options):
+    """Ratio above the optimum's, at each size: the worst size"""
+    for metric in METRICS:
+        rows = [
+            row
+            for row in read_rows(options.data / "optimum_over_lp.csv")
+            if row["metric"] == metric
+        ]
+        files = point_sets(options.data / "pointsets", [int(row["n"]) for row in rows])
+        pipeline = f"anneal(seconds={options.optimum_seconds:g})"
+        sweep(options, metric, [pipeline], files)
+        (ours,) = storage.open(options.store).by_size(
+            f"metric = '{metric}' AND pipeline = '{pipeline}' AND n <= {rows[-1]['n']} AND seed = 1"
+        )
+        excess, n = max((ours[f"n={row['n']}"] - float(row["ratio"]), row["n"]) for row in rows)
+        figure(f"{metric} {pipeline}, n = {n}", excess, 0.0005)
+
+
+def shapes(options):
+    """Cost relative to lpc2r+m20 at equal time, on 200 points"""
+    for name, points in awkward_shapes(200).items():
+        for metric in METRICS if name != "collinear" else ():
+            theirs = qtsp.solve(points, "lpc2r+m20", metric=metric, time_limit=60)
+            ours = qtsp.solve(points, f"anneal(seconds={theirs.seconds})", metric=metric)
+            figure(f"{name} {metric}, {theirs.seconds:.1f} s", ours.cost / theirs.cost, 1)
+
+
+def large(options):
+    """Cost in 60 s relative to the best of the paper's pipelines in 60 s, and peak MB"""
+    with tempfile.TemporaryDirectory() as folder:
+        generated = in_own_process(*QTSP, "generate", "--sizes", 2000, "--out", folder)[2].strip()
+        for path in [*options.large, Path(generated)]:
+            for metric in options.metrics:
+                rivals = [p for p in RIVALS if parse(p).stages[0].method.max_n >= qtsp.read(path).n]
+                rows = sweep(options, metric, rivals, [path], time_limit=60, reference="best")
+                best = (
+                    storage.open(options.store)
+                    .query(
+                        "SELECT min(cost) FROM runs WHERE instance = ? AND metric = ?",
+                        [path.stem, metric],
+                    )[0][0]
+                    .as_py()
+                )
+                limits = ["--metric", metric, "--time-limit", 60, "--json"]
+                _, megabytes, output = in_own_process(*QTSP, "solve", path, *limits)
+                figure(
+                    f"{path.stem} {metric} over {rows[0]['pipeline']}",
+                    json.loads(output)["cost"] / best,
+                    1,
+                )
+                figure("peak MB", megabytes, 2048)
+
+
+if __name__ == "__main__":
+    parser = with_data_folder()
+    parser.add_argument("--store", default="results/anneal")
+    parser.add_argument("--metrics", nargs="+", default=METRICS)
+    parser.add_argument("--seconds", type=float, nargs="+", default=[0.2, *TARGETS])
+    parser.add_argument("--optimum-seconds", type=float, default=5)
+    parser.add_argument(
+        "--large",
+        type=lambda name: Path(name).resolve(),
+        nargs="+",
+        default=[],
+        help="TSPLIB files",
+    )
+    run_parts(__doc__, [budgets, peer, optimum, shapes, large], parser)

@@ -1,0 +1,57 @@
+"""Draws docs/front.png: the paper's points, our versions of them, and `anneal`.
+
+It takes the stores of scripts/reproduce and of scripts/bench_anneal.py.
+"""
+
+import sys
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from paper import published
+
+import storage
+from storage.statistics import on_front
+from sweeps.reporting.chart import MUTED, PALETTE
+
+RANGES = {"angle": (1.09, 1.75), "angle-distance": (1.06, 1.27)}
+
+
+def draw(axes, label, colour, points):
+    ratios, seconds = zip(*points, strict=True)
+    kept = on_front(ratios, seconds)
+    front = sorted((point[::-1] for point, keep in zip(points, kept, strict=True) if keep))
+    axes.plot(seconds, ratios, "o", color=colour, markersize=3, alpha=0.5)
+    axes.plot(
+        *zip(*front, strict=True),
+        "o-",
+        drawstyle="steps-post",
+        color=colour,
+        markersize=4,
+        label=label,
+    )
+
+
+def measured(store, metric):
+    rows = storage.open(store).summary(f"metric = '{metric}' AND n BETWEEN 105 AND 200")
+    return [(row["ratio"], row["seconds"]) for row in rows if row["ratio"]]
+
+
+def main(reproduction, anneal):
+    figure = Figure(figsize=(10, 3.9), dpi=130, layout="constrained")
+    for axes, (metric, ratios) in zip(figure.subplots(1, 2), RANGES.items(), strict=True):
+        theirs = [(row.ratio, row.seconds) for row in published() if row.metric == metric]
+        draw(axes, "the paper, as published", MUTED, theirs)
+        draw(axes, "the same pipelines in qtsp", PALETTE[0], measured(reproduction, metric))
+        draw(axes, "anneal", PALETTE[1], measured(anneal, metric))
+        axes.set(title=metric, xscale="log", xlabel="mean seconds", ylabel="cost / LP bound")
+        axes.set_ylim(ratios)
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.grid(alpha=0.25)
+    figure.legend(
+        *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
+    )
+    figure.savefig(Path(__file__).parent.parent / "docs/front.png")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
