@@ -1,6 +1,5 @@
 """`anneal` against the paper, the best published metaheuristic and the optimum. One core a run."""
 
-import json
 import tempfile
 from pathlib import Path
 
@@ -12,12 +11,11 @@ from shapes import awkward_shapes
 import qtsp
 import storage
 import sweeps
-from qtsp.pipeline import parse
 
 METRICS = ("angle", "angle-distance")
 TARGETS = {1: (1.155, 1.0745), 5: (1.133, 1.0731), 30: (1.126, 1.0729)}
-# The paper's pipelines that can do best on thousands of points in a minute.
-RIVALS = ("chcl+2opt+m15+m20", "cif+2opt+m15+m20", "lpc2r+m15")
+# The paper's best, last, and two chains of its methods that finish on more points than it can.
+RIVALS = ("chcl+2opt+m20+m15", "cif+2opt+m20+m15", "lpc2r+m20")
 
 
 def sweep(options, metric, pipelines, files, **keys):
@@ -82,29 +80,22 @@ def shapes(options):
 
 
 def large(options):
-    """Cost in 60 s relative to the best of the paper's pipelines in 60 s, and peak MB"""
+    """Cost relative to the best of the paper's pipelines, each within 60 s and 2 GB"""
+    ours, limits = "anneal(seconds=58)", {"time_limit": 60, "memory_limit": 2048}
     with tempfile.TemporaryDirectory() as folder:
         generated = in_own_process(*QTSP, "generate", "--sizes", 2000, "--out", folder)[2].strip()
-        for path in [*options.large, Path(generated)]:
-            for metric in options.metrics:
-                rivals = [p for p in RIVALS if parse(p).stages[0].method.max_n >= qtsp.read(path).n]
-                rows = sweep(options, metric, rivals, [path], time_limit=60, reference="best")
-                best = (
-                    storage.open(options.store)
-                    .query(
-                        "SELECT min(cost) FROM runs WHERE instance = ? AND metric = ?",
-                        [path.stem, metric],
-                    )[0][0]
-                    .as_py()
-                )
-                limits = ["--metric", metric, "--time-limit", 60, "--json"]
-                _, megabytes, output = in_own_process(*QTSP, "solve", path, *limits)
-                figure(
-                    f"{path.stem} {metric} over {rows[0]['pipeline']}",
-                    json.loads(output)["cost"] / best,
-                    1,
-                )
-                figure("peak MB", megabytes, 2048)
+        for files, rivals in ((options.large, RIVALS), ([generated], RIVALS[:-1])):
+            if files:
+                sweep(options, options.metrics, [ours, *rivals], files, reference="best", **limits)
+        figure("peak MB on 2,000 points", in_own_process(*QTSP, "solve", generated)[1], 2048)
+    rows = storage.open(options.store).query(
+        "SELECT instance, metric, arg_min(pipeline, cost) FILTER (pipeline <> $1), "
+        "min(cost) FILTER (pipeline = $1) / min(cost) FILTER (pipeline <> $1) "
+        "FROM runs WHERE time_limit = 60 GROUP BY ALL ORDER BY ALL",
+        [ours],
+    )
+    for *names, ratio in zip(*rows.to_pydict().values(), strict=True):
+        figure(" ".join(names), ratio, 1)
 
 
 if __name__ == "__main__":

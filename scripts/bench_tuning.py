@@ -16,7 +16,7 @@ CORNER = (2.0, 1.0)  # ratio and seconds, beyond all that is useful on these ins
 SPEC = {
     "train": {"generate": {"sizes": [60, 80], "count": 8, "seed": 1}},
     "test": {"generate": {"sizes": [60, 80], "count": 8, "seed": 2}},
-    "space": {"construct": ["chcl", "nnl", "nnsl"], "improve": ["none", "2opt", "glass", "lens"]},
+    "space": {"construct": ["chcl", "nnl", "nnsl"], "improve": ["none", "2opt", "3opt", "lens"]},
 }
 
 
@@ -74,5 +74,5 @@ def set_ups(options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("--cpu-seconds", type=float, default=30, help="of each study in set_ups")
+    parser.add_argument("--cpu-seconds", type=float, default=8, help="of each study in set_ups")
     run_parts(__doc__, [five_parameters, lens_thickness, set_ups], parser)

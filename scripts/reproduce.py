@@ -65,7 +65,7 @@ def beside(theirs, ours: dict) -> dict:
         "published": theirs.ratio,
         "difference": ratio and f"{ratio / theirs.ratio - 1:+.2%}",
         "seconds": seconds,
-        "published seconds": round(theirs.seconds, 1),
+        "published seconds": f"{theirs.seconds:.1f}",
         "times faster": seconds and round(theirs.seconds / seconds),
     }
 

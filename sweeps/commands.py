@@ -51,9 +51,9 @@ def sweep(
     if dry_run:
         stored = find_missing(plan, setting, retry_failed)[1].total()
         typer.echo(
-            f"{plan.name}: {plan.size} runs ({len(plan.pipelines)} pipelines, {len(plan.instances)} "
-            f"instance and metric pairs, {len(plan.seeds)} seeds); {stored} stored, "
-            f"{plan.size - stored} to run"
+            f"{plan.name}: {plan.size} runs ({len(plan.pipelines)} pipelines, "
+            f"{len(plan.instances)} instance and metric pairs, {len(plan.seeds)} seeds); "
+            f"{stored} stored, {plan.size - stored} to run"
         )
     elif submit:
         job = submission.submit(submit, plan, setting, retry_failed, fail_fast)

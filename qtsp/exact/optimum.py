@@ -13,7 +13,7 @@ from qtsp.method import construction
     "exact",
     params={"engine": ENGINE},
     uses_solver=lambda values: values["engine"] == "pulp",
-    max_n=200,
+    max_n=250,
 )
 def exact(context: Context, engine: str) -> Tour:
     """An optimal tour. At a time limit, the best tour so far and a lower bound."""

@@ -131,7 +131,7 @@ def _small_matrix(ranked: list[Row]) -> list[Row]:
     kept = [row for row, (a, b) in zip(ranked, parts, strict=True) if a in rows and b in columns]
     return [
         {name: value for name, value in row.items() if name not in ("metric", "reference")}
-        for row in matrix_of(kept, "ratio")
+        for row in sorted(matrix_of(kept, "ratio"), key=lambda row: -rows[row["construction"]])
     ]
 
 

@@ -109,8 +109,8 @@ def test_a_shared_prefix_is_computed_once_and_charged_each_time():
 
 
 def test_too_large_an_instance_is_refused_with_an_alternative():
-    with pytest.raises(qtsp.InputError, match=r"exact takes at most 200 .* can take it: anneal"):
-        qtsp.solve(random_points(201), "exact")
+    with pytest.raises(qtsp.InputError, match=r"exact takes at most 250 .* can take it: anneal"):
+        qtsp.solve(random_points(251), "exact")
 
 
 @pytest.mark.parametrize(
