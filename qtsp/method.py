@@ -81,6 +81,8 @@ class Method:
     max_n: int = MAX_POINTS
     version: int | str = 1
     builtin: bool = False
+    # Run by the warm-up, to reach kernels that a small instance does not.
+    rehearsals: tuple[Callable[[Any], None], ...] = ()
 
     def __post_init__(self) -> None:
         for name in (self.name, *self.params):

@@ -7,15 +7,7 @@ from functools import cache
 import numpy as np
 from filelock import FileLock
 
-from qtsp.anneal.annealing import ALL_EDGES_UP_TO
-from qtsp.anneal.landscape import survey
-from qtsp.anneal.sparse_graph import near_graph
-from qtsp.construct.greedy_merge import merge_greedily
 from qtsp.context import Context
-from qtsp.costs import tour_cost
-from qtsp.deadline import Deadline
-from qtsp.exact.branch_and_bound import branch_and_bound
-from qtsp.exact.merging import merge_optimally
 from qtsp.generator import generate
 from qtsp.instance import Instance
 from qtsp.lp.relaxation import relax
@@ -24,8 +16,7 @@ from qtsp.pipeline import Stage
 from qtsp.plugins.python import PluginFunction
 from qtsp.sources import ROOT, cache_folder, digest, module_digest
 
-# Values that make a trial run short, yet take it through all of a method's kernels.
-_TRIAL_VALUES = {"iterations": 1000, "seconds": None, "k": 6, "c": 8, "passes": 1}
+_TRIAL_VALUES = {"iterations": 1000, "k": 6, "c": 8}  # these keep a trial run short
 _warm: set[str] = set()
 
 
@@ -40,57 +31,21 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     _ = instance.costs
     if "gamma" in method.params:
         _ = instance.angles
-    if method.name == "anneal" and instance.stops > ALL_EDGES_UP_TO:
-        _survey_sparsely()
+    # Text values, such as the engine, choose which kernels and libraries are needed.
     words = {name: value for name, value in stage.values.items() if isinstance(value, str)}
-    values = {name: _TRIAL_VALUES.get(name, param.default) for name, param in method.params.items()}
-    if stage.values.get("width", 1) != 1:
-        words |= {"width": 2, "depth": 2}  # type: ignore[dict-item]
 
     def trial() -> None:
+        values = {name: _TRIAL_VALUES.get(name, p.default) for name, p in method.params.items()}
         start = () if method.role == "construction" else (np.arange(_small().stops),)
         method.function(Context(_small()), *start, **values | words)
-        if method.name == "anneal":
-            _mend_cycles()
-        if "engine" in values:
-            _search_hard()
-        if method.uses_lp or words.get("merge") == "ilp":
-            _merge_both_ways()
+        for rehearse in method.rehearsals:
+            rehearse(Context(_small()))
 
     _once(f"{method.name} {words}", home_module(method.function), trial)
 
 
 def warm_up_bound() -> None:
     _once("bound", relax.__module__, lambda: relax(Context(_small())))
-
-
-@cache
-def _search_hard() -> None:
-    """Only a hard window takes the exact search through the LP and annealing."""
-    _mend_cycles()
-    context = Context(_small())
-    start = tour_cost(context.costs, np.arange(context.n))
-    branch_and_bound(context, context.costs, None, start, effort=1)
-
-
-@cache
-def _survey_sparsely() -> None:
-    instance = generate([80])[0]
-    survey(instance.costs, Deadline(), near_graph(instance.plane, np.arange(80)))
-
-
-@cache
-def _mend_cycles() -> None:
-    """Only clustered points make the annealer join cycles greedily."""
-    costs = _small().costs.astype(np.float32)
-    merge_greedily(costs, Deadline(), np.split(np.arange(len(costs)), 2))
-
-
-@cache
-def _merge_both_ways() -> None:
-    vertices = np.arange(_small().stops)
-    merge_optimally(Context(_small()), np.split(vertices, 3), [])
-    merge_optimally(Context(_small()), [], np.split(vertices, 2))
 
 
 @cache

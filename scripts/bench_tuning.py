@@ -14,9 +14,9 @@ from sweeps.cluster import connect
 EXAMPLES = Path(__file__).parent.parent / "examples"
 CORNER = (2.0, 1.0)  # ratio and seconds, beyond all that is useful on these instances
 SPEC = {
-    "train": {"generate": {"sizes": [60, 80], "count": 8, "seed": 1}},
-    "test": {"generate": {"sizes": [60, 80], "count": 8, "seed": 2}},
-    "space": {"construct": ["chcl", "nnl", "nnsl"], "improve": ["none", "2opt", "3opt", "lens"]},
+    "train": {"generate": {"sizes": [120, 160], "count": 8, "seed": 1}},
+    "test": {"generate": {"sizes": [120, 160], "count": 8, "seed": 2}},
+    "space": {"construct": ["chcl", "nnl"], "improve": ["none", "2opt", "3opt", "lens"]},
 }
 
 

@@ -1,18 +1,26 @@
 """`anneal`, which is not in the paper."""
 
+import numpy as np
+
 from qtsp.anneal.budget import Budget
 from qtsp.anneal.landscape import survey
-from qtsp.anneal.population import evolve
-from qtsp.anneal.sparse_graph import near_graph
+from qtsp.anneal.population import evolve, rehearse_mending
+from qtsp.anneal.sparse_graph import WIDTH, near_graph
 from qtsp.arrays import Tour
 from qtsp.construct.insertion import cif
 from qtsp.context import Context
 from qtsp.costs import tour_cost
+from qtsp.generator import generate
 from qtsp.method import Param, declare
 
 DEFAULT_SECONDS = 3.0
 SET_UP_SHARE = 0.25
 ALL_EDGES_UP_TO = 100  # above it, a sparse graph is quicker to survey and gives better tours
+
+
+def _rehearse_sparse_survey(context: Context) -> None:
+    (instance,) = generate([WIDTH + 1])
+    survey(instance.costs, context.deadline, near_graph(instance.plane, np.arange(instance.n)))
 
 
 @declare(
@@ -34,6 +42,7 @@ ALL_EDGES_UP_TO = 100  # above it, a sparse graph is quicker to survey and gives
         ),
     },
     random=True,
+    rehearsals=(_rehearse_sparse_survey, rehearse_mending),
     max_n=5000,
 )
 def anneal(

@@ -13,6 +13,7 @@ from qtsp.anneal.cover import cycles_in, neighbours_in
 from qtsp.anneal.landscape import Landscape
 from qtsp.arrays import Ints, Tour
 from qtsp.construct.greedy_merge import merge_greedily
+from qtsp.context import Context
 from qtsp.costs import tour_cost, turn
 from qtsp.jit import kernel
 from qtsp.randomness import below, new_stream
@@ -139,3 +140,9 @@ def typical_cost(land: Landscape, neighbours: Ints) -> float:
     costs = np.sort(_turn_costs(land, neighbours))
     capped = np.minimum(costs, costs[int(0.95 * (len(costs) - 1))]).mean()
     return max(float(capped), float(costs.mean()) / 20, 0.05)
+
+
+def rehearse_mending(context: Context) -> None:
+    """Only clustered points make a walker join cycles greedily."""
+    halves = np.array_split(np.arange(context.n), 2)
+    merge_greedily(context.costs.astype(np.float32), context.deadline, halves)

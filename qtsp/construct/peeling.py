@@ -10,6 +10,7 @@ from qtsp.construct.insertion import cif, complete
 from qtsp.construct.lens_procedure import GAMMA, fill_lens, make_lenses
 from qtsp.construct.nearest import LOOK_AHEAD
 from qtsp.context import Context
+from qtsp.exact.branch_and_bound import rehearse_search
 from qtsp.exact.merging import merge_optimally
 from qtsp.exact.windows import ENGINE, best_cycle
 from qtsp.jit import kernel
@@ -48,6 +49,7 @@ def _variant(name: str, summary: str, **params: Param) -> Method:
         needs_coordinates=True,
         uses_solver=lambda values: values["merge"] == "ilp" or values.get("engine") == "pulp",
         max_n=5000,
+        rehearsals=(rehearse_search,) if "c" in params else (),
     )(peel_and_merge)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from qtsp.anneal.budget import Budget
 from qtsp.anneal.cover import cycles_in
 from qtsp.anneal.landscape import landscape_of
-from qtsp.anneal.population import evolve
+from qtsp.anneal.population import evolve, rehearse_mending
 from qtsp.arrays import Costs, Floats, Ints, Tour
 from qtsp.context import Context
 from qtsp.costs import tour_cost
@@ -39,7 +39,7 @@ def branch_and_bound(
 
     Most problems yield to the ascent's duals. The rest tend to have many tours that tie at the
     LP's value, and only the LP's exact duals cut those off. With a limited `effort`, annealing
-    from the tour 0, 1, … first finds a tour to fall back on, which is nearly always the best.
+    from the tour 0, 1, … first finds a tour to fall back on.
     """
     n, deadline = len(costs), context.deadline
     problem, duals = make_problem(costs, fixed), np.zeros((n, n))
@@ -95,3 +95,10 @@ def _climb(
         if not finished:
             return Found(None, bound, False)
     return Found(None, to_beat, True)
+
+
+def rehearse_search(context: Context) -> None:
+    """Only a hard problem takes the search through the LP and annealing."""
+    rehearse_mending(context)
+    start = tour_cost(context.costs, np.arange(context.n))
+    branch_and_bound(context, context.costs, None, start, effort=1)

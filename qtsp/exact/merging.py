@@ -196,3 +196,10 @@ def _follow(ports: Ports, connections: Ints) -> Ints:
     through = [(port, port + 1) for port in np.unique(connections)[::2].tolist()]
     ring = components(len(ports.piece), [*through, *connections.tolist()])[1][0]
     return np.concatenate([ports.openings[p // 2][:: -1 if p % 2 else 1] for p in ring[::2]])
+
+
+def rehearse_merging(context: Context) -> None:
+    """Take both routes: the ILP, and the dynamic programme."""
+    vertices = np.arange(context.n)
+    merge_optimally(context, np.array_split(vertices, 3), [])
+    merge_optimally(context, [], np.array_split(vertices, 2))

@@ -4,7 +4,7 @@ from qtsp.anneal.annealing import anneal
 from qtsp.arrays import Tour
 from qtsp.context import Context
 from qtsp.costs import tour_cost
-from qtsp.exact.branch_and_bound import UNLIMITED
+from qtsp.exact.branch_and_bound import UNLIMITED, rehearse_search
 from qtsp.exact.windows import ENGINE, ENGINES
 from qtsp.method import construction
 
@@ -14,6 +14,7 @@ from qtsp.method import construction
     params={"engine": ENGINE},
     uses_solver=lambda values: values["engine"] == "pulp",
     max_n=250,
+    rehearsals=(rehearse_search, *anneal.rehearsals),
 )
 def exact(context: Context, engine: str) -> Tour:
     """An optimal tour. At a time limit, the best tour so far and a lower bound."""

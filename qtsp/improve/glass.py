@@ -8,6 +8,7 @@ import numpy as np
 from qtsp.arrays import Floats, Ints, Tour
 from qtsp.context import Context
 from qtsp.costs import tour_cost
+from qtsp.exact.branch_and_bound import rehearse_search
 from qtsp.exact.windows import ENGINE, Window, reconnect
 from qtsp.method import Param, improvement
 
@@ -23,6 +24,7 @@ STRIDE = 2 / 3
         "effort": Param(2, 1, 10**9, help="millions of search steps spent on a window's proof"),
     },
     needs_coordinates=True,
+    rehearsals=(rehearse_search,),
     uses_solver=lambda values: values["engine"] == "pulp",
 )
 def glass(context: Context, tour: Tour, k: int, passes: int, engine: str, effort: int) -> Tour:

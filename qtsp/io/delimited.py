@@ -86,18 +86,7 @@ def _take_header(grid: Grid, above: list[Row]) -> None:
     first = grid.rows[0][1]
     while above and len(above[-1][1]) == len(first) and _is_broken_data(above[-1][1], first):
         grid.rows.insert(0, above.pop())  # so that it is reported, and not dropped as a title
-    if above:
-        names = above[-1][1]
-        names = [
-            name
-            for name in [names[0].lstrip("#").strip()]
-            if name or names[0] != "#" or grid.separator != " "
-        ] + names[1:]
-        if len(names) == 1:  # NumPy writes its header as given, whatever the delimiter
-            names = re.split(r"\s*,\s*|\s+", names[0]) if above[-1][1][0].startswith("#") else names
-        if sum(map(bool, names)) >= 2 and len(names) >= len(first) - 1 - (first[-1] == ""):
-            fits = grid.separator != " " or len(names) <= len(first)
-            grid.header = names if fits else None
+    grid.header = _headings(above[-1][1], first, grid.separator) if above else None
     titles = above[:-1] if grid.header else above
     if titles:
         shown = " ".join(titles[0][1]).strip()[:40]
@@ -110,7 +99,17 @@ def _take_header(grid: Grid, above: list[Row]) -> None:
             )
 
 
+def _headings(cells: list[str], first: list[str], separator: str) -> list[str] | None:
+    """A line's cells, if there are as many as would head the first row of data."""
+    if cells[0].startswith("#") and separator == " ":  # NumPy writes its header as a comment
+        cells = re.split(r"[,\s]+", " ".join(cells).lstrip("# "))
+    fewest = len(first) - 1 - (first[-1] == "")  # row names and a trailing separator need none
+    most = len(first) if separator == " " else len(cells)
+    return cells if sum(map(bool, cells)) >= 2 and fewest <= len(cells) <= most else None
+
+
 def _is_broken_data(cells: list[str], model: list[str]) -> bool:
+    """Whether a line has a number where the data has one, and is no comment or pandas header."""
     pairs = zip(cells, model, strict=True)
     return (
         not cells[0].startswith("#")

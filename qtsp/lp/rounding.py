@@ -8,7 +8,7 @@ from qtsp.arrays import Flags, Ints, Tour
 from qtsp.chains import NONE, components
 from qtsp.construct.insertion import cif, complete
 from qtsp.context import Context
-from qtsp.exact.merging import merge_optimally
+from qtsp.exact.merging import merge_optimally, rehearse_merging
 from qtsp.lp.relaxation import MAX_N, Relaxation, relax, relax_fixed
 from qtsp.method import Method, Param, construction
 
@@ -107,6 +107,7 @@ def _variant(name: str, summary: str, merges: int, rerun: bool) -> Method:
         random=lambda values: values["rounding"] == "random",
         uses_solver=True,
         uses_lp=True,
+        rehearsals=(rehearse_merging,),
         max_n=MAX_N,
     )(partial(round_and_merge, merges=merges, rerun=rerun))
 

@@ -79,10 +79,10 @@ def test_a_study_resumes_to_a_larger_budget_and_repeats_nothing(store):
 
 @pytest.mark.parametrize("budget", ["cpu_seconds", "wall_seconds"])
 def test_a_time_budget_ends_a_study(store, budget):
-    spec = study(space={"construct": ["nn"], "improve": ["lens"]}, trials=None, **{budget: 0.3})
+    spec = study(space={"construct": ["nn"], "improve": ["lens"]}, trials=None, **{budget: 0.05})
     first = tune.run(spec, store)
     assert first.trials == tune.run(spec, store).trials > 0
-    assert budget == "wall_seconds" or first.cpu_seconds >= 0.3
+    assert budget == "wall_seconds" or first.cpu_seconds >= 0.05
 
 
 @pytest.mark.parametrize(
