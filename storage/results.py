@@ -17,7 +17,7 @@ from storage.statistics import on_front
 _CELLS = """
 WITH attempts AS (
     -- One run can stand under several time limits or solvers. Its best outcome counts, once.
-    SELECT instance, n, metric, angle_weight, reference_kind, reference, problem_id, pipeline,
+    SELECT n, metric, angle_weight, reference_kind, reference, problem_id, pipeline,
            status, cost, seconds, origin
     FROM runs WHERE ({where}
     ) QUALIFY row_number() OVER (
@@ -75,6 +75,9 @@ class Results:
         rated = self.finished & ~np.isnan(self.log_ratio)
         usable = rated if rated.any() else self.finished
         pipeline, problem = self.cells["pipeline"], self.cells["problem"]
+        sides = [np.count_nonzero(np.bincount(side[usable])) for side in (pipeline, problem)]
+        if usable.sum() == sides[0] * sides[1]:  # the usual case: nothing is missing
+            return usable
         covered: dict[int, set[int]] = {}
         for one, instance in zip(pipeline[usable].tolist(), problem[usable].tolist(), strict=True):
             covered.setdefault(one, set()).add(instance)

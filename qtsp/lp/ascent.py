@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +15,6 @@ KEPT = 10.0  # triples whose reduced cost is more temperatures than this are lef
 REACH = 3.0  # temperatures that a dual may move before the kept triples are listed again
 FLOOR = 1e-4  # share credited to every arc, so that an unused one does not run away
 MOMENTUM = 0.9
-SETTLED = 0.05  # rise of the bound per vertex and round, in temperatures
-MOST_EDGES = 48
 
 
 def diffuse(problem: Problem, duals: Floats, passes: int, deadline: Deadline) -> float:
@@ -49,19 +48,33 @@ def _even_out(allowed: Ints, duals: Floats, reduced: Floats) -> None:
                 duals[u, v] -= step
 
 
+class Patience(NamedTuple):
+    rounds: int  # at each temperature
+    settled: float  # rise of the bound per vertex and round, in temperatures, that ends them
+    most_edges: int  # per vertex
+
+
+BRISK, PATIENT = Patience(12, 0.05, 48), Patience(100, 0.001, 200)
+
+
 def ascend(
-    problem: Problem, duals: Floats, temperature: float, sweeps: Sequence[int], deadline: Deadline
+    problem: Problem,
+    duals: Floats,
+    temperature: float,
+    sweeps: Sequence[int],
+    deadline: Deadline,
+    patience: Patience = BRISK,
 ) -> float:
     """Settle the duals at halving temperatures, one per entry of `sweeps`. Return the last.
 
     Duals move a few temperatures a round, so a start that is slow to settle is first heated.
     """
-    heatings = 0
-    while heatings < 3 and not _settle(problem, duals, temperature, sweeps[0], 8, deadline):
+    heatings, first = 0, patience._replace(rounds=2 * patience.rounds // 3)
+    while heatings < 3 and not _settle(problem, duals, temperature, sweeps[0], first, deadline):
         temperature, heatings = 2 * temperature, heatings + 1
     for count in [*[sweeps[0]] * heatings, *sweeps[1:]]:
         temperature /= 2
-        _settle(problem, duals, temperature, count, 12, deadline)
+        _settle(problem, duals, temperature, count, patience, deadline)
     return temperature
 
 
@@ -70,17 +83,17 @@ def _settle(
     duals: Floats,
     temperature: float,
     sweeps: int,
-    rounds: int,
+    patience: Patience,
     deadline: Deadline,
 ) -> bool:
     """Make rounds of smoothed ascent until the bound stops rising. Return whether it did."""
     previous = -math.inf
-    for _ in range(rounds):
+    for _ in range(patience.rounds):
         if deadline.expired:
             return True
-        triples = price(problem, duals, KEPT * temperature, MOST_EDGES)
+        triples = price(problem, duals, KEPT * temperature, patience.most_edges)
         shift_duals(duals, triples.heads, _balance(triples, temperature, sweeps))
-        if triples.bound - previous < SETTLED * temperature * len(duals):
+        if triples.bound - previous < patience.settled * temperature * len(duals):
             return True
         previous = triples.bound
     return False

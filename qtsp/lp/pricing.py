@@ -100,6 +100,9 @@ def price(problem: Problem, duals: Floats, width: float, most_edges: int) -> Tri
         while len(reduced) < starts[v] + count * count:
             ends, reduced = np.concatenate((ends, ends)), np.concatenate((reduced, reduced))
         found = _list_triples(problem, duals, v, live[:count], limit, starts[v], ends, reduced)
+        if found == starts[v]:  # ties filled the list with edges that make no cheap triple together
+            live[0], live[1] = _cheapest_pair(problem, duals, v, terms)
+            found = _list_triples(problem, duals, v, live[:2], np.inf, found, ends, reduced)
         for triple in range(starts[v], found):
             reduced[triple] -= least
         starts[v + 1], bound = found, bound + least
@@ -125,6 +128,20 @@ def _live_edges(allowed: Ints, v: int, terms: Floats, limit: float, most: int, l
                 if terms[live[place]] > terms[live[worst]]:
                     worst = place
     return count
+
+
+@kernel
+def _cheapest_pair(problem: Problem, duals: Floats, v: int, terms: Floats) -> tuple[int, int]:
+    row = problem.allowed[min(v, len(problem.allowed) - 1)]
+    first = problem.fixed[v, 0]
+    for u in row if first == NONE else row[:0]:
+        first = u if first == NONE or terms[u] < terms[first] else first
+    second, least = NONE, np.inf
+    for t in row:
+        term = turn(problem.costs, first, v, t) + duals[v, t]
+        if t != first and terms[t] < np.inf and term < least:
+            second, least = t, term
+    return first, second
 
 
 @leaf

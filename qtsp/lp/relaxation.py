@@ -1,19 +1,22 @@
 """The LP relaxation (section 5), solved on a few triples per vertex and proved on all of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qtsp.arrays import Floats, Ints
+from qtsp.construct.insertion import cif
 from qtsp.context import Context
+from qtsp.costs import tour_cost
 from qtsp.deadline import Deadline
 from qtsp.highs import LinearProgram
-from qtsp.lp.ascent import MOST_EDGES, ascend, diffuse
-from qtsp.lp.pricing import Problem, Triples, make_problem, price, shift_duals
+from qtsp.lp.ascent import BRISK, PATIENT, ascend, diffuse
+from qtsp.lp.pricing import Problem, Triples, edge_costs, make_problem, price, shift_duals
 
 MAX_N = 1002
 SWEEPS = (15, 25, 40, 80, 150, 300, 400)
 _SIMPLEX: dict[str, str | int] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+BRISK_STEPS = 6
 FIRST_BOX = 64  # in the ascent's last temperature
 
 
@@ -34,10 +37,22 @@ def relax(context: Context) -> Relaxation:
 
     def compute() -> Relaxation:
         problem, duals = make_problem(context.costs), np.zeros((context.n, context.n))
+        if settled := _without_duals(context, problem, duals):
+            return settled
         scale = diffuse(problem, duals, 10, context.deadline)
         return _solve(problem, duals, scale, context.deadline)
 
     return context.shared("lp", compute)
+
+
+def _without_duals(context: Context, problem: Problem, zeros: Floats) -> Relaxation | None:
+    """On a line, a tour meets the bound of λ = 0, and an ascent would only get lost in the ties."""
+    bound = edge_costs(problem, zeros, np.empty_like(zeros))
+    tour = cif.function(context)
+    if tour_cost(context.costs, tour) > bound * (1 + 1e-9):
+        return None
+    edges = np.column_stack([tour, np.roll(tour, 1)])
+    return Relaxation(bound, True, zeros, 1.0, edges, np.ones(len(tour)))
 
 
 def relax_fixed(context: Context, fixed: Ints, earlier: Relaxation) -> Relaxation:
@@ -47,7 +62,15 @@ def relax_fixed(context: Context, fixed: Ints, earlier: Relaxation) -> Relaxatio
 
 
 def _solve(problem: Problem, duals: Floats, start: float, deadline: Deadline) -> Relaxation:
-    return finish(problem, duals, ascend(problem, duals, start, SWEEPS, deadline), deadline)
+    """A brisk ascent is enough for most instances. Grids, thin sets and large ones need patience."""
+    cold = ascend(problem, duals, start, SWEEPS, deadline)
+    first = finish(problem, duals, cold, deadline, most_steps=BRISK_STEPS)
+    if first.proved or deadline.expired:
+        return first
+    hot = max(start, abs(first.bound) / len(duals) / 4)
+    cold = ascend(problem, duals, hot, (40, 40, 40, *SWEEPS), deadline, PATIENT)
+    second = finish(problem, duals, cold, deadline, most_edges=PATIENT.most_edges)
+    return replace(second, bound=max(first.bound, second.bound))
 
 
 def finish(
@@ -55,22 +78,29 @@ def finish(
     duals: Floats,
     temperature: float,
     deadline: Deadline,
+    *,
     first_box: int = FIRST_BOX,
+    most_steps: int = 10**6,
+    most_edges: int = BRISK.most_edges,
 ) -> Relaxation:
     """Make the ascent's duals optimal by box steps: LP solves with the duals held near them.
 
     Within a box of ±δ, no triple whose reduced cost is above 4δ can enter. So a solution that
     needs no slack is optimal, and the certificate shows it.
     """
-    box, most_edges = first_box * temperature, MOST_EDGES
+    box, steps = first_box * temperature, 0
     triples = price(problem, duals, 4 * box, most_edges)
     bound = triples.bound
-    while not deadline.expired and (step := _box_step(triples, box, deadline)):
+    while (
+        steps < most_steps and not deadline.expired and (step := _box_step(triples, box, deadline))
+    ):
         shifts, x, value = step
         edges = triples.heads.reshape(-1, 2)
         shift_duals(duals, triples.heads, shifts)
-        box *= 1.5
+        box, steps = 1.5 * box, steps + 1
         triples = price(problem, duals, 4 * box, most_edges)
+        if triples.bound < bound - box:  # only triples that were left out can lower it
+            steps, most_edges = steps + BRISK_STEPS, 2 * most_edges
         bound = max(bound, triples.bound)
         if value is not None:
             if value - bound <= 1e-9 * abs(value) + 1e-6 * box:

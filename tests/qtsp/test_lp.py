@@ -5,6 +5,7 @@ import pytest
 
 import qtsp
 from qtsp.context import Context
+from qtsp.lp.pricing import make_problem, price
 from qtsp.lp.relaxation import relax, relax_fixed
 from qtsp.lp.rounding import Rounded
 from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
@@ -30,6 +31,21 @@ def test_a_rerun_is_the_full_lp_with_edges_fixed(kind):
         rounded.offer(*edge)
     found = relax_fixed(context, rounded.neighbours, relax(context))
     assert found.bound == pytest.approx(Paper(context.instance).lp(fixed), rel=1e-8)
+
+
+def test_the_patient_route_proves_the_same_bound(monkeypatch):
+    grid = qtsp.read([divmod(i, 4) for i in range(16)])
+    monkeypatch.setattr("qtsp.lp.relaxation.BRISK_STEPS", 0)
+    found = qtsp.bound(grid)
+    assert found.proved and found.bound == pytest.approx(Paper(grid).lp(), rel=1e-8)
+
+
+def test_a_long_line_has_more_ties_than_the_edges_that_are_kept():
+    line = [(x, 0) for x in range(110)]
+    assert qtsp.bound(line).bound == pytest.approx(2000 * np.pi)
+    assert qtsp.solve(line, "lppr").cost == pytest.approx(2000 * np.pi)
+    triples = price(make_problem(qtsp.read(line).costs), np.zeros((110, 110)), 1.0, 48)
+    assert np.diff(triples.starts).min() > 0
 
 
 def test_a_bound_that_is_cut_short_is_valid_and_says_so():
