@@ -62,7 +62,7 @@ def relax_fixed(context: Context, fixed: Ints, earlier: Relaxation) -> Relaxatio
 
 
 def _solve(problem: Problem, duals: Floats, start: float, deadline: Deadline) -> Relaxation:
-    """A brisk ascent is enough for most instances. Grids, thin sets and large ones need patience."""
+    """A brisk ascent suits most instances. Grids, thin sets and large ones need patience."""
     cold = ascend(problem, duals, start, SWEEPS, deadline)
     first = finish(problem, duals, cold, deadline, most_steps=BRISK_STEPS)
     if first.proved or deadline.expired:
