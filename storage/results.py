@@ -17,21 +17,21 @@ from storage.statistics import on_front
 _CELLS = """
 WITH attempts AS (
     -- One run can stand under several time limits or solvers. Its best outcome counts, once.
-    SELECT n, metric, angle_weight, reference_kind, reference, problem_id, pipeline,
-           status, cost, seconds, origin
+    SELECT problem_id, pipeline, cost, seconds, status = 'timeout' AS late,
+           origin = 'sweep' AS swept
     FROM runs WHERE ({where}
     ) QUALIFY row_number() OVER (
         PARTITION BY problem_id, pipeline, seed ORDER BY status <> 'ok', cost, created DESC) = 1
-)
-SELECT problem_id, pipeline, metric, angle_weight, reference_kind, any_value(n) AS n,
-       coalesce(any_value(reference), 0) AS reference,
-       count(*) AS runs,
-       count(*) - count(cost) AS failed,
-       count(cost) FILTER (status = 'timeout') AS timeouts,
-       bool_or(origin = 'sweep') AS swept,
-       avg(ln(greatest(cost, 1e-300))) FILTER (cost IS NOT NULL) AS log_cost,
-       avg(seconds) AS seconds
-FROM attempts GROUP BY ALL
+), cells AS (
+    SELECT problem_id, pipeline, count(*) AS runs, count(*) - count(cost) AS failed,
+           count(cost) FILTER (late) AS timeouts, bool_or(swept) AS swept,
+           avg(ln(greatest(cost, 1e-300))) FILTER (cost IS NOT NULL) AS log_cost,
+           avg(seconds) AS seconds
+    FROM attempts GROUP BY ALL
+), problems AS (SELECT DISTINCT problem_id, metric, angle_weight, n FROM stored_runs)
+SELECT problem_id, pipeline, metric, angle_weight, coalesce(kind, 'none') AS reference_kind, n,
+       coalesce(value, 0) AS reference, runs, failed, timeouts, swept, log_cost, seconds
+FROM cells JOIN (FROM problems LEFT JOIN chosen_references USING (problem_id)) USING (problem_id)
 """
 Array = NDArray[Any]
 
