@@ -16,12 +16,10 @@ from storage.statistics import on_front
 
 _CELLS = """
 WITH attempts AS (
-    -- One run can stand under several time limits or solvers. Its best outcome counts, once.
     SELECT problem_id, pipeline, cost, seconds, status = 'timeout' AS late,
            origin = 'sweep' AS swept
     FROM runs WHERE ({where}
-    ) QUALIFY row_number() OVER (
-        PARTITION BY problem_id, pipeline, seed ORDER BY status <> 'ok', cost, created DESC) = 1
+    ) {once}
 ), cells AS (
     SELECT problem_id, pipeline, count(*) AS runs, count(*) - count(cost) AS failed,
            count(cost) FILTER (late) AS timeouts, bool_or(swept) AS swept,
@@ -32,6 +30,12 @@ WITH attempts AS (
 SELECT problem_id, pipeline, metric, angle_weight, coalesce(kind, 'none') AS reference_kind, n,
        coalesce(value, 0) AS reference, runs, failed, timeouts, swept, log_cost, seconds
 FROM cells JOIN (FROM problems LEFT JOIN chosen_references USING (problem_id)) USING (problem_id)
+"""
+# One run can stand under several time limits or solvers. Its best outcome counts, once.
+_ONCE = """QUALIFY row_number() OVER (
+    PARTITION BY problem_id, pipeline, seed ORDER BY status <> 'ok', cost, created DESC) = 1"""
+_MAY_REPEAT = """
+SELECT count(DISTINCT coalesce(time_limit, 0)) > 1 OR count(DISTINCT solver) > 1 FROM stored_runs
 """
 Array = NDArray[Any]
 
@@ -139,7 +143,8 @@ def _common_instances(covered: dict[int, set[int]], swept: set[int]) -> set[int]
 
 
 def load_results(query: Callable[[str], pa.Table], where: str | None) -> Iterator[Results]:
-    table = query(_CELLS.format(where=where or "true"))
+    once = _ONCE if query(_MAY_REPEAT)[0][0].as_py() else ""  # it is a third of the work
+    table = query(_CELLS.format(where=where or "true", once=once))
     keys = ["metric", "angle_weight", "reference_kind"]
     places = table.select(keys).append_column("place", pa.arange(0, len(table)))
     groups = places.group_by(keys).aggregate([("place", "list")])
