@@ -1,4 +1,5 @@
 import os
+import signal
 from contextlib import ExitStack
 
 import pytest
@@ -9,6 +10,8 @@ from sweeps import cluster
 # Before anything imports Ray: every cluster in these tests stays on loopback.
 os.environ.update(cluster.QUIET | cluster.LOOPBACK)
 os.environ.pop("RAY_ADDRESS", None)
+# A shell's background job ignores Ctrl-C, and the commands that we interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "seeded",
