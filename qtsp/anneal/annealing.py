@@ -3,8 +3,10 @@
 import numpy as np
 
 from qtsp.anneal.budget import Budget
+from qtsp.anneal.furnace import rehearse_mending
 from qtsp.anneal.landscape import survey
-from qtsp.anneal.population import evolve, rehearse_mending
+from qtsp.anneal.population import evolve
+from qtsp.anneal.settings import TUNED, Settings
 from qtsp.anneal.sparse_graph import WIDTH, near_graph
 from qtsp.arrays import Tour
 from qtsp.construct.insertion import cif
@@ -14,8 +16,8 @@ from qtsp.generator import generate
 from qtsp.method import Param, declare
 
 DEFAULT_SECONDS = 3.0
-SET_UP_SHARE = 0.25
-ALL_EDGES_UP_TO = 100  # above it, a sparse graph is quicker to survey and gives better tours
+SET_UP_SHARE = 0.5
+ALL_EDGES_UP_TO = 60  # above it, a sparse graph is quicker to survey and gives better tours
 
 
 def _rehearse_sparse_survey(context: Context) -> None:
@@ -37,11 +39,10 @@ def _rehearse_sparse_survey(context: Context) -> None:
         ),
         "seconds": Param(None, 1e-6, 1e8, help="a budget of CPU time; 3 if neither is given"),
         "heat": Param(1.0, 0.01, 100, tune=(0.5, 2), log=True, help="multiplies all temperatures"),
-        "walkers": Param(
-            None, 1, 1000, help="population size; by default it grows with the budget"
-        ),
+        "population": Param(None, 1, 1000, help="its size; by default it grows with the budget"),
     },
     random=True,
+    version=2,
     rehearsals=(_rehearse_sparse_survey, rehearse_mending),
     max_n=5000,
 )
@@ -51,18 +52,36 @@ def anneal(
     iterations: int | None = None,
     seconds: float | None = None,
     heat: float = 1.0,
-    walkers: int | None = None,
+    population: int | None = None,
 ) -> Tour:
-    """Population annealing on the LP's reduced costs: the best tours for the time."""
+    """Annealing and crossover on the LP's reduced costs: the best tours for the time."""
     budget = Budget(context.deadline, iterations, seconds or DEFAULT_SECONDS)
+    return search(context, tour, budget, TUNED.heated(heat), population)
+
+
+def search(
+    context: Context, tour: Tour | None, budget: Budget, settings: Settings, size: int | None = None
+) -> Tour:
+    """`anneal` with any settings."""
     start = cif.function(context) if tour is None else tour
     if context.n < 4 or context.deadline.expired:
         return start
     context.on_progress(tour_cost(context.costs, start))
-    is_large = context.n > ALL_EDGES_UP_TO and context.instance.points is not None
-    allowed = near_graph(context.instance.plane, start) if is_large else None
+    plane = None if context.instance.points is None else context.instance.plane
+    allowed = (
+        near_graph(plane, start) if plane is not None and context.n > ALL_EDGES_UP_TO else None
+    )
     with budget.portion(SET_UP_SHARE) as deadline:
         land = survey(context.costs, deadline, allowed)
-    best = evolve(land, start, budget, context.seed, heat, walkers, context.on_progress)
+    best = evolve(
+        land,
+        start,
+        budget,
+        settings=settings,
+        plane=plane,
+        seed=context.seed,
+        size=size,
+        report=context.on_progress,
+    )
     # The search adds up in single precision, so it could mistake a near tie for a gain.
     return min(start, best, key=lambda option: tour_cost(context.costs, option))

@@ -15,16 +15,16 @@ from qtsp.anneal.landscape import CANDIDATES, Landscape, rank_candidates
 from qtsp.arrays import Ints
 from qtsp.costs import turn
 from qtsp.jit import kernel, leaf
-from qtsp.randomness import below, bits, uniform
+from qtsp.randomness import bits, uniform
 
-DEEPEST = 14
-SLACK = 1.6  # temperatures by which an open chain may exceed the threshold
-NOISE = 1.0  # temperatures of noise on each candidate's gain
+DEEPEST = 12
 
 
 class Climate(NamedTuple):
     heat: float
     penalty: float
+    slack: float  # as in `Settings`
+    noise: float
 
 
 @kernel
@@ -68,7 +68,7 @@ def _try_chain(
     """
     costs, neighbours, turns = land.costs, cover.neighbours, cover.turns
     threshold = -climate.heat * math.log(1 - uniform(stream))
-    pick = below(stream, 2 * len(turns))
+    pick = _dear_edge(cover, stream)
     first, first_side = Index(pick >> 1), Index(pick & 1)
     anchor = neighbours[first, first_side ^ Index(1)]
     came, end = first, Index(neighbours[first, first_side])
@@ -76,13 +76,15 @@ def _try_chain(
     side, behind = _loose_side(neighbours, end, came)
     for _ in range(DEEPEST):
         ends = (first, came, end, behind)
-        target, cut = _best_join(land, cover, ends, NOISE * climate.heat, stream, locks, step)
+        target, cut = _best_join(
+            land, cover, ends, climate.noise * climate.heat, stream, locks, step
+        )
         if target == first:
             break
         freed, kept = Index(neighbours[target, cut]), neighbours[target, cut ^ Index(1)]
         at_end, at_target = turn(costs, behind, end, target), turn(costs, end, target, kept)
         delta += float(at_end) + float(at_target) - turns[end] - turns[target]
-        if delta - turns[freed] > threshold + SLACK * climate.heat:
+        if delta - turns[freed] > threshold + climate.slack * climate.heat:
             break
         attach(cover, lines, end, side, target, at_end)
         attach(cover, lines + 1, target, cut, end, at_target)
@@ -101,6 +103,19 @@ def _try_chain(
             undo(cover, lines + 2, lines)
     undo(cover, lines, 0)
     return 0.0, cycles
+
+
+@leaf
+def _dear_edge(cover: Cover, stream: Ints) -> int:
+    """The dearest of four random edges, as 2 * vertex + side. Most cheap ones are right already."""
+    dice, ends = np.int64(bits(stream)), 2 * len(cover.turns)
+    pick, most = 0, np.float32(-np.inf)
+    for draw in range(4):
+        end = int((dice >> 16 * draw) & 0xFFFF) * ends >> 16
+        v = Index(end >> 1)
+        cost = cover.turns[v] + cover.turns[cover.neighbours[v, Index(end & 1)]]
+        pick, most = end if cost > most else pick, max(cost, most)
+    return pick
 
 
 @leaf

@@ -16,8 +16,8 @@ from qtsp.jit import kernel
 from qtsp.lp.ascent import ascend, diffuse
 from qtsp.lp.pricing import Problem, edge_costs, edge_terms, make_problem, neighbour
 
-CANDIDATES = 14
-WIDENINGS = 3
+CANDIDATES = 10
+WIDENINGS = 2
 SWEEPS = (10, 15, 20, 30)
 FORBIDDEN = 1e9  # for a triple that drops a fixed edge; costs are scaled to about 1
 
@@ -36,11 +36,11 @@ def survey(costs: Costs, deadline: Deadline, allowed: Ints | None = None) -> Lan
     n = len(costs)
     problem, duals = make_problem(costs, allowed=allowed), np.zeros((n, n))
     scale = diffuse(problem, duals, 3, deadline)
-    ascend(problem, duals, 2 * scale, SWEEPS, deadline)
     for _ in range(0 if allowed is None else WIDENINGS):
+        ascend(problem, duals, scale, SWEEPS[:2], deadline)
         if not deadline.expired:
             problem = make_problem(costs, allowed=widen(problem.allowed, costs, duals))
-            ascend(problem, duals, 2 * scale, SWEEPS, deadline)
+    ascend(problem, duals, 2 * scale if allowed is None else scale, SWEEPS, deadline)
     return landscape_of(problem, duals, scale)
 
 
@@ -52,6 +52,14 @@ def landscape_of(problem: Problem, duals: Floats, unit: float) -> Landscape:
     return Landscape(
         _reduce(problem, duals, unit), problem.allowed, arrivals, candidates, bound, unit
     )
+
+
+def under_tension(land: Landscape, plane: Floats, per_length: float) -> Landscape:
+    """The landscape of some points, with a price on each edge's length."""
+    costs = land.costs.copy()
+    for v, point in enumerate(plane):
+        costs[v, 1] += per_length / 2 * np.linalg.norm(plane - point, axis=1)
+    return land._replace(costs=costs, candidates=np.zeros(land.candidates.shape, np.uint16))
 
 
 @kernel

@@ -9,7 +9,7 @@ from qtsp.arrays import Costs, Floats, Ints, Tour
 from qtsp.costs import turn
 from qtsp.jit import kernel
 
-NEAREST, PRICED, WIDTH = 18, 10, 56  # an instance must have more points than WIDTH
+NEAREST, PRICED, WIDTH = 18, 8, 56  # an instance must have more points than WIDTH
 
 
 def near_graph(plane: Floats, tour: Tour) -> Ints:

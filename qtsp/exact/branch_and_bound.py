@@ -7,8 +7,9 @@ import numpy as np
 
 from qtsp.anneal.budget import Budget
 from qtsp.anneal.cover import cycles_in
+from qtsp.anneal.furnace import rehearse_mending
 from qtsp.anneal.landscape import landscape_of
-from qtsp.anneal.population import evolve, rehearse_mending
+from qtsp.anneal.population import evolve
 from qtsp.arrays import Costs, Floats, Ints, Tour
 from qtsp.context import Context
 from qtsp.costs import tour_cost

@@ -19,7 +19,9 @@ KINDS = (*METRICS, "table")
 def test_chains_keep_the_cost_and_the_cycle_count_true(seed, kind, n):
     instance, cover = instance_of(kind, n, seed), neighbours_in(np.arange(n))
     land, best = survey(instance.costs, Deadline()), cover.copy()
-    cost, count, record = anneal_steps(land, cover, best, 200, Climate(3.0, 1.0), new_stream(seed))
+    cost, count, record = anneal_steps(
+        land, cover, best, 200, Climate(3.0, 1.0, 1.0, 1.0), new_stream(seed)
+    )
     cycles = cycles_in(cover)
     assert count == len(cycles) and sum(map(len, cycles)) == n
     assert land.bound + land.unit * cost == pytest.approx(sum(map(instance.cost, cycles)), rel=1e-4)
@@ -63,7 +65,8 @@ def test_anneal_on_a_sparse_graph_copes_with_ties(shape):
 def test_iterations_are_reproducible():
     instance = random_points(80)
     tours = [
-        qtsp.solve(instance, "nn+anneal(iterations=9000,walkers=2)", seed=s).tour for s in (1, 1, 2)
+        qtsp.solve(instance, "nn+anneal(iterations=9000,population=2)", seed=s).tour
+        for s in (1, 1, 2)
     ]
     assert tours[0] == tours[1] != tours[2]
 
