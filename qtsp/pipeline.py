@@ -10,9 +10,9 @@ from qtsp.instance import Instance
 from qtsp.method import Method, Value, Values
 from qtsp.registry import ALIASES, Catalog, methods
 from qtsp.sources import digest
+from qtsp.stages import split_stages
 
 _STAGE = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*")
-_PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^()]*\))")
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +139,7 @@ def parse(text: str, catalog: Catalog | None = None) -> Pipeline:
 
 
 def parse_stages(text: str, catalog: Catalog) -> tuple[Stage, ...]:
-    return tuple(_parse_stage(part, catalog) for part in _PLUS_OUTSIDE_BRACKETS.split(text))
+    return tuple(_parse_stage(part, catalog) for part in split_stages(text))
 
 
 def _parse_stage(text: str, catalog: Catalog) -> Stage:

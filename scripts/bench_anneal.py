@@ -76,7 +76,8 @@ def shapes(options):
         for metric in METRICS if name != "collinear" else ():
             theirs = qtsp.solve(points, "lpc2r+m20", metric=metric, time_limit=60)
             ours = qtsp.solve(points, f"anneal(seconds={theirs.seconds})", metric=metric)
-            figure(f"{name} {metric}, {theirs.seconds:.1f} s", ours.cost / theirs.cost, 1)
+            label = f"{name} {metric}, {theirs.seconds:.1f} s, rival {theirs.status}"
+            figure(label, ours.cost / theirs.cost, 1)
 
 
 def large(options):

@@ -13,4 +13,5 @@ def awkward_shapes(n: int) -> dict[str, np.ndarray]:
         "grid": np.array([(x, y) for x in range(side) for y in range(side)]) * 500 / side,
         "thin": rng.uniform(0, 1, (n, 2)) * (5000, 50),
         "collinear": rng.uniform(0, 1, (n, 1)) * (500, 0),
+        "oblong": rng.uniform(0, 1, (n, 2)) * (1600, 160),
     }

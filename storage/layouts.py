@@ -1,16 +1,16 @@
 """A ranking laid out as the paper's tables: construction × improvement, and by size."""
 
-import re
 from collections.abc import Iterable
 
+from qtsp.stages import split_stages
 from storage.results import Results
 from storage.schema import Row
 
 
 def split_pipeline(pipeline: str) -> tuple[str, str]:
     """A pipeline's construction, and its improvements."""
-    construction, *rest = re.split(r"\+(?![^()]*\))", pipeline, maxsplit=1)
-    return construction, rest[0] if rest else "none"
+    construction, *rest = split_stages(pipeline)
+    return construction, "+".join(rest) or "none"
 
 
 def matrix_of(ranking: Iterable[Row], value: str) -> list[Row]:

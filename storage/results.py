@@ -60,7 +60,8 @@ class Results:
         return np.unique(self.cells["n"]).tolist()
 
     def of_size(self, n: int) -> "Results":
-        cells = {name: column[self.cells["n"] == n] for name, column in self.cells.items()}
+        chosen = self.cells["n"] == n
+        cells = {name: column[chosen] for name, column in self.cells.items()}
         return Results(self.metric, self.angle_weight, self.reference_kind, self.pipelines, cells)
 
     @cached_property

@@ -68,9 +68,7 @@ def search(
         return start
     context.on_progress(tour_cost(context.costs, start))
     plane = None if context.instance.points is None else context.instance.plane
-    allowed = (
-        near_graph(plane, start) if plane is not None and context.n > ALL_EDGES_UP_TO else None
-    )
+    allowed = None if plane is None or context.n <= ALL_EDGES_UP_TO else near_graph(plane, start)
     with budget.portion(SET_UP_SHARE) as deadline:
         land = survey(context.costs, deadline, allowed)
     best = evolve(

@@ -60,7 +60,7 @@ def _tense_twin(furnace: Furnace, plane: Floats) -> Furnace:
     has left. That traps tours on long, thin point sets.
     """
     (tour,) = cycles_in(furnace.best.neighbours)
-    mean_edge = np.linalg.norm(plane[tour] - plane[np.roll(tour, 1)], axis=1).mean()
+    mean_edge = np.hypot(*(plane[tour] - plane[np.roll(tour, 1)]).T).mean()
     per_length = furnace.settings.tension * furnace.scale / mean_edge
     land = under_tension(furnace.land, plane, per_length)
     return Furnace(land, tour, furnace.budget, furnace.settings, below(furnace.stream, 2**31))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.anneal.sparse_graph import widen
+from qtsp.anneal.sparse_graph import widen, widenings
 from qtsp.arrays import Costs, Floats, Ints, Vertex
 from qtsp.costs import is_table, turn
 from qtsp.deadline import Deadline
@@ -17,7 +17,6 @@ from qtsp.lp.ascent import ascend, diffuse
 from qtsp.lp.pricing import Problem, edge_costs, edge_terms, make_problem, neighbour
 
 CANDIDATES = 10
-WIDENINGS = 2
 SWEEPS = (10, 15, 20, 30)
 FORBIDDEN = 1e9  # for a triple that drops a fixed edge; costs are scaled to about 1
 
@@ -36,7 +35,7 @@ def survey(costs: Costs, deadline: Deadline, allowed: Ints | None = None) -> Lan
     n = len(costs)
     problem, duals = make_problem(costs, allowed=allowed), np.zeros((n, n))
     scale = diffuse(problem, duals, 3, deadline)
-    for _ in range(0 if allowed is None else WIDENINGS):
+    for _ in range(0 if allowed is None else widenings(n)):
         ascend(problem, duals, scale, SWEEPS[:2], deadline)
         if not deadline.expired:
             problem = make_problem(costs, allowed=widen(problem.allowed, costs, duals))
@@ -58,7 +57,7 @@ def under_tension(land: Landscape, plane: Floats, per_length: float) -> Landscap
     """The landscape of some points, with a price on each edge's length."""
     costs = land.costs.copy()
     for v, point in enumerate(plane):
-        costs[v, 1] += per_length / 2 * np.linalg.norm(plane - point, axis=1)
+        costs[v, 1] += per_length / 2 * np.hypot(*(plane - point).T)
     return land._replace(costs=costs, candidates=np.zeros(land.candidates.shape, np.uint16))
 
 

@@ -56,7 +56,7 @@ def evolve(
     report: Callable[[float], None] = lambda cost: None,
 ) -> Tour:
     """Search from a tour until the budget is spent, and return the best tour met."""
-    furnace = Furnace(land, start, budget, settings, seed, report)
+    furnace = Furnace(land, start, budget, settings.for_size(len(start)), seed, report)
     _breed(furnace, Population(found(furnace, plane, size)))
     return cycles_in(furnace.best.neighbours)[0]
 

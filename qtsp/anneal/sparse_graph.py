@@ -22,6 +22,11 @@ def near_graph(plane: Floats, tour: Tour) -> Ints:
     return _with_edges(empty, np.column_stack([following, nearest]))
 
 
+def widenings(n: int) -> int:
+    """How often to widen. The more points, the more of them a good edge passes by."""
+    return min(4, 2 + n // 300)
+
+
 def widen(graph: Ints, costs: Costs, duals: Floats) -> Ints:
     """Add the outside edges of least reduced cost, such as those between clusters, with duals."""
     using = _costs_of_outside_edges(graph, costs, duals)

@@ -50,6 +50,7 @@ def _variant(name: str, summary: str, **params: Param) -> Method:
         uses_solver=lambda values: values["merge"] == "ilp" or values.get("engine") == "pulp",
         max_n=5000,
         rehearsals=(rehearse_search,) if "c" in params else (),
+        version=2 if "c" in params else 1,
     )(peel_and_merge)
 
 

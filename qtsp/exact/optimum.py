@@ -14,6 +14,7 @@ from qtsp.method import construction
     params={"engine": ENGINE},
     uses_solver=lambda values: values["engine"] == "pulp",
     max_n=250,
+    version=2,
     rehearsals=(rehearse_search, *anneal.rehearsals),
 )
 def exact(context: Context, engine: str) -> Tour:

@@ -25,6 +25,7 @@ STRIDE = 2 / 3
     },
     needs_coordinates=True,
     rehearsals=(rehearse_search,),
+    version=2,
     uses_solver=lambda values: values["engine"] == "pulp",
 )
 def glass(context: Context, tour: Tour, k: int, passes: int, engine: str, effort: int) -> Tour:

@@ -1,5 +1,6 @@
 """The LP relaxation (section 5), solved on a few triples per vertex and proved on all of them."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -80,7 +81,7 @@ def finish(
     deadline: Deadline,
     *,
     first_box: int = FIRST_BOX,
-    most_steps: int = 10**6,
+    most_steps: float = math.inf,
     most_edges: int = BRISK.most_edges,
 ) -> Relaxation:
     """Make the ascent's duals optimal by box steps: LP solves with the duals held near them.
@@ -99,13 +100,16 @@ def finish(
         shift_duals(duals, triples.heads, shifts)
         box, steps = 1.5 * box, steps + 1
         triples = price(problem, duals, 4 * box, most_edges)
-        if triples.bound < bound - box:  # only triples that were left out can lower it
-            steps, most_edges = steps + BRISK_STEPS, 2 * most_edges
+        fell = triples.bound < bound - box  # only triples that were left out can lower it
         bound = max(bound, triples.bound)
         if value is not None:
             if value - bound <= 1e-9 * abs(value) + 1e-6 * box:
                 return Relaxation(bound, True, duals, temperature, edges[x > 1e-9], x[x > 1e-9])
             most_edges *= 2  # ties hid some of the triples
+        if fell:
+            if most_steps < math.inf:  # a few steps will not make up for it
+                break
+            most_edges *= 2
     return Relaxation(bound, False, duals, temperature, np.empty((0, 2), int), np.empty(0))
 
 

@@ -4,10 +4,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qtsp
+from qtsp.anneal.annealing import search
+from qtsp.anneal.budget import Budget
 from qtsp.anneal.chain_moves import Climate, anneal_steps
 from qtsp.anneal.cover import cycles_in, neighbours_in
+from qtsp.anneal.crossover import absorb, cross, distances
+from qtsp.anneal.furnace import Member
 from qtsp.anneal.landscape import survey
+from qtsp.anneal.population import Population
+from qtsp.anneal.settings import TUNED
 from qtsp.anneal.sparse_graph import near_graph
+from qtsp.context import Context
 from qtsp.deadline import Deadline
 from qtsp.randomness import new_stream
 from tests.helpers import METRICS, instance_of, random_points
@@ -27,6 +34,76 @@ def test_chains_keep_the_cost_and_the_cycle_count_true(seed, kind, n):
     assert land.bound + land.unit * cost == pytest.approx(sum(map(instance.cost, cycles)), rel=1e-4)
     (tour,) = cycles_in(best)
     assert land.bound + land.unit * record == pytest.approx(instance.cost(tour), rel=1e-4)
+
+
+def edges_of(cover):
+    return {frozenset((v, u)) for v, pair in enumerate(cover.tolist()) for u in pair}
+
+
+def with_reversals(n, *segments):
+    tour = np.arange(n)
+    for start, end in segments:
+        tour[start:end] = tour[start:end][::-1].copy()
+    return tour
+
+
+@given(st.integers(0, 10**6), st.integers(4, 30), st.integers(0, 30))
+def test_a_child_is_a_cover_between_its_parents(seed, n, wanted):
+    rng = np.random.default_rng(seed)
+    parents = np.array([neighbours_in(rng.permutation(n)) for _ in range(2)])
+    child = cross(*parents, wanted, new_stream(seed))
+    edges, mother, father = map(edges_of, (child, *parents))
+    assert len(edges) == n and sum(map(len, cycles_in(child))) == n
+    assert mother & father <= edges <= mother | father
+    assert distances(child, parents).tolist() == [len(edges - mother), len(edges - father)]
+    assert len(edges - mother) >= min(wanted, len(father - mother))
+
+
+@given(st.integers(0, 10**6), st.sampled_from(KINDS))
+def test_absorbing_takes_the_better_version_of_each_part(seed, kind):
+    instance, segments = instance_of(kind, 24, seed), [(1, 5), (8, 13), (16, 22)]
+    start, tour = instance.cost(np.arange(24)), neighbours_in(np.arange(24))
+    gains = [min(0, instance.cost(with_reversals(24, part)) - start) for part in segments]
+    change = absorb(instance.costs, tour, neighbours_in(with_reversals(24, *segments)))
+    (result,) = cycles_in(tour)
+    assert change == pytest.approx(sum(gains), abs=1e-3)
+    assert instance.cost(result) == pytest.approx(start + change)
+
+
+def test_absorbing_leaves_a_part_that_would_split_the_tour():
+    double_bridge = np.r_[0:4, 12:16, 8:12, 4:8]  # two exchanges; either alone makes two cycles
+    circle = np.exp(2j * np.pi * np.argsort(double_bridge) / 16)
+    instance, tour = qtsp.read(np.c_[circle.real, circle.imag]), neighbours_in(np.arange(16))
+    assert instance.cost(double_bridge) < instance.cost(np.arange(16))
+    assert absorb(instance.costs, tour, neighbours_in(double_bridge)) == 0
+    assert edges_of(tour) == edges_of(neighbours_in(np.arange(16)))
+
+
+@pytest.mark.parametrize(
+    ("cost", "spacing", "costs"), [(2, 0, [1, 2]), (4, 0, [1, 3]), (2, 9, [1, 3]), (0, 9, [1, 0])]
+)
+def test_a_child_competes_with_the_members_near_it(cost, spacing, costs):
+    segments = [(1, 5), (8, 13), (16, 22)]
+    first, second, child = (neighbours_in(with_reversals(24, *segments[:k])) for k in (0, 2, 3))
+    population = Population([Member(1.0, first), Member(3.0, second)])
+    population.admit(Member(cost, child), spacing)
+    assert population.costs.tolist() == costs
+
+
+def test_tension_sheds_loops_on_thin_sets():
+    def cost(seed, settings):
+        instance = qtsp.read(np.random.default_rng(seed).random((200, 2)) * (5000, 50))
+        return instance.cost(search(Context(instance), None, Budget(Deadline(), 400_000), settings))
+
+    slack = TUNED._replace(tension=0.0)
+    assert np.mean([cost(seed, TUNED) / cost(seed, slack) for seed in range(5)]) < 0.97
+
+
+@pytest.mark.parametrize("limits", ["iterations=1", "iterations=3000,population=1000"])
+@pytest.mark.parametrize("n", [4, 5, 61])
+def test_any_budget_gives_a_tour_no_worse_than_the_start(n, limits):
+    instance = random_points(n)
+    assert qtsp.solve(instance, f"nn+anneal({limits})").cost <= qtsp.solve(instance, "nn").cost
 
 
 @pytest.mark.parametrize("kind", KINDS)
