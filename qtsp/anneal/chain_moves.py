@@ -18,6 +18,7 @@ from qtsp.jit import kernel, leaf
 from qtsp.randomness import bits, uniform
 
 DEEPEST = 12
+WILD_NOISE = 100.0
 
 
 class Climate(NamedTuple):
@@ -25,6 +26,9 @@ class Climate(NamedTuple):
     penalty: float
     slack: float  # as in `Settings`
     noise: float
+    # The share of chains that begin with a random join. They find the moves that a greedy chain
+    # misses because a move that splits the tour looks better.
+    wild: float
 
 
 @kernel
@@ -74,11 +78,11 @@ def _try_chain(
     came, end = first, Index(neighbours[first, first_side])
     delta, lines = -float(turns[first]), 0
     side, behind = _loose_side(neighbours, end, came)
+    noise = climate.heat * (WILD_NOISE if uniform(stream) < climate.wild else climate.noise)
     for _ in range(DEEPEST):
         ends = (first, came, end, behind)
-        target, cut = _best_join(
-            land, cover, ends, climate.noise * climate.heat, stream, locks, step
-        )
+        target, cut = _best_join(land, cover, ends, noise, stream, locks, step)
+        noise = climate.noise * climate.heat
         if target == first:
             break
         freed, kept = Index(neighbours[target, cut]), neighbours[target, cut ^ Index(1)]
@@ -140,17 +144,18 @@ def _best_join(
     costs, neighbours, turns = land.costs, cover.neighbours, cover.turns
     if land.candidates[end, behind, 0] == land.candidates[end, behind, 1]:
         rank_candidates(land, behind, end)
-    dice, unit, never = np.int64(bits(stream)), np.float32(noise / 16), np.float32(np.inf)
+    dice, unit, never = np.int64(bits(stream)), np.float32(noise / 8), np.float32(np.inf)
     target, cut, least = first, Index(0), never
     for rank in range(CANDIDATES):
         t = Index(land.candidates[end, behind, rank])
         left, right = neighbours[t, 0], neighbours[t, 1]
         cut_left = turn(costs, end, t, right) - turns[left]
         cut_right = turn(costs, end, t, left) - turns[right]
+        cut_left += unit * np.float32((dice >> 6 * rank) & 7)
+        cut_right += unit * np.float32((dice >> 6 * rank + 3) & 7)
         cut_left = never if (locks[t, 0] == step) | (left == first) else cut_left
         cut_right = never if (locks[t, 1] == step) | (right == first) else cut_right
         change = turn(costs, behind, end, t) + min(cut_left, cut_right) - turns[t]
-        change += unit * np.float32((dice >> 4 * rank) & 15)
         better = (change < least) & (t != first) & (t != came)
         least = change if better else least
         target = t if better else target

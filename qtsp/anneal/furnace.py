@@ -50,11 +50,13 @@ class Furnace:
             self.best = Member(member.cost, member.neighbours.copy())
             self._report(self.land.bound + self.land.unit * member.cost)
 
-    def take_turn(self, cover: Ints, heat: float, steps: int | None = None) -> Member:
+    def take_turn(
+        self, cover: Ints, heat: float, steps: int | None = None, wild: float = 0.0
+    ) -> Member:
         """Anneal a cover in place. Return the best tour met, at an infinite cost if none was."""
         settings, tour = self.settings, np.empty_like(cover)
         penalty = max(settings.penalty * self.scale, self._least_penalty)
-        climate = Climate(heat * self.scale, penalty, settings.slack, settings.noise)
+        climate = Climate(heat * self.scale, penalty, settings.slack, settings.noise, wild)
         steps = self.budget.take(steps or 4 * len(cover) + 300)
         cost, cycles, record = anneal_steps(self.land, cover, tour, steps, climate, self.stream)
         if record < math.inf:

@@ -16,7 +16,7 @@ from qtsp.jit import kernel
 from qtsp.lp.ascent import ascend, diffuse
 from qtsp.lp.pricing import Problem, edge_costs, edge_terms, make_problem, neighbour
 
-CANDIDATES = 10
+CANDIDATES = 10  # at most: each takes six bits of one random draw
 SWEEPS = (10, 15, 20, 30)
 FORBIDDEN = 1e9  # for a triple that drops a fixed edge; costs are scaled to about 1
 

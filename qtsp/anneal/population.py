@@ -68,19 +68,22 @@ def _breed(furnace: Furnace, population: Population) -> None:
     while (used := budget.used) < 1:
         progress = (used - since) / (1 - since)
         population.keep_best(max(2, round(size * settings.survivors**progress)))
-        if (child := _child(furnace, population)).cost < math.inf:
+        if (child := _child(furnace, population, wild=progress)).cost < math.inf:
             furnace.offer(child)
             population.admit(child, spacing * (1 - progress))
 
 
-def _child(furnace: Furnace, population: Population) -> Member:
+def _child(furnace: Furnace, population: Population, wild: float) -> Member:
+    """Cross two members, anneal the child briefly, and give it back their better parts."""
     settings, stream, size = furnace.settings, furnace.stream, len(population)
     first = below(stream, size)
     parents = population.tours[[first, (first + 1 + below(stream, size - 1)) % size]]
     edges = settings.crossing * uniform(stream) * distances(parents[0], parents)[1]
     cover = cross(parents[0], parents[1], int(edges), stream)
     steps = math.ceil(settings.child_length * len(cover) / 2)
-    met = [furnace.take_turn(cover, heat, steps) for heat in (settings.reheat, settings.quench)]
+    met = [
+        furnace.take_turn(cover, heat, steps, wild) for heat in (settings.reheat, settings.quench)
+    ]
     cost, tour = met[1] if met[1].cost < math.inf else met[0]
     if cost < math.inf:
         cost += sum(absorb(furnace.land.costs, tour, parent) for parent in parents)

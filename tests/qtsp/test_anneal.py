@@ -27,7 +27,7 @@ def test_chains_keep_the_cost_and_the_cycle_count_true(seed, kind, n):
     instance, cover = instance_of(kind, n, seed), neighbours_in(np.arange(n))
     land, best = survey(instance.costs, Deadline()), cover.copy()
     cost, count, record = anneal_steps(
-        land, cover, best, 200, Climate(3.0, 1.0, 1.0, 1.0), new_stream(seed)
+        land, cover, best, 200, Climate(3.0, 1.0, 1.0, 1.0, 0.5), new_stream(seed)
     )
     cycles = cycles_in(cover)
     assert count == len(cycles) and sum(map(len, cycles)) == n
@@ -97,6 +97,15 @@ def test_tension_sheds_loops_on_thin_sets():
 
     slack = TUNED._replace(tension=0.0)
     assert np.mean([cost(seed, TUNED) / cost(seed, slack) for seed in range(5)]) < 0.97
+
+
+def test_anneal_leaves_no_simple_gain_where_subtours_are_cheap():
+    points = np.random.default_rng(30).random((200, 2)) * (5000, 50)
+    plain, polished = (
+        qtsp.solve(points, f"anneal(iterations=300000){more}", metric="angle-distance").cost
+        for more in ("", "+2opt")
+    )
+    assert plain == pytest.approx(polished, rel=1e-9)
 
 
 @pytest.mark.parametrize("limits", ["iterations=1", "iterations=3000,population=1000"])
