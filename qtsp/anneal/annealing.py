@@ -10,6 +10,7 @@ from qtsp.anneal.settings import TUNED, Settings
 from qtsp.anneal.sparse_graph import WIDTH, near_graph
 from qtsp.arrays import Tour
 from qtsp.construct.insertion import cif
+from qtsp.construct.nearest import nn
 from qtsp.context import Context
 from qtsp.costs import tour_cost
 from qtsp.generator import generate
@@ -18,9 +19,15 @@ from qtsp.method import Param, declare
 DEFAULT_SECONDS = 3.0
 SET_UP_SHARE = 0.5
 ALL_EDGES_UP_TO = 60  # above it, a sparse graph is quicker to survey and gives better tours
+INSERTION_UP_TO = 500  # above it, `cif` takes too much of the budget
 
 
-def _rehearse_sparse_survey(context: Context) -> None:
+def _first_tour(context: Context) -> Tour:
+    return cif.function(context) if context.n <= INSERTION_UP_TO else nn.function(context, 1, 1)
+
+
+def _rehearse_large(context: Context) -> None:
+    nn.function(context, 1, 1)
     (instance,) = generate([WIDTH + 1])
     survey(instance.costs, context.deadline, near_graph(instance.plane, np.arange(instance.n)))
 
@@ -43,7 +50,7 @@ def _rehearse_sparse_survey(context: Context) -> None:
     },
     random=True,
     version=2,
-    rehearsals=(_rehearse_sparse_survey, rehearse_mending),
+    rehearsals=(_rehearse_large, rehearse_mending),
     max_n=5000,
 )
 def anneal(
@@ -63,7 +70,7 @@ def search(
     context: Context, tour: Tour | None, budget: Budget, settings: Settings, size: int | None = None
 ) -> Tour:
     """`anneal` with any settings."""
-    start = cif.function(context) if tour is None else tour
+    start = _first_tour(context) if tour is None else tour
     if context.n < 4 or context.deadline.expired:
         return start
     context.on_progress(tour_cost(context.costs, start))

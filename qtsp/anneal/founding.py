@@ -3,12 +3,11 @@
 import itertools
 import math
 import statistics
-from operator import attrgetter
 
 import numpy as np
 
 from qtsp.anneal.cover import cycles_in
-from qtsp.anneal.furnace import Furnace, Member, typical_cost
+from qtsp.anneal.furnace import BY_COST, Furnace, Member, typical_cost
 from qtsp.anneal.landscape import under_tension
 from qtsp.arrays import Floats, Ints
 from qtsp.randomness import below
@@ -16,7 +15,6 @@ from qtsp.randomness import below
 MOST_FOUNDERS = 400
 PROBES, PROBE_SHARE = 8, 0.1
 QUENCH_FROM = 0.92  # of a founder's cooling
-BY_COST = attrgetter("cost")
 
 
 def found(furnace: Furnace, plane: Floats | None, size: int | None) -> list[Member]:
@@ -41,7 +39,7 @@ def _probe(furnace: Furnace, cover: Ints) -> float:
     """Find the instance's scale by short, cool runs. Return the steps that the budget has left."""
     budget, since = furnace.budget, furnace.budget.used
     for _ in range(PROBES):
-        furnace.take_turn(cover, 1.0)
+        furnace.hold(cover, 1.0)
         furnace.scale = typical_cost(furnace.land, cover)
         if budget.used > since + PROBE_SHARE:
             break
@@ -69,7 +67,7 @@ def _tense_twin(furnace: Furnace, plane: Floats) -> Furnace:
 def _melt(furnace: Furnace, cover: Ints, end: float) -> None:
     since, settings = furnace.budget.used, furnace.settings
     while furnace.budget.used < since + settings.melting * (end - since):
-        furnace.take_turn(cover, settings.melt)
+        furnace.hold(cover, settings.melt)
 
 
 def _cool(furnace: Furnace, cover: Ints, end: float) -> Member:
@@ -77,5 +75,5 @@ def _cool(furnace: Furnace, cover: Ints, end: float) -> Member:
     phases, heats = (0, QUENCH_FROM, 1), (settings.hot, settings.cold, settings.quench)
     while (used := furnace.budget.used) < end:
         heat = float(np.interp((used - since) / (end - since), phases, heats))
-        best = min(best, furnace.take_turn(cover, heat), key=BY_COST)
+        best = min(best, furnace.hold(cover, heat), key=BY_COST)
     return best

@@ -1,7 +1,8 @@
-"""Cools one cover at a time, within the budget, and keeps the best tour met."""
+"""Anneals one cover at a time, within the budget, and keeps the best tour met."""
 
 import math
 from collections.abc import Callable
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from qtsp.jit import kernel
 from qtsp.randomness import new_stream
 
 PATIENCE = 12  # turns for which a cover may stay split into cycles
+BY_COST = attrgetter("cost")
 
 
 class Member(NamedTuple):
@@ -50,14 +52,25 @@ class Furnace:
             self.best = Member(member.cost, member.neighbours.copy())
             self._report(self.land.bound + self.land.unit * member.cost)
 
-    def take_turn(
-        self, cover: Ints, heat: float, steps: int | None = None, wild: float = 0.0
-    ) -> Member:
-        """Anneal a cover in place. Return the best tour met, at an infinite cost if none was."""
+    def hold(self, cover: Ints, heat: float, steps: int = 0, wild: float = 0.0) -> Member:
+        """Anneal a cover in place at one heat, for one turn unless `steps` is given.
+
+        Return the best tour met, at an infinite cost if none was.
+        """
+        longest = 4 * len(cover) + 300  # a turn, after which the budget is checked
+        turns = max(1, math.ceil(steps / longest))
+        length = math.ceil((steps or longest) / turns)
+        best = self._take_turn(cover, heat, length, wild)
+        for _ in range(turns - 1):
+            if self.budget.used < 1:
+                best = min(best, self._take_turn(cover, heat, length, wild), key=BY_COST)
+        return best
+
+    def _take_turn(self, cover: Ints, heat: float, steps: int, wild: float) -> Member:
         settings, tour = self.settings, np.empty_like(cover)
         penalty = max(settings.penalty * self.scale, self._least_penalty)
         climate = Climate(heat * self.scale, penalty, settings.slack, settings.noise, wild)
-        steps = self.budget.take(steps or 4 * len(cover) + 300)
+        steps = self.budget.take(steps)
         cost, cycles, record = anneal_steps(self.land, cover, tour, steps, climate, self.stream)
         if record < math.inf:
             self._turns_split, self._least_penalty = 0, 0.98 * self._least_penalty

@@ -81,9 +81,7 @@ def _child(furnace: Furnace, population: Population, wild: float) -> Member:
     edges = settings.crossing * uniform(stream) * distances(parents[0], parents)[1]
     cover = cross(parents[0], parents[1], int(edges), stream)
     steps = math.ceil(settings.child_length * len(cover) / 2)
-    met = [
-        furnace.take_turn(cover, heat, steps, wild) for heat in (settings.reheat, settings.quench)
-    ]
+    met = [furnace.hold(cover, heat, steps, wild) for heat in (settings.reheat, settings.quench)]
     cost, tour = met[1] if met[1].cost < math.inf else met[0]
     if cost < math.inf:
         cost += sum(absorb(furnace.land.costs, tour, parent) for parent in parents)

@@ -148,6 +148,13 @@ def test_anneal_on_a_sparse_graph_copes_with_ties(shape):
     assert qtsp.solve(points, "anneal(iterations=20000)").cost <= qtsp.solve(points, "cif").cost
 
 
+@pytest.mark.parametrize("metric", METRICS)
+def test_anneal_beats_local_search_on_many_points(metric):
+    instance = random_points(600, metric=metric)
+    ours, theirs = (qtsp.solve(instance, p).cost for p in ("anneal(iterations=150000)", "ch+2opt"))
+    assert ours < 0.95 * theirs
+
+
 def test_iterations_are_reproducible():
     instance = random_points(80)
     tours = [
