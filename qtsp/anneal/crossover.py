@@ -34,7 +34,7 @@ def distances(cover: Ints, others: Ints) -> Ints:
 
 @kernel
 def cross(mother: Ints, father: Ints, edges: int, stream: Ints) -> Ints:
-    """Edge assembly (Nagata and Kobayashi, 2013): the mother, with about `edges` of the father's.
+    """Edge-assembly crossover: the mother, with just over `edges` edges from the father.
 
     The child may have several cycles. Annealing joins them.
     """
@@ -77,8 +77,8 @@ def _side_to_drop(child: Ints, father: Ints, v: int, stream: Ints) -> int:
 def absorb(costs: Costs, tour: Ints, donor: Ints) -> float:
     """Copy into a tour the parts where the donor is cheaper. Return the change in cost.
 
-    A part is a connected piece of their difference, so its gain is independent of the others'
-    (Möbius et al., 1999). One that would split the tour is left.
+    This is partition crossover. A part is a connected piece of their difference, so its gain is
+    independent of the others'. One that would split the tour is left.
     """
     vertices, starts, changes = _parts(costs, tour, donor)
     cover, former, total = open_cover(tour, 0), tour.copy(), 0.0
