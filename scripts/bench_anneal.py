@@ -1,7 +1,9 @@
 """`anneal` against the paper, the best published metaheuristic and the optimum. One core a run."""
 
 import tempfile
+from collections import defaultdict
 from pathlib import Path
+from statistics import geometric_mean
 
 import numpy as np
 from measuring import QTSP, figure, in_own_process, run_parts, with_data_folder
@@ -52,6 +54,20 @@ def peer(options):
         )
 
 
+def ratios_by_size(options, metric, pipeline, files):
+    """Means over the files, as in the paper. A sweep counts 65_6 and its twin 65_1 as one."""
+    runs = storage.open(options.store).query(
+        "SELECT instance, ratio FROM runs WHERE metric = ? AND pipeline = ? AND seed = 1",
+        [metric, pipeline],
+    )
+    by_name = dict(zip(*runs.to_pydict().values(), strict=True))
+    first_names, by_size = {}, defaultdict(list)
+    for instance in map(qtsp.read, files):
+        name = first_names.setdefault(instance.content_id, instance.name)
+        by_size[instance.n].append(by_name[name])
+    return {n: geometric_mean(ratios) for n, ratios in by_size.items()}
+
+
 def optimum(options):
     """Ratio above the optimum's, at each size: the worst size"""
     for metric in METRICS:
@@ -63,10 +79,8 @@ def optimum(options):
         files = point_sets(options.data / "pointsets", [int(row["n"]) for row in rows])
         pipeline = f"anneal(seconds={options.optimum_seconds:g})"
         sweep(options, metric, [pipeline], files)
-        (ours,) = storage.open(options.store).by_size(
-            f"metric = '{metric}' AND pipeline = '{pipeline}' AND n <= {rows[-1]['n']} AND seed = 1"
-        )
-        excess, n = max((ours[f"n={row['n']}"] - float(row["ratio"]), row["n"]) for row in rows)
+        ours = ratios_by_size(options, metric, pipeline, files)
+        excess, n = max((ours[int(row["n"])] - float(row["ratio"]), row["n"]) for row in rows)
         figure(f"{metric} {pipeline}, n = {n}", excess, 0.0005)
 
 
