@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.anneal.cover import Cover, Index, attach, count_cycles, open_cover, undo
+from qtsp.anneal.cover import Cover, Index, attach, open_cover, undo
 from qtsp.anneal.landscape import CANDIDATES, Landscape, rank_candidates
+from qtsp.anneal.stretches import COUNT, Stretches, count_cycles, drop_edge, lay_out, new_stretches
 from qtsp.arrays import Ints
 from qtsp.costs import turn
 from qtsp.jit import kernel, leaf
@@ -19,6 +20,7 @@ from qtsp.randomness import bits, uniform
 
 DEEPEST = 12
 WILD_NOISE = 100.0
+CUTS = 1.5  # times √n: the cuts after which the cover is laid out afresh
 
 
 class Climate(NamedTuple):
@@ -44,15 +46,18 @@ def anneal_steps(
     for v in range(n):
         cover.turns[v] = turn(land.costs, neighbours[v, 0], v, neighbours[v, 1])
         cost += cover.turns[v]
-    cycles = count_cycles(cover, 0, n)
+    stretches, most_cuts = new_stretches(n), int(CUTS * math.sqrt(n))
+    cycles = lay_out(stretches, neighbours)
     for step in range(steps + 1):
         if cycles == 1 and cost < record:
             record = cost
             for v in range(n):
                 best[v, 0], best[v, 1] = neighbours[v, 0], neighbours[v, 1]
         if step < steps:
-            delta, cycles = _try_chain(land, cover, cycles, climate, stream, locks, step)
+            delta, cycles = _try_chain(land, cover, stretches, cycles, climate, stream, locks, step)
             cost += delta
+            if stretches.state[COUNT] > cycles + most_cuts:
+                lay_out(stretches, neighbours)
     return cost, cycles, record
 
 
@@ -60,6 +65,7 @@ def anneal_steps(
 def _try_chain(
     land: Landscape,
     cover: Cover,
+    stretches: Stretches,
     cycles: int,
     climate: Climate,
     stream: Ints,
@@ -101,7 +107,9 @@ def _try_chain(
         if affordable >= max(1, cycles - 1) and behind != first:
             attach(cover, lines, end, side, first, at_end)
             attach(cover, lines + 1, first, first_side, end, at_first)
-            after = count_cycles(cover, pick >> 1, int(min(affordable, len(turns))))
+            for line in range(0, lines + 2, 2):  # the journal has each dropped edge twice
+                drop_edge(stretches, Index(cover.entries[line, 0]), Index(cover.entries[line, 2]))
+            after = count_cycles(stretches, neighbours, first, int(min(affordable, len(turns))))
             if after <= affordable:
                 return closed, after
             undo(cover, lines + 2, lines)

@@ -18,7 +18,6 @@ class Cover(NamedTuple):
     turns: Floats  # each vertex's reduced cost
     entries: Ints  # the journal: vertex, side, former neighbour
     former_turns: Floats
-    seen: Ints  # scratch for counting cycles; the last entry is the stamp in use
 
 
 def neighbours_in(tour: Tour) -> Ints:
@@ -34,11 +33,8 @@ def cycles_in(neighbours: Ints) -> list[Ints]:
 
 @kernel
 def open_cover(neighbours: Ints, lines: int) -> Cover:
-    n = len(neighbours)
-    journal = np.empty((lines, 3), np.uint32), np.empty(lines, np.float32)
-    return Cover(
-        neighbours, np.empty(n, np.float32), journal[0], journal[1], np.zeros(n + 1, np.int32)
-    )
+    entries, former_turns = np.empty((lines, 3), np.uint32), np.empty(lines, np.float32)
+    return Cover(neighbours, np.empty(len(neighbours), np.float32), entries, former_turns)
 
 
 @leaf
@@ -60,29 +56,3 @@ def undo(cover: Cover, lines: int, keep: int) -> None:
         vertex = cover.entries[entry, 0]
         cover.neighbours[vertex, cover.entries[entry, 1]] = cover.entries[entry, 2]
         cover.turns[vertex] = cover.former_turns[entry]
-
-
-@leaf
-def count_cycles(cover: Cover, start: int, at_most: int) -> int:
-    """The number of cycles, or `at_most + 1` as soon as it is sure to be larger.
-
-    Start where a move may have closed a short cycle: then the answer comes soon.
-    """
-    neighbours, seen = cover.neighbours, cover.seen
-    seen[-1] += 1
-    stamp, cycles, left = seen[-1], 0, len(neighbours)
-    while left:
-        cycles += 1
-        if cycles > at_most:
-            break
-        while seen[start] == stamp:
-            start = start + 1 if start + 1 < len(neighbours) else 0
-        previous, vertex = Index(neighbours[start, 0]), Index(start)
-        while seen[vertex] != stamp:
-            seen[vertex] = stamp
-            left -= 1
-            previous, vertex = (
-                vertex,
-                Index(neighbours[vertex, 0] ^ neighbours[vertex, 1]) ^ previous,
-            )
-    return cycles

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qtsp.anneal.cover import count_cycles, open_cover
+from qtsp.anneal.stretches import lay_out, new_stretches
 from qtsp.arrays import Costs, Floats, Ints
 from qtsp.costs import turn
 from qtsp.jit import kernel, leaf
@@ -81,12 +81,12 @@ def absorb(costs: Costs, tour: Ints, donor: Ints) -> float:
     independent of the others'. One that would split the tour is left.
     """
     vertices, starts, changes = _parts(costs, tour, donor)
-    cover, former, total = open_cover(tour, 0), tour.copy(), 0.0
+    stretches, former, total = new_stretches(len(tour)), tour.copy(), 0.0
     for part in range(len(changes)):
         if changes[part] < -LEAST_GAIN:
             inside = vertices[starts[part] : starts[part + 1]]
             _copy_rows(donor, tour, inside)
-            if count_cycles(cover, inside[0], 1) == 1:
+            if lay_out(stretches, tour) == 1:
                 total += changes[part]
             else:
                 _copy_rows(former, tour, inside)

@@ -7,13 +7,14 @@ import qtsp
 from qtsp.anneal.annealing import search
 from qtsp.anneal.budget import Budget
 from qtsp.anneal.chain_moves import Climate, anneal_steps
-from qtsp.anneal.cover import cycles_in, neighbours_in
+from qtsp.anneal.cover import Index, cycles_in, neighbours_in
 from qtsp.anneal.crossover import absorb, cross, distances
 from qtsp.anneal.furnace import Member
 from qtsp.anneal.landscape import survey
 from qtsp.anneal.population import Population
 from qtsp.anneal.settings import TUNED
 from qtsp.anneal.sparse_graph import near_graph
+from qtsp.anneal.stretches import count_cycles, drop_edge, lay_out, new_stretches
 from qtsp.context import Context
 from qtsp.deadline import Deadline
 from qtsp.randomness import new_stream
@@ -38,6 +39,21 @@ def test_chains_keep_the_cost_and_the_cycle_count_true(seed, kind, n):
 
 def edges_of(cover):
     return {frozenset((v, u)) for v, pair in enumerate(cover.tolist()) for u in pair}
+
+
+@given(st.integers(0, 10**6), st.integers(8, 40), st.integers(1, 4))
+def test_stretches_count_the_cycles_of_a_changing_cover(seed, n, at_most):
+    rng, stretches = np.random.default_rng(seed), new_stretches(n)
+    cover = neighbours_in(rng.permutation(n))
+    assert lay_out(stretches, cover) == 1
+    for step in range(12):
+        changed = cross(cover, neighbours_in(rng.permutation(n)), 0, new_stream(seed + step))
+        for u, v in edges_of(cover) - edges_of(changed):
+            drop_edge(stretches, Index(u), Index(v))
+        cover, cycles = changed, len(cycles_in(changed))
+        assert count_cycles(stretches, cover, Index(u), at_most) == min(cycles, at_most + 1)
+        if rng.random() < 0.3:
+            assert lay_out(stretches, cover) == cycles
 
 
 def with_reversals(n, *segments):
