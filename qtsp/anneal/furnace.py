@@ -52,14 +52,15 @@ class Furnace:
             self.best = Member(member.cost, member.neighbours.copy())
             self._report(self.land.bound + self.land.unit * member.cost)
 
-    def hold(self, cover: Ints, heat: float, steps: int = 0, wild: float = 0.0) -> Member:
+    def hold(self, cover: Ints, heat: float, steps: int | None = None, wild: float = 0.0) -> Member:
         """Anneal a cover in place at one heat, for one turn unless `steps` is given.
 
         Return the best tour met, at an infinite cost if none was.
         """
         longest = 4 * len(cover) + 300  # a turn, after which the budget is checked
-        turns = max(1, math.ceil(steps / longest))
-        length = math.ceil((steps or longest) / turns)
+        steps = longest if steps is None else steps
+        turns = math.ceil(steps / longest)
+        length = math.ceil(steps / turns)
         best = self._take_turn(cover, heat, length, wild)
         for _ in range(turns - 1):
             if self.budget.used < 1:

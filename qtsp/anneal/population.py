@@ -30,10 +30,8 @@ class Population:
 
     def admit(self, child: Member, spacing: float) -> None:
         """Replace the nearest member if it is no better, unless a better one is too near."""
-        apart, better = (
-            distances(child.neighbours, self.tours),
-            self.costs < child.cost - LEAST_GAIN,
-        )
+        apart = distances(child.neighbours, self.tours)
+        better = self.costs < child.cost - LEAST_GAIN
         nearest = apart.argmin()
         if not better[nearest] and not (apart[better] < spacing).any():
             self.costs[nearest], self.tours[nearest] = child

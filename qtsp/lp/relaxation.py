@@ -48,7 +48,11 @@ def relax(context: Context) -> Relaxation:
 
 def _without_duals(context: Context, problem: Problem, zeros: Floats) -> Relaxation | None:
     """On a line, a tour meets the bound of λ = 0, and an ascent would only get lost in the ties."""
-    bound = edge_costs(problem, zeros, np.empty_like(zeros))
+    reduced = np.full_like(zeros, np.inf)
+    bound = edge_costs(problem, zeros, reduced)
+    tight = reduced <= 1e-9 * bound
+    if (tight & tight.T).sum(axis=1).min() < 2:  # then no tour can, and `cif` would waste time
+        return None
     tour = cif.function(context)
     if tour_cost(context.costs, tour) > bound * (1 + 1e-9):
         return None
@@ -65,7 +69,7 @@ def relax_fixed(context: Context, fixed: Ints, earlier: Relaxation) -> Relaxatio
 def _solve(problem: Problem, duals: Floats, start: float, deadline: Deadline) -> Relaxation:
     """A brisk ascent suits most instances. Grids, thin sets and large ones need patience."""
     cold = ascend(problem, duals, start, SWEEPS, deadline)
-    first = finish(problem, duals, cold, deadline, most_steps=BRISK_STEPS)
+    first = finish(problem, duals, cold, deadline, brisk=True)
     if first.proved or deadline.expired:
         return first
     hot = max(start, abs(first.bound) / len(duals) / 4)
@@ -81,24 +85,23 @@ def finish(
     deadline: Deadline,
     *,
     first_box: int = FIRST_BOX,
-    most_steps: float = math.inf,
+    brisk: bool = False,
     most_edges: int = BRISK.most_edges,
 ) -> Relaxation:
     """Make the ascent's duals optimal by box steps: LP solves with the duals held near them.
 
     Within a box of ±δ, no triple whose reduced cost is above 4δ can enter. So a solution that
-    needs no slack is optimal, and the certificate shows it.
+    needs no slack is optimal, and the certificate shows it. A `brisk` finish gives up after a few
+    steps, or as soon as one lowers the bound.
     """
-    box, steps = first_box * temperature, 0
+    box, steps_left = first_box * temperature, BRISK_STEPS if brisk else math.inf
     triples = price(problem, duals, 4 * box, most_edges)
     bound = triples.bound
-    while (
-        steps < most_steps and not deadline.expired and (step := _box_step(triples, box, deadline))
-    ):
+    while steps_left and not deadline.expired and (step := _box_step(triples, box, deadline)):
         shifts, x, value = step
         edges = triples.heads.reshape(-1, 2)
         shift_duals(duals, triples.heads, shifts)
-        box, steps = 1.5 * box, steps + 1
+        box, steps_left = 1.5 * box, steps_left - 1
         triples = price(problem, duals, 4 * box, most_edges)
         fell = triples.bound < bound - box  # only triples that were left out can lower it
         bound = max(bound, triples.bound)
@@ -107,7 +110,7 @@ def finish(
                 return Relaxation(bound, True, duals, temperature, edges[x > 1e-9], x[x > 1e-9])
             most_edges *= 2  # ties hid some of the triples
         if fell:
-            if most_steps < math.inf:  # a few steps will not make up for it
+            if brisk:
                 break
             most_edges *= 2
     return Relaxation(bound, False, duals, temperature, np.empty((0, 2), int), np.empty(0))
