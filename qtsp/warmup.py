@@ -11,6 +11,7 @@ from qtsp.context import Context
 from qtsp.generator import generate
 from qtsp.instance import Instance
 from qtsp.lp.relaxation import relax
+from qtsp.lp.rough_duals import rehearse_sparse_graph
 from qtsp.method import home_module
 from qtsp.pipeline import Stage
 from qtsp.plugins.python import PluginFunction
@@ -45,7 +46,11 @@ def warm_up(stage: Stage, instance: Instance) -> None:
 
 
 def warm_up_bound() -> None:
-    _once("bound", relax.__module__, lambda: relax(Context(_small())))
+    def trial() -> None:
+        relax(Context(_small()))
+        rehearse_sparse_graph(Context(_small()))
+
+    _once("bound", relax.__module__, trial)
 
 
 @cache

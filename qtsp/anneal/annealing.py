@@ -1,19 +1,17 @@
 """`anneal`, which is not in the paper."""
 
-import numpy as np
-
 from qtsp.anneal.budget import Budget
 from qtsp.anneal.furnace import rehearse_mending
 from qtsp.anneal.landscape import survey
 from qtsp.anneal.population import evolve
 from qtsp.anneal.settings import TUNED, Settings
-from qtsp.anneal.sparse_graph import WIDTH, near_graph
 from qtsp.arrays import Tour
 from qtsp.construct.insertion import cif
 from qtsp.construct.nearest import nn
 from qtsp.context import Context
 from qtsp.costs import tour_cost
-from qtsp.generator import generate
+from qtsp.lp.rough_duals import rehearse_sparse_graph
+from qtsp.lp.sparse_graph import near_graph
 from qtsp.method import Param, declare
 
 DEFAULT_SECONDS = 3.0
@@ -26,10 +24,8 @@ def _first_tour(context: Context) -> Tour:
     return cif.function(context) if context.n <= INSERTION_UP_TO else nn.function(context, 1, 1)
 
 
-def _rehearse_large(context: Context) -> None:
+def _rehearse_nn(context: Context) -> None:
     nn.function(context, 1, 1)
-    (instance,) = generate([WIDTH + 1])
-    survey(instance.costs, context.deadline, near_graph(instance.plane, np.arange(instance.n)))
 
 
 @declare(
@@ -50,7 +46,7 @@ def _rehearse_large(context: Context) -> None:
     },
     random=True,
     version=2,
-    rehearsals=(_rehearse_large, rehearse_mending),
+    rehearsals=(_rehearse_nn, rehearse_sparse_graph, rehearse_mending),
     max_n=5000,
 )
 def anneal(

@@ -8,16 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.anneal.sparse_graph import widen, widenings
 from qtsp.arrays import Costs, Floats, Ints, Vertex
 from qtsp.costs import is_table, turn
 from qtsp.deadline import Deadline
 from qtsp.jit import kernel
-from qtsp.lp.ascent import ascend, diffuse
-from qtsp.lp.pricing import Problem, edge_costs, edge_terms, make_problem, neighbour
+from qtsp.lp.pricing import Problem, edge_costs, edge_terms, neighbour
+from qtsp.lp.rough_duals import rough_duals
 
 CANDIDATES = 10  # at most: each takes six bits of one random draw
-SWEEPS = (10, 15, 20, 30)
 FORBIDDEN = 1e9  # for a triple that drops a fixed edge; costs are scaled to about 1
 
 
@@ -32,15 +30,7 @@ class Landscape(NamedTuple):
 
 def survey(costs: Costs, deadline: Deadline, allowed: Ints | None = None) -> Landscape:
     """With `allowed`, only those edges and a few more get duals and become candidates."""
-    n = len(costs)
-    problem, duals = make_problem(costs, allowed=allowed), np.zeros((n, n))
-    scale = diffuse(problem, duals, 3, deadline)
-    for _ in range(0 if allowed is None else widenings(n)):
-        ascend(problem, duals, scale, SWEEPS[:2], deadline)
-        if not deadline.expired:
-            problem = make_problem(costs, allowed=widen(problem.allowed, costs, duals))
-    ascend(problem, duals, 2 * scale if allowed is None else scale, SWEEPS, deadline)
-    return landscape_of(problem, duals, scale)
+    return landscape_of(*rough_duals(costs, deadline, allowed))
 
 
 def landscape_of(problem: Problem, duals: Floats, unit: float) -> Landscape:

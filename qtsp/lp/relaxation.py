@@ -13,8 +13,10 @@ from qtsp.deadline import Deadline
 from qtsp.highs import LinearProgram
 from qtsp.lp.ascent import BRISK, PATIENT, ascend, diffuse
 from qtsp.lp.pricing import Problem, Triples, edge_costs, make_problem, price, shift_duals
+from qtsp.lp.rough_duals import duals_from_sparse_graph
 
 MAX_N = 1002
+ALL_EDGES_UP_TO = 500  # points; more start from a sparse graph's duals
 SWEEPS = (15, 25, 40, 80, 150, 300, 400)
 _SIMPLEX: dict[str, str | int] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
 BRISK_STEPS = 6
@@ -35,29 +37,36 @@ class Relaxation:
 
 def relax(context: Context) -> Relaxation:
     """The instance's LP, computed once for its bound and for every heuristic that rounds it."""
-
-    def compute() -> Relaxation:
-        problem, duals = make_problem(context.costs), np.zeros((context.n, context.n))
-        if settled := _without_duals(context, problem, duals):
-            return settled
-        scale = diffuse(problem, duals, 10, context.deadline)
-        return _solve(problem, duals, scale, context.deadline)
-
-    return context.shared("lp", compute)
+    return context.shared("lp", lambda: _relax(context))
 
 
-def _without_duals(context: Context, problem: Problem, zeros: Floats) -> Relaxation | None:
+def _relax(context: Context) -> Relaxation:
+    problem, duals = make_problem(context.costs), np.zeros((context.n, context.n))
+    plain = _without_duals(context, problem, duals)
+    if plain.proved or context.deadline.expired:
+        return plain
+    if context.n > ALL_EDGES_UP_TO and context.instance.points is not None:
+        duals = duals_from_sparse_graph(context)
+    scale = diffuse(problem, duals, 10, context.deadline)
+    found = _solve(problem, duals, scale, context.deadline)
+    return replace(found, bound=max(found.bound, plain.bound))
+
+
+def _without_duals(context: Context, problem: Problem, zeros: Floats) -> Relaxation:
     """On a line, a tour meets the bound of λ = 0, and an ascent would only get lost in the ties."""
     reduced = np.full_like(zeros, np.inf)
     bound = edge_costs(problem, zeros, reduced)
     tight = reduced <= 1e-9 * bound
-    if (tight & tight.T).sum(axis=1).min() < 2:  # then no tour can, and `cif` would waste time
-        return None
-    tour = cif.function(context)
-    if tour_cost(context.costs, tour) > bound * (1 + 1e-9):
-        return None
-    edges = np.column_stack([tour, np.roll(tour, 1)])
-    return Relaxation(bound, True, zeros, 1.0, edges, np.ones(len(tour)))
+    if (tight & tight.T).sum(axis=1).min() >= 2:  # or no tour can, and `cif` would waste time
+        tour = cif.function(context)
+        if tour_cost(context.costs, tour) <= bound * (1 + 1e-9):
+            edges = np.column_stack([tour, np.roll(tour, 1)])
+            return Relaxation(bound, True, zeros, 1.0, edges, np.ones(len(tour)))
+    return _unproved(bound, zeros, 1.0)
+
+
+def _unproved(bound: float, duals: Floats, temperature: float) -> Relaxation:
+    return Relaxation(bound, False, duals, temperature, np.empty((0, 2), int), np.empty(0))
 
 
 def relax_fixed(context: Context, fixed: Ints, earlier: Relaxation) -> Relaxation:
@@ -113,7 +122,7 @@ def finish(
             if brisk:
                 break
             most_edges *= 2
-    return Relaxation(bound, False, duals, temperature, np.empty((0, 2), int), np.empty(0))
+    return _unproved(bound, duals, temperature)
 
 
 def _box_step(

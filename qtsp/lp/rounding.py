@@ -10,6 +10,7 @@ from qtsp.construct.insertion import cif, complete
 from qtsp.context import Context
 from qtsp.exact.merging import merge_optimally, rehearse_merging
 from qtsp.lp.relaxation import MAX_N, Relaxation, relax, relax_fixed
+from qtsp.lp.rough_duals import rehearse_sparse_graph
 from qtsp.method import Method, Param, construction
 
 PARAMS = {
@@ -107,7 +108,7 @@ def _variant(name: str, summary: str, merges: int, rerun: bool) -> Method:
         random=lambda values: values["rounding"] == "random",
         uses_solver=True,
         uses_lp=True,
-        rehearsals=(rehearse_merging,),
+        rehearsals=(rehearse_merging, rehearse_sparse_graph),
         max_n=MAX_N,
     )(partial(round_and_merge, merges=merges, rerun=rerun))
 

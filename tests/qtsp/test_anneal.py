@@ -13,10 +13,10 @@ from qtsp.anneal.furnace import Member
 from qtsp.anneal.landscape import survey
 from qtsp.anneal.population import Population
 from qtsp.anneal.settings import TUNED
-from qtsp.anneal.sparse_graph import near_graph
 from qtsp.anneal.stretches import count_cycles, drop_edge, lay_out, new_stretches
 from qtsp.context import Context
 from qtsp.deadline import Deadline
+from qtsp.lp.sparse_graph import near_graph
 from qtsp.randomness import new_stream
 from tests.helpers import METRICS, instance_of, random_points
 

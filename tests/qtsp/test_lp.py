@@ -5,8 +5,10 @@ import pytest
 
 import qtsp
 from qtsp.context import Context
+from qtsp.lp.ascent import diffuse
 from qtsp.lp.pricing import make_problem, price
 from qtsp.lp.relaxation import relax, relax_fixed
+from qtsp.lp.rough_duals import duals_from_sparse_graph
 from qtsp.lp.rounding import Rounded
 from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
 from tests.qtsp.reference import Paper, edges_of
@@ -38,6 +40,26 @@ def test_the_patient_route_proves_the_same_bound(monkeypatch):
     monkeypatch.setattr("qtsp.lp.relaxation.BRISK_STEPS", 0)
     found = qtsp.bound(grid)
     assert found.proved and found.bound == pytest.approx(Paper(grid).lp(), rel=1e-8)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_the_start_from_a_sparse_graph_proves_the_same_bound(monkeypatch, metric):
+    instance = random_points(80, metric=metric)
+    plain = qtsp.bound(instance)
+    monkeypatch.setattr("qtsp.lp.relaxation.ALL_EDGES_UP_TO", 60)
+    found = qtsp.bound(instance)
+    assert found.proved and found.bound == pytest.approx(plain.bound, rel=1e-8)
+
+
+def test_a_sparse_graph_gives_a_far_better_first_certificate_on_many_points():
+    context = Context(random_points(600))
+    problem = make_problem(context.costs)
+
+    def certificate(duals):
+        diffuse(problem, duals, 10, context.deadline)
+        return price(problem, duals, 0.0, 2).bound
+
+    assert certificate(duals_from_sparse_graph(context)) > 1.2 * certificate(np.zeros((600, 600)))
 
 
 def test_a_long_line_has_more_ties_than_the_edges_that_are_kept():

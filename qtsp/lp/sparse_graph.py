@@ -1,4 +1,4 @@
-"""The edges that the annealer favours on all but small instances.
+"""The few edges that an ascent needs on all but small instances.
 
 A graph is a row of neighbours for each vertex, padded with the vertex itself. It is symmetric.
 """
@@ -36,6 +36,12 @@ def widen(graph: Ints, costs: Costs, duals: Floats) -> Ints:
     u = wider[v, place]
     duals[v, u] = (using[u, v] - using[v, u]) / 2
     return wider
+
+
+def even_out_the_rest(graph: Ints, costs: Costs, duals: Floats) -> None:
+    """Give each outside edge the dual that makes it equally dear at both ends."""
+    using = _costs_of_outside_edges(graph, costs, duals)
+    np.subtract(using.T / 2, using / 2, out=duals, where=np.isfinite(using))
 
 
 @kernel
