@@ -2,6 +2,7 @@
 
 import tempfile
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -85,13 +86,18 @@ def optimum(options):
 
 
 def shapes(options):
-    """Cost relative to lpc2r+m20 at equal time, on 200 points"""
-    for name, points in awkward_shapes(200).items():
-        for metric in METRICS if name != "collinear" else ():
-            theirs = qtsp.solve(points, "lpc2r+m20", metric=metric, time_limit=60)
-            ours = qtsp.solve(points, f"anneal(seconds={theirs.seconds})", metric=metric)
-            label = f"{name} {metric}, {theirs.seconds:.1f} s, rival {theirs.status}"
-            figure(label, ours.cost / theirs.cost, 1)
+    """Cost relative to lpc2r+m20 at equal time, on five sets of about 200 points of each shape"""
+    variants = [awkward_shapes(200, variant) for variant in range(1, 6)]
+    for name, metric in product(("clustered", "grid", "oblong", "thin"), options.metrics):
+        ratios = [at_equal_time(shapes[name], metric) for shapes in variants]
+        figure(f"{name} {metric}", geometric_mean(ratios), 1)
+        print("    each:", *(f"{ratio:.5f}" for ratio in ratios), flush=True)
+
+
+def at_equal_time(points, metric):
+    theirs = qtsp.solve(points, "lpc2r+m20", metric=metric, time_limit=60)
+    ours = qtsp.solve(points, f"anneal(seconds={theirs.seconds})", metric=metric)
+    return round(ours.cost / theirs.cost, 9)
 
 
 def large(options):
