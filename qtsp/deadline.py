@@ -22,6 +22,7 @@ class Deadline:
         self._seconds = math.inf if seconds is None else seconds
         self._end = math.inf
         self._timer: threading.Timer | None = None
+        self.cancelled = False
 
     def __enter__(self) -> "Deadline":
         self._arm(time.monotonic() + self._seconds)
@@ -44,19 +45,23 @@ class Deadline:
         return self.remaining == 0 or (self._within is not None and self._within.expired)
 
     def cancel(self) -> None:
-        """Expire now. Safe from any thread."""
-        self.flag[0] = 1
+        """Expire early. Safe from any thread."""
+        self.cancelled = True
+        self._expire()
 
     def charge(self, seconds: float) -> None:
         """Bring the end forward, for work that was done earlier and is being reused."""
         self._arm(self._end - seconds)
+
+    def _expire(self) -> None:
+        self.flag[0] = 1
 
     def _arm(self, end: float) -> None:
         self._end = end
         if self._timer:
             self._timer.cancel()
         if self.remaining < threading.TIMEOUT_MAX:
-            self._timer = threading.Timer(self.remaining, self.cancel)
+            self._timer = threading.Timer(self.remaining, self._expire)
             self._timer.daemon = True
             self._timer.start()
 

@@ -26,7 +26,7 @@ class Solution:
     seconds: float
     wall_seconds: float
     pipeline: str
-    status: str  # "timeout" if the time limit cut a stage short
+    status: str  # "timeout" if the time limit or Ctrl-C cut a stage short
     bound: float | None  # a lower bound, if a stage proved one
     optimal: bool
 
@@ -78,7 +78,8 @@ class Solving:
         self._context.on_progress = on_progress
         outcome, instance = run_pipeline(self._pipeline, self._context), self._context.instance
         last = self._pipeline.stages[-1]
-        spent_budget = outcome.last_stage is last and last.values.get("seconds")
+        has_budget = outcome.last_stage is last and last.values.get("seconds")
+        spent_budget = has_budget and not self.deadline.cancelled
         return Solution(
             cost=outcome.cost,
             tour=[instance.ids[row] for row in instance.rows(outcome.tour)],

@@ -64,6 +64,7 @@ def test_ctrl_c_prints_the_best_tour_so_far(points, tmp_path):
     process.send_signal(signal.SIGINT)
     code, out, _ = finish(process)
     assert code == 0 and sorted(json.loads(out)["tour"]) == list(range(1, 21))
+    assert json.loads(out)["status"] == "timeout"
 
 
 def test_users_text_stays_text():
