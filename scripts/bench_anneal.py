@@ -17,8 +17,9 @@ import sweeps
 
 METRICS = ("angle", "angle-distance")
 TARGETS = {1: (1.155, 1.0745), 5: (1.133, 1.0731), 30: (1.126, 1.0729)}
-# The paper's best, last, and two chains of its methods that finish on more points than it can.
-RIVALS = ("chcl+2opt+m20+m15", "cif+2opt+m20+m15", "lpc2r+m20")
+# The paper's strongest pipelines, and two chains of its methods that finish on more points.
+RIVALS = ("nns2+m20", "chcl+2opt+m20+m15", "cif+2opt+m20+m15")
+RIVALS_TO_1002 = ("lpc2r+m20", "lpp+m20", "nnsl+m20", *RIVALS)
 
 
 def sweep(options, metric, pipelines, files, **keys):
@@ -105,7 +106,7 @@ def large(options):
     ours, limits = "anneal(seconds=58)", {"time_limit": 60, "memory_limit": 2048}
     with tempfile.TemporaryDirectory() as folder:
         generated = in_own_process(*QTSP, "generate", "--sizes", 2000, "--out", folder)[2].strip()
-        for files, rivals in ((options.large, RIVALS), ([generated], RIVALS[:-1])):
+        for files, rivals in ((options.large, RIVALS_TO_1002), ([generated], RIVALS)):
             if files:
                 sweep(options, options.metrics, [ours, *rivals], files, reference="best", **limits)
         figure("peak MB on 2,000 points", in_own_process(*QTSP, "solve", generated)[1], 2048)
