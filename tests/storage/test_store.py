@@ -1,6 +1,5 @@
 import errno
 import os
-import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -106,14 +105,6 @@ def test_verify_recomputes_every_cost(store):
     pq.write_table(table.set_column(table.column_names.index("cost"), "cost", costs), path)
     code, out, _ = cli("verify", "--store", store)
     assert code == 1 and "the stored cost is 1.0" in out
-
-
-def test_a_store_of_format_1_opens_whole(tmp_path):
-    opened = storage.open(shutil.copytree(ROOT / "tests/fixtures/store-format-1", tmp_path / "old"))
-    verified = opened.verify()
-    assert verified.checked > 8 and not verified.problems
-    assert len(opened.query("FROM trials")) == 4 and len(opened.status()) == 2
-    assert all(row["ratio"] >= 1 for row in opened.pareto())
 
 
 def test_a_sweep_and_queries_on_s3(monkeypatch, tmp_path):

@@ -1,0 +1,170 @@
+"""Lists the public surface, one fact a line. At a release, record it with:
+
+python -m tests.release.surface > tests/release/surface.txt
+"""
+
+import dataclasses
+import inspect
+import json
+import shutil
+import subprocess
+import tempfile
+import typing
+import urllib.request
+from enum import Enum
+from pathlib import Path
+
+import pydantic
+import typer
+
+import qtsp
+import storage
+import sweeps
+import tune
+from qtsp.cli.main import build
+from sweeps.spec import SweepSpec
+from tests.helpers import COMMAND, ROOT, cli
+from tune.spec import TuneSpec
+
+FIXTURES = ROOT / "tests/fixtures"
+# The manual names only these members; the others are for the built-in methods.
+MEMBERS = {
+    "Context": ("instance", "n", "cost", "turn", "rng", "seed", "deadline"),
+    "Deadline": ("expired", "remaining"),
+}
+MADE_BY_USERS = ("Param", "Instance", "Solution", "Bound", "SweepResult", "TuneResult")
+ROUTES = ("/", "/dashboard", "/report", "/report/data", "/api/studies")
+
+
+def python_names():
+    for package in (qtsp, storage, sweeps, tune):
+        for name in package.__all__:
+            yield from _described(f"python {package.__name__}.{name}", getattr(package, name))
+    context = qtsp.Context(qtsp.generate([5])[0])
+    yield from _described("python Context.deadline", type(context.deadline))
+    for field in dataclasses.fields(qtsp.methods()["cif"]):
+        yield f"python trait {field.name}"
+
+
+def _described(name, thing):
+    yield name
+    if inspect.isfunction(thing):
+        yield from _arguments(name, thing)
+    elif inspect.isclass(thing) and issubclass(thing, Exception):
+        yield from (f"{name} is a {base.__name__}" for base in thing.__mro__[1:-2])
+    elif inspect.isclass(thing):
+        if thing.__name__ in MADE_BY_USERS:
+            yield from _arguments(name, thing)
+        present = {*dir(thing), *getattr(thing, "__annotations__", ())}
+        for member in sorted(present & set(MEMBERS.get(thing.__name__, present))):
+            if not member.startswith("_"):
+                yield from _described(f"{name}.{member}", getattr(thing, member, None))
+
+
+def _arguments(name, function):
+    parameters = list(inspect.signature(function).parameters.values())
+    needed = [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
+    yield f"{name} needs ({', '.join(needed)})"
+    for place, parameter in enumerate(parameters):
+        default = getattr(parameter.default, "__name__", repr(parameter.default))
+        default = "" if parameter.default is parameter.empty else f" = {default}"
+        yield f"{name} takes {parameter.name}{default}"
+        if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
+            yield f"{name} takes {parameter.name} in place {place}"
+
+
+def methods():
+    for name, method in qtsp.methods().items():
+        yield f"method {name}: {method.role}"
+        yield from (f"method {name}({key}={p.default})" for key, p in method.params.items())
+        for key, param in method.params.items():
+            yield from (f"method {name}({key}) may be {choice}" for choice in param.choices)
+
+
+def commands():
+    for name, command in typer.main.get_command(build()).commands.items():
+        needed = [param.opts[0] for param in command.params if param.required]
+        yield f"command {name} needs ({', '.join(needed)})"
+        for param in command.params:
+            for option in param.opts:
+                yield f"command {name} {option} = {getattr(param.default, 'value', param.default)}"
+                for choice in type(param.default) if isinstance(param.default, Enum) else ():
+                    yield f"command {name} {option} may be {choice.value}"
+
+
+def spec_keys():
+    yield from _keys("key sweep", SweepSpec)
+    yield from _keys("key tune", TuneSpec)
+
+
+def _keys(prefix, kind):
+    if inspect.isclass(kind) and issubclass(kind, pydantic.BaseModel):
+        fields = {field.alias or name: field for name, field in kind.model_fields.items()}
+        yield f"{prefix} needs ({', '.join(k for k, f in fields.items() if f.is_required())})"
+        for key, field in fields.items():
+            yield f"{prefix}.{key}"
+            yield from _keys(f"{prefix}.{key}", field.annotation)
+    for inner in typing.get_args(kind):
+        yield from _keys(prefix, inner)
+
+
+def json_keys(folder):
+    cli("generate", "--sizes", "9", "--out", folder)
+    points, tour = folder / "random_9_1_seed1.tsp", folder / "best.tour"
+    read = ("--store", folder / "store", "--format", "json")
+    outputs = {
+        "solve": ("solve", points, "--pipeline", "cif", "--bound", "--out", tour, "--json"),
+        "bound": ("bound", points, "--json"),
+        "evaluate": ("evaluate", points, tour, "--json"),
+        "methods": ("methods", "--format", "json"),
+        "parameters": ("methods", "--parameters", "--format", "json"),
+        "summary": ("summary", *read),
+        "matrix": ("summary", "--by", "matrix", "--where", "pipeline = 'cif+2opt'", *read),
+        "size": ("summary", "--by", "size", "--where", "n = 14", *read),
+        "pareto": ("pareto", *read),
+        "compare": ("compare", "cif", "cif+2opt", *read),
+        "status": ("status", *read),
+        "tune": ("tune", FIXTURES / "format-1-study.toml", "--inline", "--json", *read[:2]),
+    }
+    for name, arguments in outputs.items():
+        yield from _paths(f"json {name}", json.loads(cli(*arguments).out))
+
+
+def _paths(prefix, value):
+    for item in value if isinstance(value, list) else ():
+        yield from _paths(f"{prefix}[]", item)
+    for key, item in value.items() if isinstance(value, dict) else ():
+        yield f"{prefix}.{key}"
+        yield from _paths(f"{prefix}.{key}", item)
+
+
+def views(folder):
+    opened = storage.open(folder / "store")
+    for view in opened.query("SELECT view_name FROM duckdb_views WHERE NOT internal")[0]:
+        yield from (f"sql {view}.{c.name}: {c.type}" for c in opened.query(f"FROM {view}").schema)
+
+
+def routes(folder):
+    command = [*COMMAND, "dashboard", "--store", folder / "store", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            host = server.stdout.readline().split("/")[2].strip()
+            for route in ROUTES:
+                with urllib.request.urlopen(f"http://{host}{route}") as answer:
+                    yield f"route {route}: {answer.headers.get_content_type()}"
+                    if route == "/report/data":
+                        yield from (f"route {route} has {key}" for key in json.load(answer))
+        finally:
+            server.terminate()
+
+
+def surface():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        shutil.copytree(FIXTURES / "store-format-1", folder / "store")
+        facts = [*python_names(), *methods(), *commands(), *spec_keys()]
+        return list(dict.fromkeys([*facts, *views(folder), *routes(folder), *json_keys(folder)]))
+
+
+if __name__ == "__main__":
+    print(*surface(), sep="\n")
