@@ -6,11 +6,11 @@ from typing import Any
 
 
 def lazy_exports(package: str, modules: dict[str, str]) -> Callable[[str], Any]:
-    """Return a module `__getattr__` that finds each name in the submodule given for it."""
+    """Return a module `__getattr__` that finds each name in the module given for it."""
 
     def find(name: str) -> Any:
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{modules[name]}"), name)
+        return getattr(import_module(modules[name], package), name)
 
     return find

@@ -5,18 +5,18 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qtsp.context import DEFAULT_SOLVER, Context
-from qtsp.deadline import Deadline
+from qtsp.model.context import DEFAULT_SOLVER, Context
+from qtsp.kernels.deadline import Deadline
 from qtsp.errors import InputError
-from qtsp.exact.ilp import check_solver
-from qtsp.instance import Id, Instance
+from qtsp.engines.integer.ilp import check_solver
+from qtsp.model.instance import Id, Instance
 from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
-from qtsp.lp.relaxation import MAX_N, relax
-from qtsp.pipeline import Pipeline, parse
-from qtsp.registry import Plugin, methods
-from qtsp.runner import run_pipeline
-from qtsp.warmup import warm_up_bound
+from qtsp.engines.lp.relaxation import MAX_N, relax
+from qtsp.pipelines.pipeline import Pipeline, parse
+from qtsp.pipelines.registry import Plugin, methods
+from qtsp.pipelines.runner import run_pipeline
+from qtsp.pipelines.warmup import warm_up_bound
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """A plug-in that lays `anneal`'s constants open, for the study in anneal_study.toml."""
 
 import qtsp
-from qtsp.anneal.annealing import search
-from qtsp.anneal.budget import Budget
-from qtsp.anneal.settings import TUNED, Settings
+from qtsp.heuristics.anneal import search
+from qtsp.engines.annealing.budget import Budget
+from qtsp.engines.annealing.settings import TUNED, Settings
 
 SECONDS = 0.4
 SPREAD = 1.8  # each constant may grow or shrink by this factor

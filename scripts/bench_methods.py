@@ -14,7 +14,7 @@ from shapes import awkward_shapes
 
 import qtsp
 import sweeps
-from qtsp.pipeline import parse
+from qtsp.pipelines.pipeline import parse
 
 
 def start_up(options):

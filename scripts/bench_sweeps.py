@@ -13,7 +13,7 @@ from measuring import QTSP, figure, in_own_process, run_parts, timed
 import qtsp
 import storage
 import sweeps
-from sweeps.cluster import connect
+from sweeps.cluster.connection import connect
 
 MANY = f"""pipelines = ["nn+lens(iterations=1)"]
 seeds = {list(range(1000))}

@@ -8,8 +8,8 @@ from statistics import fmean
 from measuring import figure, run_parts, timed
 
 import tune
-from storage.statistics import hypervolume
-from sweeps.cluster import connect
+from storage.analysis.statistics import hypervolume
+from sweeps.cluster.connection import connect
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 CORNER = (2.0, 1.0)  # ratio and seconds, beyond all that is useful on these instances

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from paper import published
 
 import storage
-from storage.statistics import on_front
-from sweeps.reporting.chart import MUTED, PALETTE
+from storage.analysis.statistics import on_front
+from storage.report.chart import MUTED, PALETTE
 
 RANGES = {"angle": (1.09, 1.75), "angle-distance": (1.06, 1.27)}
 

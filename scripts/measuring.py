@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from sweeps.provenance import machine
+from sweeps.cluster.provenance import machine
 
 QTSP = [sys.executable, "-m", "qtsp"]
 

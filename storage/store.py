@@ -8,13 +8,13 @@ from typing import Any
 import pyarrow as pa
 
 from qtsp.errors import InputError, unknown
-from qtsp.instance import Instance
-from storage import comparison, layouts, verification
-from storage.instances import instance_from_row
-from storage.location import Location, is_store, locate
-from storage.results import Results, load_results
-from storage.schema import Row
-from storage.sql import Database
+from qtsp.model.instance import Instance
+from storage.analysis import comparison, layouts, verification
+from storage.files.instances import instance_from_row
+from storage.files.location import Location, is_store, locate
+from storage.analysis.results import Results, load_results
+from storage.files.schema import Row
+from storage.files.sql import Database
 
 DEFAULT_STORE = "results"
 _STATUS = """

@@ -5,6 +5,6 @@ The names in `__all__` are the public interface; submodules are private.
 
 from qtsp.lazy import lazy_exports
 
-_MODULES = {"SweepResult": "sweep", "report": "reporting.build", "run": "sweep"}
+_MODULES = {"SweepResult": ".sweep", "report": "storage.report.build", "run": ".sweep"}
 __all__ = list(_MODULES)
 __getattr__ = lazy_exports(__name__, _MODULES)

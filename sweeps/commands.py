@@ -10,7 +10,7 @@ from storage import commands as storage_commands
 from storage.commands import StoreOption, Where, open_store, show_summary
 
 if TYPE_CHECKING:
-    from sweeps.plan import Plan
+    from sweeps.specs.plan import Plan
     from sweeps.session import Setting
 
 app = typer.Typer()
@@ -43,7 +43,7 @@ def sweep(
 ) -> None:
     """Run a spec's pipelines on its instances. A second call runs only what is missing."""
     from sweeps import submission
-    from sweeps.plan import make_plan
+    from sweeps.specs.plan import make_plan
     from sweeps.session import Setting
     from sweeps.sweep import find_missing
 
@@ -66,7 +66,7 @@ def sweep(
 @app.command(hidden=True)
 def run_submitted() -> None:
     """The driver of a sweep that was submitted as a Ray job."""
-    from sweeps.submission import load_submitted
+    from sweeps.cluster.submission import load_submitted
 
     _execute(*load_submitted())
 
@@ -94,6 +94,6 @@ def report(
     instance: Annotated[str | None, typer.Option(help="Whose best tour to draw.")] = None,
 ) -> None:
     """Write one HTML file that opens offline, and its figures as PDF and PNG."""
-    from sweeps.reporting.build import write_report
+    from storage.report.build import write_report
 
     typer.echo(write_report(open_store(store), out, where, instance))

@@ -8,17 +8,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from qtsp.errors import InputError, MethodError
-from qtsp.instance import Instance
-from qtsp.runner import checked_tour
-from storage.instances import instance_row, problem_columns
-from storage.location import locate
+from qtsp.model.instance import Instance
+from qtsp.pipelines.runner import checked_tour
+from storage.files.instances import instance_row, problem_columns
+from storage.files.location import locate
 from storage.store import DEFAULT_STORE, Store
-from storage.writer import Writer
-from sweeps.executor import Done, Executor
-from sweeps.interrupts import Interrupts
-from sweeps.jobs import Job, Limits, Result, reference_id
-from sweeps.pools import InlinePool, Pool, RayPool
-from sweeps.references import COMPUTED, Reference
+from storage.files.writer import Writer
+from sweeps.execution.executor import Done, Executor
+from sweeps.execution.interrupts import Interrupts
+from sweeps.specs.jobs import Job, Limits, Result, reference_id
+from sweeps.execution.pools import InlinePool, Pool, RayPool
+from sweeps.specs.references import COMPUTED, Reference
 
 
 @dataclass(frozen=True)

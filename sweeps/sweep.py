@@ -4,15 +4,15 @@ import os
 from collections import Counter
 from dataclasses import dataclass
 
-from storage.location import is_store, locate
-from storage.schema import Row
+from storage.files.location import is_store, locate
+from storage.files.schema import Row
 from storage.store import DEFAULT_STORE, Store
-from sweeps.batching import make_batches
-from sweeps.executor import Done
-from sweeps.jobs import Job
-from sweeps.plan import Plan, make_plan
+from sweeps.execution.batching import make_batches
+from sweeps.execution.executor import Done
+from sweeps.specs.jobs import Job
+from sweeps.specs.plan import Plan, make_plan
 from sweeps.session import Observer, Session, Setting, reference_jobs
-from sweeps.spec_file import SpecSource
+from sweeps.specs.spec_file import SpecSource
 
 
 @dataclass(frozen=True)

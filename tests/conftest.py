@@ -5,10 +5,10 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sweeps import cluster
+from sweeps.cluster import connection
 
 # Before anything imports Ray: every cluster in these tests stays on loopback.
-os.environ.update(cluster.QUIET | cluster.LOOPBACK)
+os.environ.update(connection.QUIET | connection.LOOPBACK)
 os.environ.pop("RAY_ADDRESS", None)
 # A shell's background job ignores Ctrl-C, and the commands that we interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -28,7 +28,7 @@ settings.load_profile("seeded")
 def embedded_ray():
     """One Ray for a module. `sweeps.run` and `tune.run` use a Ray that is already up."""
     with ExitStack() as stack:
-        stack.enter_context(cluster.connect(None, 2))
+        stack.enter_context(connection.connect(None, 2))
         yield
 
 

@@ -1,7 +1,7 @@
 import re
 
-from storage.schema import SCHEMAS
-from sweeps.spec import SweepSpec
+from storage.files.schema import SCHEMAS
+from sweeps.specs.spec import SweepSpec
 from tests.helpers import ROOT, cli
 from tune.spec import TuneSpec
 

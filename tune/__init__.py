@@ -5,6 +5,6 @@ The names in `__all__` are the public interface; submodules are private.
 
 from qtsp.lazy import lazy_exports
 
-_MODULES = {"TuneResult": "study", "run": "study"}
+_MODULES = {"TuneResult": ".study", "run": ".study"}
 __all__ = list(_MODULES)
 __getattr__ = lazy_exports(__name__, _MODULES)

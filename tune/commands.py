@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from qtsp.cli.output import JsonOption, notice, show
-from qtsp.tables import Row, to_json
+from qtsp.io.tables import Row, to_json
 from storage import commands as storage_commands
 from storage.commands import StoreOption
 from sweeps.commands import PANEL, Address, Inline, Solver, Spec, Workers
@@ -68,7 +68,7 @@ def dashboard(
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8080,
 ) -> None:
     """Serve the studies and the report on this machine, read-only and always current."""
-    from tune.dashboard import HOST, REPORT_PATH, make_dashboard
+    from tune.dashboard.server import HOST, REPORT_PATH, make_dashboard
     from tune.journal import quiet_optuna
 
     with quiet_optuna(), make_dashboard(store, port) as server, suppress(KeyboardInterrupt):

@@ -8,12 +8,12 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from qtsp.errors import QtspError
-from qtsp.pipeline import Pipeline
-from storage.statistics import Point, on_front
+from qtsp.pipelines.pipeline import Pipeline
+from storage.analysis.statistics import Point, on_front
 from sweeps.session import Observer, Session
 from tune.evaluator import Evaluator
 from tune.journal import requeue_unfinished
-from tune.racing import Record, beaten
+from tune.search.racing import Record, beaten
 from tune.spec import StudyPlan
 from tune.trial_rows import trial_row
 

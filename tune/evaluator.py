@@ -4,14 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
-from qtsp.context import Memo
+from qtsp.model.context import Memo
 from qtsp.errors import InputError
-from qtsp.instance import Instance
-from qtsp.pipeline import Pipeline
-from sweeps.batching import make_batches
-from sweeps.jobs import Job, Result
+from qtsp.model.instance import Instance
+from qtsp.pipelines.pipeline import Pipeline
+from sweeps.execution.batching import make_batches
+from sweeps.specs.jobs import Job, Result
 from sweeps.session import Observer, Session, reference_jobs, reference_value
-from tune.racing import Record
+from tune.search.racing import Record
 from tune.spec import StudyPlan
 
 

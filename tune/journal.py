@@ -15,9 +15,9 @@ from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, Jou
 from optuna.trial import TrialState
 
 from qtsp.errors import InputError
-from qtsp.sources import digest
+from qtsp.kernels.sources import digest
 from storage.errors import StoreError
-from storage.location import is_store, locate
+from storage.files.location import is_store, locate
 from tune.spec import StudyPlan
 
 OBJECTIVES = ["ratio", "seconds"]

@@ -9,15 +9,15 @@ from typing import Any
 from pydantic import PositiveFloat, PositiveInt
 
 from qtsp.errors import InputError, unknown
-from qtsp.instance import Instance
-from qtsp.registry import Catalog
-from sweeps.instance_sets import InstanceSet
-from sweeps.jobs import Limits
-from sweeps.plan import check_fit
-from sweeps.references import Reference, resolve_reference
-from sweeps.spec import CommonSpec, Grid, Seed
-from sweeps.spec_file import SpecSource, at, label, load
-from tune.space import Space
+from qtsp.model.instance import Instance
+from qtsp.pipelines.registry import Catalog
+from sweeps.specs.instance_sets import InstanceSet
+from sweeps.specs.jobs import Limits
+from sweeps.specs.plan import check_fit
+from sweeps.specs.references import Reference, resolve_reference
+from sweeps.specs.spec import CommonSpec, Grid, Seed
+from sweeps.specs.spec_file import SpecSource, at, label, load
+from tune.search.space import Space
 
 DEFAULT_TRIALS = 100
 SAMPLERS = ("tpe", "nsgaii", "random")

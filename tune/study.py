@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
-from qtsp.pipeline import Pipeline, parse
-from storage.schema import Row
-from storage.statistics import corner_beyond, geometric_interval, hypervolume, on_front
+from qtsp.pipelines.pipeline import Pipeline, parse
+from storage.files.schema import Row
+from storage.analysis.statistics import corner_beyond, geometric_interval, hypervolume, on_front
 from storage.store import DEFAULT_STORE
 from sweeps.session import Observer, Session, Setting
-from sweeps.spec_file import SpecSource
+from sweeps.specs.spec_file import SpecSource
 from tune.driver import Driver
 from tune.evaluator import Evaluator
 from tune.journal import hold_study

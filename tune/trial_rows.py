@@ -4,8 +4,8 @@ import json
 
 from optuna.trial import FrozenTrial
 
-from qtsp.sources import digest
-from storage.schema import Row
+from qtsp.kernels.sources import digest
+from storage.files.schema import Row
 from tune.spec import StudyPlan
 
 

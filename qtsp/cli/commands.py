@@ -8,10 +8,10 @@ import typer
 
 from qtsp.cli.output import Format, FormatOption, JsonOption, notice, show
 from qtsp.errors import InputError
-from qtsp.tables import cell_text, to_json
+from qtsp.io.tables import cell_text, to_json
 
 if TYPE_CHECKING:
-    from qtsp.instance import Instance
+    from qtsp.model.instance import Instance
 
 app = typer.Typer()
 PANEL = "One instance"
@@ -56,8 +56,8 @@ def solve(
     """Find a tour. Ctrl-C prints the best so far."""
     from qtsp.cli.watch import watch
     from qtsp.io.tours import write_tour
-    from qtsp.pipeline import parse
-    from qtsp.registry import methods
+    from qtsp.pipelines.pipeline import parse
+    from qtsp.pipelines.registry import methods
     from qtsp.solving import Solving
 
     instance = _read(context)
@@ -76,7 +76,7 @@ def solve(
     if out:
         write_tour(out, instance, solution.tour)
     if plot:
-        from qtsp.plot import plot_tour
+        from qtsp.io.plot import plot_tour
 
         title = f"{instance.name}: {solution.pipeline}, cost {solution.cost:,.1f}"
         plot_tour(plot, instance, solution.tour, title)
@@ -149,7 +149,7 @@ def methods(
     format: FormatOption = Format.table,
 ) -> None:
     """List the methods, or their parameters."""
-    from qtsp import registry
+    from qtsp.pipelines import registry
     from qtsp.cli.listing import method_rows, parameter_rows
 
     catalog = registry.methods(plugin or ())
@@ -175,7 +175,7 @@ def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Pat
             raise InputError(f"--out {out} would overwrite the instance; choose another name")
         format_tour(out.suffix, instance, instance.stop_of)
     if plot:
-        from qtsp.plot import check_plot
+        from qtsp.io.plot import check_plot
 
         check_plot(plot, instance)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from qtsp import tables
+from qtsp.io import tables
 
 
 class Format(StrEnum):

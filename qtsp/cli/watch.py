@@ -8,7 +8,7 @@ from typing import TypeVar
 from rich.console import Console
 
 from qtsp.cli.output import notice
-from qtsp.deadline import Deadline
+from qtsp.kernels.deadline import Deadline
 
 Result = TypeVar("Result")
 

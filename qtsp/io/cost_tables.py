@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from qtsp.arrays import Flags, Floats
+from qtsp.kernels.arrays import Flags, Floats
 from qtsp.errors import InputError
-from qtsp.instance import MAX_MAGNITUDE, MAX_TABLE_POINTS, Instance, check_size
+from qtsp.model.instance import MAX_MAGNITUDE, MAX_TABLE_POINTS, Instance, check_size
 from qtsp.io.values import to_float, to_int
 
 

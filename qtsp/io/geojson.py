@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from qtsp.arrays import Ints
+from qtsp.kernels.arrays import Ints
 from qtsp.errors import InputError
-from qtsp.instance import Instance
+from qtsp.model.instance import Instance
 from qtsp.io.values import Points, as_ids, coordinate, repeated
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qtsp.errors import InputError
-from qtsp.instance import Instance, from_points
+from qtsp.model.instance import Instance, from_points
 from qtsp.io import geojson, tsplib
 from qtsp.io.columns import points_from_grid
 from qtsp.io.cost_tables import from_costs, is_cost_table, parse_cost_table

@@ -6,7 +6,7 @@ from itertools import combinations, pairwise, permutations
 import numpy as np
 from scipy.optimize import linprog
 
-from qtsp.costs import turn
+from qtsp.model.costs import turn
 
 
 def angle(a, b, c):

@@ -4,20 +4,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qtsp
-from qtsp.anneal.annealing import search
-from qtsp.anneal.budget import Budget
-from qtsp.anneal.chain_moves import Climate, anneal_steps
-from qtsp.anneal.cover import Index, cycles_in, neighbours_in
-from qtsp.anneal.crossover import absorb, cross, distances
-from qtsp.anneal.furnace import Member
-from qtsp.anneal.landscape import survey
-from qtsp.anneal.population import Population
-from qtsp.anneal.settings import TUNED
-from qtsp.anneal.stretches import count_cycles, drop_edge, lay_out, new_stretches
-from qtsp.context import Context
-from qtsp.deadline import Deadline
-from qtsp.lp.sparse_graph import near_graph
-from qtsp.randomness import new_stream
+from qtsp.heuristics.anneal import search
+from qtsp.engines.annealing.budget import Budget
+from qtsp.engines.annealing.chain_moves import Climate, anneal_steps
+from qtsp.engines.annealing.cover import Index, cycles_in, neighbours_in
+from qtsp.engines.annealing.crossover import absorb, cross, distances
+from qtsp.engines.annealing.furnace import Member
+from qtsp.engines.annealing.landscape import survey
+from qtsp.engines.annealing.population import Population
+from qtsp.engines.annealing.settings import TUNED
+from qtsp.engines.annealing.stretches import count_cycles, drop_edge, lay_out, new_stretches
+from qtsp.model.context import Context
+from qtsp.kernels.deadline import Deadline
+from qtsp.engines.lp.sparse_graph import near_graph
+from qtsp.kernels.randomness import new_stream
 from tests.helpers import METRICS, instance_of, random_points
 
 KINDS = (*METRICS, "table")

@@ -5,12 +5,12 @@ import pulp
 import pytest
 
 import qtsp
-from qtsp.context import Context
-from qtsp.costs import tour_cost
-from qtsp.exact.branch_and_bound import branch_and_bound
-from qtsp.exact.merging import merge_optimally
-from qtsp.exact.windows import ENGINES, Window, reconnect
-from qtsp.improve.glass import windows
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost
+from qtsp.engines.exact.branch_and_bound import branch_and_bound
+from qtsp.engines.integer.merging import merge_optimally
+from qtsp.engines.exact.windows import ENGINES, Window, reconnect
+from qtsp.heuristics.improve.glass import windows
 from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
 from tests.qtsp.reference import Paper, edges_of
 
@@ -80,7 +80,7 @@ def test_a_window_frees_paths_of_up_to_three_vertices():
 def test_each_merge_model_agrees_with_enumeration(
     monkeypatch, large, kind, path_sizes, cycle_sizes
 ):
-    monkeypatch.setattr("qtsp.exact.merging.LARGE_MODEL", large)
+    monkeypatch.setattr("qtsp.engines.integer.merging.LARGE_MODEL", large)
     ends = np.cumsum(path_sizes + cycle_sizes)
     instance, pieces = instance_of(kind, int(ends[-1])), np.split(np.arange(ends[-1]), ends[:-1])
     paths, cycles = pieces[: len(path_sizes)], pieces[len(path_sizes) :]

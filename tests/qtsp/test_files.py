@@ -191,7 +191,7 @@ _texts = [text for text in (*SAME_POINTS.values(), *REFUSED) if isinstance(text,
 @settings(max_examples=1500)
 @given(st.sampled_from(_texts), st.integers(0, 120), st.integers(0, 30), _noise)
 def test_any_text_ends_in_a_result_or_our_error(tmp_path, text, place, cut, noise):
-    from qtsp.pipeline import parse
+    from qtsp.pipelines.pipeline import parse
 
     path = write(
         tmp_path / "fuzz", (text[:place] + noise + text[place + cut :]).encode(errors="ignore")

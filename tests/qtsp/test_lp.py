@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import qtsp
-from qtsp.context import Context
-from qtsp.lp.ascent import diffuse
-from qtsp.lp.pricing import make_problem, price
-from qtsp.lp.relaxation import relax, relax_fixed
-from qtsp.lp.rough_duals import duals_from_sparse_graph
-from qtsp.lp.rounding import Rounded
+from qtsp.model.context import Context
+from qtsp.engines.lp.ascent import diffuse
+from qtsp.engines.lp.pricing import make_problem, price
+from qtsp.engines.lp.relaxation import relax, relax_fixed
+from qtsp.engines.lp.rough_duals import duals_from_sparse_graph
+from qtsp.heuristics.construct.rounding import Rounded
 from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
 from tests.qtsp.reference import Paper, edges_of
 
@@ -37,7 +37,7 @@ def test_a_rerun_is_the_full_lp_with_edges_fixed(kind):
 
 def test_the_patient_route_proves_the_same_bound(monkeypatch):
     grid = qtsp.read([divmod(i, 4) for i in range(16)])
-    monkeypatch.setattr("qtsp.lp.relaxation.BRISK_STEPS", 0)
+    monkeypatch.setattr("qtsp.engines.lp.relaxation.BRISK_STEPS", 0)
     found = qtsp.bound(grid)
     assert found.proved and found.bound == pytest.approx(Paper(grid).lp(), rel=1e-8)
 
@@ -46,7 +46,7 @@ def test_the_patient_route_proves_the_same_bound(monkeypatch):
 def test_the_start_from_a_sparse_graph_proves_the_same_bound(monkeypatch, metric):
     instance = random_points(80, metric=metric)
     plain = qtsp.bound(instance)
-    monkeypatch.setattr("qtsp.lp.relaxation.ALL_EDGES_UP_TO", 60)
+    monkeypatch.setattr("qtsp.engines.lp.relaxation.ALL_EDGES_UP_TO", 60)
     found = qtsp.bound(instance)
     assert found.proved and found.bound == pytest.approx(plain.bound, rel=1e-8)
 

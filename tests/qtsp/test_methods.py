@@ -5,13 +5,13 @@ import pytest
 from numba.core import event
 
 import qtsp
-from qtsp.context import Context
-from qtsp.deadline import Deadline
-from qtsp.instance import from_points
-from qtsp.pipeline import parse
-from qtsp.runner import checked_tour, run_pipeline
-from qtsp.stopwatch import now
-from qtsp.warmup import warm_up
+from qtsp.model.context import Context
+from qtsp.kernels.deadline import Deadline
+from qtsp.model.instance import from_points
+from qtsp.pipelines.pipeline import parse
+from qtsp.pipelines.runner import checked_tour, run_pipeline
+from qtsp.kernels.stopwatch import now
+from qtsp.pipelines.warmup import warm_up
 from tests.helpers import METRICS, random_points, random_table
 
 _SHORT = {

@@ -22,7 +22,7 @@ import storage
 import sweeps
 import tune
 from qtsp.cli.main import build
-from sweeps.spec import SweepSpec
+from sweeps.specs.spec import SweepSpec
 from tests.helpers import COMMAND, ROOT, cli
 from tune.spec import TuneSpec
 

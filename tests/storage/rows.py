@@ -1,7 +1,7 @@
 """Made-up runs with round numbers."""
 
-from storage.location import locate
-from storage.writer import Writer
+from storage.files.location import locate
+from storage.files.writer import Writer
 
 
 def run(pipeline, instance, cost, seconds=1.0, **columns):

@@ -3,7 +3,7 @@ import json
 import pytest
 
 import storage
-from storage.statistics import hypervolume
+from storage.analysis.statistics import hypervolume
 from tests.helpers import cli, rows
 from tests.storage.rows import fill, run
 

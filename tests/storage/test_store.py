@@ -14,8 +14,8 @@ import qtsp
 import storage
 import sweeps
 from storage import writer as writer_module
-from storage.location import locate
-from storage.writer import Writer
+from storage.files.location import locate
+from storage.files.writer import Writer
 from tests.helpers import ROOT, cli, rows, small_sweep, tours, write
 from tests.storage.rows import fill, run
 

@@ -12,8 +12,8 @@ from pathlib import Path
 import pytest
 
 import sweeps
-from qtsp.sources import cache_folder
-from sweeps import reaper
+from qtsp.kernels.sources import cache_folder
+from sweeps.cluster import reaper
 from tests.helpers import ROOT, cli, finish, start, stored_runs, tours, wait_until, write
 
 SPEC = """pipelines = ["anneal(iterations=30000)"]

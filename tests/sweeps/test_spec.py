@@ -2,7 +2,7 @@ import pytest
 
 import qtsp
 import sweeps
-from sweeps.plan import make_plan
+from sweeps.specs.plan import make_plan
 from tests.helpers import cli, rows, small_sweep, write
 
 INSTANCES = "[instances]\ngenerate = { sizes = [12], count = 2 }\n"

@@ -12,10 +12,10 @@ import qtsp
 import sweeps
 import tune
 from qtsp.io.tsplib import format_points
-from sweeps.reporting.study_charts import importance
+from storage.report.study_charts import importance
 from tests.helpers import METRICS, cli, small_sweep, write
 from tests.storage.rows import fill, run
-from tune.dashboard import make_dashboard
+from tune.dashboard.server import make_dashboard
 from tune.journal import quiet_optuna
 
 HOSTILE = "<script>alert(1)<b>$^&"

@@ -6,7 +6,7 @@ import qtsp
 import tune
 from tests.helpers import ROOT, cli, rows, write
 from tune.journal import hold_study
-from tune.racing import Record, beaten
+from tune.search.racing import Record, beaten
 from tune.spec import make_plan
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")

@@ -1,1 +1,0 @@
-"""Annealing on reduced costs, with crossover between runs."""

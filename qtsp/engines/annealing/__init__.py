@@ -1,0 +1,1 @@
+"""Annealing and crossover on the LP's reduced costs."""

@@ -1,0 +1,1 @@
+"""Exact search for a whole tour, or for a window of one."""

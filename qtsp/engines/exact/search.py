@@ -1,0 +1,94 @@
+"""Depth-first search over "which triple does each vertex use", for a few dozen vertices."""
+
+import numpy as np
+
+from qtsp.kernels.arrays import Floats, Ints
+from qtsp.engines.moves.chains import NONE
+from qtsp.kernels.deadline import expired
+from qtsp.engines.exact.node import OPEN, SOLVED, Node, new_scratch, tighten
+from qtsp.kernels.jit import kernel, leaf
+from qtsp.engines.lp.pricing import Triples
+
+
+@kernel
+def search(
+    triples: Triples, gap: float, tolerance: float, effort: Ints, stop: Ints, best: Ints
+) -> float:
+    """Find the cheapest tour with a reduced cost under `gap`, and return that cost.
+
+    `best[v]` gets v's two neighbours. Without such a tour, return `gap`. The search gives up
+    when it has used up `effort[0]`, which counts visits to triples.
+    """
+    n, size, edges = len(best), len(triples.reduced), len(triples.heads) // 2
+    stack = (
+        np.empty((n + 1, n + 1), np.int64),
+        np.empty((n + 1, size, 2), np.uint32),
+        np.empty((n + 1, size)),
+        np.empty((n + 1, edges + 1), np.uint32),
+    )
+    scratch, bounds = new_scratch(triples.heads, n), np.zeros(n + 1)
+    root = Node(triples.starts, triples.arcs, triples.reduced, np.empty(edges + 1, np.uint32))
+    for edge in range(edges + 1):
+        root.edges[edge] = edge
+    _copy(root, _node_at(stack, 0))
+    depth = 0
+    while depth >= 0 and effort[0] > 0 and not expired(stop):
+        node = _node_at(stack, depth)
+        state, rise = tighten(node, scratch, gap - tolerance - bounds[depth], effort)
+        bounds[depth] += rise
+        if state == OPEN:
+            _branch(node, _pick_vertex(node, gap - bounds[depth]), _node_at(stack, depth + 1))
+            bounds[depth + 1] = bounds[depth]
+            depth += 1
+            continue
+        if state == SOLVED:
+            gap = bounds[depth]
+            for v in range(n):
+                for side in range(2):
+                    best[v, side] = triples.heads[node.arcs[v, side]]
+        depth -= 1
+    return gap
+
+
+@kernel
+def _node_at(stack: tuple[Ints, Ints, Floats, Ints], depth: int) -> Node:
+    return Node(stack[0][depth], stack[1][depth], stack[2][depth], stack[3][depth])
+
+
+@leaf
+def _pick_vertex(node: Node, gap: float) -> int:
+    """The undecided vertex with the fewest cheap triples."""
+    best, least = NONE, np.inf
+    for v in range(len(node.starts) - 1):
+        if node.starts[v + 1] - node.starts[v] > 1:
+            weight = 0.0
+            for triple in range(node.starts[v], node.starts[v + 1]):
+                weight += max(0.0, 1 - node.reduced[triple] / gap) ** 2
+            if weight < least:
+                best, least = v, weight
+    return best
+
+
+@leaf
+def _branch(parent: Node, v: int, child: Node) -> None:
+    """The child gets v's cheapest triple alone, and the parent keeps all the others."""
+    _copy(parent, child)
+    chosen = parent.starts[v]
+    for triple in range(parent.starts[v], parent.starts[v + 1]):
+        child.reduced[triple] = np.inf
+        if parent.reduced[triple] < parent.reduced[chosen]:
+            chosen = triple
+    child.reduced[chosen], parent.reduced[chosen] = parent.reduced[chosen], np.inf
+
+
+@leaf
+def _copy(source: Node, target: Node) -> None:
+    for place in range(source.edges[-1]):
+        target.edges[place] = source.edges[place]
+    target.edges[-1] = source.edges[-1]
+    for v in range(len(source.starts)):
+        target.starts[v] = source.starts[v]
+    for triple in range(np.uintp(source.starts[-1])):
+        target.reduced[triple] = source.reduced[triple]
+        for side in range(2):
+            target.arcs[triple, side] = source.arcs[triple, side]

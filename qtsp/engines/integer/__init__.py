@@ -1,0 +1,1 @@
+"""Integer models through PuLP, and the optimal merging of paths and cycles."""

@@ -1,0 +1,1 @@
+"""The LP relaxation: its duals, its solution and its bound."""

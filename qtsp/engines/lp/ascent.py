@@ -1,0 +1,150 @@
+"""Near-optimal duals without an LP solver: diffusion over all edges, then smoothed ascent."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qtsp.kernels.arrays import Floats, Ints
+from qtsp.kernels.deadline import Deadline
+from qtsp.kernels.jit import kernel, leaf
+from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, neighbour, price, shift_duals
+
+KEPT = 10.0  # triples whose reduced cost is more temperatures than this are left out
+REACH = 3.0  # temperatures that a dual may move before the kept triples are listed again
+FLOOR = 1e-4  # share credited to every arc, so that an unused one does not run away
+MOMENTUM = 0.9
+
+
+def diffuse(problem: Problem, duals: Floats, passes: int, deadline: Deadline) -> float:
+    """Even out each edge's reduced cost between its ends. Return the scale of what remains.
+
+    The scale is the typical reduced cost of a vertex's sixth best edge. Unlike the spread of the
+    costs, it follows what matters near a good tour, whatever the size, weight or offset.
+    """
+    reduced = np.full_like(duals, np.inf)
+    bound = edge_costs(problem, duals, reduced)
+    for _ in range(passes):
+        if deadline.expired:
+            break
+        _even_out(problem.allowed, duals, reduced)
+        bound = edge_costs(problem, duals, reduced)
+    rank = min(5, len(duals) - 2)
+    sixth = np.partition(reduced, rank, axis=1)[:, rank]
+    sixth = sixth[np.isfinite(sixth)]
+    typical = max(np.median(sixth), sixth.mean() / 2) if len(sixth) else 0.0
+    return max(float(typical), abs(bound) / len(duals) / 1000) or 1.0
+
+
+@kernel
+def _even_out(allowed: Ints, duals: Floats, reduced: Floats) -> None:
+    for v in range(len(duals)):
+        for place in range(allowed.shape[1]):
+            u = neighbour(allowed, v, place)
+            step = (reduced[u, v] - reduced[v, u]) / 4
+            if u < v and math.isfinite(step):
+                duals[v, u] += step
+                duals[u, v] -= step
+
+
+class Patience(NamedTuple):
+    rounds: int  # at each temperature
+    settled: float  # rise of the bound per vertex and round, in temperatures, that ends them
+    most_edges: int  # per vertex
+
+
+BRISK, PATIENT = Patience(12, 0.05, 48), Patience(100, 0.001, 200)
+
+
+def ascend(
+    problem: Problem,
+    duals: Floats,
+    temperature: float,
+    sweeps: Sequence[int],
+    deadline: Deadline,
+    patience: Patience = BRISK,
+) -> float:
+    """Settle the duals at halving temperatures, one per entry of `sweeps`. Return the last.
+
+    Duals move a few temperatures a round, so a start that is slow to settle is first heated.
+    """
+    heatings, first = 0, patience._replace(rounds=2 * patience.rounds // 3)
+    while heatings < 3 and not _settle(problem, duals, temperature, sweeps[0], first, deadline):
+        temperature, heatings = 2 * temperature, heatings + 1
+    for count in [*[sweeps[0]] * heatings, *sweeps[1:]]:
+        temperature /= 2
+        _settle(problem, duals, temperature, count, patience, deadline)
+    return temperature
+
+
+def _settle(
+    problem: Problem,
+    duals: Floats,
+    temperature: float,
+    sweeps: int,
+    patience: Patience,
+    deadline: Deadline,
+) -> bool:
+    """Make rounds of smoothed ascent until the bound stops rising. Return whether it did."""
+    previous = -math.inf
+    for _ in range(patience.rounds):
+        if deadline.expired:
+            return True
+        triples = price(problem, duals, KEPT * temperature, patience.most_edges)
+        shift_duals(duals, triples.heads, _balance(triples, temperature, sweeps))
+        if triples.bound - previous < patience.settled * temperature * len(duals):
+            return True
+        previous = triples.bound
+    return False
+
+
+@kernel
+def _balance(triples: Triples, temperature: float, sweeps: int) -> Floats:
+    """Shift each edge's dual until its two ends agree on how much they use it."""
+    edges = len(triples.heads) // 2
+    weights, factors, shares = (
+        np.empty(len(triples.reduced)),
+        np.ones(2 * edges),
+        np.empty(2 * edges),
+    )
+    for triple in range(len(weights)):
+        weights[triple] = math.exp(-triples.reduced[triple] / temperature)
+    shifts, speeds = np.zeros(edges), np.zeros(edges)
+    for _ in range(sweeps):
+        _share_out(triples, weights, factors, shares)
+        for edge in range(edges):
+            here, there = shares[2 * edge], shares[2 * edge + 1]
+            step = (here - there) / (here + there) / 2  # a quarter of ln(here / there), tamed
+            shift = min(max(shifts[edge] + MOMENTUM * speeds[edge] + step, -REACH), REACH)
+            speeds[edge], shifts[edge] = shift - shifts[edge], shift
+            factors[2 * edge + 1] = _exp(shift)
+            factors[2 * edge] = 1 / factors[2 * edge + 1]
+    return shifts * temperature
+
+
+@leaf
+def _exp(x: float) -> float:
+    """exp(x) to 1e-7 for |x| ≤ REACH, as a polynomial, which lets the caller's loop vectorise."""
+    x /= 16
+    y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720)))))
+    for _ in range(4):
+        y *= y
+    return y
+
+
+@leaf
+def _share_out(triples: Triples, weights: Floats, factors: Floats, shares: Floats) -> None:
+    """Set each arc's share of its vertex's weight."""
+    starts, arcs = triples.starts, triples.arcs
+    for arc in range(len(shares)):
+        shares[arc] = FLOOR
+    for v in range(len(starts) - 1):
+        total = 0.0
+        for triple in range(np.uintp(starts[v]), np.uintp(starts[v + 1])):
+            total += weights[triple] * factors[arcs[triple, 0]] * factors[arcs[triple, 1]]
+        scale = 1 / total
+        for triple in range(np.uintp(starts[v]), np.uintp(starts[v + 1])):
+            share = scale * weights[triple] * factors[arcs[triple, 0]] * factors[arcs[triple, 1]]
+            shares[arcs[triple, 0]] += share
+            shares[arcs[triple, 1]] += share

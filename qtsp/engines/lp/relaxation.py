@@ -1,0 +1,145 @@
+"""The LP relaxation (section 5), solved on a few triples per vertex and proved on all of them."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qtsp.kernels.arrays import Floats, Ints
+from qtsp.engines.moves.insertion import cif
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost
+from qtsp.kernels.deadline import Deadline
+from qtsp.engines.lp.highs import LinearProgram
+from qtsp.engines.lp.ascent import BRISK, PATIENT, ascend, diffuse
+from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, make_problem, price, shift_duals
+from qtsp.engines.lp.rough_duals import duals_from_sparse_graph
+
+MAX_N = 1002
+ALL_EDGES_UP_TO = 500  # points; more start from a sparse graph's duals
+SWEEPS = (15, 25, 40, 80, 150, 300, 400)
+_SIMPLEX: dict[str, str | int] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
+BRISK_STEPS = 6
+FIRST_BOX = 64  # in the ascent's last temperature
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """`bound` is always valid. If `proved`, it is the LP's value and `x` is a vertex solution."""
+
+    bound: float
+    proved: bool
+    duals: Floats
+    temperature: float  # where the ascent ended
+    edges: Ints
+    x: Floats
+
+
+def relax(context: Context) -> Relaxation:
+    """The instance's LP, computed once for its bound and for every heuristic that rounds it."""
+    return context.shared("lp", lambda: _relax(context))
+
+
+def _relax(context: Context) -> Relaxation:
+    problem, duals = make_problem(context.costs), np.zeros((context.n, context.n))
+    plain = _without_duals(context, problem, duals)
+    if plain.proved or context.deadline.expired:
+        return plain
+    if context.n > ALL_EDGES_UP_TO and context.instance.points is not None:
+        duals = duals_from_sparse_graph(context)
+    scale = diffuse(problem, duals, 10, context.deadline)
+    found = _solve(problem, duals, scale, context.deadline)
+    return replace(found, bound=max(found.bound, plain.bound))
+
+
+def _without_duals(context: Context, problem: Problem, zeros: Floats) -> Relaxation:
+    """On a line, a tour meets the bound of λ = 0, and an ascent would only get lost in the ties."""
+    reduced = np.full_like(zeros, np.inf)
+    bound = edge_costs(problem, zeros, reduced)
+    tight = reduced <= 1e-9 * bound
+    if (tight & tight.T).sum(axis=1).min() >= 2:  # or no tour can, and `cif` would waste time
+        tour = cif.function(context)
+        if tour_cost(context.costs, tour) <= bound * (1 + 1e-9):
+            edges = np.column_stack([tour, np.roll(tour, 1)])
+            return Relaxation(bound, True, zeros, 1.0, edges, np.ones(len(tour)))
+    return _unproved(bound, zeros, 1.0)
+
+
+def _unproved(bound: float, duals: Floats, temperature: float) -> Relaxation:
+    return Relaxation(bound, False, duals, temperature, np.empty((0, 2), int), np.empty(0))
+
+
+def relax_fixed(context: Context, fixed: Ints, earlier: Relaxation) -> Relaxation:
+    """The LP with some edges fixed at 1, which must be feasible, started from an earlier one."""
+    start = earlier.temperature * 2 ** (len(SWEEPS) - 1)
+    return _solve(make_problem(context.costs, fixed), earlier.duals.copy(), start, context.deadline)
+
+
+def _solve(problem: Problem, duals: Floats, start: float, deadline: Deadline) -> Relaxation:
+    """A brisk ascent suits most instances. Grids, thin sets and large ones need patience."""
+    cold = ascend(problem, duals, start, SWEEPS, deadline)
+    first = finish(problem, duals, cold, deadline, brisk=True)
+    if first.proved or deadline.expired:
+        return first
+    hot = max(start, abs(first.bound) / len(duals) / 4)
+    cold = ascend(problem, duals, hot, (40, 40, 40, *SWEEPS), deadline, PATIENT)
+    second = finish(problem, duals, cold, deadline, most_edges=PATIENT.most_edges)
+    return replace(second, bound=max(first.bound, second.bound))
+
+
+def finish(
+    problem: Problem,
+    duals: Floats,
+    temperature: float,
+    deadline: Deadline,
+    *,
+    first_box: int = FIRST_BOX,
+    brisk: bool = False,
+    most_edges: int = BRISK.most_edges,
+) -> Relaxation:
+    """Make the ascent's duals optimal by box steps: LP solves with the duals held near them.
+
+    Within a box of ±δ, no triple whose reduced cost is above 4δ can enter. So a solution that
+    needs no slack is optimal, and the certificate shows it. A `brisk` finish gives up after a few
+    steps, or as soon as one lowers the bound.
+    """
+    box, steps_left = first_box * temperature, BRISK_STEPS if brisk else math.inf
+    triples = price(problem, duals, 4 * box, most_edges)
+    bound = triples.bound
+    while steps_left and not deadline.expired and (step := _box_step(triples, box, deadline)):
+        shifts, x, value = step
+        edges = triples.heads.reshape(-1, 2)
+        shift_duals(duals, triples.heads, shifts)
+        box, steps_left = 1.5 * box, steps_left - 1
+        triples = price(problem, duals, 4 * box, most_edges)
+        fell = triples.bound < bound - box  # only triples that were left out can lower it
+        bound = max(bound, triples.bound)
+        if value is not None:
+            if value - bound <= 1e-9 * abs(value) + 1e-6 * box:
+                return Relaxation(bound, True, duals, temperature, edges[x > 1e-9], x[x > 1e-9])
+            most_edges *= 2  # ties hid some of the triples
+        if fell:
+            if brisk:
+                break
+            most_edges *= 2
+    return _unproved(bound, duals, temperature)
+
+
+def _box_step(
+    triples: Triples, box: float, deadline: Deadline
+) -> tuple[Floats, Floats, float | None] | None:
+    """The duals' shifts, each edge's x, and the LP's value if no slack was needed."""
+    n, edges, arcs = len(triples.starts) - 1, len(triples.heads) // 2, triples.arcs.astype(int)
+    program = LinearProgram(np.append(np.zeros(edges), np.ones(n)), **_SIMPLEX)
+    middle = np.repeat(np.arange(n), np.diff(triples.starts))
+    rows = np.column_stack([arcs // 2, edges + middle])
+    signs = np.column_stack([1.0 - 2 * (arcs % 2), np.ones(len(arcs))])
+    program.add_columns(triples.reduced / box, rows, signs)
+    for sign in (1.0, -1.0):
+        program.add_columns(np.ones(edges), np.arange(edges)[:, None], np.array(sign))
+    if not program.solve(deadline):
+        return None
+    y, slack = np.split(program.values, [len(arcs)])
+    x = np.bincount(arcs.ravel() // 2, np.repeat(y, 2), edges) / 2
+    value = triples.bound + box * program.objective if slack.max() < 1e-9 else None
+    return -box * program.duals[:edges], x, value

@@ -1,0 +1,81 @@
+"""The few edges that an ascent needs on all but small instances.
+
+A graph is a row of neighbours for each vertex, padded with the vertex itself. It is symmetric.
+"""
+
+import numpy as np
+
+from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
+from qtsp.model.costs import turn
+from qtsp.kernels.jit import kernel
+
+NEAREST, PRICED, WIDTH = 18, 8, 56  # an instance must have more points than WIDTH
+
+
+def near_graph(plane: Floats, tour: Tour) -> Ints:
+    """The tour's edges, which keep the LP feasible, and each vertex's nearest."""
+    from scipy.spatial import KDTree
+
+    following = np.roll(tour, -1)[np.argsort(tour)]
+    nearest = KDTree(plane).query(plane, NEAREST + 1)[1]
+    empty = np.repeat(np.arange(len(tour), dtype=np.int32)[:, None], WIDTH, axis=1)
+    return _with_edges(empty, np.column_stack([following, nearest]))
+
+
+def widenings(n: int) -> int:
+    """How often to widen. The more points, the more of them a good edge passes by."""
+    return min(4, 2 + n // 300)
+
+
+def widen(graph: Ints, costs: Costs, duals: Floats) -> Ints:
+    """Add the outside edges of least reduced cost, such as those between clusters, with duals."""
+    using = _costs_of_outside_edges(graph, costs, duals)
+    wishes = np.argpartition(using + using.T, PRICED, axis=1)[:, :PRICED].copy()
+    wider = _with_edges(graph, wishes)
+    v, place = np.nonzero(wider != graph)
+    u = wider[v, place]
+    duals[v, u] = (using[u, v] - using[v, u]) / 2
+    return wider
+
+
+def even_out_the_rest(graph: Ints, costs: Costs, duals: Floats) -> None:
+    """Give each outside edge the dual that makes it equally dear at both ends."""
+    using = _costs_of_outside_edges(graph, costs, duals)
+    np.subtract(using.T / 2, using / 2, out=duals, where=np.isfinite(using))
+
+
+@kernel
+def _costs_of_outside_edges(graph: Ints, costs: Costs, duals: Floats) -> Floats:
+    """The least reduced cost at v of an edge to u, with no dual, beside an edge of the graph."""
+    using = np.full(duals.shape, np.inf, np.float32)
+    for v in range(len(graph)):
+        least = np.inf
+        for t in graph[v]:
+            if t != v:
+                for u in range(len(graph)):
+                    using[v, u] = min(using[v, u], turn(costs, u, v, t) + duals[v, t])
+        for u in graph[v]:
+            least = least if u == v else min(least, using[v, u] + duals[v, u])
+        for u in range(len(graph)):
+            using[v, u] -= least
+        for u in graph[v]:
+            using[v, u] = np.inf
+        using[v, v] = np.inf
+    return using
+
+
+@kernel
+def _with_edges(graph: Ints, wishes: Ints) -> Ints:
+    """Add edges, each vertex's first wish before any second, where both ends have room."""
+    graph, degrees = graph.copy(), np.zeros(len(graph), np.int64)
+    for v in range(len(graph)):
+        while degrees[v] < WIDTH and graph[v, degrees[v]] != v:
+            degrees[v] += 1
+    for rank in range(wishes.shape[1]):
+        for v in range(len(graph)):
+            u = wishes[v, rank]
+            if u != v and max(degrees[u], degrees[v]) < WIDTH and u not in graph[v]:
+                graph[v, degrees[v]], graph[u, degrees[u]] = u, v
+                degrees[v] += 1
+                degrees[u] += 1
+    return graph

@@ -1,0 +1,1 @@
+"""Local moves: growing a path, inserting, reversing and merging."""

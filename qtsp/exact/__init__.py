@@ -1,1 +1,0 @@
-"""Exact solvers: branch and bound, and the integer models."""

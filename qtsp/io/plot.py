@@ -1,0 +1,47 @@
+"""Pictures of tours."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from qtsp.errors import InputError, unknown
+from qtsp.model.instance import Id, Instance
+from qtsp.io.tours import rows_of
+
+
+def plot_tour(
+    path: str | PathLike[str], instance: Instance, tour: Sequence[Id], title: str | None = None
+) -> None:
+    """Draw a tour of ids to an image file, with each point coloured by its turn."""
+    check_plot(path, instance)
+    stops = instance.stops_along(rows_of(instance, tour))
+    points = instance.plane[stops]
+    figure = Figure(figsize=(7, 6), dpi=150, layout="constrained")
+    axes = figure.subplots()
+    axes.plot(*np.vstack([points, points[:1]]).T, color="#46607a", linewidth=0.9, zorder=1)
+    turns, size = np.degrees(instance.turns(stops)), min(30, 6000 / len(points))
+    dots = axes.scatter(
+        points[:, 0], points[:, 1], c=turns, s=size, cmap="plasma", vmin=0, zorder=2
+    )
+    figure.colorbar(dots, label="turn (degrees)", shrink=0.8)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set_title(title or instance.name, parse_math=False, wrap=True)
+    if instance.sphere:
+        axes.set(xlabel="km east of the centre", ylabel="km north of the centre")
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+
+
+def check_plot(path: str | PathLike[str], instance: Instance) -> None:
+    if instance.points is None:
+        raise InputError(f"{instance.name} is a cost table, with no coordinates to plot")
+    formats, suffix = FigureCanvasBase.get_supported_filetypes(), Path(path).suffix[1:].lower()
+    if suffix not in formats:
+        raise unknown("image format", suffix, formats)

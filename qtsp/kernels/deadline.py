@@ -1,0 +1,83 @@
+"""A wall-clock limit that Python code and compiled kernels can both check."""
+
+import math
+import threading
+import time
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from qtsp.kernels.arrays import Ints
+from qtsp.kernels.jit import leaf
+
+
+class Deadline:
+    """Expires `seconds` after it is entered, or when cancelled. Kernels poll `flag`."""
+
+    def __init__(self, seconds: float | None = None, within: "Deadline | None" = None) -> None:
+        self._within = within
+        self.flag: Ints = np.zeros(1, np.uint8)
+        self._seconds = math.inf if seconds is None else seconds
+        self._end = math.inf
+        self._timer: threading.Timer | None = None
+        self.cancelled = False
+
+    def __enter__(self) -> "Deadline":
+        self._arm(time.monotonic() + self._seconds)
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self._arm(math.inf)
+
+    @property
+    def limited(self) -> bool:
+        return math.isfinite(self._seconds)
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left; infinite without a limit."""
+        return 0.0 if self.flag[0] else max(0.0, self._end - time.monotonic())
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining == 0 or (self._within is not None and self._within.expired)
+
+    def cancel(self) -> None:
+        """Expire early. Safe from any thread."""
+        self.cancelled = True
+        self._expire()
+
+    def charge(self, seconds: float) -> None:
+        """Bring the end forward, for work that was done earlier and is being reused."""
+        self._arm(self._end - seconds)
+
+    def _expire(self) -> None:
+        self.flag[0] = 1
+
+    def _arm(self, end: float) -> None:
+        self._end = end
+        if self._timer:
+            self._timer.cancel()
+        if self.remaining < threading.TIMEOUT_MAX:
+            self._timer = threading.Timer(self.remaining, self._expire)
+            self._timer.daemon = True
+            self._timer.start()
+
+
+@intrinsic
+def _load_afresh(typing_context: Any, flag: Any) -> Any:
+    """Read `flag[0]` atomically, so that the compiler cannot hoist the read out of a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        return builder.load_atomic(array.data, "monotonic", 1)
+
+    return types.uint8(flag), generate
+
+
+@leaf
+def expired(stop: Ints) -> bool:
+    """Whether the deadline that owns this flag has passed."""
+    return _load_afresh(stop) != 0  # type: ignore[call-arg]

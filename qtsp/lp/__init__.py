@@ -1,1 +1,0 @@
-"""The LP relaxation: its bound, and the heuristics that round it."""

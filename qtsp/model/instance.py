@@ -1,0 +1,207 @@
+"""An instance: named points and a metric, or an explicit table of costs."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
+from qtsp.errors import InputError, unknown
+from qtsp.model.geometry import canonical, flatten, legs
+from qtsp.kernels.sources import digest
+
+METRICS = ("angle", "angle-distance")
+DEFAULT_ANGLE_WEIGHT = 40.0
+MAX_POINTS = 10_000
+MAX_TABLE_POINTS = 400
+MAX_MAGNITUDE = 1e100
+
+Id = int | str
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """What `qtsp.read` returns. Coincident points are one stop; methods see only stops.
+
+    `points` has a row (x, y), or (lon, lat) on the sphere, for each id. An instance with a
+    `table` has no points: `table[j, i, k]` is the cost of passing j between i and k.
+    """
+
+    name: str
+    ids: tuple[Id, ...]
+    points: Floats | None = None
+    table: Floats | None = None
+    sphere: bool = False
+    metric: str = "angle"
+    angle_weight: float | None = None
+    notices: tuple[str, ...] = ()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave the n² arrays behind when the instance travels to a worker."""
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        return state | {"content_id": self.content_id}
+
+    def __repr__(self) -> str:
+        return f"Instance({self.name!r}, n={self.n}, metric={self.metric!r})"
+
+    def with_metric(self, metric: str | None, angle_weight: float | None = None) -> "Instance":
+        """The same points under another metric. A cost table is its own metric."""
+        if self.table is not None and metric == "table":
+            return self
+        if metric is not None and metric.lower() not in METRICS:
+            raise unknown("metric", metric, METRICS)
+        if angle_weight is not None and not 0 <= angle_weight < MAX_MAGNITUDE:
+            raise InputError(f"angle weight {angle_weight} must be a finite number, 0 or more")
+        if self.table is not None:
+            return self
+        metric = (metric or self.metric).lower()
+        given = (angle_weight, self.angle_weight, DEFAULT_ANGLE_WEIGHT)
+        weight = None if metric == "angle" else float(next(w for w in given if w is not None))
+        if (metric, weight) == (self.metric, self.angle_weight):
+            return self
+        return replace(self, metric=metric, angle_weight=weight)
+
+    @property
+    def n(self) -> int:
+        """The number of points, coincident ones included."""
+        return len(self.ids)
+
+    @cached_property
+    def stops(self) -> int:
+        """The number of distinct points."""
+        return int(self.stop_of.max()) + 1
+
+    @cached_property
+    def stop_of(self) -> Ints:
+        """Each point's stop. Stops are numbered in file order."""
+        if self.points is None:
+            return np.arange(self.n)
+        seen: dict[tuple[float, ...], int] = {}
+        places = canonical(self.points, self.sphere).tolist()
+        return np.array([seen.setdefault(tuple(place), len(seen)) for place in places])
+
+    @cached_property
+    def coordinates(self) -> Floats:
+        """One row of coordinates for each stop."""
+        if self.points is None:
+            raise InputError(f"{self.name} is a cost table and has no coordinates")
+        return self.points[np.unique(self.stop_of, return_index=True)[1]]
+
+    @cached_property
+    def plane(self) -> Floats:
+        """The stops in the plane, for hulls and windows."""
+        return flatten(self.coordinates) if self.sphere else self.coordinates
+
+    @cached_property
+    def content_id(self) -> str:
+        """A hash of the points or table. Names and ids are not in it."""
+        data = self.points if self.table is None else self.table
+        return digest(np.ascontiguousarray(data, "<f8").tobytes(), self.sphere)
+
+    @cached_property
+    def problem_id(self) -> str:
+        """A hash of the content and the metric."""
+        return digest(self.content_id, self.metric, self.angle_weight)
+
+    @cached_property
+    def costs(self) -> Costs:
+        """The array that `qtsp.model.costs.turn` reads."""
+        if self.table is not None:
+            return _snap(np.ascontiguousarray(self.table), float(self.table.max()))
+        return self._lay_out(*self._weights)
+
+    @cached_property
+    def angles(self) -> Costs:
+        """Like `costs`, but of the pure turning angle, in thousandths of a radian."""
+        return self.costs if self.metric == "angle" else self._lay_out(1000.0, 0.0)
+
+    def cost(self, tour: Tour) -> float:
+        """The cost of a tour of stops, from the input itself and not from `costs`."""
+        if self.table is not None:
+            return math.fsum(self.table[tour, np.roll(tour, 1), np.roll(tour, -1)].tolist())
+        per_radian, per_length = self._weights
+        costs = per_radian * self.turns(tour)
+        if per_length:
+            costs += per_length * self._legs(tour, 1)[1]
+        return math.fsum(costs.tolist())
+
+    def turns(self, tour: Tour) -> Floats:
+        """The turning angle at each stop of a tour, in radians."""
+        return np.abs(np.pi - np.abs(self._legs(tour, -1)[0] - self._legs(tour, 1)[0]))
+
+    def _legs(self, tour: Tour, step: int) -> tuple[Floats, Floats]:
+        ahead = np.concatenate([tour[step:], tour[:step]])
+        return legs(self.coordinates[tour], self.coordinates[ahead], self.sphere)
+
+    def rows(self, tour: Tour) -> Ints:
+        """The points, as rows of the file counted from zero, that a tour of stops visits."""
+        return np.argsort(np.argsort(tour)[self.stop_of], kind="stable")
+
+    def stops_along(self, rows: Sequence[int] | Ints) -> Tour:
+        """The inverse of `rows`. Coincident points count where the first of them stands."""
+        return np.array(list(dict.fromkeys(self.stop_of[rows].tolist())))
+
+    @property
+    def _weights(self) -> tuple[float, float]:
+        """Cost per radian and per unit of length (Staněk et al., section 7.1.1)."""
+        return (1000.0, 0.0) if self.angle_weight is None else (100 * self.angle_weight, 100.0)
+
+    def _lay_out(self, per_radian: float, per_length: float) -> Costs:
+        points, stops = self.coordinates, self.stops
+        reach = legs(points[0], points, self.sphere)[1].max()
+        largest = per_radian * math.pi + 2 * per_length * reach
+        half_turn = float(_snap(np.array(per_radian * math.pi), largest))
+        costs = np.empty((stops, 2, stops))
+        for block in np.array_split(np.arange(stops), stops**2 // 2**18 + 1):
+            heading, length = legs(points[block, None], points[None], self.sphere)
+            costs[block, 0] = _snap(heading * (half_turn / math.pi), largest)
+            costs[block, 1] = _snap(length * (per_length / 2), largest)
+        if not self.sphere:
+            for stop in range(1, stops):  # make each way back exactly opposite
+                out = costs[:stop, 0, stop]
+                costs[stop, 0, :stop] = np.where(out > 0, out - half_turn, out + half_turn)
+        np.fill_diagonal(costs[:, 0], half_turn)
+        return costs
+
+
+def _snap(values: Floats, largest: float) -> Floats:
+    """Round to 44 bits of the largest cost, so that a move's delta is exact and ties are ties."""
+    step = math.ldexp(1.0, max(math.frexp(largest)[1] - 44, -1000))
+    return np.round(values / step) * step
+
+
+def from_points(
+    name: str,
+    points: Floats,
+    ids: Sequence[Id] | None = None,
+    sphere: bool = False,
+    notices: Sequence[str] = (),
+) -> Instance:
+    """Check points and make an instance of them."""
+    check_size(len(points), MAX_POINTS)
+    ids = tuple(range(1, len(points) + 1) if ids is None else ids)
+    _refuse_first(ids, ~(np.abs(points) < MAX_MAGNITUDE).all(axis=1), "is not a finite point")
+    if sphere:
+        outside = (np.abs(points) > (360, 90)).any(axis=1)
+        _refuse_first(ids, outside, "has a latitude beyond ±90 or a longitude beyond ±360")
+    instance = Instance(name, ids, np.array(points, float, order="C"), sphere=sphere)
+    if instance.stops < 3:
+        raise InputError(f"a tour needs at least 3 distinct points; found {instance.stops}")
+    if twins := instance.n - instance.stops:
+        notices = [*notices, f"{twins} coincident point(s) share a stop with another; ids are kept"]
+    return replace(instance, notices=tuple(notices))
+
+
+def check_size(n: int, limit: int) -> None:
+    if n < 3:
+        raise InputError(f"a tour needs at least 3 distinct points; found {n}")
+    if n > limit:
+        raise InputError(f"{n:,} points are more than the limit of {limit:,}")
+
+
+def _refuse_first(ids: Sequence[Id], bad: Any, problem: str) -> None:
+    if bad.any():
+        raise InputError(f"point {ids[int(bad.argmax())]} {problem}; correct or remove it")

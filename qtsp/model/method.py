@@ -1,0 +1,142 @@
+"""How a method declares itself. Validation, search spaces and the docs derive from this."""
+
+import inspect
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Literal
+
+from qtsp.errors import InputError, unknown
+from qtsp.model.instance import MAX_POINTS
+
+Value = int | float | str | None
+Values = Mapping[str, Value]
+Role = Literal["construction", "improvement", "either"]
+NAME = re.compile(r"[a-z0-9_][a-z0-9_-]*")
+
+
+@dataclass(frozen=True)
+class Param:
+    """A parameter: its default, valid range or choices, and the range that a study explores.
+
+    The type is the default's, or that of `low` if the default is None. Without `tune`, a study
+    leaves the parameter at its default unless its spec says otherwise.
+    """
+
+    default: Value
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = field(default=(), kw_only=True)
+    tune: tuple[Any, ...] = field(default=(), kw_only=True)
+    log: bool = field(default=False, kw_only=True)
+    help: str = field(default="", kw_only=True)
+
+    @property
+    def type(self) -> type:
+        return type(self.low if self.default is None else self.default)
+
+    def check(self, name: str, value: object) -> Value:
+        """The value in this parameter's type, or an error that names it."""
+        if self.type is str:
+            return self._check_text(name, str(value))
+        try:
+            number = math.nan if isinstance(value, bool) else float(value)  # type: ignore[arg-type]
+        except (TypeError, ValueError, OverflowError):
+            number = math.nan
+        whole = self.type is int
+        in_range = math.isfinite(number) and self.low <= number <= self.high
+        if not in_range or (whole and not number.is_integer()):
+            kind = "a whole number" if whole else "a number"
+            raise InputError(
+                f"{name} must be {kind} from {self.low:g} to {self.high:g}, not {value!r}"
+            )
+        return int(number) if whole else number
+
+    def _check_text(self, name: str, text: str) -> str:
+        if not self.choices:
+            if re.search(r"[(),]", text):
+                raise InputError(f"{name} cannot hold brackets or commas, as {text!r} does")
+            return text
+        for choice in self.choices:
+            if choice.lower() == text.lower():
+                return choice
+        raise unknown(name, text, self.choices)
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """A construction or an improvement. `random` and `uses_solver` may depend on the values."""
+
+    name: str
+    function: Callable[..., Any]
+    role: Role
+    summary: str = ""
+    params: Mapping[str, Param] = field(default_factory=dict)
+    random: bool | Callable[[Values], bool] = False
+    uses_solver: bool | Callable[[Values], bool] = False
+    uses_lp: bool = False
+    needs_coordinates: bool = False
+    max_n: int = MAX_POINTS
+    version: int | str = 1
+    builtin: bool = False
+    # Run by the warm-up, to reach kernels that a small instance does not.
+    rehearsals: tuple[Callable[[Any], None], ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in (self.name, *self.params):
+            if not NAME.fullmatch(name):
+                raise InputError(f"the name {name!r} may hold only a-z, 0-9, '_' and '-'")
+        for name, param in self.params.items():
+            if param.type not in (int, float, str):
+                raise InputError(f"{self.name}.{name} must default to a number or to text")
+            for value in () if param.default is None else (param.default, *param.tune):
+                param.check(f"{self.name}.{name}", value)
+
+    def __repr__(self) -> str:
+        return f"Method({self.name!r})"
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """A built-in method travels to a worker by name."""
+        return (_builtin_named, (self.name,)) if self.builtin else super().__reduce_ex__(protocol)
+
+    def check(self, param: str, value: object) -> Value:
+        if param not in self.params:
+            raise unknown(f"{self.name} parameter", param, self.params)
+        return self.params[param].check(f"{self.name}.{param}", value)
+
+
+def _builtin_named(name: str) -> Method:
+    return import_module("qtsp.pipelines.registry").methods()[name]
+
+
+Declare = Callable[[Callable[..., Any]], Method]
+
+
+def home_module(function: Callable[..., Any]) -> str:
+    return getattr(function, "func", function).__module__ or ""
+
+
+def declare(role: Role, name: str, **traits: Any) -> Declare:
+    def make(function: Callable[..., Any]) -> Method:
+        summary = (inspect.getdoc(function) or "").partition("\n")[0]
+        builtin = home_module(function).startswith("qtsp.")
+        return Method(
+            name.lower(), function, role, **{"summary": summary, **traits}, builtin=builtin
+        )
+
+    return make
+
+
+def construction(name: str, **traits: Any) -> Declare:
+    """Declare `function(context, **params) -> tour`.
+
+    The traits are `params`, `random`, `needs_coordinates`, `max_n` and `version`.
+    """
+    return declare("construction", name, **traits)
+
+
+def improvement(name: str, **traits: Any) -> Declare:
+    """Declare `function(context, tour, **params) -> tour`, with the traits of `construction`."""
+    return declare("improvement", name, **traits)

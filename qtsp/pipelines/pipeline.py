@@ -1,0 +1,159 @@
+"""Pipelines: one construction, then any number of improvements, and their text form."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from qtsp.errors import InputError, unknown
+from qtsp.model.instance import Instance
+from qtsp.model.method import Method, Value, Values
+from qtsp.pipelines.registry import ALIASES, Catalog, methods
+from qtsp.kernels.sources import digest
+from qtsp.pipelines.stages import split_stages
+
+_STAGE = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*")
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A method, and the values that were given for its parameters."""
+
+    method: Method
+    given: Values
+
+    @cached_property
+    def values(self) -> dict[str, Value]:
+        """Every parameter's value, defaults included."""
+        params = self.method.params
+        return {name: self.given.get(name, param.default) for name, param in params.items()}
+
+    @cached_property
+    def text(self) -> str:
+        """The stage as a user would write it, with default values left out."""
+        changed = [
+            f"{name}={value!r}".removesuffix(".0")
+            if isinstance(value, float)
+            else f"{name}={value}"
+            for name, value in self.values.items()
+            if value != self.method.params[name].default
+        ]
+        return self.method.name + (f"({','.join(changed)})" if changed else "")
+
+    @property
+    def random(self) -> bool:
+        trait = self.method.random
+        return trait(self.values) if callable(trait) else trait
+
+    @property
+    def uses_solver(self) -> bool:
+        trait = self.method.uses_solver
+        return trait(self.values) if callable(trait) else trait
+
+    def with_values(self, values: Mapping[str, object]) -> "Stage":
+        checked = {name: self.method.check(name, value) for name, value in values.items()}
+        stage = Stage(self.method, {**self.given, **checked})
+        budgets = [name for name in ("iterations", "seconds") if stage.values.get(name)]
+        if self.method.builtin and len(budgets) == 2:
+            raise InputError(f"give {self.method.name} iterations or seconds, not both")
+        return stage
+
+
+@dataclass(frozen=True, eq=False)
+class Pipeline:
+    stages: tuple[Stage, ...]
+
+    def __post_init__(self) -> None:
+        first, *rest = (stage.method for stage in self.stages)
+        if first.role == "improvement":
+            raise InputError(
+                f"{first.name} improves a tour; put a construction first, as in cif+{first.name}"
+            )
+        for method in rest:
+            if method.role == "construction":
+                raise InputError(f"{method.name} is a construction and can only come first")
+
+    def __str__(self) -> str:
+        return self.text
+
+    @cached_property
+    def text(self) -> str:
+        return "+".join(stage.text for stage in self.stages)
+
+    @cached_property
+    def identity(self) -> str:
+        """A hash of every parameter, defaults included, and of each method's version."""
+        return digest(*[(s.method.name, s.method.version, s.values) for s in self.stages])
+
+    @cached_property
+    def random(self) -> bool:
+        return any(stage.random for stage in self.stages)
+
+    @cached_property
+    def uses_solver(self) -> bool:
+        return any(stage.uses_solver for stage in self.stages)
+
+    @cached_property
+    def prefixes(self) -> tuple["Pipeline", ...]:
+        """The pipeline up to each of its stages."""
+        return tuple(Pipeline(self.stages[: end + 1]) for end in range(len(self.stages)))
+
+    @property
+    def params(self) -> dict[str, Value]:
+        """Every value by "method.parameter". A method's second use is "method#2.parameter"."""
+        names = [stage.method.name for stage in self.stages]
+        found: dict[str, Value] = {}
+        for position, stage in enumerate(self.stages):
+            use = names[: position + 1].count(names[position])
+            label = names[position] + (f"#{use}" if use > 1 else "")
+            found |= {f"{label}.{name}": value for name, value in stage.values.items()}
+        return found
+
+    def check_fits(self, instance: Instance) -> None:
+        """Refuse an instance that a stage cannot take, and name methods that can."""
+        for position, stage in enumerate(self.stages):
+            if reason := _misfit(stage.method, instance):
+                unfit_role = "construction" if position else "improvement"
+                able = [
+                    name
+                    for name, method in methods().items()
+                    if method.role != unfit_role and not _misfit(method, instance)
+                ]
+                raise InputError(f"{reason}; these can take it: {', '.join(sorted(able))}")
+
+
+def _misfit(method: Method, instance: Instance) -> str | None:
+    if method.needs_coordinates and instance.points is None:
+        return f"{method.name} needs coordinates, and {instance.name} is a cost table"
+    if instance.stops > method.max_n:
+        return (
+            f"{method.name} takes at most {method.max_n} points, "
+            f"and {instance.name} has {instance.stops}"
+        )
+    return None
+
+
+def parse(text: str, catalog: Catalog | None = None) -> Pipeline:
+    """Read a pipeline such as `chcl(gamma=30,c=10)+2opt+m20`."""
+    return Pipeline(parse_stages(text, catalog or methods()))
+
+
+def parse_stages(text: str, catalog: Catalog) -> tuple[Stage, ...]:
+    return tuple(_parse_stage(part, catalog) for part in split_stages(text))
+
+
+def _parse_stage(text: str, catalog: Catalog) -> Stage:
+    match = _STAGE.fullmatch(text)
+    if not match:
+        raise InputError(f"cannot read the stage {text!r}; write it like cif or lens(gamma=30)")
+    name = match[1].lower()
+    if name not in catalog and name not in ALIASES:
+        raise unknown("method", match[1], [*catalog, *ALIASES])
+    stage = _parse_stage(ALIASES[name], catalog) if name in ALIASES else Stage(catalog[name], {})
+    values: dict[str, str] = {}
+    for setting in filter(str.strip, (match[2] or "").split(",")):
+        key, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals or key.lower() in (*values, *stage.given):
+            raise InputError(f"in {text.strip()!r}, set each parameter once, as name=value")
+        values[key.lower()] = value.strip("'\"")
+    return stage.with_values(values)

@@ -1,0 +1,37 @@
+"""Finds the methods: every `Method` under `qtsp.heuristics`, and the user's plug-ins."""
+
+import pkgutil
+from collections.abc import Iterable, Mapping
+from functools import cache
+from importlib import import_module
+from os import PathLike
+
+from qtsp import heuristics
+from qtsp.errors import InputError
+from qtsp.model.method import Method
+from qtsp.pipelines.plugins.python import load_plugin
+
+ALIASES = {"m15": "glass(k=15)", "m20": "glass(k=20)"}
+Catalog = Mapping[str, Method]
+Plugin = str | PathLike[str] | Method
+
+
+def methods(plugins: Iterable[Plugin] = ()) -> dict[str, Method]:
+    """All methods by name: the built-in ones, and those of the given files or declarations."""
+    catalog = dict(_builtin())
+    for plugin in plugins:
+        for method in [plugin] if isinstance(plugin, Method) else load_plugin(plugin):
+            if method.name in (*catalog, *ALIASES, "none"):
+                raise InputError(f"the method name {method.name!r} is taken; choose another")
+            catalog[method.name] = method
+    return catalog
+
+
+@cache
+def _builtin() -> Catalog:
+    found = {}
+    for module in pkgutil.walk_packages(heuristics.__path__, f"{heuristics.__name__}."):
+        for value in vars(import_module(module.name)).values():
+            if isinstance(value, Method):
+                found[value.name] = value
+    return found

@@ -1,0 +1,82 @@
+"""Runs a pipeline on an instance: warms up, seeds each stage, checks each tour, keeps time."""
+
+import copy
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from qtsp.kernels.arrays import Tour
+from qtsp.model.context import Context
+from qtsp.errors import MethodError
+from qtsp.pipelines.pipeline import Pipeline, Stage
+from qtsp.kernels.sources import digest
+from qtsp.kernels.stopwatch import Times
+from qtsp.pipelines.warmup import warm_up
+
+
+@dataclass(frozen=True)
+class Outcome:
+    tour: Tour
+    cost: float
+    times: Times
+    timed_out: bool
+    last_stage: Stage  # that was started
+    bound: float | None
+
+    @property
+    def optimal(self) -> bool:
+        return self.bound is not None and self.cost <= self.bound * (1 + 1e-8) + 1e-9
+
+
+def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:
+    """Run every stage. Prefixes that `context.memo` holds are reused and charged."""
+    pipeline.check_fits(context.instance)
+    for stage in pipeline.stages:
+        warm_up(stage, context.instance)
+    tour: Tour | None = None
+    bound, times = None, Times()
+    with context.deadline:
+        for prefix in pipeline.prefixes:
+            if tour is not None and context.deadline.expired:
+                break
+            stage, key = prefix.stages[-1], prefix_key(prefix, context.seed, context.solver)
+            tour, proved, spent = context.shared(key, partial(_run_stage, prefix, context, tour))
+            bound, times = bound if proved is None else proved, times.plus(spent)
+        timed_out = context.deadline.expired
+    assert tour is not None
+    return Outcome(tour, context.instance.cost(tour), times, timed_out, stage, bound)
+
+
+def prefix_key(prefix: Pipeline, seed: int, solver: str) -> str:
+    """The memo key of a prefix's tour."""
+    return f"{prefix.identity} {prefix.random and seed} {prefix.uses_solver and solver}"
+
+
+def _run_stage(
+    prefix: Pipeline, context: Context, tour: Tour | None
+) -> tuple[Tour, float | None, Times]:
+    stage, own = prefix.stages[-1], copy.copy(context)
+    seed = context.seed if prefix.random else None
+    own.seed = int(digest(context.instance.problem_id, seed, prefix.text), 16) % 2**31
+    arguments = () if tour is None else (tour.copy(),)
+    start = own.clock()
+    result = stage.method.function(own, *arguments, **stage.values)
+    spent = own.clock().minus(start)
+    context.reused = own.reused
+    return checked_tour(result, context.n, stage.method.name), own.bound, spent
+
+
+def checked_tour(result: Any, n: int, source: str) -> Tour:
+    """The result as an array, if it visits each of n stops once."""
+    try:
+        tour = np.asarray(result)
+    except ValueError:
+        tour = np.empty(0)
+    if tour.shape != (n,) or tour.dtype.kind not in "iu" or (np.sort(tour) != np.arange(n)).any():
+        raise MethodError(
+            f"{source} returned {result!r:.60}, which is not a tour: "
+            f"it must hold each of 0 … {n - 1} once"
+        )
+    return np.array(tour, np.int64)

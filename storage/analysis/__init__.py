@@ -1,0 +1,1 @@
+"""Rankings, fronts, comparisons and statistics, from stored rows."""

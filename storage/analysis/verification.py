@@ -1,0 +1,55 @@
+"""Recomputes every stored cost from the stored instance and tour."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from qtsp.kernels.arrays import Ints
+from qtsp.model.instance import Instance
+from storage.files.instances import instance_from_row
+from storage.files.sql import Database
+
+INSTANCES_AT_ONCE = 50
+
+
+@dataclass(frozen=True)
+class Verification:
+    checked: int
+    problems: list[str]
+
+
+def verify(database: Database) -> Verification:
+    database.check_files()
+    problems = [f"{path} is damaged: {reason}" for path, reason in database.damaged.items()]
+    checked = 0
+    ids = database.query("SELECT DISTINCT instance_id FROM stored_runs")["instance_id"].to_pylist()
+    for start in range(0, len(ids), INSTANCES_AT_ONCE):
+        some = [ids[start : start + INSTANCES_AT_ONCE]]
+        stored = database.query("FROM instances WHERE id IN (SELECT unnest(?))", some).to_pylist()
+        instances = {row["id"]: instance_from_row(row) for row in stored}
+        runs = database.query(
+            "SELECT DISTINCT key, instance, instance_id, metric, angle_weight, pipeline, cost, "
+            "tour FROM stored_runs WHERE instance_id IN (SELECT unnest(?)) "
+            "AND (cost IS NOT NULL OR status = 'ok') ORDER BY instance_id, metric, angle_weight",
+            some,
+        )
+        for run in (row for batch in runs.to_batches(1000) for row in batch.to_pylist()):
+            checked += 1
+            fault: str | None = "its instance is missing"
+            if instance := instances.get(run["instance_id"]):
+                instance = instance.with_metric(run["metric"], run["angle_weight"])
+                instances[run["instance_id"]] = instance
+                fault = _fault(instance, np.array(run["tour"] or [], int) - 1, run["cost"])
+            if fault:
+                problems.append(f"{run['pipeline']} on {run['instance']} ({run['key']}): {fault}")
+    return Verification(checked, problems)
+
+
+def _fault(instance: Instance, rows: Ints, stored: float | None) -> str | None:
+    if not np.array_equal(np.sort(rows), np.arange(instance.n)):
+        return "its tour does not visit each point once"
+    cost = instance.cost(instance.stops_along(rows))
+    if stored is None or not math.isclose(cost, stored, rel_tol=1e-9, abs_tol=1e-9):
+        return f"the stored cost is {stored}, but its tour costs {cost}"
+    return None

@@ -1,0 +1,40 @@
+"""Instances as rows, so that a store can be checked and plotted without the original files."""
+
+import numpy as np
+
+from qtsp.model.instance import Instance
+from qtsp.io.values import as_ids
+from storage.files.schema import Row
+
+
+def instance_row(instance: Instance) -> Row:
+    x, y = (None, None) if instance.points is None else instance.points.T
+    return {
+        "id": instance.content_id,
+        "name": instance.name,
+        "n": instance.n,
+        "ids": [str(label) for label in instance.ids],
+        "x": x,
+        "y": y,
+        "sphere": instance.sphere,
+        "costs": None if instance.table is None else instance.table.ravel(),
+    }
+
+
+def instance_from_row(row: Row) -> Instance:
+    name, ids = row["name"], tuple(as_ids(row["ids"]))
+    if row["costs"] is not None:
+        return Instance(name, ids, table=np.reshape(row["costs"], (row["n"],) * 3), metric="table")
+    return Instance(name, ids, np.column_stack([row["x"], row["y"]]), sphere=row["sphere"])
+
+
+def problem_columns(instance: Instance) -> Row:
+    """The columns by which runs and references name an instance under a metric."""
+    return {
+        "problem_id": instance.problem_id,
+        "instance_id": instance.content_id,
+        "instance": instance.name,
+        "n": instance.n,
+        "metric": instance.metric,
+        "angle_weight": instance.angle_weight,
+    }

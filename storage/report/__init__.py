@@ -1,0 +1,1 @@
+"""Charts and the offline page, from stored rows alone."""

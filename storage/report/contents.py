@@ -1,0 +1,167 @@
+"""What the report says, gathered from a store."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from qtsp.errors import InputError, unknown
+from storage.analysis.layouts import matrix_of, split_pipeline
+from storage.analysis.results import Results, load_results
+from storage.files.schema import Row
+from storage.store import Store
+from storage.report import sweep_charts
+from storage.report.chart import Chart
+from storage.report.study_charts import study_charts
+
+ALL_SIZES = "all"
+MOST_SIZES = 60  # that the filter offers
+POINT_BUDGET = 30_000  # for all Pareto plots together; it bounds the file's size
+MATRIX_ROWS, MATRIX_COLUMNS = 30, 10
+_PROVENANCE = """
+SELECT sweep, host, cpu, versions, count(*) AS runs, strftime(max(created), '%Y-%m-%d') AS date
+FROM runs WHERE ({where}
+) AND host IS NOT NULL GROUP BY ALL ORDER BY ALL
+"""
+_BEST_TOUR = """
+SELECT instance_id, pipeline, cost, tour FROM runs
+WHERE ({where}
+) AND metric = ? AND angle_weight IS NOT DISTINCT FROM ? AND metric <> 'table'
+  AND cost IS NOT NULL AND instance = coalesce(?, instance)
+ORDER BY n DESC, instance, cost LIMIT 1
+"""
+
+
+@dataclass
+class View:
+    """What one setting of the filters shows."""
+
+    note: str
+    charts: list[Chart]
+    front: list[Row]
+    matrix: list[Row]
+
+
+@dataclass
+class Section:
+    """One metric: a view for each size, and the charts that no size filter changes."""
+
+    views: dict[str, View]
+    charts: list[Chart]
+
+
+@dataclass
+class Study:
+    charts: list[Chart]
+    tested: list[Row]
+
+
+@dataclass
+class Contents:
+    sections: dict[str, Section]
+    studies: dict[str, Study]
+    failures: list[Row]
+    provenance: list[Row]
+    warnings: list[str] = field(default_factory=list)
+
+
+def gather(store: Store, where: str | None, instance: str | None) -> Contents:
+    groups = list(load_results(store.query, where))
+    if not groups:
+        raise InputError(
+            "there are no runs to report on" + (" that meet --where" if where else " yet")
+        )
+    if instance:
+        names = store.query("SELECT DISTINCT instance FROM runs")["instance"].to_pylist()
+        if instance not in names:
+            raise unknown("instance", instance, names)
+    labels = [results.label for results in groups]
+    points = POINT_BUDGET // sum(1 + min(MOST_SIZES, len(results.sizes)) for results in groups)
+    sections = {}
+    for results in groups:
+        label = results.label + (
+            f", {results.reference_kind}" if labels.count(results.label) > 1 else ""
+        )
+        sections[label] = _section(results, min(points, sweep_charts.MOST_POINTS))
+        sections[label].charts += _tour(store, results, where, instance)
+    provenance = store.query(_PROVENANCE.format(where=where or "true")).to_pylist()
+    contents = Contents(sections, _studies(store), store.failures(where), provenance)
+    if len(cpus := sorted({row["cpu"] for row in provenance})) > 1:
+        contents.warnings.append(
+            f"Timings from different CPUs are mixed ({'; '.join(cpus)}). "
+            "Keep to one with --where \"cpu = '…'\"."
+        )
+    return contents
+
+
+def _section(results: Results, points: int) -> Section:
+    ranking = results.ranking()
+    views, rankings = {ALL_SIZES: _view(results, ranking, points)}, {}
+    for n in results.sizes[:: len(results.sizes) // (MOST_SIZES + 1) + 1]:
+        part = results.of_size(n)
+        rankings[n] = part.ranking()
+        views[str(n)] = _view(part, rankings[n], points)
+    return Section(views, sweep_charts.size_charts(rankings, sweep_charts.featured(ranking)))
+
+
+def _view(results: Results, ranking: list[Row], points: int) -> View:
+    ranked = [row for row in ranking if row["instances"]]
+    instances = ranked[0]["instances"] if ranked else 0
+    note = f"{len(ranked)} pipelines, ranked on the {instances} instances that they all finished."
+    if others := len(ranking) - len(ranked):
+        note += f" {others} others, such as trials that were stopped early, lack some of these."
+    if ranked and ranked[0]["ratio"] is None:
+        note += " There is no reference, and so no ratio."
+    charts = [
+        sweep_charts.pareto_chart(ranking, results.reference_kind, points),
+        sweep_charts.profile_chart(results, sweep_charts.featured(ranking)),
+    ]
+    front = [
+        {"#": number, **{name: row[name] for name in ("pipeline", "ratio", "seconds")}}
+        for number, row in enumerate(sweep_charts.front_of(ranking), 1)
+    ]
+    return View(note, charts, front, _small_matrix(ranked))
+
+
+def _small_matrix(ranked: list[Row]) -> list[Row]:
+    """The matrix of the commonest constructions and improvements; a study adds many rare ones."""
+    parts = [split_pipeline(row["pipeline"]) for row in ranked]
+    rows, columns = (
+        dict(Counter(pair[side] for pair in parts).most_common(most))
+        for side, most in enumerate((MATRIX_ROWS, MATRIX_COLUMNS))
+    )
+    kept = [row for row, (a, b) in zip(ranked, parts, strict=True) if a in rows and b in columns]
+    return [
+        {name: value for name, value in row.items() if name not in ("metric", "reference")}
+        for row in sorted(matrix_of(kept, "ratio"), key=lambda row: -rows[row["construction"]])
+    ]
+
+
+def _tour(store: Store, results: Results, where: str | None, name: str | None) -> list[Chart]:
+    values = [results.metric, results.angle_weight, name]
+    runs = store.query(_BEST_TOUR.format(where=where or "true"), values).to_pylist()
+    return [sweep_charts.tour_chart(store.instance(run["instance_id"]), run) for run in runs]
+
+
+def _studies(store: Store) -> dict[str, Study]:
+    trials: dict[str, list[Row]] = {}
+    for row in store.query("FROM trials ORDER BY study, number").to_pylist():
+        trials.setdefault(row["study"], []).append(row)
+    columns = (
+        "pipeline",
+        "is_default",
+        "ratio",
+        "seconds",
+        "test_ratio",
+        "test_ratio_low",
+        "test_ratio_high",
+        "test_seconds",
+    )
+    return {
+        name: Study(
+            study_charts(rows),
+            [
+                {column.replace("_", " "): row[column] for column in columns}
+                for row in sorted((r for r in rows if r["test_ratio"]), key=lambda r: r["seconds"])
+            ],
+        )
+        for name, rows in trials.items()
+    }

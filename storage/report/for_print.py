@@ -1,0 +1,62 @@
+"""Charts as PDF and PNG, through Matplotlib."""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from storage.report.chart import Chart, Series
+
+_LOOKS: dict[str, dict] = {
+    "points": {"linestyle": "none", "marker": "o", "markersize": 3.5},
+    "line": {"marker": "o", "markersize": 2.5, "linewidth": 1.1},
+    "steps": {"drawstyle": "steps-post", "linewidth": 1.3},
+    "front": {"drawstyle": "steps-post", "marker": "o", "markersize": 4.5, "linewidth": 1.3},
+}
+
+
+def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
+    """Write STEM.pdf and STEM.png. `key` lists what the numbers beside the points stand for."""
+    with rc_context({"text.parse_math": False, "font.size": 9, "pdf.fonttype": 42}):
+        figure = Figure(figsize=(6.4, 4.2), dpi=150)
+        axes = figure.subplots()
+        for index, series in enumerate(chart.series):
+            _draw(axes, series, index)
+        axes.set(title=chart.title, xlabel=chart.x_title, ylabel=chart.y_title)
+        for name, axis, is_log in (("x", axes.xaxis, chart.log_x), ("y", axes.yaxis, chart.log_y)):
+            if is_log:
+                axes.set(**{f"{name}scale": "log"})
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(partial(_minor_label, axis))
+        axes.set_aspect("equal" if chart.equal_axes else "auto")
+        axes.grid(alpha=0.25)
+        if chart.has_legend:
+            axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
+        if key:
+            axes.text(1.03, 0.84, "\n".join(key), transform=axes.transAxes, va="top", fontsize=7)
+        box = figure.get_tightbbox().padded(0.1)
+        for suffix in ("pdf", "png"):
+            figure.savefig(f"{stem}.{suffix}", bbox_inches=box)
+
+
+def _minor_label(axis: Axis, value: float, position: int) -> str:
+    """Label 2 and 5 too, if the axis spans few powers of ten."""
+    low, high = axis.get_view_interval()
+    return f"{value:g}" if high < 100 * low and f"{value:e}"[0] in "25" else ""
+
+
+def _draw(axes: Axes, series: Series, index: int) -> None:
+    if series.style == "bars":
+        places = np.arange(len(series.y))
+        axes.barh(places + 0.4 * index - 0.2, series.x, 0.4, color=series.colour, label=series.name)
+        axes.set_yticks(places, series.y)
+        return
+    axes.plot(series.x, series.y, color=series.colour, label=series.name, **_LOOKS[series.style])
+    for number, x, y in zip(series.numbers, series.x, series.y, strict=False):
+        axes.annotate(
+            number, (x, y), (-4, -4), textcoords="offset points", ha="right", va="top", fontsize=7
+        )

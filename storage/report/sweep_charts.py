@@ -1,0 +1,118 @@
+"""The charts of a set of runs."""
+
+import numpy as np
+
+from qtsp.model.instance import Instance
+from storage.analysis.results import Results
+from storage.files.schema import Row
+from storage.report.chart import MUTED, PALETTE, Chart, Series, colour
+
+MOST_LINES = len(PALETTE)
+MOST_POINTS = 1500  # dominated pipelines in a Pareto plot
+PROFILE_STEPS = 100
+
+
+def front_of(ranking: list[Row]) -> list[Row]:
+    """The front, quickest first. Its members are numbered in this order."""
+    return sorted((row for row in ranking if row["pareto"]), key=lambda row: row["seconds"])
+
+
+def pareto_chart(ranking: list[Row], reference: str, most_points: int = MOST_POINTS) -> Chart:
+    front = front_of(ranking)
+    others = [row for row in ranking if row["ratio"] and not row["pareto"]]
+    title = "Ratio against time"
+    if len(others) > most_points:
+        title += f" ({most_points} of {len(others)} dominated pipelines)"
+        others = _spread(others, most_points)
+
+    def columns(rows: list[Row]) -> dict:
+        return {
+            "x": [row["seconds"] for row in rows],
+            "y": [row["ratio"] for row in rows],
+            "details": [f"{row['pipeline']}\n{row['instances']} instances" for row in rows],
+        }
+
+    series = [
+        Series("dominated", "points", colour=MUTED, **columns(others)),
+        Series("Pareto front", "front", numbers=_numbers(front), **columns(front)),
+    ]
+    return Chart(
+        "pareto", title, "mean seconds", f"cost / {reference} reference", series, log_x=True
+    )
+
+
+def _numbers(front: list[Row]) -> list[str]:
+    """Each member's number, but not where it would be printed over the one before."""
+    points = np.array([(np.log(max(row["seconds"], 1e-9)), row["ratio"]) for row in front])
+    numbers, last = [], np.inf
+    for number, point in enumerate(points, 1):
+        crowded = (np.abs(point - last) < 0.05 * np.ptp(points, axis=0)).all()
+        numbers.append("" if crowded else str(number))
+        last = last if crowded else point
+    return numbers
+
+
+def featured(ranking: list[Row]) -> list[str]:
+    """The few pipelines that get a line: a spread of the front, and then the best of the rest."""
+    rest = [row for row in ranking if row["instances"] and not row["pareto"]]
+    return [row["pipeline"] for row in (_spread(front_of(ranking), MOST_LINES) + rest)[:MOST_LINES]]
+
+
+def _spread(rows: list[Row], count: int) -> list[Row]:
+    return [
+        rows[place] for place in np.linspace(0, len(rows) - 1, min(count, len(rows)), dtype=int)
+    ]
+
+
+def size_charts(rankings: dict[int, list[Row]], pipelines: list[str]) -> list[Chart]:
+    rows = {n: {row["pipeline"]: row for row in ranking} for n, ranking in rankings.items()}
+
+    def lines(value: str) -> list[Series]:
+        series = []
+        for index, name in enumerate(pipelines):
+            sizes = [n for n in rows if rows[n].get(name, {}).get(value) is not None]
+            series.append(
+                Series(name, "line", sizes, [rows[n][name][value] for n in sizes], colour(index))
+            )
+        return series
+
+    return [
+        Chart("ratio-by-size", "Ratio against size", "points", "ratio", lines("ratio")),
+        Chart(
+            "time-by-size",
+            "Time against size",
+            "points",
+            "mean seconds",
+            lines("seconds"),
+            log_y=True,
+        ),
+    ]
+
+
+def profile_chart(results: Results, pipelines: list[str]) -> Chart:
+    """Performance profiles (Dolan and Moré) on cost, against the best ranked pipeline."""
+    cells = {name: column[results.counted] for name, column in results.cells.items()}
+    best = np.full(results.cells["problem"].max() + 1, np.inf)
+    np.minimum.at(best, cells["problem"], cells["log_cost"])
+    excess = 100 * np.expm1(cells["log_cost"] - best[cells["problem"]])
+    curves = {
+        name: np.sort(excess[cells["pipeline"] == results.pipelines.index(name)])
+        for name in pipelines
+    }
+    end = max((curve[-1] for curve in curves.values()), default=0.0)
+    series = []
+    for index, (name, curve) in enumerate(curves.items()):
+        steps = np.unique([0, *curve[:: len(curve) // PROFILE_STEPS + 1], curve[-1], end])
+        shares = np.searchsorted(curve, steps, side="right") / len(curve)
+        series.append(Series(name, "steps", steps.tolist(), shares.tolist(), colour(index)))
+    return Chart(
+        "profile", "Performance profiles", "cost above the best, %", "share of instances", series
+    )
+
+
+def tour_chart(instance: Instance, run: Row) -> Chart:
+    rows = np.array([*run["tour"], run["tour"][0]]) - 1
+    x, y = instance.plane[instance.stop_of[rows]].T.tolist()
+    series = Series("", "line", x, y, details=[str(instance.ids[row]) for row in rows])
+    title = f"Best tour of {instance.name}: {run['cost']:,.1f}\n{run['pipeline']}"
+    return Chart("tour", title, "", "", [series], equal_axes=True)

@@ -1,0 +1,1 @@
+"""All that touches Ray's start-up, addresses and jobs."""

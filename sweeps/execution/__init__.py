@@ -1,0 +1,1 @@
+"""Carrying out a plan: batches, the executor, workers and their sandbox."""

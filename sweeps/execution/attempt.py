@@ -1,0 +1,76 @@
+"""Carries out one job in this process, and names how it ended."""
+
+import faulthandler
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+
+from qtsp.model.context import Context, Memo
+from qtsp.kernels.deadline import Deadline
+from qtsp.errors import Crash, MethodError, Overrun
+from qtsp.model.instance import Instance
+from qtsp.engines.lp.relaxation import relax
+from qtsp.pipelines.pipeline import parse
+from qtsp.pipelines.plugins.python import describe
+from qtsp.pipelines.runner import run_pipeline
+from qtsp.pipelines.warmup import warm_up, warm_up_bound
+from sweeps.specs.jobs import Job, Limits, Result
+
+
+def prepare(job: Job, instance: Instance) -> None:
+    """Load and compile all that the job needs, before any clock starts."""
+    if job.reference == "lp":
+        warm_up_bound()
+    else:
+        for stage in (job.pipeline or parse("exact")).stages:
+            warm_up(stage, instance)
+
+
+def attempt(job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
+    # The time limit caps runs. A reference that was cut short would not be the reference.
+    deadline = Deadline(limits.time_limit if job.pipeline else None)
+    context = Context(instance, deadline, job.seed, limits.solver, memo)
+    try:
+        with redirect_stdout(sys.stderr):  # what a plug-in prints is not a result
+            return _bound(context) if job.reference == "lp" else _run(job, context)
+    except MethodError as error:
+        return failure(error)
+    except (Exception, SystemExit) as error:
+        return Result("error", describe(error))
+
+
+def failure(error: MethodError) -> Result:
+    status = (
+        "timeout"
+        if isinstance(error, Overrun)
+        else "crash"
+        if isinstance(error, Crash)
+        else "error"
+    )
+    return Result(status, str(error))
+
+
+@contextmanager
+def backstop(seconds: float | None) -> Iterator[None]:
+    """End this process if the block overruns, even inside native code."""
+    if seconds:
+        faulthandler.dump_traceback_later(min(seconds, 1e8), exit=True, file=2)
+    try:
+        yield
+    finally:
+        if seconds:
+            faulthandler.cancel_dump_traceback_later()
+
+
+def _bound(context: Context) -> Result:
+    start = context.clock()
+    bound = relax(context).bound
+    return Result("ok", None, None, None, bound, *context.clock().minus(start))
+
+
+def _run(job: Job, context: Context) -> Result:
+    outcome = run_pipeline(job.pipeline or parse("exact"), context)
+    status, message = (
+        ("timeout", "stopped at the time limit") if outcome.timed_out else ("ok", None)
+    )
+    return Result(status, message, outcome.tour, outcome.cost, outcome.bound, *outcome.times)

@@ -1,0 +1,94 @@
+"""A child process for jobs that may hang, crash or exhaust memory, so that we can say which."""
+
+import atexit
+import os
+import subprocess
+import sys
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from typing import Any
+
+from qtsp.model.context import Memo
+from qtsp.errors import Crash, MethodError
+from qtsp.model.instance import Instance
+from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree, supervise
+from sweeps.execution.attempt import attempt, failure, prepare
+from sweeps.specs.jobs import Job, Limits, Result
+
+CRASH_ATTEMPTS = 3
+
+
+class Sandbox:
+    """The child lives from job to job, and is started again after it has died."""
+
+    def __init__(self) -> None:
+        self._child: subprocess.Popen[bytes] | None = None
+        self._instance: Instance | None = None
+        atexit.register(self.close)
+
+    def attempt(self, job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
+        for _ in range(CRASH_ATTEMPTS):
+            try:
+                result = self._send(job, instance, memo, limits)
+            except MethodError as error:
+                self.close()
+                result = failure(error)
+            except BaseException:
+                self.close()
+                raise
+            if result.status != "crash":
+                return result
+        return result._replace(message=f"{result.message}, in each of {CRASH_ATTEMPTS} attempts")
+
+    def close(self) -> None:
+        if self._child:
+            kill_tree(self._child)
+            self._pipe.close()
+        self._child = self._instance = None
+
+    def _send(self, job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
+        child = self._child or self._start()
+        try:
+            self._pipe.send((job, None if instance is self._instance else instance, memo, limits))
+            self._instance = instance
+            self._pipe.recv()  # it is warm
+            kill_after = limits.kill_after if job.pipeline else None
+            supervise(child, self._pipe.poll, kill_after, limits.memory_limit)
+            result, learnt = self._pipe.recv()
+        except (EOFError, OSError) as error:
+            raise Crash.of_exit(child.wait()) from error
+        memo |= learnt
+        return result
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        self._pipe, theirs = Pipe()
+        with theirs:
+            self._child = subprocess.Popen(
+                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=2,
+                env={"OMP_NUM_THREADS": "1", **os.environ},
+                start_new_session=True,
+                preexec_fn=die_with_parent,
+            )
+        return self._child
+
+
+def _serve(pipe: Connection) -> None:
+    instance: Any = None
+    while True:
+        try:
+            job, sent, memo, limits = pipe.recv()
+        except EOFError:
+            return
+        instance, known = sent or instance, set(memo)
+        prepare(job, instance)
+        pipe.send(None)
+        result = attempt(job, instance, memo, limits)
+        pipe.send((result, {key: memo[key] for key in memo.keys() - known}))
+
+
+if __name__ == "__main__":
+    os.set_inheritable(int(sys.argv[1]), False)
+    _serve(Connection(int(sys.argv[1])))

@@ -1,0 +1,67 @@
+"""What a worker does with a batch."""
+
+import time
+from dataclasses import replace
+
+from qtsp.model.context import Memo
+from qtsp.model.instance import Instance
+from qtsp.pipelines.runner import prefix_key
+from sweeps.execution.attempt import attempt, backstop, prepare
+from sweeps.specs.jobs import Batch, Job, Limits, Reply, Result
+from sweeps.cluster.provenance import machine
+from sweeps.execution.sandbox import Sandbox
+
+SLICE_SECONDS = 0.5
+CACHED_CELLS = 4_000_000  # entries of n² arrays that recent instances may keep alive
+
+_sandbox = Sandbox()
+_recent: dict[str, Instance] = {}
+
+
+def work(batch: Batch, limits: Limits, expendable: bool) -> Reply:
+    """Do jobs for about half a second, so that finished work soon reaches the store.
+
+    An `expendable` process may end itself over a built-in method that overruns.
+    """
+    instance, memo = _remembered(batch.instance), dict(batch.memo)
+    results: list[Result] = []
+    end = time.monotonic() + SLICE_SECONDS
+    for job in batch.jobs:
+        if batch.losses or limits.memory_limit or _has_plugin(job):
+            results.append(_sandbox.attempt(job, instance, memo, limits))
+        else:
+            prepare(job, instance)
+            with backstop(limits.kill_after if expendable and job.pipeline else None):
+                results.append(attempt(job, instance, memo, limits))
+        if time.monotonic() > end:
+            break
+    return Reply(results, _still_useful(memo, batch.jobs[len(results) :], limits), machine())
+
+
+def _has_plugin(job: Job) -> bool:
+    return job.pipeline is not None and not all(s.method.builtin for s in job.pipeline.stages)
+
+
+def _remembered(instance: Instance) -> Instance:
+    """The copy of an instance that already has its cost arrays."""
+    key = instance.problem_id
+    known = _recent.pop(key, None) or replace(instance)  # inline, the driver's stays light
+    while _recent and sum(map(_cells, [known, *_recent.values()])) > CACHED_CELLS:
+        del _recent[next(iter(_recent))]
+    _recent[key] = known
+    return known
+
+
+def _cells(instance: Instance) -> int:
+    return 1000 + instance.n ** (2 if instance.table is None else 3)
+
+
+def _still_useful(memo: Memo, later: list[Job], limits: Limits) -> Memo:
+    """The LP, which a study's later trials use too, and the prefixes of the jobs that are left."""
+    wanted = {
+        prefix_key(prefix, job.seed, limits.solver)
+        for job in later
+        if job.pipeline
+        for prefix in job.pipeline.prefixes
+    }
+    return {key: entry for key, entry in memo.items() if key in wanted or key.startswith("lp")}

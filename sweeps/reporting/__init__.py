@@ -1,1 +1,0 @@
-"""The report: charts described once, and drawn by Plotly for the page and Matplotlib for print."""

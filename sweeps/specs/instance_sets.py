@@ -1,0 +1,73 @@
+"""The `[instances]` table of a spec: files, generated instances, or both."""
+
+import glob
+from collections.abc import Callable
+from pathlib import Path
+
+from pydantic import NonNegativeInt, PositiveInt
+
+from qtsp.errors import InputError
+from qtsp.model.generator import generate
+from qtsp.model.instance import Instance
+from qtsp.io.reader import read
+from sweeps.specs.spec_file import Many, Section, at
+
+MAX_INSTANCES = 100_000
+
+
+class Generate(Section):
+    sizes: Many[PositiveInt]
+    count: PositiveInt = 1
+    seed: NonNegativeInt = 1
+
+
+class InstanceSet(Section):
+    files: Many[str] = []  # noqa: RUF012
+    generate: Generate | None = None
+    columns: Many[str] | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    def count(self, folder: Path) -> int:
+        """How many instances there are at most, found without reading or drawing any."""
+        drawn = len(self.generate.sizes) * self.generate.count if self.generate else 0
+        count = len(self._paths(folder)) + drawn
+        if not count:
+            raise InputError(
+                "names no instance; give files = [...] or generate = { sizes = [...] }"
+            )
+        if count > MAX_INSTANCES:
+            raise InputError(f"{count:,} instances are more than the limit of {MAX_INSTANCES:,}")
+        return count
+
+    def load(self, folder: Path, notify: Callable[[str], None]) -> list[Instance]:
+        self.count(folder)
+        options = self.model_dump(exclude={"files", "generate"})
+        instances = [read(path, **options) for path in self._paths(folder)]
+        if self.generate:
+            with at("generate"):
+                instances += generate(**self.generate.model_dump())
+        distinct: dict[str, Instance] = {}
+        for instance in instances:
+            for message in instance.notices:
+                notify(f"{instance.name}: {message}")
+            if (first := distinct.setdefault(instance.content_id, instance)) is not instance:
+                notify(f"{instance.name} is the same instance as {first.name}, and counts once")
+        return list(distinct.values())
+
+    def _paths(self, folder: Path) -> list[Path]:
+        paths: list[Path] = []
+        for written in self.files:
+            pattern = Path(written.replace("\\", "/")).expanduser()
+            if (folder / pattern).is_file():
+                matches = [str(pattern)]
+            else:
+                matches = sorted(glob.glob(str(pattern), root_dir=folder, recursive=True))
+            found = [folder / match for match in matches if (folder / match).is_file()]
+            if not found:
+                raise InputError(
+                    f"files: no file matches {written!r}; paths are relative to {folder}"
+                )
+            paths += found
+        return list(dict.fromkeys(paths))

@@ -1,0 +1,79 @@
+"""The units of work that pass between the driver and the workers."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from qtsp.kernels.arrays import Tour
+from qtsp.model.context import DEFAULT_SOLVER, Memo
+from qtsp.model.instance import Instance
+from qtsp.pipelines.pipeline import Pipeline
+from qtsp.kernels.sources import digest
+
+GRACE_SECONDS, GRACE_SHARE = 2.0, 0.1
+
+
+class Limits(NamedTuple):
+    time_limit: float | None = None
+    memory_limit: int | None = None  # MB
+    solver: str = DEFAULT_SOLVER
+
+    @property
+    def kill_after(self) -> float | None:
+        """When a run that ignores its time limit is killed."""
+        return self.time_limit and self.time_limit * (1 + GRACE_SHARE) + GRACE_SECONDS
+
+
+class Job(NamedTuple):
+    """A run of a pipeline, or else the computing of a reference ("lp" or "optimum")."""
+
+    pipeline: Pipeline | None
+    seed: int = 0
+    reference: str = ""
+
+    def key(self, instance: Instance, limits: Limits) -> str:
+        """Identifies the result: equal keys give equal tours."""
+        if self.pipeline is None:
+            return reference_id(instance, self.reference)
+        return self._hash(instance, limits, self.pipeline.identity)
+
+    def row_id(self, instance: Instance, limits: Limits) -> str:
+        """Like `key`, without versions and defaults, so that a newer method supersedes an older."""
+        return self._hash(instance, limits, str(self.pipeline))
+
+    def _hash(self, instance: Instance, limits: Limits, pipeline: str) -> str:
+        assert self.pipeline is not None
+        seed = self.seed if self.pipeline.random else None
+        solver = limits.solver if self.pipeline.uses_solver else None
+        return digest(f"{instance.problem_id} {pipeline} {seed} {limits.time_limit} {solver}")
+
+
+def reference_id(instance: Instance, kind: str) -> str:
+    return digest(instance.problem_id, kind)
+
+
+@dataclass
+class Batch:
+    """Jobs on one instance, in an order that lets them share what `memo` holds."""
+
+    instance: Instance
+    jobs: list[Job]
+    memo: Memo = field(default_factory=dict)
+    losses: int = 0  # how often a worker died with these jobs
+
+
+class Result(NamedTuple):
+    status: str  # ok, timeout, error or crash
+    message: str | None = None
+    tour: Tour | None = None
+    cost: float | None = None
+    bound: float | None = None
+    seconds: float | None = None
+    wall_seconds: float | None = None
+
+
+class Reply(NamedTuple):
+    """The results of a batch's first jobs. A worker hands the rest back when its time is up."""
+
+    results: list[Result]
+    memo: Memo
+    machine: dict[str, str]

@@ -1,0 +1,83 @@
+"""The keys of a sweep spec, and those that it shares with a tuning spec."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from qtsp.errors import InputError
+from qtsp.engines.integer.ilp import check_solver
+from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
+from qtsp.model.method import Method, Param
+from qtsp.pipelines.plugins.program import program_method
+from qtsp.pipelines.registry import methods
+from sweeps.specs.instance_sets import InstanceSet
+from sweeps.specs.jobs import Limits
+from sweeps.specs.spec_file import Many, Section, at
+
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+class ProgramParam(Section):
+    default: Any
+    low: float | None = None
+    high: float | None = None
+    choices: list[str] = []  # noqa: RUF012
+    log: bool = False
+
+    def declare(self) -> Param:
+        if self.low is None or self.high is None:
+            return Param(self.default, choices=tuple(self.choices), tune=tuple(self.choices))
+        return Param(self.default, self.low, self.high, tune=(self.low, self.high), log=self.log)
+
+
+class Program(Section):
+    name: str
+    command: Annotated[list[str], Field(min_length=1)]
+    role: Literal["construction", "improvement"] = "construction"
+    params: dict[str, ProgramParam] = {}  # noqa: RUF012
+
+    def declare(self, folder: Path) -> Method:
+        params = {name.lower(): param.declare() for name, param in self.params.items()}
+        return program_method(self.name, self.command, self.role, params, folder)
+
+
+class CommonSpec(Section):
+    name: Annotated[str, Field(min_length=1)]
+    angle_weight: NonNegativeFloat = DEFAULT_ANGLE_WEIGHT
+    reference: str = "lp"
+    time_limit: PositiveFloat | None = None
+    memory_limit: PositiveInt | None = None
+    solver: str = "HiGHS"
+    plugins: Many[str] = []  # noqa: RUF012
+    programs: Many[Program] = []  # noqa: RUF012
+
+    def catalog(self, folder: Path) -> dict[str, Method]:
+        with at("programs"):
+            programs = [program.declare(folder) for program in self.programs]
+        with at("plugins"):
+            return methods(
+                [*(folder / name.replace("\\", "/") for name in self.plugins), *programs]
+            )
+
+    def limits(self, solver: str | None = None) -> Limits:
+        with at("solver"):
+            return Limits(self.time_limit, self.memory_limit, check_solver(solver or self.solver))
+
+
+class Grid(Section):
+    constructions: Annotated[Many[str], Field(alias="construct", min_length=1)]
+    improve: Annotated[Many[str], Field(min_length=1)] = ["none"]  # noqa: RUF012
+    params: dict[str, Any] = {}  # noqa: RUF012
+
+
+class SweepSpec(CommonSpec):
+    metrics: Annotated[Many[str], Field(min_length=1)] = ["angle"]  # noqa: RUF012
+    seeds: Annotated[Many[Seed], Field(min_length=1)] = [1]  # noqa: RUF012
+    pipelines: Many[str] = []  # noqa: RUF012
+    grid: Many[Grid] = []  # noqa: RUF012
+    instances: InstanceSet
+
+    def require_pipelines(self) -> None:
+        if not self.pipelines and not self.grid:
+            raise InputError('names no pipeline; give pipelines = ["cif+2opt"] or a [[grid]]')

@@ -1,0 +1,120 @@
+"""optuna-dashboard on a store's studies, with the report beside it: on loopback, read-only."""
+
+import os
+import threading
+from collections.abc import Callable, Iterable
+from copy import deepcopy
+from pathlib import Path
+from socketserver import ThreadingMixIn
+from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
+
+import optuna
+import optuna_dashboard
+from optuna.storages import InMemoryStorage
+from optuna.storages.journal import JournalStorage
+from optuna.trial import TrialState
+
+from qtsp.errors import InputError, QtspError
+from qtsp.io.tables import to_json
+from storage.store import open as open_store
+from storage.report.build import page_data, render_page
+from storage.report.contents import gather
+from tune.journal import OBJECTIVES, open_journal, studies_folder
+
+HOST = "127.0.0.1"
+REPORT_PATH = "/report"
+_OWN_NAMES = (HOST, "localhost")
+
+
+class Mirror:
+    """The finished trials of all the store's journals, copied into the one storage that
+    optuna-dashboard takes. The journals themselves are only read.
+    """
+
+    def __init__(self, folder: Path | None) -> None:
+        self.storage = InMemoryStorage()
+        self._folder, self._lock = folder, threading.Lock()
+        self._journals: dict[Path, JournalStorage] = {}
+        self._copied: set[tuple[str, int]] = set()
+
+    def refresh(self) -> None:
+        with self._lock:
+            for path in sorted(self._folder.glob("*.log")) if self._folder else ():
+                if path not in self._journals:
+                    self._journals[path] = open_journal(path)
+                for name in optuna.get_all_study_names(self._journals[path]):
+                    self._copy(optuna.load_study(study_name=name, storage=self._journals[path]))
+
+    def _copy(self, source: optuna.Study) -> None:
+        name = source.study_name
+        copy = optuna.create_study(
+            storage=self.storage, study_name=name, directions=source.directions, load_if_exists=True
+        )
+        if not copy.metric_names:
+            copy.set_metric_names(OBJECTIVES)
+        for trial in source.get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
+            if (name, trial.number) not in self._copied:
+                labels = {
+                    "number": trial.number,
+                    "pipeline": trial.user_attrs["pipeline"],
+                    "state": trial.user_attrs["outcome"]["state"],
+                }
+                shown = deepcopy(trial)
+                shown.user_attrs = labels
+                copy.add_trial(shown)
+                self._copied.add((name, trial.number))
+
+
+class Dashboard:
+    """The WSGI application."""
+
+    def __init__(self, store: str | os.PathLike[str]) -> None:
+        self._store = open_store(store)
+        self._mirror = Mirror(
+            None if os.fspath(store).startswith("s3://") else studies_folder(store)
+        )
+        self._optuna = optuna_dashboard.wsgi(self._mirror.storage)
+
+    def __call__(self, environ: dict[str, Any], start: Callable[..., Any]) -> Iterable[bytes]:
+        def answer(status: str, text: str, kind: str = "text/plain") -> list[bytes]:
+            start(
+                status, [("Content-Type", f"{kind}; charset=utf-8"), ("Cache-Control", "no-store")]
+            )
+            return [text.encode()]
+
+        if environ["REQUEST_METHOD"] not in ("GET", "HEAD"):
+            return answer("405 Method Not Allowed", "This dashboard is read-only.")
+        if environ.get("HTTP_HOST", HOST).partition(":")[0] not in _OWN_NAMES:  # DNS rebinding
+            return answer("403 Forbidden", f"Open this dashboard as {HOST} or localhost.")
+        path = environ["PATH_INFO"].rstrip("/")
+        if path in (REPORT_PATH, f"{REPORT_PATH}/data"):
+            try:
+                contents = gather(self._store, None, None)
+            except QtspError as error:
+                return answer("503 Service Unavailable", str(error))
+            if path == REPORT_PATH:
+                return answer("200 OK", render_page(contents, live=True), "text/html")
+            return answer("200 OK", to_json(page_data(contents)), "application/json")
+        if path.startswith(("/api", "/csv")):
+            self._mirror.refresh()
+        return self._optuna(environ, start)
+
+
+class _Server(ThreadingMixIn, WSGIServer):
+    daemon_threads = True
+
+
+class _Handler(WSGIRequestHandler):
+    def log_message(self, format: str, *arguments: Any) -> None:
+        """Requests are not news."""
+
+
+def make_dashboard(store: str | os.PathLike[str], port: int) -> WSGIServer:
+    application = Dashboard(store)
+    try:
+        return make_server(HOST, port, application, _Server, _Handler)
+    except OSError as error:
+        raise InputError(
+            f"cannot listen on port {port}: {error.strerror}; give another --port"
+        ) from error
