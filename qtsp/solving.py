@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from qtsp.model.context import DEFAULT_SOLVER, Context
-from qtsp.kernels.deadline import Deadline
-from qtsp.errors import InputError
 from qtsp.engines.integer.ilp import check_solver
-from qtsp.model.instance import Id, Instance
+from qtsp.engines.lp.relaxation import MAX_N, relax
+from qtsp.errors import InputError
 from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
-from qtsp.engines.lp.relaxation import MAX_N, relax
+from qtsp.kernels.deadline import Deadline
+from qtsp.model.context import DEFAULT_SOLVER, Context
+from qtsp.model.instance import Id, Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.registry import Plugin, methods
 from qtsp.pipelines.runner import run_pipeline

@@ -10,9 +10,9 @@ import pyarrow as pa
 from qtsp.errors import InputError, unknown
 from qtsp.model.instance import Instance
 from storage.analysis import comparison, layouts, verification
+from storage.analysis.results import Results, load_results
 from storage.files.instances import instance_from_row
 from storage.files.location import Location, is_store, locate
-from storage.analysis.results import Results, load_results
 from storage.files.schema import Row
 from storage.files.sql import Database
 

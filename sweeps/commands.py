@@ -10,8 +10,8 @@ from storage import commands as storage_commands
 from storage.commands import StoreOption, Where, open_store, show_summary
 
 if TYPE_CHECKING:
-    from sweeps.specs.plan import Plan
     from sweeps.session import Setting
+    from sweeps.specs.plan import Plan
 
 app = typer.Typer()
 PANEL = "Run experiments"
@@ -43,8 +43,8 @@ def sweep(
 ) -> None:
     """Run a spec's pipelines on its instances. A second call runs only what is missing."""
     from sweeps import submission
-    from sweeps.specs.plan import make_plan
     from sweeps.session import Setting
+    from sweeps.specs.plan import make_plan
     from sweeps.sweep import find_missing
 
     setting, plan = Setting(store, address, workers, inline), make_plan(spec, solver, notice)

@@ -12,12 +12,12 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.runner import checked_tour
 from storage.files.instances import instance_row, problem_columns
 from storage.files.location import locate
-from storage.store import DEFAULT_STORE, Store
 from storage.files.writer import Writer
+from storage.store import DEFAULT_STORE, Store
 from sweeps.execution.executor import Done, Executor
 from sweeps.execution.interrupts import Interrupts
-from sweeps.specs.jobs import Job, Limits, Result, reference_id
 from sweeps.execution.pools import InlinePool, Pool, RayPool
+from sweeps.specs.jobs import Job, Limits, Result, reference_id
 from sweeps.specs.references import COMPUTED, Reference
 
 

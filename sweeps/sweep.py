@@ -9,9 +9,9 @@ from storage.files.schema import Row
 from storage.store import DEFAULT_STORE, Store
 from sweeps.execution.batching import make_batches
 from sweeps.execution.executor import Done
+from sweeps.session import Observer, Session, Setting, reference_jobs
 from sweeps.specs.jobs import Job
 from sweeps.specs.plan import Plan, make_plan
-from sweeps.session import Observer, Session, Setting, reference_jobs
 from sweeps.specs.spec_file import SpecSource
 
 

@@ -4,13 +4,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
-from qtsp.model.context import Memo
 from qtsp.errors import InputError
+from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline
 from sweeps.execution.batching import make_batches
-from sweeps.specs.jobs import Job, Result
 from sweeps.session import Observer, Session, reference_jobs, reference_value
+from sweeps.specs.jobs import Job, Result
 from tune.search.racing import Record
 from tune.spec import StudyPlan
 

@@ -7,8 +7,8 @@ import numpy as np
 from optuna.trial import FrozenTrial, TrialState
 
 from qtsp.pipelines.pipeline import Pipeline, parse
-from storage.files.schema import Row
 from storage.analysis.statistics import corner_beyond, geometric_interval, hypervolume, on_front
+from storage.files.schema import Row
 from storage.store import DEFAULT_STORE
 from sweeps.session import Observer, Session, Setting
 from sweeps.specs.spec_file import SpecSource

@@ -149,8 +149,8 @@ def methods(
     format: FormatOption = Format.table,
 ) -> None:
     """List the methods, or their parameters."""
-    from qtsp.pipelines import registry
     from qtsp.cli.listing import method_rows, parameter_rows
+    from qtsp.pipelines import registry
 
     catalog = registry.methods(plugin or ())
     show(parameter_rows(catalog) if parameters else method_rows(catalog), format)

@@ -1,8 +1,8 @@
 """The registry as tables, for `qtsp methods` and the manual."""
 
+from qtsp.io.tables import Row
 from qtsp.model.method import Param
 from qtsp.pipelines.registry import Catalog
-from qtsp.io.tables import Row
 
 
 def method_rows(catalog: Catalog) -> list[Row]:

@@ -5,13 +5,13 @@ from qtsp.engines.annealing.furnace import rehearse_mending
 from qtsp.engines.annealing.landscape import survey
 from qtsp.engines.annealing.population import evolve
 from qtsp.engines.annealing.settings import TUNED, Settings
-from qtsp.kernels.arrays import Tour
-from qtsp.engines.moves.insertion import cif
-from qtsp.engines.moves.nearest import nn
-from qtsp.model.context import Context
-from qtsp.model.costs import tour_cost
 from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.engines.lp.sparse_graph import near_graph
+from qtsp.engines.moves.insertion import cif
+from qtsp.engines.moves.nearest import nn
+from qtsp.kernels.arrays import Tour
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost
 from qtsp.model.method import Param, declare
 
 DEFAULT_SECONDS = 3.0

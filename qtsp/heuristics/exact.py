@@ -1,11 +1,11 @@
 """`exact`: an optimal tour, from a good first tour and a proof or a better one."""
 
+from qtsp.engines.exact.branch_and_bound import UNLIMITED, rehearse_search
+from qtsp.engines.exact.windows import ENGINE, ENGINES
 from qtsp.heuristics.anneal import anneal
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
-from qtsp.engines.exact.branch_and_bound import UNLIMITED, rehearse_search
-from qtsp.engines.exact.windows import ENGINE, ENGINES
 from qtsp.model.method import construction
 
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 
 from qtsp.errors import InputError, unknown
-from qtsp.model.instance import MAX_POINTS, Id, check_size
 from qtsp.io.delimited import Grid, looks_numeric
 from qtsp.io.values import Points, as_ids, coordinate, repeated, to_float, to_int
+from qtsp.model.instance import MAX_POINTS, Id, check_size
 
 ROLES = {
     "x": "x|xcoord(inate)?|coordx|posx|xpos(ition)?|pointx|xm|xkm|east(ing)?",

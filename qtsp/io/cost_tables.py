@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from qtsp.kernels.arrays import Flags, Floats
 from qtsp.errors import InputError
-from qtsp.model.instance import MAX_MAGNITUDE, MAX_TABLE_POINTS, Instance, check_size
 from qtsp.io.values import to_float, to_int
+from qtsp.kernels.arrays import Flags, Floats
+from qtsp.model.instance import MAX_MAGNITUDE, MAX_TABLE_POINTS, Instance, check_size
 
 
 def is_cost_table(text: str) -> bool:

@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator
 from typing import Any
 
-from qtsp.kernels.arrays import Ints
 from qtsp.errors import InputError
-from qtsp.model.instance import Instance
 from qtsp.io.values import Points, as_ids, coordinate, repeated
+from qtsp.kernels.arrays import Ints
+from qtsp.model.instance import Instance
 
 
 def parse_points(text: str) -> Points:

@@ -9,8 +9,8 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from qtsp.errors import InputError, unknown
-from qtsp.model.instance import Id, Instance
 from qtsp.io.tours import rows_of
+from qtsp.model.instance import Id, Instance
 
 
 def plot_tour(

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from qtsp.errors import InputError
-from qtsp.model.instance import Instance, from_points
 from qtsp.io import geojson, tsplib
 from qtsp.io.columns import points_from_grid
 from qtsp.io.cost_tables import from_costs, is_cost_table, parse_cost_table
 from qtsp.io.delimited import Grid, split_table
 from qtsp.io.text import read_text, stem
 from qtsp.io.values import Points
+from qtsp.model.instance import Instance, from_points
 
 
 def read(

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from qtsp.kernels.arrays import Ints
 from qtsp.errors import InputError
-from qtsp.model.instance import Id, Instance
 from qtsp.io import geojson, tsplib
 from qtsp.io.delimited import split_rows
+from qtsp.io.tables import as_csv, spreadsheet_safe
 from qtsp.io.text import read_text, write_text
 from qtsp.io.values import repeated, to_int
-from qtsp.io.tables import as_csv, spreadsheet_safe
+from qtsp.kernels.arrays import Ints
+from qtsp.model.instance import Id, Instance
 
 
 def read_tour(path: str | PathLike[str], instance: Instance) -> list[Id]:

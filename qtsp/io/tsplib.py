@@ -6,8 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from qtsp.errors import InputError
-from qtsp.model.instance import MAX_POINTS, Id, Instance, check_size
 from qtsp.io.values import Points, coordinate, repeated, to_int
+from qtsp.model.instance import MAX_POINTS, Id, Instance, check_size
 
 Line = tuple[int, list[str]]  # its number, and its words
 

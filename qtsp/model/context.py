@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from qtsp.kernels.arrays import Costs, Ints
-from qtsp.model.costs import turn
 from qtsp.kernels.deadline import Deadline
-from qtsp.model.instance import Instance
 from qtsp.kernels.stopwatch import Times, now
+from qtsp.model.costs import turn
+from qtsp.model.instance import Instance
 
 DEFAULT_SOLVER = "HiGHS"
 Result = TypeVar("Result")

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.errors import InputError, unknown
-from qtsp.model.geometry import canonical, flatten, legs
+from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.sources import digest
+from qtsp.model.geometry import canonical, flatten, legs
 
 METRICS = ("angle", "angle-distance")
 DEFAULT_ANGLE_WEIGHT = 40.0

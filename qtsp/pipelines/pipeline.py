@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from qtsp.errors import InputError, unknown
+from qtsp.kernels.sources import digest
 from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Value, Values
 from qtsp.pipelines.registry import ALIASES, Catalog, methods
-from qtsp.kernels.sources import digest
 from qtsp.pipelines.stages import split_stages
 
 _STAGE = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*")

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from qtsp.kernels.arrays import Tour
-from qtsp.model.context import Context
 from qtsp.errors import MethodError
-from qtsp.pipelines.pipeline import Pipeline, Stage
+from qtsp.kernels.arrays import Tour
 from qtsp.kernels.sources import digest
 from qtsp.kernels.stopwatch import Times
+from qtsp.model.context import Context
+from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.warmup import warm_up
 
 

@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 from filelock import FileLock
 
+from qtsp.engines.lp.relaxation import relax
+from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
+from qtsp.kernels.sources import ROOT, cache_folder, digest, module_digest
 from qtsp.model.context import Context
 from qtsp.model.generator import generate
 from qtsp.model.instance import Instance
-from qtsp.engines.lp.relaxation import relax
-from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.model.method import home_module
 from qtsp.pipelines.pipeline import Stage
 from qtsp.pipelines.plugins.python import PluginFunction
-from qtsp.kernels.sources import ROOT, cache_folder, digest, module_digest
 
 _TRIAL_VALUES = {"iterations": 1000, "k": 6, "c": 8}  # these keep a trial run short
 _warm: set[str] = set()

@@ -4,8 +4,8 @@ import numpy as np
 
 from qtsp.errors import InputError, QtspError, unknown
 from storage.analysis.results import Results
-from storage.files.schema import Row
 from storage.analysis.statistics import geometric_interval
+from storage.files.schema import Row
 
 TIE = 1e-9
 

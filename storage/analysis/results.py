@@ -11,8 +11,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
-from storage.files.schema import Row
 from storage.analysis.statistics import on_front
+from storage.files.schema import Row
 
 _CELLS = """
 WITH attempts AS (

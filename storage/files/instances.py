@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qtsp.model.instance import Instance
 from qtsp.io.values import as_ids
+from qtsp.model.instance import Instance
 from storage.files.schema import Row
 
 

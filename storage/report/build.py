@@ -11,10 +11,10 @@ from plotly.offline import get_plotlyjs
 
 from qtsp.errors import InputError
 from storage.files.location import write_atomically
-from storage.store import DEFAULT_STORE, Store
-from storage.store import open as open_store
 from storage.report.chart import Chart
 from storage.report.contents import ALL_SIZES, Contents, gather
+from storage.store import DEFAULT_STORE, Store
+from storage.store import open as open_store
 
 MOST_KEY_LINES = 30
 

@@ -7,10 +7,10 @@ from qtsp.errors import InputError, unknown
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.results import Results, load_results
 from storage.files.schema import Row
-from storage.store import Store
 from storage.report import sweep_charts
 from storage.report.chart import Chart
 from storage.report.study_charts import study_charts
+from storage.store import Store
 
 ALL_SIZES = "all"
 MOST_SIZES = 60  # that the filter offers

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from storage.files.schema import Row
 from storage.analysis.statistics import corner_beyond, hypervolume, on_front
+from storage.files.schema import Row
 from storage.report.chart import MUTED, Chart, Series, colour
 
 MOST_POINTS = 1000

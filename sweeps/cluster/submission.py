@@ -8,9 +8,9 @@ from unittest.mock import patch
 
 from qtsp.errors import InputError, QtspError
 from sweeps.cluster.connection import QUIET, require_listener
-from sweeps.specs.plan import Plan
 from sweeps.cluster.provenance import code_version
 from sweeps.session import Setting
+from sweeps.specs.plan import Plan
 
 PLAN_FILE = "plan.pickle"
 

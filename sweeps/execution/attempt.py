@@ -5,11 +5,11 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
-from qtsp.model.context import Context, Memo
-from qtsp.kernels.deadline import Deadline
-from qtsp.errors import Crash, MethodError, Overrun
-from qtsp.model.instance import Instance
 from qtsp.engines.lp.relaxation import relax
+from qtsp.errors import Crash, MethodError, Overrun
+from qtsp.kernels.deadline import Deadline
+from qtsp.model.context import Context, Memo
+from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import parse
 from qtsp.pipelines.plugins.python import describe
 from qtsp.pipelines.runner import run_pipeline

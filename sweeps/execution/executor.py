@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
-from sweeps.specs.jobs import Batch, Job, Reply, Result
 from sweeps.execution.pools import Finished, Pool
+from sweeps.specs.jobs import Batch, Job, Reply, Result
 
 MOST_JOBS = 500  # sent to a worker at once
 MOST_LOSSES = 4

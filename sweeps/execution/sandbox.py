@@ -8,8 +8,8 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
 
-from qtsp.model.context import Memo
 from qtsp.errors import Crash, MethodError
+from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree, supervise
 from sweeps.execution.attempt import attempt, failure, prepare

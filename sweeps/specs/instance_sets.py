@@ -7,9 +7,9 @@ from pathlib import Path
 from pydantic import NonNegativeInt, PositiveInt
 
 from qtsp.errors import InputError
+from qtsp.io.reader import read
 from qtsp.model.generator import generate
 from qtsp.model.instance import Instance
-from qtsp.io.reader import read
 from sweeps.specs.spec_file import Many, Section, at
 
 MAX_INSTANCES = 100_000

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from qtsp.kernels.arrays import Tour
+from qtsp.kernels.sources import digest
 from qtsp.model.context import DEFAULT_SOLVER, Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline
-from qtsp.kernels.sources import digest
 
 GRACE_SECONDS, GRACE_SHARE = 2.0, 0.1
 

@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from qtsp.engines.lp.relaxation import MAX_N
 from qtsp.errors import InputError, unknown
-from qtsp.model.instance import Instance
 from qtsp.io.delimited import split_rows
 from qtsp.io.text import read_text
 from qtsp.io.values import to_float
-from qtsp.engines.lp.relaxation import MAX_N
+from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import parse
 from sweeps.specs.spec_file import at
 

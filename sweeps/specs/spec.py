@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
-from qtsp.errors import InputError
 from qtsp.engines.integer.ilp import check_solver
+from qtsp.errors import InputError
 from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
 from qtsp.model.method import Method, Param
 from qtsp.pipelines.plugins.program import program_method

@@ -17,9 +17,9 @@ from optuna.trial import TrialState
 
 from qtsp.errors import InputError, QtspError
 from qtsp.io.tables import to_json
-from storage.store import open as open_store
 from storage.report.build import page_data, render_page
 from storage.report.contents import gather
+from storage.store import open as open_store
 from tune.journal import OBJECTIVES, open_journal, studies_folder
 
 HOST = "127.0.0.1"

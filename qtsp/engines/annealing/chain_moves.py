@@ -12,11 +12,18 @@ import numpy as np
 
 from qtsp.engines.annealing.cover import Cover, Index, attach, open_cover, undo
 from qtsp.engines.annealing.landscape import CANDIDATES, Landscape, rank_candidates
-from qtsp.engines.annealing.stretches import COUNT, Stretches, count_cycles, drop_edge, lay_out, new_stretches
+from qtsp.engines.annealing.stretches import (
+    COUNT,
+    Stretches,
+    count_cycles,
+    drop_edge,
+    lay_out,
+    new_stretches,
+)
 from qtsp.kernels.arrays import Ints
-from qtsp.model.costs import turn
 from qtsp.kernels.jit import kernel, leaf
 from qtsp.kernels.randomness import bits, uniform
+from qtsp.model.costs import turn
 
 DEEPEST = 12
 WILD_NOISE = 100.0

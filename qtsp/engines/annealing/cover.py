@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.engines.moves.chains import components
+from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.kernels.jit import kernel, leaf
 
 Index = np.uintp  # unsigned, which spares Numba a wrap-around test on each access

@@ -4,9 +4,9 @@ import numpy as np
 
 from qtsp.engines.annealing.stretches import lay_out, new_stretches
 from qtsp.kernels.arrays import Costs, Floats, Ints
-from qtsp.model.costs import turn
 from qtsp.kernels.jit import kernel, leaf
 from qtsp.kernels.randomness import below
+from qtsp.model.costs import turn
 
 LEAST_GAIN = 1e-4  # costs are scaled to about 1, in single precision
 

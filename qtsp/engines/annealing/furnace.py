@@ -12,12 +12,12 @@ from qtsp.engines.annealing.chain_moves import Climate, anneal_steps
 from qtsp.engines.annealing.cover import cycles_in, neighbours_in
 from qtsp.engines.annealing.landscape import Landscape
 from qtsp.engines.annealing.settings import Settings
-from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.engines.moves.greedy_merge import merge_greedily
-from qtsp.model.context import Context
-from qtsp.model.costs import tour_cost, turn
+from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
 from qtsp.kernels.randomness import new_stream
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost, turn
 
 PATIENCE = 12  # turns for which a cover may stay split into cycles
 BY_COST = attrgetter("cost")

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Floats, Ints, Vertex
-from qtsp.model.costs import is_table, turn
-from qtsp.kernels.deadline import Deadline
-from qtsp.kernels.jit import kernel
 from qtsp.engines.lp.pricing import Problem, edge_costs, edge_terms, neighbour
 from qtsp.engines.lp.rough_duals import rough_duals
+from qtsp.kernels.arrays import Costs, Floats, Ints, Vertex
+from qtsp.kernels.deadline import Deadline
+from qtsp.kernels.jit import kernel
+from qtsp.model.costs import is_table, turn
 
 CANDIDATES = 10  # at most: each takes six bits of one random draw
 FORBIDDEN = 1e9  # for a triple that drops a fixed edge; costs are scaled to about 1

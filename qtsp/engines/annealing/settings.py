@@ -1,4 +1,4 @@
-"""The annealer's constants. `scripts/anneal_study.toml` is the study that tunes them."""
+"""The annealer's constants. `scripts/benchmarks/anneal_study.toml` is the study that tunes them."""
 
 from typing import NamedTuple
 

@@ -10,14 +10,14 @@ from qtsp.engines.annealing.cover import cycles_in
 from qtsp.engines.annealing.furnace import rehearse_mending
 from qtsp.engines.annealing.landscape import landscape_of
 from qtsp.engines.annealing.population import evolve
-from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
-from qtsp.model.context import Context
-from qtsp.model.costs import tour_cost
-from qtsp.kernels.deadline import Deadline
 from qtsp.engines.exact.search import search
 from qtsp.engines.lp.ascent import ascend, diffuse
 from qtsp.engines.lp.pricing import Problem, make_problem, price
 from qtsp.engines.lp.relaxation import finish
+from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
+from qtsp.kernels.deadline import Deadline
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost
 
 SWEEPS = (10, 15, 25, 40, 60)
 RISE = 1.25  # from one cut-off to the next

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints
 from qtsp.engines.moves.chains import NONE
+from qtsp.kernels.arrays import Floats, Ints
 from qtsp.kernels.jit import kernel, leaf
 
 FEWEST_SWEEPS, MOST_SWEEPS = 3, 12

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints
-from qtsp.engines.moves.chains import NONE
-from qtsp.kernels.deadline import expired
 from qtsp.engines.exact.node import OPEN, SOLVED, Node, new_scratch, tighten
-from qtsp.kernels.jit import kernel, leaf
 from qtsp.engines.lp.pricing import Triples
+from qtsp.engines.moves.chains import NONE
+from qtsp.kernels.arrays import Floats, Ints
+from qtsp.kernels.deadline import expired
+from qtsp.kernels.jit import kernel, leaf
 
 
 @kernel

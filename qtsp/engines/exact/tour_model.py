@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Ints
-from qtsp.engines.moves.chains import components
-from qtsp.model.context import Context
-from qtsp.model.costs import tour_cost
-from qtsp.kernels.deadline import Deadline
 from qtsp.engines.exact.branch_and_bound import UNLIMITED, Found
 from qtsp.engines.integer.ilp import chosen, solve_model
 from qtsp.engines.lp.ascent import ascend, diffuse
 from qtsp.engines.lp.pricing import Triples, make_problem, price
+from qtsp.engines.moves.chains import components
+from qtsp.kernels.arrays import Costs, Ints
+from qtsp.kernels.deadline import Deadline
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost
 
 
 def solve_tour_model(

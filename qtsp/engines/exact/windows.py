@@ -6,15 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
-from qtsp.engines.moves.chains import NONE
-from qtsp.model.context import Context
-from qtsp.model.costs import tour_cost, turn
 from qtsp.engines.exact.branch_and_bound import UNLIMITED, branch_and_bound
 from qtsp.engines.exact.tour_model import solve_tour_model
+from qtsp.engines.moves.chains import NONE
 from qtsp.engines.moves.three_opt import descend_three
 from qtsp.engines.moves.two_opt import descend
+from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost, turn
 from qtsp.model.method import Param
 
 ENGINE = Param("search", choices=("search", "pulp"), help="our own exact search, or the ILP")
@@ -76,7 +76,9 @@ def _shortest_tie(costs: Costs, mates: Ints, points: Floats, order: Tour, stop: 
     Under the angle metric a window often has many optima, and the paper leaves the choice open.
     """
     squares = np.square(points[:, None] - points).sum(axis=2)
-    grain = math.ldexp(1.0, math.frexp(costs.max())[1] - 40)  # keeps sums exact; see `qtsp.model.costs`
+    grain = math.ldexp(
+        1.0, math.frexp(costs.max())[1] - 40
+    )  # keeps sums exact; see `qtsp.model.costs`
     tiebreak = grain * np.round(2**14 * squares / squares.max())
     other = descend_three(_with_tiebreak(costs, mates, tiebreak), order.copy(), stop)
     return other if tour_cost(costs, other) <= tour_cost(costs, order) else order

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import highspy
 
-from qtsp.model.context import DEFAULT_SOLVER, Context
 from qtsp.errors import InputError, MethodError, unknown
+from qtsp.model.context import DEFAULT_SOLVER, Context
 
 # Our models are small and tight, and HiGHS would spend most of its time in these.
 _HIGHS_OPTIONS = {

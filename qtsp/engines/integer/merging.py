@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Floats, Ints
-from qtsp.engines.moves.chains import components
-from qtsp.model.context import Context
-from qtsp.model.costs import link
 from qtsp.engines.integer.few_pieces import best_connections, is_quick
 from qtsp.engines.integer.ilp import chosen, solve_model
 from qtsp.engines.lp.highs import LinearProgram
+from qtsp.engines.moves.chains import components
+from qtsp.kernels.arrays import Costs, Floats, Ints
 from qtsp.kernels.jit import kernel
+from qtsp.model.context import Context
+from qtsp.model.costs import link
 
 LARGE_MODEL = 300  # connections
 FIRST_TRY = 6  # connections per piece that the first, restricted model gets

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, neighbour, price, shift_duals
 from qtsp.kernels.arrays import Floats, Ints
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.jit import kernel, leaf
-from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, neighbour, price, shift_duals
 
 KEPT = 10.0  # triples whose reduced cost is more temperatures than this are left out
 REACH = 3.0  # temperatures that a dual may move before the kept triples are listed again

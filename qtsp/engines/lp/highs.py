@@ -3,9 +3,9 @@
 import highspy
 import numpy as np
 
+from qtsp.errors import MethodError
 from qtsp.kernels.arrays import Floats, Ints
 from qtsp.kernels.deadline import Deadline
-from qtsp.errors import MethodError
 
 
 class LinearProgram:

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Floats, Ints
 from qtsp.engines.moves.chains import NONE
-from qtsp.model.costs import turn
-from qtsp.kernels.jit import kernel, leaf
 from qtsp.engines.moves.partners import cheapest_turns, heading_order
+from qtsp.kernels.arrays import Costs, Floats, Ints
+from qtsp.kernels.jit import kernel, leaf
+from qtsp.model.costs import turn
 
 
 class Problem(NamedTuple):

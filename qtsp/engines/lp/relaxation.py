@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints
-from qtsp.engines.moves.insertion import cif
-from qtsp.model.context import Context
-from qtsp.model.costs import tour_cost
-from qtsp.kernels.deadline import Deadline
-from qtsp.engines.lp.highs import LinearProgram
 from qtsp.engines.lp.ascent import BRISK, PATIENT, ascend, diffuse
+from qtsp.engines.lp.highs import LinearProgram
 from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, make_problem, price, shift_duals
 from qtsp.engines.lp.rough_duals import duals_from_sparse_graph
+from qtsp.engines.moves.insertion import cif
+from qtsp.kernels.arrays import Floats, Ints
+from qtsp.kernels.deadline import Deadline
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost
 
 MAX_N = 1002
 ALL_EDGES_UP_TO = 500  # points; more start from a sparse graph's duals

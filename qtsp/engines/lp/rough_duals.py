@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Floats, Ints
-from qtsp.model.context import Context
-from qtsp.kernels.deadline import Deadline
-from qtsp.model.generator import generate
 from qtsp.engines.lp.ascent import ascend, diffuse
 from qtsp.engines.lp.pricing import Problem, make_problem
 from qtsp.engines.lp.sparse_graph import WIDTH, even_out_the_rest, near_graph, widen, widenings
+from qtsp.kernels.arrays import Costs, Floats, Ints
+from qtsp.kernels.deadline import Deadline
+from qtsp.model.context import Context
+from qtsp.model.generator import generate
 
 SWEEPS = (10, 15, 20, 30)
 

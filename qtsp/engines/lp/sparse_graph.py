@@ -6,8 +6,8 @@ A graph is a row of neighbours for each vertex, padded with the vertex itself. I
 import numpy as np
 
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
-from qtsp.model.costs import turn
 from qtsp.kernels.jit import kernel
+from qtsp.model.costs import turn
 
 NEAREST, PRICED, WIDTH = 18, 8, 56  # an instance must have more points than WIDTH
 

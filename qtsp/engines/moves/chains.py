@@ -3,8 +3,8 @@
 import numpy as np
 
 from qtsp.kernels.arrays import Costs, Ints, Tour
-from qtsp.model.costs import turn
 from qtsp.kernels.jit import kernel, leaf
+from qtsp.model.costs import turn
 
 PREVIOUS, NEXT = 0, 1
 NONE = -1

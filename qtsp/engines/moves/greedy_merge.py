@@ -3,9 +3,9 @@
 import numpy as np
 
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
-from qtsp.model.costs import link
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.jit import kernel
+from qtsp.model.costs import link
 
 
 def merge_greedily(

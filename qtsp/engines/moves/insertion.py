@@ -2,15 +2,23 @@
 
 import numpy as np
 
+from qtsp.engines.moves.chains import (
+    NEXT,
+    PREVIOUS,
+    add_cycle,
+    insert,
+    insertion_cost,
+    no_links,
+    walk,
+)
+from qtsp.engines.moves.partners import cheapest_turns, heading_order
 from qtsp.kernels.arrays import Costs, Ints, Tour
-from qtsp.engines.moves.chains import NEXT, PREVIOUS, add_cycle, insert, insertion_cost, no_links, walk
-from qtsp.model.context import Context
-from qtsp.model.costs import link, turn
 from qtsp.kernels.deadline import expired
 from qtsp.kernels.jit import kernel, leaf
-from qtsp.model.method import construction
-from qtsp.engines.moves.partners import cheapest_turns, heading_order
 from qtsp.kernels.ties import lesser
+from qtsp.model.context import Context
+from qtsp.model.costs import link, turn
+from qtsp.model.method import construction
 
 
 @construction("cif")

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.engines.moves.chains import NEXT, NONE, PREVIOUS, join, no_links, walk
 from qtsp.engines.moves.free_set import fill, free_set, is_free, pop_lowest, take
 from qtsp.engines.moves.lens_procedure import GAMMA, Lenses, fill_lens, make_lenses
+from qtsp.engines.moves.two_opt import descend
+from qtsp.kernels.arrays import Costs, Ints, Tour
+from qtsp.kernels.deadline import expired
+from qtsp.kernels.jit import kernel, leaf
+from qtsp.kernels.ties import lesser
 from qtsp.model.context import Context
 from qtsp.model.costs import link, tour_cost, turn
-from qtsp.kernels.deadline import expired
-from qtsp.engines.moves.two_opt import descend
-from qtsp.kernels.jit import kernel, leaf
 from qtsp.model.method import Param, construction
-from qtsp.kernels.ties import lesser
 
 LOOK_AHEAD = {
     "width": Param(1, 1, 8, help="choices tried at each step of the look-ahead; 1 is none"),

@@ -3,8 +3,8 @@
 import numpy as np
 
 from qtsp.kernels.arrays import Costs, Floats, Ints
-from qtsp.model.costs import is_table, turn
 from qtsp.kernels.jit import leaf
+from qtsp.model.costs import is_table, turn
 
 
 def heading_order(costs: Costs, neighbours: Ints | None = None) -> Ints:

@@ -6,12 +6,12 @@ A reconnection is three bits: reverse B, reverse C, swap B and C.
 
 import numpy as np
 
+from qtsp.engines.moves.two_opt import around, reverse
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
+from qtsp.kernels.deadline import expired
+from qtsp.kernels.jit import kernel, leaf
 from qtsp.model.context import Context
 from qtsp.model.costs import link, turn
-from qtsp.kernels.deadline import expired
-from qtsp.engines.moves.two_opt import around, reverse
-from qtsp.kernels.jit import kernel, leaf
 from qtsp.model.method import improvement
 
 REVERSE_B, REVERSE_C, SWAP = 1, 2, 4

@@ -1,10 +1,10 @@
 """2-opt (section 6). It takes each improving move as it finds it, and scans on from there."""
 
 from qtsp.kernels.arrays import Costs, Ints, Tour
-from qtsp.model.context import Context
-from qtsp.model.costs import link
 from qtsp.kernels.deadline import expired
 from qtsp.kernels.jit import kernel, leaf
+from qtsp.model.context import Context
+from qtsp.model.costs import link
 from qtsp.model.method import improvement
 
 

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints, Tour
+from qtsp.engines.exact.branch_and_bound import rehearse_search
+from qtsp.engines.exact.windows import ENGINE, best_cycle
+from qtsp.engines.integer.merging import merge_optimally
 from qtsp.engines.moves.chains import NEXT, NONE, add_cycle, no_links, walk
 from qtsp.engines.moves.free_set import free_set, take
 from qtsp.engines.moves.greedy_merge import merge_greedily
 from qtsp.engines.moves.insertion import cif, complete
 from qtsp.engines.moves.lens_procedure import GAMMA, fill_lens, make_lenses
 from qtsp.engines.moves.nearest import LOOK_AHEAD
-from qtsp.model.context import Context
-from qtsp.engines.exact.branch_and_bound import rehearse_search
-from qtsp.engines.integer.merging import merge_optimally
-from qtsp.engines.exact.windows import ENGINE, best_cycle
+from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
+from qtsp.model.context import Context
 from qtsp.model.method import Method, Param, construction
 
 CORE = Param(20, 2, 60, tune=(2, 30), help="stop peeling at this many points; solve them exactly")

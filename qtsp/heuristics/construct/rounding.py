@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from qtsp.kernels.arrays import Flags, Ints, Tour
-from qtsp.engines.moves.chains import NONE, components
-from qtsp.engines.moves.insertion import cif, complete
-from qtsp.model.context import Context
 from qtsp.engines.integer.merging import merge_optimally, rehearse_merging
 from qtsp.engines.lp.relaxation import MAX_N, Relaxation, relax, relax_fixed
 from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
+from qtsp.engines.moves.chains import NONE, components
+from qtsp.engines.moves.insertion import cif, complete
+from qtsp.kernels.arrays import Flags, Ints, Tour
+from qtsp.model.context import Context
 from qtsp.model.method import Method, Param, construction
 
 PARAMS = {

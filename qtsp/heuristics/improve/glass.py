@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qtsp.engines.exact.branch_and_bound import rehearse_search
+from qtsp.engines.exact.windows import ENGINE, Window, reconnect
 from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
-from qtsp.engines.exact.branch_and_bound import rehearse_search
-from qtsp.engines.exact.windows import ENGINE, Window, reconnect
 from qtsp.model.method import Param, improvement
 
 STRIDE = 2 / 3

@@ -5,15 +5,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
-from qtsp.engines.moves.chains import NEXT, PREVIOUS, add_cycle, insert, insertion_cost, join, no_links, walk
+from qtsp.engines.moves.chains import (
+    NEXT,
+    PREVIOUS,
+    add_cycle,
+    insert,
+    insertion_cost,
+    join,
+    no_links,
+    walk,
+)
 from qtsp.engines.moves.lens_procedure import GAMMA, thickness
-from qtsp.model.context import Context
-from qtsp.model.costs import tour_cost, turn
+from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.deadline import expired
 from qtsp.kernels.jit import kernel, leaf
-from qtsp.model.method import Param, improvement
 from qtsp.kernels.randomness import below, new_stream, uniform
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost, turn
+from qtsp.model.method import Param, improvement
 
 CHOICES = ("least-cost", "random", "combined")
 LEAST_COST, RANDOM, COMBINED = range(3)

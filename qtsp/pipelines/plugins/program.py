@@ -12,16 +12,16 @@ from pathlib import Path
 
 import numpy as np
 
-from qtsp.kernels.arrays import Tour
-from qtsp.model.context import Context
 from qtsp.errors import Crash, InputError, MethodError, Overrun, unknown
-from qtsp.model.instance import Instance
 from qtsp.io.cost_tables import format_cost_table
 from qtsp.io.tours import read_tour, write_tour
 from qtsp.io.tsplib import format_points
+from qtsp.kernels.arrays import Tour
+from qtsp.kernels.sources import digest
+from qtsp.model.context import Context
+from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Param, Role, Value
 from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree
-from qtsp.kernels.sources import digest
 
 PLACEHOLDER = re.compile(r"(?<!\{)\{([\w-]+)\}")
 PROVIDED = ("instance", "tour", "out", "seed", "metric", "angle_weight", "time_limit", "python")

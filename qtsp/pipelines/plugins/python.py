@@ -10,8 +10,8 @@ from types import ModuleType
 from typing import Any
 
 from qtsp.errors import InputError
-from qtsp.model.method import Method
 from qtsp.kernels.sources import digest
+from qtsp.model.method import Method
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import qtsp
-from qtsp.model.context import Context
 from qtsp.engines.lp.ascent import diffuse
 from qtsp.engines.lp.pricing import make_problem, price
 from qtsp.engines.lp.relaxation import relax, relax_fixed
 from qtsp.engines.lp.rough_duals import duals_from_sparse_graph
 from qtsp.heuristics.construct.rounding import Rounded
+from qtsp.model.context import Context
 from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
 from tests.qtsp.reference import Paper, edges_of
 

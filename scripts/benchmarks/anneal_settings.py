@@ -1,9 +1,9 @@
 """A plug-in that lays `anneal`'s constants open, for the study in anneal_study.toml."""
 
 import qtsp
-from qtsp.heuristics.anneal import search
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.settings import TUNED, Settings
+from qtsp.heuristics.anneal import search
 
 SECONDS = 0.4
 SPREAD = 1.8  # each constant may grow or shrink by this factor

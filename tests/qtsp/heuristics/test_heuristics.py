@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qtsp
+from qtsp.engines.moves import three_opt, two_opt
 from qtsp.engines.moves.chains import NEXT, PREVIOUS, add_cycle, no_links, walk
 from qtsp.engines.moves.free_set import free_set, take
 from qtsp.engines.moves.lens_procedure import fill_lens, make_lenses, thickness
 from qtsp.heuristics.construct.peeling import convex_hull
+from qtsp.heuristics.improve import lens
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
-from qtsp.engines.moves import three_opt, two_opt
-from qtsp.heuristics.improve import lens
 from tests.helpers import METRICS, instance_of, random_points
 from tests.qtsp.reference import Paper, edges_of
 

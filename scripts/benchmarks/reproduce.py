@@ -13,9 +13,9 @@ from paper import PUBLISHED_SIZES, point_sets, published
 from qtsp.cli.output import Format, notice, show
 from qtsp.errors import QtspError
 from qtsp.pipelines.pipeline import parse
-from sweeps.specs.plan import make_plan
 from sweeps.progress import watched
 from sweeps.session import Setting
+from sweeps.specs.plan import make_plan
 from sweeps.sweep import execute
 
 

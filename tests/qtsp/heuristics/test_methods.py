@@ -5,12 +5,12 @@ import pytest
 from numba.core import event
 
 import qtsp
-from qtsp.model.context import Context
 from qtsp.kernels.deadline import Deadline
+from qtsp.kernels.stopwatch import now
+from qtsp.model.context import Context
 from qtsp.model.instance import from_points
 from qtsp.pipelines.pipeline import parse
 from qtsp.pipelines.runner import checked_tour, run_pipeline
-from qtsp.kernels.stopwatch import now
 from qtsp.pipelines.warmup import warm_up
 from tests.helpers import METRICS, random_points, random_table
 

@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qtsp
-from qtsp.heuristics.anneal import search
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.chain_moves import Climate, anneal_steps
 from qtsp.engines.annealing.cover import Index, cycles_in, neighbours_in
@@ -14,10 +13,11 @@ from qtsp.engines.annealing.landscape import survey
 from qtsp.engines.annealing.population import Population
 from qtsp.engines.annealing.settings import TUNED
 from qtsp.engines.annealing.stretches import count_cycles, drop_edge, lay_out, new_stretches
-from qtsp.model.context import Context
-from qtsp.kernels.deadline import Deadline
 from qtsp.engines.lp.sparse_graph import near_graph
+from qtsp.heuristics.anneal import search
+from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.randomness import new_stream
+from qtsp.model.context import Context
 from tests.helpers import METRICS, instance_of, random_points
 
 KINDS = (*METRICS, "table")

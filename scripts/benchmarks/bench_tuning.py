@@ -11,7 +11,7 @@ import tune
 from storage.analysis.statistics import hypervolume
 from sweeps.cluster.connection import connect
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 CORNER = (2.0, 1.0)  # ratio and seconds, beyond all that is useful on these instances
 SPEC = {
     "train": {"generate": {"sizes": [120, 160], "count": 8, "seed": 1}},

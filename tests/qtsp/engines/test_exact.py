@@ -5,12 +5,12 @@ import pulp
 import pytest
 
 import qtsp
+from qtsp.engines.exact.branch_and_bound import branch_and_bound
+from qtsp.engines.exact.windows import ENGINES, Window, reconnect
+from qtsp.engines.integer.merging import merge_optimally
+from qtsp.heuristics.improve.glass import windows
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
-from qtsp.engines.exact.branch_and_bound import branch_and_bound
-from qtsp.engines.integer.merging import merge_optimally
-from qtsp.engines.exact.windows import ENGINES, Window, reconnect
-from qtsp.heuristics.improve.glass import windows
 from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
 from tests.qtsp.reference import Paper, edges_of
 

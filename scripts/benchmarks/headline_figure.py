@@ -1,6 +1,6 @@
 """Draws docs/front.png: the paper's points, our versions of them, and `anneal`.
 
-It takes the stores of scripts/reproduce and of scripts/bench_anneal.py.
+It takes the stores of scripts/reproduce and of scripts/benchmarks/bench_anneal.py.
 """
 
 import sys
@@ -50,7 +50,7 @@ def main(reproduction, anneal):
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
-    figure.savefig(Path(__file__).parent.parent / "docs/front.png")
+    figure.savefig(Path(__file__).parents[2] / "docs/front.png")
 
 
 if __name__ == "__main__":

@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qtsp
+from qtsp.engines.moves.partners import cheapest_turns, heading_order
 from qtsp.model.costs import tour_cost, turn
 from qtsp.model.instance import from_points
-from qtsp.engines.moves.partners import cheapest_turns, heading_order
 from tests.helpers import METRICS, instance_of, random_points
 from tests.qtsp.reference import cost_by_formula
 
