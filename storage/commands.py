@@ -1,6 +1,7 @@
 """The subcommands that read a store."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -124,3 +125,18 @@ def verify(store: StoreOption = "results") -> None:
         typer.echo(problem)
     typer.echo(f"{result.checked} costs recomputed, {len(result.problems)} problem(s)")
     raise typer.Exit(1 if result.problems else 0)
+
+
+@app.command(rich_help_panel=PANEL)
+def report(
+    store: StoreOption = "results",
+    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("report"),
+    where: Where = None,
+    instance: Annotated[str | None, typer.Option(help="Whose best tour to draw.")] = None,
+) -> None:
+    """Write one HTML file that opens offline, and its figures as PDF and PNG."""
+    from storage.files.location import existing
+    from storage.files.sql import Database
+    from storage.report.build import write_report
+
+    typer.echo(write_report(Database(existing(store), notice), out, where, instance))

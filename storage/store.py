@@ -7,37 +7,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from qtsp.errors import InputError, unknown
+from qtsp.errors import unknown
 from qtsp.model.instance import Instance
-from storage.analysis import comparison, layouts, verification
+from storage.analysis import comparison, layouts, status, verification
 from storage.analysis.results import Results, load_results
-from storage.files.instances import instance_from_row
-from storage.files.location import Location, is_store, locate
+from storage.files.instances import find_instance
+from storage.files.location import DEFAULT_STORE, Location, existing
 from storage.files.schema import Row
 from storage.files.sql import Database
-
-DEFAULT_STORE = "results"
-_STATUS = """
-WITH latest AS (
-    FROM sweeps QUALIFY row_number() OVER (PARTITION BY name ORDER BY created DESC) = 1),
-written AS (
-    SELECT sweep_id, count(*) AS new, max(created) AS last_row FROM current_runs GROUP BY ALL),
-outcomes AS (
-    SELECT sweep AS name, count(*) FILTER (status = 'ok') AS ok,
-           count(*) FILTER (status = 'timeout') AS timeout,
-           count(*) FILTER (status = 'error') AS error, count(*) FILTER (status = 'crash') AS crash
-    FROM current_runs GROUP BY ALL)
-SELECT name, origin, planned, reused + coalesce(new, 0) AS done, coalesce(ok, 0) AS ok,
-       coalesce(timeout, 0) AS timeout, coalesce(error, 0) AS error, coalesce(crash, 0) AS crash,
-       strftime(coalesce(last_row, created), '%Y-%m-%d %H:%M:%S') AS updated_utc
-FROM latest LEFT JOIN written USING (sweep_id) LEFT JOIN outcomes USING (name) ORDER BY created
-"""
-_FAILURES = """
-SELECT pipeline, status, count(*) AS runs, min(instance) AS example,
-       arg_min(message, instance) AS message
-FROM runs WHERE status <> 'ok' AND ({where}
-) GROUP BY ALL ORDER BY runs DESC, pipeline, status
-"""
 
 
 class Store:
@@ -81,11 +58,11 @@ class Store:
 
     def status(self) -> list[Row]:
         """How far each sweep and study has come."""
-        return self.query(_STATUS).to_pylist()
+        return status.status(self._database)
 
     def failures(self, where: str | None = None) -> list[Row]:
         """The runs that did not end `ok`, counted by pipeline and status."""
-        return self.query(_FAILURES.format(where=where or "true")).to_pylist()
+        return status.failures(self._database, where)
 
     def verify(self) -> verification.Verification:
         """Read every file and recompute every cost."""
@@ -93,10 +70,7 @@ class Store:
 
     def instance(self, name: str) -> Instance:
         """A stored instance, by its name or its `instance_id`."""
-        rows = self.query("FROM instances WHERE ? IN (name, id) ORDER BY created DESC", [name])
-        if not len(rows):
-            raise unknown("instance", name, self.query("SELECT name FROM instances")[0].to_pylist())
-        return instance_from_row(rows.to_pylist()[0])
+        return find_instance(self._database, name)
 
     def _results(self, where: str | None) -> list[Results]:
         return list(load_results(self.query, where))
@@ -106,10 +80,7 @@ def open(
     store: str | os.PathLike[str] = DEFAULT_STORE, on_damage: Callable[[str], None] = warnings.warn
 ) -> Store:
     """Open the store in a folder, or at an s3:// address."""
-    location = locate(store)
-    if not is_store(location):
-        raise InputError(f"there is no store at {location.name}; run a sweep, or give --store")
-    return Store(location, on_damage)
+    return Store(existing(store), on_damage)
 
 
 def _checked(value: str) -> str:

@@ -1,4 +1,4 @@
-"""The subcommands that run a sweep and report on it."""
+"""The subcommands that run a sweep."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from qtsp.cli.output import notice
-from storage import commands as storage_commands
-from storage.commands import StoreOption, Where, open_store, show_summary
+from storage.commands import StoreOption, show_summary
 
 if TYPE_CHECKING:
-    from sweeps.session import Setting
+    from sweeps.setting import Setting
     from sweeps.specs.plan import Plan
 
 app = typer.Typer()
@@ -42,8 +41,8 @@ def sweep(
     ] = None,
 ) -> None:
     """Run a spec's pipelines on its instances. A second call runs only what is missing."""
-    from sweeps import submission
-    from sweeps.session import Setting
+    from sweeps.cluster import submission
+    from sweeps.setting import Setting
     from sweeps.specs.plan import make_plan
     from sweeps.sweep import find_missing
 
@@ -56,7 +55,8 @@ def sweep(
             f"{stored} stored, {plan.size - stored} to run"
         )
     elif submit:
-        job = submission.submit(submit, plan, setting, retry_failed, fail_fast)
+        setting.check_submittable()
+        job = submission.submit(submit, (plan, setting, retry_failed, fail_fast))
         typer.echo(job)
         notice(f"submitted; follow it with: ray job logs --follow --address {submit} {job}")
     else:
@@ -84,16 +84,3 @@ def _execute(plan: "Plan", setting: "Setting", retry_failed: bool, fail_fast: bo
     if result.failed:
         notice(f"{result.failed} failed; `qtsp status` says why, and --retry-failed repeats them")
         raise typer.Exit(1)
-
-
-@app.command(rich_help_panel=storage_commands.PANEL)
-def report(
-    store: StoreOption = "results",
-    out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("report"),
-    where: Where = None,
-    instance: Annotated[str | None, typer.Option(help="Whose best tour to draw.")] = None,
-) -> None:
-    """Write one HTML file that opens offline, and its figures as PDF and PNG."""
-    from storage.report.build import write_report
-
-    typer.echo(write_report(open_store(store), out, where, instance))

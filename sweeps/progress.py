@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
 from qtsp.cli.output import notice
-from sweeps.session import Observer
+from sweeps.observer import Observer
 
 LOG_EVERY_SECONDS = 20
 

@@ -1,53 +1,25 @@
 """One driver's hold on a store and a pool. Sweeps and studies both work through it."""
 
 import json
-import os
 import uuid
 from contextlib import ExitStack
-from dataclasses import dataclass
 from typing import Any
 
-from qtsp.errors import InputError, MethodError
+from qtsp.errors import MethodError
 from qtsp.model.instance import Instance
 from qtsp.pipelines.runner import checked_tour
 from storage.files.instances import instance_row, problem_columns
 from storage.files.location import locate
 from storage.files.writer import Writer
-from storage.store import DEFAULT_STORE, Store
+from storage.store import Store
 from sweeps.execution.executor import Done, Executor
 from sweeps.execution.interrupts import Interrupts
+from sweeps.execution.messages import Result
 from sweeps.execution.pools import InlinePool, Pool, RayPool
-from sweeps.specs.jobs import Job, Limits, Result, reference_id
+from sweeps.observer import Observer
+from sweeps.setting import Setting
+from sweeps.specs.jobs import Job, Limits, reference_id
 from sweeps.specs.references import COMPUTED, Reference
-
-
-@dataclass(frozen=True)
-class Setting:
-    """Where the work runs and is stored."""
-
-    store: str | os.PathLike[str] = DEFAULT_STORE
-    address: str | None = None
-    workers: int | None = None
-    inline: bool = False
-
-    def __post_init__(self) -> None:
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"--workers must be 1 or more, not {self.workers}")
-        if self.inline and self.address:
-            raise InputError("--inline runs without Ray; drop it or --address")
-
-
-class Observer:
-    """Hears how the work is going. This one ignores it all."""
-
-    def notice(self, message: str) -> None:
-        """Something that the user should know."""
-
-    def begin(self, label: str, total: float) -> None:
-        """A phase of the work starts."""
-
-    def advance(self, amount: float, note: str = "") -> None:
-        """So much more of the phase is done."""
 
 
 class Session(ExitStack):

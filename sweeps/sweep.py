@@ -4,12 +4,14 @@ import os
 from collections import Counter
 from dataclasses import dataclass
 
-from storage.files.location import is_store, locate
+from storage.files.location import DEFAULT_STORE, is_store, locate
 from storage.files.schema import Row
-from storage.store import DEFAULT_STORE, Store
+from storage.store import Store
 from sweeps.execution.batching import make_batches
 from sweeps.execution.executor import Done
-from sweeps.session import Observer, Session, Setting, reference_jobs
+from sweeps.observer import Observer
+from sweeps.session import Session, reference_jobs
+from sweeps.setting import Setting
 from sweeps.specs.jobs import Job
 from sweeps.specs.plan import Plan, make_plan
 from sweeps.specs.spec_file import SpecSource

@@ -1,14 +1,11 @@
 """The subcommands for studies."""
 
-from contextlib import suppress
 from dataclasses import asdict
-from typing import Annotated
 
 import typer
 
 from qtsp.cli.output import JsonOption, notice, show
 from qtsp.io.tables import Row, to_json
-from storage import commands as storage_commands
 from storage.commands import StoreOption
 from sweeps.commands import PANEL, Address, Inline, Solver, Spec, Workers
 
@@ -27,7 +24,7 @@ def tune(
 ) -> None:
     """Search pipelines and parameters for the front of ratio and time. A second call resumes."""
     from sweeps.progress import watched
-    from sweeps.session import Setting
+    from sweeps.setting import Setting
     from tune.spec import make_plan
     from tune.study import execute
 
@@ -60,19 +57,3 @@ def _for_the_eye(row: Row, tested: bool) -> Row:
             "test seconds": row["test_seconds"],
         }
     return shown
-
-
-@app.command(rich_help_panel=storage_commands.PANEL)
-def dashboard(
-    store: StoreOption = "results",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8080,
-) -> None:
-    """Serve the studies and the report on this machine, read-only and always current."""
-    from tune.dashboard.server import HOST, REPORT_PATH, make_dashboard
-    from tune.journal import quiet_optuna
-
-    with quiet_optuna(), make_dashboard(store, port) as server, suppress(KeyboardInterrupt):
-        address = f"http://{HOST}:{server.server_port}"
-        typer.echo(f"Studies: {address}/dashboard\nReport:  {address}{REPORT_PATH}")
-        notice("Ctrl-C stops the server")
-        server.serve_forever()

@@ -10,7 +10,8 @@ from optuna.trial import FrozenTrial, TrialState
 from qtsp.errors import QtspError
 from qtsp.pipelines.pipeline import Pipeline
 from storage.analysis.statistics import Point, on_front
-from sweeps.session import Observer, Session
+from sweeps.observer import Observer
+from sweeps.session import Session
 from tune.evaluator import Evaluator
 from tune.journal import requeue_unfinished
 from tune.search.racing import Record, beaten

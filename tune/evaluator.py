@@ -9,8 +9,10 @@ from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline
 from sweeps.execution.batching import make_batches
-from sweeps.session import Observer, Session, reference_jobs, reference_value
-from sweeps.specs.jobs import Job, Result
+from sweeps.execution.messages import Result
+from sweeps.observer import Observer
+from sweeps.session import Session, reference_jobs, reference_value
+from sweeps.specs.jobs import Job
 from tune.search.racing import Record
 from tune.spec import StudyPlan
 

@@ -8,9 +8,11 @@ from optuna.trial import FrozenTrial, TrialState
 
 from qtsp.pipelines.pipeline import Pipeline, parse
 from storage.analysis.statistics import corner_beyond, geometric_interval, hypervolume, on_front
+from storage.files.location import DEFAULT_STORE
 from storage.files.schema import Row
-from storage.store import DEFAULT_STORE
-from sweeps.session import Observer, Session, Setting
+from sweeps.observer import Observer
+from sweeps.session import Session
+from sweeps.setting import Setting
 from sweeps.specs.spec_file import SpecSource
 from tune.driver import Driver
 from tune.evaluator import Evaluator

@@ -5,7 +5,6 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any, Literal
 
 from qtsp.errors import InputError, unknown
@@ -97,18 +96,10 @@ class Method:
     def __repr__(self) -> str:
         return f"Method({self.name!r})"
 
-    def __reduce_ex__(self, protocol: Any) -> Any:
-        """A built-in method travels to a worker by name."""
-        return (_builtin_named, (self.name,)) if self.builtin else super().__reduce_ex__(protocol)
-
     def check(self, param: str, value: object) -> Value:
         if param not in self.params:
             raise unknown(f"{self.name} parameter", param, self.params)
         return self.params[param].check(f"{self.name}.{param}", value)
-
-
-def _builtin_named(name: str) -> Method:
-    return import_module("qtsp.pipelines.registry").methods()[name]
 
 
 Declare = Callable[[Callable[..., Any]], Method]

@@ -1,10 +1,12 @@
 """Finds the methods: every `Method` under `qtsp.heuristics`, and the user's plug-ins."""
 
+import copyreg
 import pkgutil
 from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
 from os import PathLike
+from typing import Any
 
 from qtsp import heuristics
 from qtsp.errors import InputError
@@ -35,3 +37,15 @@ def _builtin() -> Catalog:
             if isinstance(value, Method):
                 found[value.name] = value
     return found
+
+
+def _builtin_named(name: str) -> Method:
+    return _builtin()[name]
+
+
+def _pickled(method: Method) -> Any:
+    """A built-in method travels to a worker by name."""
+    return (_builtin_named, (method.name,)) if method.builtin else method.__reduce_ex__(2)
+
+
+copyreg.pickle(Method, _pickled)

@@ -2,8 +2,8 @@
 
 import qtsp
 from qtsp.engines.annealing.budget import Budget
+from qtsp.engines.annealing.search import search
 from qtsp.engines.annealing.settings import TUNED, Settings
-from qtsp.heuristics.anneal import search
 
 SECONDS = 0.4
 SPREAD = 1.8  # each constant may grow or shrink by this factor

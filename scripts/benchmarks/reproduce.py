@@ -14,7 +14,7 @@ from qtsp.cli.output import Format, notice, show
 from qtsp.errors import QtspError
 from qtsp.pipelines.pipeline import parse
 from sweeps.progress import watched
-from sweeps.session import Setting
+from sweeps.setting import Setting
 from sweeps.specs.plan import make_plan
 from sweeps.sweep import execute
 

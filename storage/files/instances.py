@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from qtsp.errors import unknown
 from qtsp.io.values import as_ids
 from qtsp.model.instance import Instance
 from storage.files.schema import Row
+from storage.files.sql import Database
 
 
 def instance_row(instance: Instance) -> Row:
@@ -26,6 +28,13 @@ def instance_from_row(row: Row) -> Instance:
     if row["costs"] is not None:
         return Instance(name, ids, table=np.reshape(row["costs"], (row["n"],) * 3), metric="table")
     return Instance(name, ids, np.column_stack([row["x"], row["y"]]), sphere=row["sphere"])
+
+
+def find_instance(database: Database, name: str) -> Instance:
+    rows = database.query("FROM instances WHERE ? IN (name, id) ORDER BY created DESC", [name])
+    if not len(rows):
+        raise unknown("instance", name, database.query("SELECT name FROM instances")[0].to_pylist())
+    return instance_from_row(rows.to_pylist()[0])
 
 
 def problem_columns(instance: Instance) -> Row:

@@ -13,6 +13,7 @@ from qtsp.errors import InputError
 from storage.errors import StoreError
 from storage.files.schema import FORMAT
 
+DEFAULT_STORE = "results"
 MARKER = "store.json"
 
 
@@ -114,6 +115,13 @@ def is_store(location: Location) -> bool:
             f"format {FORMAT}; upgrade qtsp"
         )
     return True
+
+
+def existing(store: str | os.PathLike[str]) -> Location:
+    location = locate(store)
+    if not is_store(location):
+        raise InputError(f"there is no store at {location.name}; run a sweep, or give --store")
+    return location
 
 
 def create(location: Location) -> None:

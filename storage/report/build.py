@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,10 @@ from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
 from qtsp.errors import InputError
-from storage.files.location import write_atomically
+from storage.files.location import DEFAULT_STORE, existing, write_atomically
+from storage.files.sql import Database
 from storage.report.chart import Chart
 from storage.report.contents import ALL_SIZES, Contents, gather
-from storage.store import DEFAULT_STORE, Store
-from storage.store import open as open_store
 
 MOST_KEY_LINES = 30
 
@@ -30,11 +30,11 @@ def report(
 
     `instance` names the one whose best tour is drawn; by default it is the largest.
     """
-    return write_report(open_store(store), Path(out), where, instance)
+    return write_report(Database(existing(store), warnings.warn), Path(out), where, instance)
 
 
-def write_report(store: Store, out: Path, where: str | None, instance: str | None) -> Path:
-    contents = gather(store, where, instance)
+def write_report(database: Database, out: Path, where: str | None, instance: str | None) -> Path:
+    contents = gather(database, where, instance)
     try:
         write_atomically(out / "report.html", render_page(contents, live=False).encode())
         _save_figures(contents, out / "figures")

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from qtsp.errors import InputError, unknown
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.results import Results, load_results
+from storage.analysis.status import failures
+from storage.files.instances import find_instance
 from storage.files.schema import Row
+from storage.files.sql import Database
 from storage.report import sweep_charts
 from storage.report.chart import Chart
 from storage.report.study_charts import study_charts
-from storage.store import Store
 
 ALL_SIZES = "all"
 MOST_SIZES = 60  # that the filter offers
@@ -63,14 +65,14 @@ class Contents:
     warnings: list[str] = field(default_factory=list)
 
 
-def gather(store: Store, where: str | None, instance: str | None) -> Contents:
-    groups = list(load_results(store.query, where))
+def gather(database: Database, where: str | None, instance: str | None) -> Contents:
+    groups = list(load_results(database.query, where))
     if not groups:
         raise InputError(
             "there are no runs to report on" + (" that meet --where" if where else " yet")
         )
     if instance:
-        names = store.query("SELECT DISTINCT instance FROM runs")["instance"].to_pylist()
+        names = database.query("SELECT DISTINCT instance FROM runs")["instance"].to_pylist()
         if instance not in names:
             raise unknown("instance", instance, names)
     labels = [results.label for results in groups]
@@ -81,9 +83,9 @@ def gather(store: Store, where: str | None, instance: str | None) -> Contents:
             f", {results.reference_kind}" if labels.count(results.label) > 1 else ""
         )
         sections[label] = _section(results, min(points, sweep_charts.MOST_POINTS))
-        sections[label].charts += _tour(store, results, where, instance)
-    provenance = store.query(_PROVENANCE.format(where=where or "true")).to_pylist()
-    contents = Contents(sections, _studies(store), store.failures(where), provenance)
+        sections[label].charts += _tour(database, results, where, instance)
+    provenance = database.query(_PROVENANCE.format(where=where or "true")).to_pylist()
+    contents = Contents(sections, _studies(database), failures(database, where), provenance)
     if len(cpus := sorted({row["cpu"] for row in provenance})) > 1:
         contents.warnings.append(
             f"Timings from different CPUs are mixed ({'; '.join(cpus)}). "
@@ -135,15 +137,17 @@ def _small_matrix(ranked: list[Row]) -> list[Row]:
     ]
 
 
-def _tour(store: Store, results: Results, where: str | None, name: str | None) -> list[Chart]:
+def _tour(database: Database, results: Results, where: str | None, name: str | None) -> list[Chart]:
     values = [results.metric, results.angle_weight, name]
-    runs = store.query(_BEST_TOUR.format(where=where or "true"), values).to_pylist()
-    return [sweep_charts.tour_chart(store.instance(run["instance_id"]), run) for run in runs]
+    runs = database.query(_BEST_TOUR.format(where=where or "true"), values).to_pylist()
+    return [
+        sweep_charts.tour_chart(find_instance(database, run["instance_id"]), run) for run in runs
+    ]
 
 
-def _studies(store: Store) -> dict[str, Study]:
+def _studies(database: Database) -> dict[str, Study]:
     trials: dict[str, list[Row]] = {}
-    for row in store.query("FROM trials ORDER BY study, number").to_pylist():
+    for row in database.query("FROM trials ORDER BY study, number").to_pylist():
         trials.setdefault(row["study"], []).append(row)
     columns = (
         "pipeline",

@@ -1,31 +1,21 @@
-"""Runs a sweep's driver on a cluster, as a Ray job. The plan carries instances and plug-ins."""
+"""Runs a driver on a cluster, as a Ray job. Its arguments carry the instances and plug-ins."""
 
 import os
 import pickle
 import tempfile
 from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 from qtsp.errors import InputError, QtspError
 from sweeps.cluster.connection import QUIET, require_listener
 from sweeps.cluster.provenance import code_version
-from sweeps.session import Setting
-from sweeps.specs.plan import Plan
 
 PLAN_FILE = "plan.pickle"
 
 
-def submit(
-    dashboard: str, plan: Plan, setting: Setting, retry_failed: bool, fail_fast: bool
-) -> str:
-    """Submit the sweep through the Jobs API, and return the job's id."""
-    store = os.fspath(setting.store)
-    if setting.inline or setting.address:
-        raise InputError("--submit names the cluster; drop --inline and --address")
-    if not store.startswith(("/", "s3://")):
-        raise InputError(
-            f"a job writes on the cluster: give --store an absolute path or s3://…, not {store}"
-        )
+def submit(dashboard: str, arguments: tuple[Any, ...]) -> str:
+    """Submit through the Jobs API, and return the job's id."""
     require_listener(dashboard)
     from ray.job_submission import JobSubmissionClient
 
@@ -33,7 +23,7 @@ def submit(
         os.environ.pop("RAY_ADDRESS", None)  # the client would prefer it to its argument
         with Path(folder, PLAN_FILE).open("wb") as stream:
             pickle.dump(code_version(), stream)
-            pickle.dump((plan, setting, retry_failed, fail_fast), stream)
+            pickle.dump(arguments, stream)
         try:
             client = JobSubmissionClient(dashboard if "://" in dashboard else f"http://{dashboard}")
             return client.submit_job(
@@ -43,7 +33,7 @@ def submit(
             raise QtspError(f"the cluster at {dashboard} refused the job: {error}") from error
 
 
-def load_submitted() -> tuple[Plan, Setting, bool, bool]:
+def load_submitted() -> tuple[Any, ...]:
     with open(PLAN_FILE, "rb") as stream:
         if (theirs := pickle.load(stream)) != code_version():
             raise InputError(

@@ -14,7 +14,8 @@ from qtsp.pipelines.pipeline import parse
 from qtsp.pipelines.plugins.python import describe
 from qtsp.pipelines.runner import run_pipeline
 from qtsp.pipelines.warmup import warm_up, warm_up_bound
-from sweeps.specs.jobs import Job, Limits, Result
+from sweeps.execution.messages import Result
+from sweeps.specs.jobs import Job, Limits
 
 
 def prepare(job: Job, instance: Instance) -> None:

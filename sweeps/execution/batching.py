@@ -4,7 +4,8 @@ from collections import defaultdict
 
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Stage
-from sweeps.specs.jobs import Batch, Job
+from sweeps.execution.messages import Batch
+from sweeps.specs.jobs import Job
 
 # Rough seconds at n = 200. They only order the queue, and cut it into batches.
 _SECONDS = {"nns": 0.3, "nnsl": 0.4, "nns2": 0.3, "3opt": 0.1, "glass": 1.0, "exact": 1e4}

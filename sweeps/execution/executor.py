@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
+from sweeps.execution.messages import Batch, Reply, Result
 from sweeps.execution.pools import Finished, Pool
-from sweeps.specs.jobs import Batch, Job, Reply, Result
+from sweeps.specs.jobs import Job
 
 MOST_JOBS = 500  # sent to a worker at once
 MOST_LOSSES = 4

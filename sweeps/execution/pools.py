@@ -9,7 +9,8 @@ from typing import Any, Protocol
 from qtsp.errors import InputError
 from sweeps.cluster.connection import connect
 from sweeps.cluster.provenance import code_version
-from sweeps.specs.jobs import Batch, Limits, Reply
+from sweeps.execution.messages import Batch, Reply
+from sweeps.specs.jobs import Limits
 
 POLL_SECONDS = 0.2
 Finished = list[tuple[Batch, Reply | str]]  # a reply, or why the worker was lost

@@ -13,7 +13,8 @@ from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree, supervise
 from sweeps.execution.attempt import attempt, failure, prepare
-from sweeps.specs.jobs import Job, Limits, Result
+from sweeps.execution.messages import Result
+from sweeps.specs.jobs import Job, Limits
 
 CRASH_ATTEMPTS = 3
 

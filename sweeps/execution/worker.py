@@ -8,8 +8,9 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.runner import prefix_key
 from sweeps.cluster.provenance import machine
 from sweeps.execution.attempt import attempt, backstop, prepare
+from sweeps.execution.messages import Batch, Reply, Result
 from sweeps.execution.sandbox import Sandbox
-from sweeps.specs.jobs import Batch, Job, Limits, Reply, Result
+from sweeps.specs.jobs import Job, Limits
 
 SLICE_SECONDS = 0.5
 CACHED_CELLS = 4_000_000  # entries of n² arrays that recent instances may keep alive

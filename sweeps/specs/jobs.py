@@ -1,11 +1,9 @@
-"""The units of work that pass between the driver and the workers."""
+"""One run, its limits, and the keys that identify it."""
 
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from qtsp.kernels.arrays import Tour
 from qtsp.kernels.sources import digest
-from qtsp.model.context import DEFAULT_SOLVER, Memo
+from qtsp.model.context import DEFAULT_SOLVER
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline
 
@@ -49,31 +47,3 @@ class Job(NamedTuple):
 
 def reference_id(instance: Instance, kind: str) -> str:
     return digest(instance.problem_id, kind)
-
-
-@dataclass
-class Batch:
-    """Jobs on one instance, in an order that lets them share what `memo` holds."""
-
-    instance: Instance
-    jobs: list[Job]
-    memo: Memo = field(default_factory=dict)
-    losses: int = 0  # how often a worker died with these jobs
-
-
-class Result(NamedTuple):
-    status: str  # ok, timeout, error or crash
-    message: str | None = None
-    tour: Tour | None = None
-    cost: float | None = None
-    bound: float | None = None
-    seconds: float | None = None
-    wall_seconds: float | None = None
-
-
-class Reply(NamedTuple):
-    """The results of a batch's first jobs. A worker hands the rest back when its time is up."""
-
-    results: list[Result]
-    memo: Memo
-    machine: dict[str, str]

@@ -1,76 +1,33 @@
 """optuna-dashboard on a store's studies, with the report beside it: on loopback, read-only."""
 
 import os
-import threading
+import warnings
 from collections.abc import Callable, Iterable
-from copy import deepcopy
-from pathlib import Path
 from socketserver import ThreadingMixIn
 from typing import Any
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
-import optuna
 import optuna_dashboard
-from optuna.storages import InMemoryStorage
-from optuna.storages.journal import JournalStorage
-from optuna.trial import TrialState
 
 from qtsp.errors import InputError, QtspError
 from qtsp.io.tables import to_json
+from storage.files.location import existing
+from storage.files.sql import Database
 from storage.report.build import page_data, render_page
 from storage.report.contents import gather
-from storage.store import open as open_store
-from tune.journal import OBJECTIVES, open_journal, studies_folder
+from tune.dashboard.mirror import Mirror
+from tune.journal import studies_folder
 
 HOST = "127.0.0.1"
 REPORT_PATH = "/report"
 _OWN_NAMES = (HOST, "localhost")
 
 
-class Mirror:
-    """The finished trials of all the store's journals, copied into the one storage that
-    optuna-dashboard takes. The journals themselves are only read.
-    """
-
-    def __init__(self, folder: Path | None) -> None:
-        self.storage = InMemoryStorage()
-        self._folder, self._lock = folder, threading.Lock()
-        self._journals: dict[Path, JournalStorage] = {}
-        self._copied: set[tuple[str, int]] = set()
-
-    def refresh(self) -> None:
-        with self._lock:
-            for path in sorted(self._folder.glob("*.log")) if self._folder else ():
-                if path not in self._journals:
-                    self._journals[path] = open_journal(path)
-                for name in optuna.get_all_study_names(self._journals[path]):
-                    self._copy(optuna.load_study(study_name=name, storage=self._journals[path]))
-
-    def _copy(self, source: optuna.Study) -> None:
-        name = source.study_name
-        copy = optuna.create_study(
-            storage=self.storage, study_name=name, directions=source.directions, load_if_exists=True
-        )
-        if not copy.metric_names:
-            copy.set_metric_names(OBJECTIVES)
-        for trial in source.get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
-            if (name, trial.number) not in self._copied:
-                labels = {
-                    "number": trial.number,
-                    "pipeline": trial.user_attrs["pipeline"],
-                    "state": trial.user_attrs["outcome"]["state"],
-                }
-                shown = deepcopy(trial)
-                shown.user_attrs = labels
-                copy.add_trial(shown)
-                self._copied.add((name, trial.number))
-
-
 class Dashboard:
     """The WSGI application."""
 
     def __init__(self, store: str | os.PathLike[str]) -> None:
-        self._store = open_store(store)
+        self._database = Database(existing(store), warnings.warn)
         self._mirror = Mirror(
             None if os.fspath(store).startswith("s3://") else studies_folder(store)
         )
@@ -90,7 +47,7 @@ class Dashboard:
         path = environ["PATH_INFO"].rstrip("/")
         if path in (REPORT_PATH, f"{REPORT_PATH}/data"):
             try:
-                contents = gather(self._store, None, None)
+                contents = gather(self._database, None, None)
             except QtspError as error:
                 return answer("503 Service Unavailable", str(error))
             if path == REPORT_PATH:

@@ -15,9 +15,7 @@ from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost, turn
-from qtsp.model.method import Param
 
-ENGINE = Param("search", choices=("search", "pulp"), help="our own exact search, or the ILP")
 ENGINES = {"search": branch_and_bound, "pulp": solve_tour_model}
 CORE_EFFORT = 500_000_000
 

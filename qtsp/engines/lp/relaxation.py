@@ -9,7 +9,7 @@ from qtsp.engines.lp.ascent import BRISK, PATIENT, ascend, diffuse
 from qtsp.engines.lp.highs import LinearProgram
 from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, make_problem, price, shift_duals
 from qtsp.engines.lp.rough_duals import duals_from_sparse_graph
-from qtsp.engines.moves.insertion import cif
+from qtsp.engines.moves.insertion import cheapest_insertion
 from qtsp.kernels.arrays import Floats, Ints
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context
@@ -58,7 +58,7 @@ def _without_duals(context: Context, problem: Problem, zeros: Floats) -> Relaxat
     bound = edge_costs(problem, zeros, reduced)
     tight = reduced <= 1e-9 * bound
     if (tight & tight.T).sum(axis=1).min() >= 2:  # or no tour can, and `cif` would waste time
-        tour = cif.function(context)
+        tour = cheapest_insertion(context)
         if tour_cost(context.costs, tour) <= bound * (1 + 1e-9):
             edges = np.column_stack([tour, np.roll(tour, 1)])
             return Relaxation(bound, True, zeros, 1.0, edges, np.ones(len(tour)))

@@ -18,12 +18,9 @@ from qtsp.kernels.jit import kernel, leaf
 from qtsp.kernels.ties import lesser
 from qtsp.model.context import Context
 from qtsp.model.costs import link, turn
-from qtsp.model.method import construction
 
 
-@construction("cif")
-def cif(context: Context) -> Tour:
-    """Cheapest insertion, from the start triangle of Fischer et al."""
+def cheapest_insertion(context: Context) -> Tour:
     u, v = _start_edge(context.costs, heading_order(context.costs))
     return complete(context, np.array([u, v]))
 

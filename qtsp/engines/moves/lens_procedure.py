@@ -10,9 +10,7 @@ from qtsp.engines.moves.free_set import pop_lowest, take
 from qtsp.kernels.arrays import Costs, Ints
 from qtsp.kernels.jit import leaf
 from qtsp.model.costs import turn
-from qtsp.model.method import Param
 
-GAMMA = Param(40.0, 0, 180, tune=(5, 90), help="thickness of the lens, in degrees")
 CACHE_WORDS = 2**23
 
 

@@ -1,4 +1,4 @@
-"""Nearest-neighbour constructions (section 3.1). Ties go to the lower vertex, then end."""
+"""Growing a path by nearest neighbours (section 3.1). Ties go to the lower vertex, then end."""
 
 from typing import NamedTuple
 
@@ -6,20 +6,14 @@ import numpy as np
 
 from qtsp.engines.moves.chains import NEXT, NONE, PREVIOUS, join, no_links, walk
 from qtsp.engines.moves.free_set import fill, free_set, is_free, pop_lowest, take
-from qtsp.engines.moves.lens_procedure import GAMMA, Lenses, fill_lens, make_lenses
-from qtsp.engines.moves.two_opt import descend
+from qtsp.engines.moves.lens_procedure import Lenses, fill_lens, make_lenses
 from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.kernels.deadline import expired
 from qtsp.kernels.jit import kernel, leaf
 from qtsp.kernels.ties import lesser
 from qtsp.model.context import Context
-from qtsp.model.costs import link, tour_cost, turn
-from qtsp.model.method import Param, construction
+from qtsp.model.costs import link, turn
 
-LOOK_AHEAD = {
-    "width": Param(1, 1, 8, help="choices tried at each step of the look-ahead; 1 is none"),
-    "depth": Param(2, 1, 6, help="steps that the look-ahead plays out"),
-}
 SHORTLIST = 16
 HEAD, TAIL, LEFT = PREVIOUS, NEXT, 2
 
@@ -40,44 +34,12 @@ class Path(NamedTuple):
     ends: Ints  # the head, the tail, and then the number of free vertices
 
 
-@construction("nn", params=LOOK_AHEAD)
-def nn(context: Context, width: int, depth: int, gamma: float | None = None) -> Tour:
-    """Nearest neighbour at both ends of a path, from the edge between the first two points."""
-    return _best_of(_rules(context, gamma, width, depth), np.array([[0, 1]]))
+def nearest_neighbour(context: Context) -> Tour:
+    """The plain construction, from the edge between the first two points."""
+    return best_of(make_rules(context, None, 1, 1), np.array([[0, 1]]))
 
 
-@construction("nns", params=LOOK_AHEAD, max_n=1002)
-def nns(context: Context, width: int, depth: int, gamma: float | None = None) -> Tour:
-    """The best `nn` tour over all start edges."""
-    rules = _rules(context, gamma, width, depth, edges_recur=True)
-    rules = rules._replace(shortlists=_shortlists(context.costs, context.stop))
-    return _best_of(rules, np.column_stack(np.triu_indices(context.n, 1)))
-
-
-@construction("nns2", max_n=2000)
-def nns2(context: Context) -> Tour:
-    """The best `nn+2opt` tour over the start edges at the first point."""
-    rules, least = _rules(context, None, 1, 1), np.inf
-    best: Tour = np.arange(context.n)
-    for second in range(1, context.n):
-        tour = descend(context.costs, _best_of(rules, np.array([[0, second]])), context.stop)
-        if (cost := tour_cost(context.costs, tour)) < least:
-            best, least = tour, cost
-        if context.deadline.expired:
-            break
-    return best
-
-
-_WITH_LENS = {"params": {"gamma": GAMMA, **LOOK_AHEAD}, "needs_coordinates": True}
-nnl = construction("nnl", summary="`nn` with the lens procedure on each new edge.", **_WITH_LENS)(
-    nn.function
-)
-nnsl = construction(
-    "nnsl", summary="The best `nnl` tour over all start edges.", max_n=nns.max_n, **_WITH_LENS
-)(nns.function)
-
-
-def _rules(
+def make_rules(
     context: Context, gamma: float | None, width: int, depth: int, edges_recur: bool = False
 ) -> Rules:
     angles = context.costs if gamma is None else context.instance.angles
@@ -87,7 +49,7 @@ def _rules(
 
 
 @kernel
-def _best_of(rules: Rules, starts: Ints) -> Tour:
+def best_of(rules: Rules, starts: Ints) -> Tour:
     n = len(rules.costs)
     path, trial = _new_path(n), _new_path(n)
     best: Tour = np.arange(n)
@@ -239,7 +201,7 @@ def _copy(source: Path, target: Path) -> None:
 
 
 @kernel
-def _shortlists(costs: Costs, stop: Ints) -> Ints:
+def shortlists_of(costs: Costs, stop: Ints) -> Ints:
     n = len(costs)
     lists, values = np.zeros((n, n, SHORTLIST), np.int16), np.empty(SHORTLIST)
     for end in range(n):

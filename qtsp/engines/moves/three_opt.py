@@ -10,20 +10,12 @@ from qtsp.engines.moves.two_opt import around, reverse
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.deadline import expired
 from qtsp.kernels.jit import kernel, leaf
-from qtsp.model.context import Context
 from qtsp.model.costs import link, turn
-from qtsp.model.method import improvement
 
 REVERSE_B, REVERSE_C, SWAP = 1, 2, 4
 Segment = tuple[int, int, int, int]  # first, second, last but one, last
 # Ways to join an end of one cut edge to an end of a later one. An edge runs from tail to head.
 TAILS, HEADS, TAIL_HEAD, HEAD_TAIL = range(4)
-
-
-@improvement("3opt", max_n=3000)
-def three_opt(context: Context, tour: Tour) -> Tour:
-    """Cut up to three edges and reconnect, while that lowers the cost."""
-    return descend_three(context.costs, tour, context.stop)
 
 
 @kernel

@@ -3,15 +3,7 @@
 from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.kernels.deadline import expired
 from qtsp.kernels.jit import kernel, leaf
-from qtsp.model.context import Context
 from qtsp.model.costs import link
-from qtsp.model.method import improvement
-
-
-@improvement("2opt")
-def two_opt(context: Context, tour: Tour) -> Tour:
-    """Reverse a segment while that lowers the cost."""
-    return descend(context.costs, tour, context.stop)
 
 
 @kernel

@@ -3,14 +3,14 @@
 import numpy as np
 
 from qtsp.engines.exact.branch_and_bound import rehearse_search
-from qtsp.engines.exact.windows import ENGINE, best_cycle
+from qtsp.engines.exact.windows import best_cycle
 from qtsp.engines.integer.merging import merge_optimally
 from qtsp.engines.moves.chains import NEXT, NONE, add_cycle, no_links, walk
 from qtsp.engines.moves.free_set import free_set, take
 from qtsp.engines.moves.greedy_merge import merge_greedily
-from qtsp.engines.moves.insertion import cif, complete
-from qtsp.engines.moves.lens_procedure import GAMMA, fill_lens, make_lenses
-from qtsp.engines.moves.nearest import LOOK_AHEAD
+from qtsp.engines.moves.insertion import cheapest_insertion, complete
+from qtsp.engines.moves.lens_procedure import fill_lens, make_lenses
+from qtsp.heuristics.parameters import ENGINE, GAMMA, LOOK_AHEAD
 from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
 from qtsp.model.context import Context
@@ -35,7 +35,7 @@ def peel_and_merge(
     elif cycles:
         cycles[-1] = complete(context, cycles[-1], core)
     else:
-        return cif.function(context)
+        return cheapest_insertion(context)
     if merge == "ilp":
         return merge_optimally(context, [], cycles)
     return merge_greedily(context.costs, context.deadline, cycles, width, depth)

@@ -8,7 +8,7 @@ from qtsp.engines.integer.merging import merge_optimally, rehearse_merging
 from qtsp.engines.lp.relaxation import MAX_N, Relaxation, relax, relax_fixed
 from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.engines.moves.chains import NONE, components
-from qtsp.engines.moves.insertion import cif, complete
+from qtsp.engines.moves.insertion import cheapest_insertion, complete
 from qtsp.kernels.arrays import Flags, Ints, Tour
 from qtsp.model.context import Context
 from qtsp.model.method import Method, Param, construction
@@ -68,7 +68,7 @@ def round_and_merge(
     )
     paths, cycles = components(context.n, edges)
     if not paths and not cycles:
-        return cif.function(context)
+        return cheapest_insertion(context)
     if merges == 2 and paths and cycles:
         closed = merge_optimally(context, paths, [])
         paths, cycles = [], [closed, *cycles] if len(closed) > 2 else cycles

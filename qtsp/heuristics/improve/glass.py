@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from qtsp.engines.exact.branch_and_bound import rehearse_search
-from qtsp.engines.exact.windows import ENGINE, Window, reconnect
+from qtsp.engines.exact.windows import Window, reconnect
+from qtsp.heuristics.parameters import ENGINE
 from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost

@@ -15,7 +15,8 @@ from qtsp.engines.moves.chains import (
     no_links,
     walk,
 )
-from qtsp.engines.moves.lens_procedure import GAMMA, thickness
+from qtsp.engines.moves.lens_procedure import thickness
+from qtsp.heuristics.parameters import GAMMA
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.deadline import expired
 from qtsp.kernels.jit import kernel, leaf

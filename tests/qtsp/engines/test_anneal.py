@@ -11,10 +11,10 @@ from qtsp.engines.annealing.crossover import absorb, cross, distances
 from qtsp.engines.annealing.furnace import Member
 from qtsp.engines.annealing.landscape import survey
 from qtsp.engines.annealing.population import Population
+from qtsp.engines.annealing.search import search
 from qtsp.engines.annealing.settings import TUNED
 from qtsp.engines.annealing.stretches import count_cycles, drop_edge, lay_out, new_stretches
 from qtsp.engines.lp.sparse_graph import near_graph
-from qtsp.heuristics.anneal import search
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.randomness import new_stream
 from qtsp.model.context import Context

@@ -1,0 +1,12 @@
+"""`cif` (section 3.2)."""
+
+from qtsp.engines.moves.insertion import cheapest_insertion
+from qtsp.kernels.arrays import Tour
+from qtsp.model.context import Context
+from qtsp.model.method import construction
+
+
+@construction("cif")
+def cif(context: Context) -> Tour:
+    """Cheapest insertion, from the start triangle of Fischer et al."""
+    return cheapest_insertion(context)

@@ -1,0 +1,52 @@
+"""The nearest-neighbour constructions (section 3.1)."""
+
+import numpy as np
+
+from qtsp.engines.moves.nearest import (
+    best_of,
+    make_rules,
+    shortlists_of,
+)
+from qtsp.engines.moves.two_opt import descend
+from qtsp.heuristics.parameters import GAMMA, LOOK_AHEAD
+from qtsp.kernels.arrays import Tour
+from qtsp.model.context import Context
+from qtsp.model.costs import tour_cost
+from qtsp.model.method import construction
+
+
+@construction("nn", params=LOOK_AHEAD)
+def nn(context: Context, width: int, depth: int, gamma: float | None = None) -> Tour:
+    """Nearest neighbour at both ends of a path, from the edge between the first two points."""
+    return best_of(make_rules(context, gamma, width, depth), np.array([[0, 1]]))
+
+
+@construction("nns", params=LOOK_AHEAD, max_n=1002)
+def nns(context: Context, width: int, depth: int, gamma: float | None = None) -> Tour:
+    """The best `nn` tour over all start edges."""
+    rules = make_rules(context, gamma, width, depth, edges_recur=True)
+    rules = rules._replace(shortlists=shortlists_of(context.costs, context.stop))
+    return best_of(rules, np.column_stack(np.triu_indices(context.n, 1)))
+
+
+@construction("nns2", max_n=2000)
+def nns2(context: Context) -> Tour:
+    """The best `nn+2opt` tour over the start edges at the first point."""
+    rules, least = make_rules(context, None, 1, 1), np.inf
+    best: Tour = np.arange(context.n)
+    for second in range(1, context.n):
+        tour = descend(context.costs, best_of(rules, np.array([[0, second]])), context.stop)
+        if (cost := tour_cost(context.costs, tour)) < least:
+            best, least = tour, cost
+        if context.deadline.expired:
+            break
+    return best
+
+
+_WITH_LENS = {"params": {"gamma": GAMMA, **LOOK_AHEAD}, "needs_coordinates": True}
+nnl = construction("nnl", summary="`nn` with the lens procedure on each new edge.", **_WITH_LENS)(
+    nn.function
+)
+nnsl = construction(
+    "nnsl", summary="The best `nnl` tour over all start edges.", max_n=nns.max_n, **_WITH_LENS
+)(nns.function)
