@@ -13,10 +13,11 @@ from qtsp.io.tours import rows_of
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import DEFAULT_SOLVER, Context
 from qtsp.model.instance import Id, Instance
+from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.registry import Plugin, methods
 from qtsp.pipelines.runner import run_pipeline
-from qtsp.pipelines.warmup import warm_up_bound
+from qtsp.pipelines.warmup import BOUND, rehearsals_of, warm_up_bound
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Solving:
 
     def run(self, on_progress: Callable[[float], None] = lambda cost: None) -> Solution:
         self._context.on_progress = on_progress
+        compile_ahead(rehearsals_of(self._pipeline.stages))
         outcome, instance = run_pipeline(self._pipeline, self._context), self._context.instance
         last = self._pipeline.stages[-1]
         has_budget = outcome.last_stage is last and last.values.get("seconds")
@@ -109,6 +111,7 @@ def bound_within(instance: Instance, deadline: Deadline) -> Bound:
             f"the LP is solved for at most {MAX_N} points, and {instance.name} has "
             f"{instance.stops}; give --time-limit for a valid, weaker bound"
         )
+    compile_ahead(BOUND)
     warm_up_bound()
     _ = instance.costs
     context = Context(instance, deadline)
@@ -138,8 +141,8 @@ def deadline_after(time_limit: float | None) -> Deadline:
 
 def _with_budget(pipeline: Pipeline, seconds: float) -> Pipeline:
     stages = [
-        stage.with_values({"seconds": seconds})
-        if stage.method.name == "anneal" and not {"iterations", "seconds"} & set(stage.given)
+        stage.with_values({stage.method.budgets[-1]: seconds})
+        if stage.method.budgets and not set(stage.method.budgets) & set(stage.given)
         else stage
         for stage in pipeline.stages
     ]

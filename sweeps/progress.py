@@ -1,18 +1,40 @@
 """A sweep's or study's progress, on standard error."""
 
+import math
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
+from datetime import timedelta
 
 import typer
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from qtsp.cli.output import notice
 from sweeps.observer import Observer
 
 LOG_EVERY_SECONDS = 20
+# The time left is shown only once the pace rests on so many seconds and this share of the work.
+PACE_SECONDS, PACE_SHARE = 1.0, 0.02
+
+
+class Pace:
+    """The time left. Its clock starts at the first result, after Ray and the kernels are up."""
+
+    def __init__(self) -> None:
+        self._share, self._unclocked, self._since = 0.0, 0.0, math.inf
+
+    def add(self, share: float, now: float) -> None:
+        self._share += share
+        if share and self._since == math.inf:
+            self._since, self._unclocked = now, self._share
+
+    def seconds_left(self, now: float) -> float | None:
+        elapsed, done = now - self._since, self._share - self._unclocked
+        if elapsed < PACE_SECONDS or done <= 0 or (done < PACE_SHARE and elapsed < 60):
+            return None
+        return max(0.0, 1 - self._share) * elapsed / done
 
 
 class ProgressBar(Observer):
@@ -24,19 +46,22 @@ class ProgressBar(Observer):
     def notice(self, message: str) -> None:
         notice(message)
 
-    def begin(self, label: str, total: float) -> None:
+    def begin(self, label: str, total: float, timed: bool = True) -> None:
         self._progress.start()
-        self._task = self._progress.add_task(
-            label, total=total, note="starting; compiles on first use"
-        )
+        self._task = self._progress.add_task(label, total=total, note="", left="")
+        self._total, self._pace = total, Pace() if timed else None
 
-    def advance(self, amount: float, note: str = "") -> None:
-        if amount:
-            self._progress.update(self._task, advance=amount, note=note)
+    def advance(self, amount: float, note: str = "", share: float | None = None) -> None:
+        now, left = time.monotonic(), None
+        if self._pace:
+            self._pace.add(amount / self._total if share is None else share, now)
+            left = self._pace.seconds_left(now)
+        shown = f"{timedelta(seconds=round(left))} left" if left and left > 0.5 else ""
+        self._progress.update(self._task, advance=amount, note=note, left=shown)
         console = self._progress.console
-        if not console.is_terminal and time.monotonic() - self._logged_at > LOG_EVERY_SECONDS:
+        if not console.is_terminal and now - self._logged_at > LOG_EVERY_SECONDS:
             console.print(self._progress.make_tasks_table(self._progress.tasks[-1:]))
-            self._logged_at = time.monotonic()
+            self._logged_at = now
 
 
 @contextmanager
@@ -46,7 +71,8 @@ def watched() -> Iterator[Observer]:
         TextColumn("{task.description}", markup=False),
         BarColumn(),
         MofNCompleteColumn(),
-        TimeRemainingColumn(elapsed_when_finished=True),
+        TimeElapsedColumn(),
+        TextColumn("{task.fields[left]}"),
         TextColumn("{task.fields[note]}", markup=False),
         console=Console(stderr=True),
         refresh_per_second=4,

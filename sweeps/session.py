@@ -2,16 +2,20 @@
 
 import json
 import uuid
+from collections.abc import Iterable
 from contextlib import ExitStack
 from typing import Any
 
 from qtsp.errors import MethodError
 from qtsp.model.instance import Instance
+from qtsp.pipelines.compiling import Compilation
 from qtsp.pipelines.runner import checked_tour
 from storage.files.instances import instance_row, problem_columns
 from storage.files.location import locate
 from storage.files.writer import Writer
 from storage.store import Store
+from sweeps.cluster.connection import is_embedded
+from sweeps.cluster.nodes import ClusterCompilation
 from sweeps.execution.executor import Done, Executor
 from sweeps.execution.interrupts import Interrupts
 from sweeps.execution.messages import Result
@@ -29,7 +33,7 @@ class Session(ExitStack):
         self, name: str, origin: str, limits: Limits, setting: Setting, observer: Observer
     ) -> None:
         super().__init__()
-        self.limits, self._setting = limits, setting
+        self.limits, self._setting, self._observer = limits, setting, observer
         self._labels = {"sweep": name, "origin": origin, "sweep_id": uuid.uuid4().hex}
         location = locate(setting.store)
         writer = Writer(location)
@@ -68,6 +72,28 @@ class Session(ExitStack):
         self.writer.add("sweeps", sweep)
         self.writer.flush()
         return known
+
+    def prepare(self, jobs: Iterable[Job]) -> None:
+        """Start the workers, and compile what these jobs need as a phase of its own."""
+        needed = list({each.name: each for job in jobs for each in job.rehearsals}.values())
+        with ExitStack() as stack:
+            compilation: Compilation | ClusterCompilation
+            if self._setting.inline or is_embedded(self._setting.address):
+                compilation = stack.enter_context(Compilation(needed, self._setting.workers))
+                _ = self.executor.pool  # Ray starts meanwhile
+            else:
+                _ = self.executor.pool
+                compilation = ClusterCompilation(needed)
+            self._wait_for(compilation)
+
+    def _wait_for(self, compilation: Compilation | ClusterCompilation) -> None:
+        if shown := compilation.total:
+            self._observer.begin("compiling", shown, timed=False)
+        while shown:
+            with self.interrupts.allowed():
+                left = compilation.left()
+            self._observer.advance(shown - left, "once on each machine")
+            shown = left
 
     def step(self) -> list[Done]:
         """Wait a moment for work, then check and store what has finished."""

@@ -4,10 +4,11 @@ import os
 from collections import Counter
 from dataclasses import dataclass
 
+from qtsp.model.instance import Instance
 from storage.files.location import DEFAULT_STORE, is_store, locate
 from storage.files.schema import Row
 from storage.store import Store
-from sweeps.execution.batching import make_batches
+from sweeps.execution.batching import expected_seconds, make_batches
 from sweeps.execution.executor import Done
 from sweeps.observer import Observer
 from sweeps.session import Session, reference_jobs
@@ -64,7 +65,9 @@ def execute(
             )
         ]
         session.executor.add(batch for _, batch in sorted(batches, key=lambda pair: -pair[0]))
+        work = sum(_weight(job, batch.instance) for _, batch in batches for job in batch.jobs)
         if batches:
+            session.prepare({job for _, batch in batches for job in batch.jobs})
             observer.begin(plan.name, sum(len(batch.jobs) for _, batch in batches))
         failed_before = tally["failed"]
         while session.executor.busy and not (fail_fast and tally["failed"] > failed_before):
@@ -78,7 +81,10 @@ def execute(
                     and tally["failed"] <= failed_before + 5
                 ):
                     observer.notice(_describe(one))
-            observer.advance(len(done), f"{tally['failed']} failed" if tally["failed"] else "")
+            share = sum(_weight(one.job, one.instance) for one in done) / work
+            observer.advance(
+                len(done), f"{tally['failed']} failed" if tally["failed"] else "", share
+            )
     summary = session.store.summary(_rows_of(plan))
     return SweepResult(plan.size, reused, ran, tally["failed"], tally["timeout"], summary)
 
@@ -103,6 +109,10 @@ def find_missing(
         missing.append([job for job, outcome in zip(jobs, outcomes, strict=True) if not outcome])
         tally.update(filter(None, outcomes))
     return missing, tally
+
+
+def _weight(job: Job, instance: Instance) -> float:
+    return expected_seconds(job, instance.stops) + 1e-3
 
 
 def _outcome(status: str, cost: float | None) -> str:

@@ -50,6 +50,7 @@ class Driver:
     def run(self, observer: Observer) -> None:
         shown = self._share_used()
         if shown < 1:
+            self._evaluator.prepare()
             observer.begin(self._plan.spec.name, self._plan.trials or 100)
             observer.advance(shown * (self._plan.trials or 100))
         try:

@@ -29,6 +29,7 @@ class Evaluator:
         )
         self._results = {row.pop("key"): Result(**row) for row in rows.to_pylist()}
         self._requested: set[str] = set()
+        self._prepared = False
         self._memos: dict[str, Memo] = defaultdict(dict)  # each instance's LP
 
     def compute_references(self, observer: Observer) -> None:
@@ -81,9 +82,19 @@ class Evaluator:
     def finish(self, observer: Observer, label: str) -> None:
         """Wait for all that was requested."""
         if self._requested:
+            self.prepare()
             observer.begin(label, len(self._requested))
         while self._requested:
             observer.advance(self.step())
+
+    def prepare(self) -> None:
+        """Compile for the whole study, once."""
+        if not self._prepared:
+            jobs = [self._job(pipeline) for _, pipeline in self._plan.space.defaults()]
+            for instance in self._plan.train + self._plan.test:
+                jobs += reference_jobs(instance, self._plan.reference, self._references)
+            self._session.prepare(set(jobs))
+        self._prepared = True
 
     def _job(self, pipeline: Pipeline) -> Job:
         return Job(pipeline, self._plan.spec.seed)

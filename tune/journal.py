@@ -5,11 +5,11 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import optuna
-from filelock import FileLock, Timeout
+from filelock import Timeout
 from optuna.samplers import BaseSampler, NSGAIISampler, RandomSampler, TPESampler
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 from optuna.trial import TrialState
@@ -18,6 +18,7 @@ from qtsp.errors import InputError
 from qtsp.kernels.sources import digest
 from storage.errors import StoreError
 from storage.files.location import is_store, locate
+from storage.files.locks import exclusive
 from tune.spec import StudyPlan
 
 OBJECTIVES = ["ratio", "seconds"]
@@ -65,13 +66,13 @@ def hold_study(plan: StudyPlan, store: str | os.PathLike[str]) -> Iterator[optun
 
 @contextmanager
 def _only_driver(path: Path, name: str) -> Iterator[None]:
-    try:
-        held = FileLock(path.with_suffix(".driver"), timeout=0).acquire()
-    except Timeout:
-        raise InputError(
-            f"the study {name!r} is being run by another driver; wait, or choose another name"
-        ) from None
-    with held:
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(exclusive(locate(path.parent), f"{path.stem}.driver"))
+        except Timeout:
+            raise InputError(
+                f"the study {name!r} is being run by another driver; wait, or choose another name"
+            ) from None
         yield
 
 

@@ -6,6 +6,7 @@ from importlib.metadata import entry_points
 import typer
 
 from qtsp.errors import InputError, QtspError
+from qtsp.kernels.folders import house_matplotlib
 
 
 def build() -> typer.Typer:
@@ -22,6 +23,7 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
+    house_matplotlib()
     try:
         build()(prog_name="qtsp")
     except QtspError as error:

@@ -8,9 +8,14 @@ from qtsp.engines.annealing.search import (
 from qtsp.engines.annealing.settings import TUNED
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
-from qtsp.model.method import Param, declare
+from qtsp.model.method import Param, Values, declare
 
 DEFAULT_SECONDS = 3.0
+
+
+def _rough_seconds(values: Values, n: int) -> float:
+    iterations = values["iterations"]
+    return float(iterations) / 1e6 if iterations else float(values["seconds"] or DEFAULT_SECONDS)
 
 
 @declare(
@@ -32,6 +37,9 @@ DEFAULT_SECONDS = 3.0
     random=True,
     version=2,
     rehearsals=REHEARSALS,
+    trial_values={"iterations": 1000},
+    rough_seconds=_rough_seconds,
+    budgets=("iterations", "seconds"),
     max_n=5000,
 )
 def anneal(

@@ -17,6 +17,7 @@ from qtsp.model.method import construction
     params={"engine": ENGINE},
     uses_solver=lambda values: values["engine"] == "pulp",
     max_n=250,
+    rough_seconds=1e4,
     version=2,
     rehearsals=(rehearse_search, *REHEARSALS),
 )

@@ -1,13 +1,24 @@
-"""The two decorators that compile our kernels."""
+"""The two decorators that compile our kernels.
 
-from collections.abc import Callable
+Python calls a kernel through its entry, which is machine code, cached on disk. Compiled code
+calls it as a part, which is linked into the caller.
+"""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
-from qtsp.kernels.sources import cache_folder, module_digest
+from qtsp.kernels.cache import KernelCache
+from qtsp.kernels.locks import claim
+from qtsp.kernels.parts import part_type
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -25,12 +36,37 @@ def leaf(function: Function) -> Function:
 
 def _compile(function: Any, **options: bool) -> Any:
     config: Any = numba.config
-    njit: Any = numba.njit
-    previous = config.CACHE_DIR
-    config.CACHE_DIR = str(cache_folder() / module_digest(function.__module__))
+    return function if config.DISABLE_JIT else _Entry(function, _OPTIONS | options)
+
+
+class _Entry(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options)
+        self._cache: Any = KernelCache(function)
+        self._part_type = part_type(function, options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self._part_type
+
+    def compile(self, signature: Any) -> Any:
+        """Load the code. If there is none, one process compiles it for all."""
+        context: Any = self.targetctx
+        with global_compiler_lock, _no_collection():  # the lock also stops the stopwatch
+            path = self._cache.path(signature, context.codegen())
+            if path.exists():
+                return super().compile(signature)
+            with claim(path.with_suffix(".lock")):
+                return super().compile(signature)
+
+
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """The garbage collector would take an eighth of the compiler's time."""
+    was_on = gc.isenabled()
+    gc.disable()
     try:
-        return njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
-            function
-        )
+        yield
     finally:
-        config.CACHE_DIR = previous
+        if was_on:
+            gc.enable()

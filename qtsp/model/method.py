@@ -82,6 +82,13 @@ class Method:
     builtin: bool = False
     # Run by the warm-up, to reach kernels that a small instance does not.
     rehearsals: tuple[Callable[[Any], None], ...] = ()
+    trial_values: Values = field(default_factory=dict)  # keep the warm-up's run short
+    uses_angles: bool = False  # reads `Instance.angles`, which is built before the clock starts
+    # A guess at its seconds on 200 points, or a function of its values and n. It orders the queue.
+    rough_seconds: float | Callable[[Values, int], float] = 0.005
+    aliases: Mapping[str, Values] = field(default_factory=dict)  # other names, each with values
+    # Parameters that exclude each other. The last is in seconds, and `solve` may set it.
+    budgets: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in (self.name, *self.params):
@@ -95,6 +102,10 @@ class Method:
 
     def __repr__(self) -> str:
         return f"Method({self.name!r})"
+
+    def expected_seconds(self, values: Values, n: int) -> float:
+        guess = self.rough_seconds
+        return guess(values, n) if callable(guess) else guess * (n / 200) ** 2
 
     def check(self, param: str, value: object) -> Value:
         if param not in self.params:

@@ -9,7 +9,7 @@ from qtsp.errors import InputError, unknown
 from qtsp.kernels.sources import digest
 from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Value, Values
-from qtsp.pipelines.registry import ALIASES, Catalog, methods
+from qtsp.pipelines.registry import Catalog, methods, spellings
 from qtsp.pipelines.stages import split_stages
 
 _STAGE = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*")
@@ -53,9 +53,9 @@ class Stage:
     def with_values(self, values: Mapping[str, object]) -> "Stage":
         checked = {name: self.method.check(name, value) for name, value in values.items()}
         stage = Stage(self.method, {**self.given, **checked})
-        budgets = [name for name in ("iterations", "seconds") if stage.values.get(name)]
-        if self.method.builtin and len(budgets) == 2:
-            raise InputError(f"give {self.method.name} iterations or seconds, not both")
+        budgets = [name for name in self.method.budgets if stage.values[name]]
+        if len(budgets) > 1:
+            raise InputError(f"give {self.method.name} {' or '.join(budgets)}, not both")
         return stage
 
 
@@ -147,9 +147,12 @@ def _parse_stage(text: str, catalog: Catalog) -> Stage:
     if not match:
         raise InputError(f"cannot read the stage {text!r}; write it like cif or lens(gamma=30)")
     name = match[1].lower()
-    if name not in catalog and name not in ALIASES:
-        raise unknown("method", match[1], [*catalog, *ALIASES])
-    stage = _parse_stage(ALIASES[name], catalog) if name in ALIASES else Stage(catalog[name], {})
+    if name in catalog:
+        stage = Stage(catalog[name], {})
+    elif name in (known := spellings(catalog)):
+        stage = Stage(*known[name])
+    else:
+        raise unknown("method", match[1], known)
     values: dict[str, str] = {}
     for setting in filter(str.strip, (match[2] or "").split(",")):
         key, equals, value = (part.strip() for part in setting.partition("="))

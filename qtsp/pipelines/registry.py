@@ -10,10 +10,9 @@ from typing import Any
 
 from qtsp import heuristics
 from qtsp.errors import InputError
-from qtsp.model.method import Method
+from qtsp.model.method import Method, Values
 from qtsp.pipelines.plugins.python import load_plugin
 
-ALIASES = {"m15": "glass(k=15)", "m20": "glass(k=20)"}
 Catalog = Mapping[str, Method]
 Plugin = str | PathLike[str] | Method
 
@@ -23,19 +22,32 @@ def methods(plugins: Iterable[Plugin] = ()) -> dict[str, Method]:
     catalog = dict(_builtin())
     for plugin in plugins:
         for method in [plugin] if isinstance(plugin, Method) else load_plugin(plugin):
-            if method.name in (*catalog, *ALIASES, "none"):
-                raise InputError(f"the method name {method.name!r} is taken; choose another")
-            catalog[method.name] = method
+            _enter(catalog, method)
     return catalog
+
+
+def spellings(catalog: Catalog) -> dict[str, tuple[Method, Values]]:
+    """Each name and alias, with the method and the values that it stands for."""
+    return {
+        name: (method, values)
+        for method in catalog.values()
+        for name, values in {method.name: {}, **method.aliases}.items()
+    }
+
+
+def _enter(catalog: dict[str, Method], method: Method) -> None:
+    for name in sorted({method.name, *method.aliases} & {*spellings(catalog), "none"}):
+        raise InputError(f"the method name {name!r} is taken; choose another")
+    catalog[method.name] = method
 
 
 @cache
 def _builtin() -> Catalog:
-    found = {}
+    found: dict[str, Method] = {}
     for module in pkgutil.walk_packages(heuristics.__path__, f"{heuristics.__name__}."):
         for value in vars(import_module(module.name)).values():
-            if isinstance(value, Method):
-                found[value.name] = value
+            if isinstance(value, Method) and found.get(value.name) is not value:
+                _enter(found, value)
     return found
 
 

@@ -1,28 +1,87 @@
-"""Loads a method's kernels before its clock and its deadline start."""
+"""Loads a method's kernels before its clock and its deadline start, by rehearsing it."""
 
-from collections.abc import Callable
-from contextlib import nullcontext
-from functools import cache
+import os
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from filelock import FileLock
+from llvmlite.binding import get_host_cpu_name
 
 from qtsp.engines.lp.relaxation import relax
 from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
-from qtsp.kernels.sources import ROOT, cache_folder, digest, module_digest
+from qtsp.kernels.cache import code_key, in_use, keep
+from qtsp.kernels.folders import cache_folder
+from qtsp.kernels.sources import digest
 from qtsp.model.context import Context
 from qtsp.model.generator import generate
 from qtsp.model.instance import Instance
-from qtsp.model.method import home_module
+from qtsp.model.method import Method, Values, home_module
 from qtsp.pipelines.pipeline import Stage
 from qtsp.pipelines.plugins.python import PluginFunction
 
-_TRIAL_VALUES = {"iterations": 1000, "k": 6, "c": 8}  # these keep a trial run short
 _warm: set[str] = set()
 
 
+class Rehearsal(NamedTuple):
+    """A short run on a small instance, which loads or compiles the kernels that it meets."""
+
+    name: str
+    module: str
+    function: Callable[[Context], object]
+
+    def perform(self) -> None:
+        """Run, once per process."""
+        if self.name not in _warm:
+            self.function(Context(_small()))
+            _warm.add(self.name)
+            if not self._is_marked():
+                keep(self._mark(), "\n".join(sorted(in_use)).encode())
+
+    @property
+    def compiled(self) -> bool:
+        return self.name in _warm or self._is_marked()
+
+    def _is_marked(self) -> bool:
+        """A mark lists its kernels, so one that has outlived them counts for nothing."""
+        with suppress(OSError, ValueError):
+            return set(self._mark().read_text().split()) <= set(os.listdir(cache_folder()))
+        return False
+
+    def _mark(self) -> Path:
+        key = digest(self.name, code_key(self.module), get_host_cpu_name())
+        return cache_folder() / f"{key}.compiled"
+
+
+def _plain(function: Callable[[Context], object]) -> Rehearsal:
+    return Rehearsal(f"{function.__module__}.{function.__name__}", function.__module__, function)
+
+
+BOUND = [_plain(relax), _plain(rehearse_sparse_graph)]
+
+
+def rehearsals_of(stages: Iterable[Stage]) -> list[Rehearsal]:
+    found = []
+    for stage in stages:
+        if (method := stage.method).builtin:
+            # Text values, such as the engine, choose which kernels and libraries are needed.
+            words = {name: value for name, value in stage.values.items() if isinstance(value, str)}
+            trial = partial(_try_out, method, words)
+            found.append(Rehearsal(f"{method.name} {words}", home_module(method.function), trial))
+            found += map(_plain, method.rehearsals)
+    return found
+
+
+def _try_out(method: Method, words: Values, context: Context) -> None:
+    values = Stage(method, {**method.trial_values, **words}).values
+    start = () if method.role == "construction" else (np.arange(context.n),)
+    method.function(context, *start, **values)
+
+
 def warm_up(stage: Stage, instance: Instance) -> None:
-    """Build the instance's arrays, and run a built-in stage once on a small instance."""
+    """Build the instance's arrays, and rehearse a built-in stage."""
     method = stage.method
     if not method.builtin:
         if isinstance(method.function, PluginFunction):
@@ -30,40 +89,17 @@ def warm_up(stage: Stage, instance: Instance) -> None:
         Context(_small()).turn(0, 1, 2)
         return
     _ = instance.costs
-    if "gamma" in method.params:
+    if method.uses_angles:
         _ = instance.angles
-    # Text values, such as the engine, choose which kernels and libraries are needed.
-    words = {name: value for name, value in stage.values.items() if isinstance(value, str)}
-
-    def trial() -> None:
-        values = {name: _TRIAL_VALUES.get(name, p.default) for name, p in method.params.items()}
-        start = () if method.role == "construction" else (np.arange(_small().stops),)
-        method.function(Context(_small()), *start, **values | words)
-        for rehearse in method.rehearsals:
-            rehearse(Context(_small()))
-
-    _once(f"{method.name} {words}", home_module(method.function), trial)
+    for rehearsal in rehearsals_of([stage]):
+        rehearsal.perform()
 
 
 def warm_up_bound() -> None:
-    def trial() -> None:
-        relax(Context(_small()))
-        rehearse_sparse_graph(Context(_small()))
-
-    _once("bound", relax.__module__, trial)
+    for rehearsal in BOUND:
+        rehearsal.perform()
 
 
 @cache
 def _small() -> Instance:
     return generate([24], seed=5)[0]
-
-
-def _once(name: str, module: str, trial: Callable[[], object]) -> None:
-    """Run a trial once per process. The first on a machine compiles, while the others wait."""
-    if name in _warm:
-        return
-    compiled = cache_folder() / f"{digest(name, module_digest(module), str(ROOT))}.compiled"
-    with nullcontext() if compiled.exists() else FileLock(cache_folder() / "compile.lock"):
-        trial()
-        compiled.touch()
-    _warm.add(name)

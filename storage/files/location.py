@@ -34,9 +34,9 @@ class Location:
         A listing that overlaps a compaction could miss both the old files and the new one, so
         we list until two listings agree.
         """
-        earlier, listed = None, self._list(table)
+        earlier, listed = None, self.listing(table)
         while listed != earlier:
-            earlier, listed = listed, self._list(table)
+            earlier, listed = listed, self.listing(table)
         return listed
 
     def put(self, name: str, data: bytes) -> str:
@@ -59,8 +59,18 @@ class Location:
         with suppress(FileNotFoundError):
             self.filesystem.delete_file(path)
 
-    def _list(self, table: str) -> dict[str, int]:
-        selector = fs.FileSelector(f"{self.root}/{table}", allow_not_found=True)
+    def read(self, path: str) -> bytes | None:
+        """A small file's content, or None if there is no such file."""
+        try:
+            with self.filesystem.open_input_stream(path) as stream:
+                return stream.read()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise StoreError(f"cannot read the store {self.name}: {error}") from error
+
+    def listing(self, folder: str, extension: str = "parquet") -> dict[str, int]:
+        selector = fs.FileSelector(f"{self.root}/{folder}", allow_not_found=True)
         try:
             found = self.filesystem.get_file_info(selector)
         except OSError as error:
@@ -68,7 +78,7 @@ class Location:
         return {
             file.path: file.size or 0
             for file in found
-            if file.extension == "parquet" and not file.base_name.startswith(".")
+            if file.extension == extension and not file.base_name.startswith(".")
         }
 
 
@@ -98,13 +108,10 @@ def is_store(location: Location) -> bool:
     """Whether a store exists here. One of a newer format is refused."""
     if location.folder and location.folder.is_file():
         raise InputError(f"the store {location.name} is a file; name a folder")
-    try:
-        with location.filesystem.open_input_stream(f"{location.root}/{MARKER}") as stream:
-            version = int(json.loads(stream.read())["format"])
-    except (FileNotFoundError, NotADirectoryError):
+    if (marker := location.read(f"{location.root}/{MARKER}")) is None:
         return False
-    except OSError as error:
-        raise StoreError(f"cannot read the store {location.name}: {error}") from error
+    try:
+        version = int(json.loads(marker)["format"])
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(
             f'{location.name}/{MARKER} is damaged; it should hold {{"format": {FORMAT}}}'

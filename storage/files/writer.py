@@ -8,9 +8,10 @@ from datetime import UTC, datetime
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from storage.files.location import Location, create
+from storage.files.locks import file_lock
 from storage.files.schema import SCHEMAS, Row
 
 FLUSH_SECONDS = 1.0
@@ -63,13 +64,10 @@ class Writer:
             self._small[table].append(path)
 
     def _compact(self, table: str) -> None:
-        """On a disk, merge anyone's small files under a lock. S3 has no lock: merge our own."""
+        """Merge anyone's small files under a lock. Where there are no locks, merge our own."""
         own, self._small[table] = self._small[table], []
-        if (folder := self._location.folder) is None:
-            self._merge(table, own)
-            return
-        with suppress(Timeout), FileLock(folder / ".compaction.lock", timeout=0):
-            sizes = self._location.files(table)
+        with suppress(Timeout), file_lock(self._location, ".compaction.lock") as locked:
+            sizes = self._location.files(table) if locked else dict.fromkeys(own, 0)
             self._merge(table, [path for path, size in sizes.items() if size < SMALL_BYTES])
 
     def _merge(self, table: str, paths: list[str]) -> None:

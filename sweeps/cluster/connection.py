@@ -2,18 +2,20 @@
 
 import logging
 import os
+import secrets
 import socket
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
+from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest.mock import patch
 from urllib.parse import urlsplit
 
-from qtsp.errors import InputError
+from qtsp.errors import InputError, QtspError
+from qtsp.kernels.cores import granted_cpus
+from qtsp.kernels.folders import cache_folder
 from sweeps.cluster import reaper
 
 # Read when Ray is imported, and by each process that it starts.
@@ -27,26 +29,37 @@ LONGEST_TEMP_PATH = 20  # Ray's socket paths must fit in about 100 bytes
 _OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
-def granted_cpus() -> int:
-    """The CPUs that this process may use: its affinity mask, within any container's quota."""
-    count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    with suppress(OSError, ValueError):
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        count = min(count, max(1, quota // period))
-    return count
+def is_embedded(address: str | None) -> bool:
+    """Whether `connect` would start a Ray of our own."""
+    return not _is_up() and _chosen(address) == "local"
+
+
+def _is_up() -> bool:
+    return "ray" in sys.modules and sys.modules["ray"].is_initialized()
+
+
+def _chosen(address: str | None) -> str:
+    return address or os.environ.get("RAY_ADDRESS") or "local"
 
 
 @contextmanager
 def connect(address: str | None, workers: int | None) -> Iterator[None]:
     """Have Ray for the length of a block. A Ray that the caller started is used, and left up."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    if _is_up():
         yield
         return
-    address = address or os.environ.get("RAY_ADDRESS") or "local"
+    address = _chosen(address)
     with ExitStack() as stack:
         stack.enter_context(patch.dict(os.environ, QUIET))
         if address == "local":
-            _start_embedded(stack, workers or granted_cpus())
+            try:
+                _start_embedded(stack, workers or granted_cpus())
+            except Exception as error:
+                reason = str(error).strip().partition("\n")[0]
+                raise QtspError(
+                    f"Ray cannot start here: {reason}. It needs a temporary folder with room and "
+                    "with file locks: set TMPDIR to one on a local disk, or use --inline"
+                ) from error
         else:
             _join(stack, address)
         yield
@@ -63,9 +76,14 @@ def _start_embedded(stack: ExitStack, cpus: int) -> None:
         start_new_session=True,
     )
     stack.callback(watcher.communicate)
-    stack.enter_context(patch.dict(os.environ, LOOPBACK))
+    # With a token of its own, Ray needs nothing in the home folder, and prints nothing about it.
+    private = {"RAY_AUTH_TOKEN": secrets.token_hex(), "QTSP_CACHE": str(cache_folder())}
+    stack.callback(_forget_token)
+    stack.enter_context(patch.dict(os.environ, LOOPBACK | private))
+    os.environ.setdefault("HOME", folder)
     import ray
 
+    _forget_token()
     stack.callback(ray.shutdown)
     # The API server asks cloud metadata addresses who it is, even with statistics off.
     with (
@@ -82,6 +100,12 @@ def _start_embedded(stack: ExitStack, cpus: int) -> None:
             _temp_dir=folder,
             **_OPTIONS,
         )
+
+
+def _forget_token() -> None:
+    """Ray reads its token once per process, and the next cluster has another."""
+    if "ray" in sys.modules:
+        sys.modules["ray"]._raylet.AuthenticationTokenLoader.instance().reset_cache()
 
 
 def _join(stack: ExitStack, address: str) -> None:

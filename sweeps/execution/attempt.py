@@ -10,7 +10,7 @@ from qtsp.errors import Crash, MethodError, Overrun
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context, Memo
 from qtsp.model.instance import Instance
-from qtsp.pipelines.pipeline import parse
+from qtsp.pipelines.pipeline import Pipeline
 from qtsp.pipelines.plugins.python import describe
 from qtsp.pipelines.runner import run_pipeline
 from qtsp.pipelines.warmup import warm_up, warm_up_bound
@@ -22,9 +22,8 @@ def prepare(job: Job, instance: Instance) -> None:
     """Load and compile all that the job needs, before any clock starts."""
     if job.reference == "lp":
         warm_up_bound()
-    else:
-        for stage in (job.pipeline or parse("exact")).stages:
-            warm_up(stage, instance)
+    for stage in job.stages:
+        warm_up(stage, instance)
 
 
 def attempt(job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
@@ -70,7 +69,7 @@ def _bound(context: Context) -> Result:
 
 
 def _run(job: Job, context: Context) -> Result:
-    outcome = run_pipeline(job.pipeline or parse("exact"), context)
+    outcome = run_pipeline(job.pipeline or Pipeline(job.stages), context)
     status, message = (
         ("timeout", "stopped at the time limit") if outcome.timed_out else ("ok", None)
     )

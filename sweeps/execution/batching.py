@@ -2,14 +2,12 @@
 
 from collections import defaultdict
 
+from qtsp.engines.lp.relaxation import ROUGH_SECONDS
 from qtsp.model.instance import Instance
-from qtsp.pipelines.pipeline import Stage
 from sweeps.execution.messages import Batch
 from sweeps.specs.jobs import Job
 
-# Rough seconds at n = 200. They only order the queue, and cut it into batches.
-_SECONDS = {"nns": 0.3, "nnsl": 0.4, "nns2": 0.3, "3opt": 0.1, "glass": 1.0, "exact": 1e4}
-_LP_SECONDS, _USUAL_SECONDS, _UNKNOWN_SECONDS = 1.0, 0.005, 1.0
+_UNKNOWN_SECONDS = 1.0
 WORTH_A_TASK = 0.2  # seconds
 
 
@@ -20,7 +18,7 @@ def make_batches(instance: Instance, jobs: list[Job]) -> list[tuple[float, Batch
         families[_family(job)].append(job)
     batches: list[tuple[float, list[Job]]] = []
     for family in families.values():
-        seconds = sum(_expected_seconds(job, instance.stops) for job in family)
+        seconds = sum(expected_seconds(job, instance.stops) for job in family)
         if batches and batches[-1][0] + seconds < WORTH_A_TASK:
             earlier, merged = batches.pop()
             merged += family
@@ -31,7 +29,7 @@ def make_batches(instance: Instance, jobs: list[Job]) -> list[tuple[float, Batch
 
 def _family(job: Job) -> tuple[str, int]:
     if job.pipeline is None:
-        return "lp" if job.reference == "lp" else "exact", 0
+        return job.reference, 0
     first = job.pipeline.stages[0]
     return ("lp", 0) if first.method.uses_lp else (first.text, job.seed if first.random else 0)
 
@@ -42,17 +40,10 @@ def _sharing_order(job: Job) -> list[tuple[str, int]]:
     return [(prefix.text, job.seed if prefix.random else 0) for prefix in prefixes]
 
 
-def _expected_seconds(job: Job, n: int) -> float:
-    if job.pipeline is None:
-        return (_LP_SECONDS if job.reference == "lp" else _SECONDS["exact"]) * (n / 200) ** 2
-    return sum(_stage_seconds(stage, n) for stage in job.pipeline.stages)
-
-
-def _stage_seconds(stage: Stage, n: int) -> float:
-    method = stage.method
-    if not method.builtin:
-        return _UNKNOWN_SECONDS
-    if method.name == "anneal":
-        return float(stage.values["seconds"] or float(stage.values["iterations"] or 3e6) / 1e6)
-    usual = _LP_SECONDS if method.uses_lp else _SECONDS.get(method.name, _USUAL_SECONDS)
-    return usual * (n / 200) ** 2
+def expected_seconds(job: Job, n: int) -> float:
+    if job.reference == "lp":
+        return ROUGH_SECONDS * (n / 200) ** 2
+    return sum(
+        stage.method.expected_seconds(stage.values, n) if stage.method.builtin else _UNKNOWN_SECONDS
+        for stage in job.stages
+    )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
+from sweeps.cluster.remote import Lost
 from sweeps.execution.messages import Batch, Reply, Result
 from sweeps.execution.pools import Finished, Pool
 from sweeps.specs.jobs import Job
@@ -62,8 +63,8 @@ class Executor:
         done = []
         for batch, reply in finished:
             held_back = self._held_back.pop(id(batch))
-            if isinstance(reply, str):
-                reply = self._after_loss(batch, reply)
+            if isinstance(reply, Lost):
+                reply = self._after_loss(batch, reply.reason)
                 left = held_back
             else:
                 left = batch.jobs[len(reply.results) :] + held_back

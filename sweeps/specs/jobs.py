@@ -5,8 +5,10 @@ from typing import NamedTuple
 from qtsp.kernels.sources import digest
 from qtsp.model.context import DEFAULT_SOLVER
 from qtsp.model.instance import Instance
-from qtsp.pipelines.pipeline import Pipeline
+from qtsp.pipelines.pipeline import Pipeline, Stage, parse
+from qtsp.pipelines.warmup import BOUND, Rehearsal, rehearsals_of
 
+OPTIMUM = "exact"  # the pipeline that computes that reference
 GRACE_SECONDS, GRACE_SHARE = 2.0, 0.1
 
 
@@ -27,6 +29,15 @@ class Job(NamedTuple):
     pipeline: Pipeline | None
     seed: int = 0
     reference: str = ""
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """What it runs. The LP is not a stage."""
+        return () if self.reference == "lp" else (self.pipeline or parse(OPTIMUM)).stages
+
+    @property
+    def rehearsals(self) -> list[Rehearsal]:
+        return BOUND if self.reference == "lp" else rehearsals_of(self.stages)
 
     def key(self, instance: Instance, limits: Limits) -> str:
         """Identifies the result: equal keys give equal tours."""

@@ -10,6 +10,7 @@ from qtsp.io.text import read_text
 from qtsp.io.values import to_float
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import parse
+from sweeps.specs.jobs import OPTIMUM
 from sweeps.specs.spec_file import at
 
 COMPUTED = ("lp", "optimum")
@@ -26,7 +27,7 @@ class Reference:
 def resolve_reference(text: str, folder: Path, instances: list[Instance]) -> Reference:
     largest = max(instances, key=lambda instance: instance.stops)
     if text.lower() == "optimum":
-        parse("exact").check_fits(largest)
+        parse(OPTIMUM).check_fits(largest)
     if text.lower() == "lp" and largest.stops > MAX_N:
         raise InputError(
             f"the LP is solved for at most {MAX_N} points, and {largest.name} has "

@@ -77,13 +77,14 @@ class Space:
     def _declared_ranges(self, given: dict[str, Any]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for stage in (stage for shape in self.shapes for stage in shape.stages):
-            timed = "seconds" in stage.given or f"{stage.method.name}.seconds" in given
+            budgets, prefix = stage.method.budgets, f"{stage.method.name}."
+            budgeted = any(name in stage.given or prefix + name in given for name in budgets)
             for key in set(free_keys(stage)) - set(given):
                 name = key.partition(".")[2]
                 param = stage.method.params[name]
                 if param.tune and param.type is str:
                     found[key] = list(param.tune)
-                elif param.tune and not (name == "iterations" and timed):
+                elif param.tune and not (name in budgets and budgeted):
                     found[key] = {"low": param.tune[0], "high": param.tune[-1], "log": param.log}
         return dict(sorted(found.items()))
 

@@ -1,6 +1,6 @@
 """The LP relaxation (section 5), solved on a few triples per vertex and proved on all of them."""
 
-import math
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +16,7 @@ from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
 
 MAX_N = 1002
+ROUGH_SECONDS = 1.0  # on 200 points
 ALL_EDGES_UP_TO = 500  # points; more start from a sparse graph's duals
 SWEEPS = (15, 25, 40, 80, 150, 300, 400)
 _SIMPLEX: dict[str, str | int] = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
@@ -103,14 +104,16 @@ def finish(
     needs no slack is optimal, and the certificate shows it. A `brisk` finish gives up after a few
     steps, or as soon as one lowers the bound.
     """
-    box, steps_left = first_box * temperature, BRISK_STEPS if brisk else math.inf
+    box = first_box * temperature
     triples = price(problem, duals, 4 * box, most_edges)
     bound = triples.bound
-    while steps_left and not deadline.expired and (step := _box_step(triples, box, deadline)):
+    for _ in range(BRISK_STEPS) if brisk else itertools.count():
+        if deadline.expired or not (step := _box_step(triples, box, deadline)):
+            break
         shifts, x, value = step
         edges = triples.heads.reshape(-1, 2)
         shift_duals(duals, triples.heads, shifts)
-        box, steps_left = 1.5 * box, steps_left - 1
+        box *= 1.5
         triples = price(problem, duals, 4 * box, most_edges)
         fell = triples.bound < bound - box  # only triples that were left out can lower it
         bound = max(bound, triples.bound)

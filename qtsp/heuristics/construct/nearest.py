@@ -21,7 +21,7 @@ def nn(context: Context, width: int, depth: int, gamma: float | None = None) -> 
     return best_of(make_rules(context, gamma, width, depth), np.array([[0, 1]]))
 
 
-@construction("nns", params=LOOK_AHEAD, max_n=1002)
+@construction("nns", params=LOOK_AHEAD, max_n=1002, rough_seconds=0.3)
 def nns(context: Context, width: int, depth: int, gamma: float | None = None) -> Tour:
     """The best `nn` tour over all start edges."""
     rules = make_rules(context, gamma, width, depth, edges_recur=True)
@@ -29,7 +29,7 @@ def nns(context: Context, width: int, depth: int, gamma: float | None = None) ->
     return best_of(rules, np.column_stack(np.triu_indices(context.n, 1)))
 
 
-@construction("nns2", max_n=2000)
+@construction("nns2", max_n=2000, rough_seconds=0.3)
 def nns2(context: Context) -> Tour:
     """The best `nn+2opt` tour over the start edges at the first point."""
     rules, least = make_rules(context, None, 1, 1), np.inf
@@ -43,10 +43,18 @@ def nns2(context: Context) -> Tour:
     return best
 
 
-_WITH_LENS = {"params": {"gamma": GAMMA, **LOOK_AHEAD}, "needs_coordinates": True}
+_WITH_LENS = {
+    "params": {"gamma": GAMMA, **LOOK_AHEAD},
+    "needs_coordinates": True,
+    "uses_angles": True,
+}
 nnl = construction("nnl", summary="`nn` with the lens procedure on each new edge.", **_WITH_LENS)(
     nn.function
 )
 nnsl = construction(
-    "nnsl", summary="The best `nnl` tour over all start edges.", max_n=nns.max_n, **_WITH_LENS
+    "nnsl",
+    summary="The best `nnl` tour over all start edges.",
+    max_n=nns.max_n,
+    rough_seconds=0.4,
+    **_WITH_LENS,
 )(nns.function)

@@ -48,7 +48,9 @@ def _variant(name: str, summary: str, **params: Param) -> Method:
         params={**params, "merge": MERGE, **LOOK_AHEAD},
         needs_coordinates=True,
         uses_solver=lambda values: values["merge"] == "ilp" or values.get("engine") == "pulp",
+        uses_angles="gamma" in params,
         max_n=5000,
+        trial_values={"c": 8} if "c" in params else {},
         rehearsals=(rehearse_search,) if "c" in params else (),
         version=2 if "c" in params else 1,
     )(peel_and_merge)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from qtsp.engines.integer.merging import merge_optimally, rehearse_merging
-from qtsp.engines.lp.relaxation import MAX_N, Relaxation, relax, relax_fixed
+from qtsp.engines.lp.relaxation import MAX_N, ROUGH_SECONDS, Relaxation, relax, relax_fixed
 from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.engines.moves.chains import NONE, components
 from qtsp.engines.moves.insertion import cheapest_insertion, complete
@@ -110,6 +110,7 @@ def _variant(name: str, summary: str, merges: int, rerun: bool) -> Method:
         uses_lp=True,
         rehearsals=(rehearse_merging, rehearse_sparse_graph),
         max_n=MAX_N,
+        rough_seconds=ROUGH_SECONDS,
     )(partial(round_and_merge, merges=merges, rerun=rerun))
 
 

@@ -27,6 +27,9 @@ STRIDE = 2 / 3
     needs_coordinates=True,
     rehearsals=(rehearse_search,),
     version=2,
+    trial_values={"k": 6},
+    rough_seconds=1.0,
+    aliases={"m15": {"k": 15}, "m20": {"k": 20}},
     uses_solver=lambda values: values["engine"] == "pulp",
 )
 def glass(context: Context, tour: Tour, k: int, passes: int, engine: str, effort: int) -> Tour:

@@ -38,7 +38,9 @@ LEAST_COST, RANDOM, COMBINED = range(3)
     },
     random=True,
     needs_coordinates=True,
+    uses_angles=True,
     max_n=5000,
+    trial_values={"iterations": 1000},
 )
 def lens(context: Context, tour: Tour, gamma: float, iterations: int, choice: str) -> Tour:
     """Annealing that moves a point into an edge whose lens holds it."""

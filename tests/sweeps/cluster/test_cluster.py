@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import sweeps
-from qtsp.kernels.sources import cache_folder
+from qtsp.kernels.folders import cache_folder
 from sweeps.cluster import reaper
 from tests.helpers import ROOT, cli, finish, start, stored_runs, tours, wait_until, write
 

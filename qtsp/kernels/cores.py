@@ -1,0 +1,15 @@
+"""How many cores this process may use."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+
+def granted_cpus() -> int:
+    """The CPUs that this process may use: its affinity mask, within any container's quota."""
+    count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    with suppress(OSError, ValueError):
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        count = min(count, max(1, quota // period))
+    return count
