@@ -33,7 +33,9 @@ def test_nothing_released_has_gone_or_changed():
     assert sorted(set(recorded("surface.txt")) - set(surface())) == []
 
 
-@pytest.mark.parametrize(("pipeline", "version", "tours"), map(str.split, recorded("tours.txt")))
+@pytest.mark.parametrize(
+    ("pipeline", "version", "tours"), [line.split() for line in recorded("tours.txt")]
+)
 def test_a_method_keeps_its_tours_unless_its_version_is_raised(pipeline, version, tours):
     assert versions(pipeline) != version or tours_hash(pipeline) == tours
 

@@ -6,7 +6,7 @@ import sys
 import psutil
 import pytest
 
-from qtsp import tables
+from qtsp.io import tables
 from tests.helpers import cli, finish, start, wait_until, write
 
 

@@ -13,7 +13,7 @@ from moto.server import ThreadedMotoServer
 import qtsp
 import storage
 import sweeps
-from storage import writer as writer_module
+from storage.files import writer as writer_module
 from storage.files.location import locate
 from storage.files.writer import Writer
 from tests.helpers import ROOT, cli, rows, small_sweep, tours, write
