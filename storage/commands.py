@@ -58,6 +58,16 @@ def summary(
             notice(f"{failed} run(s) failed or timed out; `qtsp summary` counts them by pipeline")
     else:
         show_summary(opened.summary(where), format)
+    _show_caveats(store)
+
+
+def _show_caveats(store: str) -> None:
+    from storage.analysis.status import caveats
+    from storage.files.location import existing
+    from storage.files.sql import Database
+
+    for note in caveats(Database(existing(store), lambda damage: None, problems=[])):
+        notice(note)
 
 
 def show_summary(rows: list[dict], format: Format = Format.table) -> None:
@@ -88,6 +98,12 @@ def pareto(
     """The pipelines that no other beats in both ratio and time, best first."""
     rows = open_store(store).pareto(where, max_seconds)
     show(rows, format)
+    _show_caveats(store)
+    if any(row.get("held_out") for row in rows):
+        notice(
+            "ranked on the studies' held-out instances, among the pipelines that ran there; "
+            "for swept pipelines alone, add --where \"origin = 'sweep'\""
+        )
     if not rows:
         notice("no pipeline with a ratio qualifies; `qtsp summary` lists all that are stored")
 
@@ -112,7 +128,13 @@ def compare(
 def status(store: StoreOption = "results", format: FormatOption = Format.table) -> None:
     """How far each sweep and study has come, and what failed."""
     opened = open_store(store)
-    show(opened.status(), format)
+    rows = opened.status()
+    if format == Format.table:
+        rows = [row | {"share": row["share"] and f"{row['share']:.0%}"} for row in rows]
+        for name in ("share", "workers", "seconds_left", "job", "message"):
+            if not any(row[name] for row in rows):
+                rows = [{key: value for key, value in row.items() if key != name} for row in rows]
+    show(rows, format)
     if format == Format.table and (failures := opened.failures()):
         show(failures, format)
 

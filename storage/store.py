@@ -45,12 +45,20 @@ class Store:
         return layouts.by_size(self._results(where), _checked(value))
 
     def pareto(self, where: str | None = None, max_seconds: float | None = None) -> list[Row]:
-        """The summary's rows that are on the front, best first, and within `max_seconds`."""
-        return [
-            {name: value for name, value in row.items() if name != "pareto"}
-            for row in self.summary(where)
-            if row["pareto"] and (max_seconds is None or row["seconds"] <= max_seconds)
-        ]
+        """The summary's rows that are on the front, best first.
+
+        With `max_seconds`, those within it, judged on held-out instances where there are any.
+        """
+        rows = []
+        for results in self._results(where):
+            held_out = None if max_seconds is None else results.held_out()
+            rows += [
+                {name: value for name, value in row.items() if name != "pareto"}
+                | ({} if max_seconds is None else {"held_out": bool(held_out)})
+                for row in (held_out or results).ranking()
+                if row["pareto"] and (max_seconds is None or row["seconds"] <= max_seconds)
+            ]
+        return rows
 
     def compare(self, first: str, second: str, where: str | None = None) -> list[Row]:
         """A paired comparison for each metric. Below 1, `cost_ratio` favours the first."""
@@ -73,7 +81,7 @@ class Store:
         return find_instance(self._database, name)
 
     def _results(self, where: str | None) -> list[Results]:
-        return list(load_results(self.query, where))
+        return load_results(self._database, where)
 
 
 def open(

@@ -1,12 +1,18 @@
 """The subcommands that run a sweep."""
 
+import os
+import shlex
+import uuid
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from qtsp.cli.output import notice
 from storage.commands import StoreOption, show_summary
+from sweeps.cluster import commands as cluster_commands
 
 if TYPE_CHECKING:
     from sweeps.setting import Setting
@@ -19,6 +25,8 @@ Address = Annotated[str | None, typer.Option(help="A Ray cluster; else RAY_ADDRE
 Workers = Annotated[int | None, typer.Option(help="Runs at once; by default, one per CPU.")]
 Inline = Annotated[bool, typer.Option("--inline", help="Run without Ray, for debugging.")]
 Solver = Annotated[str | None, typer.Option(help="Overrides the spec's solver.")]
+Submit = Annotated[str | None, typer.Option(help="Run as a Ray job, through this dashboard URL.")]
+app.add_typer(cluster_commands.app, rich_help_panel=PANEL)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -36,42 +44,63 @@ def sweep(
     fail_fast: Annotated[
         bool, typer.Option("--fail-fast", help="Stop at the first failure.")
     ] = False,
-    submit: Annotated[
-        str | None, typer.Option(help="Run as a Ray job, through this dashboard URL.")
-    ] = None,
+    submit: Submit = None,
 ) -> None:
     """Run a spec's pipelines on its instances. A second call runs only what is missing."""
-    from sweeps.cluster import submission
+    from sweeps.observer import Observer
     from sweeps.setting import Setting
     from sweeps.specs.plan import make_plan
-    from sweeps.sweep import find_missing
+    from sweeps.sweep import database_for, find_missing
 
     setting, plan = Setting(store, address, workers, inline), make_plan(spec, solver, notice)
     if dry_run:
-        stored = find_missing(plan, setting, retry_failed)[1].total()
+        stored = find_missing(plan, database_for(plan, setting, Observer()), retry_failed)[
+            1
+        ].total()
         typer.echo(
             f"{plan.name}: {plan.size} runs ({len(plan.pipelines)} pipelines, "
             f"{len(plan.instances)} instance and metric pairs, {len(plan.seeds)} seeds); "
             f"{stored} stored, {plan.size - stored} to run"
         )
     elif submit:
-        setting.check_submittable()
-        job = submission.submit(submit, (plan, setting, retry_failed, fail_fast))
-        typer.echo(job)
-        notice(f"submitted; follow it with: ray job logs --follow --address {submit} {job}")
+        submit_job(submit, plan.name, "sweep", setting, _execute, plan, retry_failed, fail_fast)
     else:
-        _execute(plan, setting, retry_failed, fail_fast)
+        _execute(setting, plan, retry_failed, fail_fast)
+
+
+def submit_job(
+    dashboard: str,
+    name: str,
+    origin: str,
+    setting: "Setting",
+    driver: Callable[..., None],
+    *arguments: Any,
+) -> None:
+    """Have the cluster call `driver(setting, *arguments)`, and tell the user what to type next."""
+    from sweeps.cluster.submission import submit, with_scheme
+
+    setting.check_submittable()
+    job, address = f"qtsp-{uuid.uuid4().hex[:12]}", shlex.quote(with_scheme(dashboard))
+    with setting.announcing(job, name, origin):
+        submit(dashboard, job, partial(driver, setting, *arguments))
+    typer.echo(job)
+    notice(
+        "submitted. To follow it, see how far it is, and stop it:\n"
+        f"  ray job logs --follow --address {address} {job}\n"
+        f"  qtsp status --store {shlex.quote(os.fspath(setting.store))}\n"
+        f"  ray job stop --address {address} {job}"
+    )
 
 
 @app.command(hidden=True)
 def run_submitted() -> None:
-    """The driver of a sweep that was submitted as a Ray job."""
+    """The driver of a sweep or study that was submitted as a Ray job."""
     from sweeps.cluster.submission import load_submitted
 
-    _execute(*load_submitted())
+    load_submitted()()
 
 
-def _execute(plan: "Plan", setting: "Setting", retry_failed: bool, fail_fast: bool) -> None:
+def _execute(setting: "Setting", plan: "Plan", retry_failed: bool, fail_fast: bool) -> None:
     from sweeps.progress import watched
     from sweeps.sweep import execute
 

@@ -1,64 +1,95 @@
 """One driver's hold on a store and a pool. Sweeps and studies both work through it."""
 
 import json
+import math
+import os
+import threading
+import time
 import uuid
 from collections.abc import Iterable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 from qtsp.errors import MethodError
 from qtsp.model.instance import Instance
 from qtsp.pipelines.compiling import Compilation
 from qtsp.pipelines.runner import checked_tour
+from qtsp.pipelines.warmup import SPEED
+from storage.analysis.status import cut_off_meaning
 from storage.files.instances import instance_row, problem_columns
-from storage.files.location import locate
+from storage.files.pulse import Pulse
+from storage.files.sql import Database
 from storage.files.writer import Writer
-from storage.store import Store
 from sweeps.cluster.connection import is_embedded
 from sweeps.cluster.nodes import ClusterCompilation
+from sweeps.cluster.submission import JOB
 from sweeps.execution.executor import Done, Executor
 from sweeps.execution.interrupts import Interrupts
 from sweeps.execution.messages import Result
 from sweeps.execution.pools import InlinePool, Pool, RayPool
+from sweeps.execution.time_scales import TimeScales
 from sweeps.observer import Observer
+from sweeps.pace import Pace
 from sweeps.setting import Setting
 from sweeps.specs.jobs import Job, Limits, reference_id
-from sweeps.specs.references import COMPUTED, Reference
+from sweeps.specs.references import Reference
+
+_KNOWN = """
+SELECT problem_id, value FROM reference_values WHERE kind = ? AND coalesce(cut_off_at >= ?, true)
+"""
 
 
 class Session(ExitStack):
     """Leaving the `with` block stores what has finished, and then stops Ray."""
 
     def __init__(
-        self, name: str, origin: str, limits: Limits, setting: Setting, observer: Observer
+        self,
+        name: str,
+        origin: str,
+        limits: Limits,
+        setting: Setting,
+        observer: Observer,
+        database: Database,
     ) -> None:
         super().__init__()
         self.limits, self._setting, self._observer = limits, setting, observer
         self._labels = {"sweep": name, "origin": origin, "sweep_id": uuid.uuid4().hex}
-        location = locate(setting.store)
-        writer = Writer(location)
-        self.store = Store(location, observer.notice)
+        self.database, location, job = database, database.location, os.environ.get(JOB)
+        self._pulse = Pulse(
+            location, job or self._labels["sweep_id"], name=name, origin=origin, job=job
+        )
+        self.writer = Writer(location, self._pulse.check)
+        self.enter_context(self._pulse)
         self.interrupts = self.enter_context(Interrupts())
         self._pool_stack = self.enter_context(ExitStack())
-        self.writer = self.enter_context(writer)
-        self.executor = Executor(self._open_pool)
+        self.enter_context(self.writer)
+        self.executor, self._pace = Executor(self._open_pool), Pace()
+        self._share, self._lacks_cpus = 0.0, False
+        location.patiently.on_wait = self._wait_for_store
 
     def register(
-        self, instances: list[Instance], reference: Reference, planned: int | None, reused: int
+        self, instances: list[Instance], reference: Reference, redo: bool, **columns: Any
     ) -> dict[str, float]:
-        """Store the instances and the choice of reference. Return the values known, by problem."""
-        stored = set(self.store.query("SELECT id FROM stored_instances")["id"].to_pylist())
+        """Store the instances, and a row of `sweeps`. Return the references known, by problem.
+
+        One that met a time limit is known only if ours is no longer, and we do not `redo` it.
+        """
+        stored = set(self.database.query("SELECT id FROM stored_instances")["id"].to_pylist())
         for instance in {i.content_id: i for i in instances if i.content_id not in stored}.values():
             self.writer.add("instances", instance_row(instance))
-        rows = self.store.query(
-            "SELECT problem_id, value FROM reference_values WHERE kind = ?", [reference.kind]
+        limit = math.inf if redo else self.limits.reference_time_limit
+        known = dict(
+            zip(
+                *self.database.query(_KNOWN, [reference.kind, limit]).to_pydict().values(),
+                strict=True,
+            )
         )
-        known = dict(zip(*rows.to_pydict().values(), strict=True))
         for instance in instances if reference.values else ():
             if (value := reference.values.get(instance.problem_id)) != known.get(
                 instance.problem_id
             ):
-                self._add_reference(instance, reference.kind, value, None)
+                self._add_reference(instance, reference.kind, value=value)
                 known[instance.problem_id] = value
         sweep = {
             **self._labels,
@@ -66,25 +97,25 @@ class Session(ExitStack):
             "name": self._labels["sweep"],
             "reference_kind": reference.kind,
             "problems": [instance.problem_id for instance in instances],
-            "planned": planned,
-            "reused": reused,
         }
-        self.writer.add("sweeps", sweep)
+        self.writer.add("sweeps", sweep | columns)
         self.writer.flush()
+        nodes = self.database.query("FROM nodes ORDER BY created").to_pylist()
+        self._scales = TimeScales(nodes, partial(self.writer.add, "nodes"), self._observer.notice)
         return known
 
     def prepare(self, jobs: Iterable[Job]) -> None:
         """Start the workers, and compile what these jobs need as a phase of its own."""
-        needed = list({each.name: each for job in jobs for each in job.rehearsals}.values())
-        with ExitStack() as stack:
-            compilation: Compilation | ClusterCompilation
-            if self._setting.inline or is_embedded(self._setting.address):
-                compilation = stack.enter_context(Compilation(needed, self._setting.workers))
+        needed = [*{each.name: each for job in jobs for each in job.rehearsals}.values(), SPEED]
+        if self._setting.inline or is_embedded(self._setting.address):
+            with Compilation(needed, self._setting.workers) as compilation:
                 _ = self.executor.pool  # Ray starts meanwhile
-            else:
-                _ = self.executor.pool
-                compilation = ClusterCompilation(needed)
-            self._wait_for(compilation)
+                self._wait_for(compilation)
+            return
+        _ = self.executor.pool
+        self._wait_for(nodes := ClusterCompilation(needed))
+        for worker in sorted(nodes.workers, key=lambda worker: -worker.speed):
+            self._scales.of(worker)
 
     def _wait_for(self, compilation: Compilation | ClusterCompilation) -> None:
         if shown := compilation.total:
@@ -98,12 +129,38 @@ class Session(ExitStack):
     def step(self) -> list[Done]:
         """Wait a moment for work, then check and store what has finished."""
         self.interrupts.check()
-        _ = self.executor.pool
+        self._count_workers()
         with self.interrupts.allowed():
             finished = self.executor.wait()
         done = [self._record(one) for one in self.executor.settle(finished)]
         self.writer.flush_if_due()
         return done
+
+    def progress(self, share: float) -> None:
+        """Tell `qtsp status` and the dashboard what share of this call's work is done."""
+        self._pace.add(share - self._share, now := time.monotonic())
+        self._share, left = share, self._pace.seconds_left(now)
+        self._pulse.facts = self._pulse.facts | {
+            "share": share,
+            "seconds_left": left and round(left),
+        }
+
+    def _count_workers(self) -> None:
+        workers = self.executor.pool.workers
+        if not workers and not self._lacks_cpus:
+            self._observer.notice(
+                "waiting for CPUs, as the cluster has none. An autoscaler has been asked; "
+                "without one, add a node with `qtsp cluster join`"
+            )
+        self._lacks_cpus = not workers
+        if workers != self._pulse.facts.get("workers"):
+            self._pulse.facts = self._pulse.facts | {"workers": workers}
+
+    def _wait_for_store(self, reason: str, is_first: bool) -> None:
+        if threading.current_thread() is threading.main_thread():
+            self.interrupts.check()
+            if is_first:
+                self._observer.notice(f"waiting for the store, with all rows kept: {reason}")
 
     def _open_pool(self) -> Pool:
         setting = self._setting
@@ -116,16 +173,15 @@ class Session(ExitStack):
     def _record(self, done: Done) -> Done:
         instance, job, result = done.instance, done.job, _recomputed(done.result, done.instance)
         if job.pipeline is None:
-            if result.status == "ok":
-                self._add_reference(
-                    instance, job.reference, reference_value(result), result.seconds
-                )
+            self._record_reference(instance, job.reference, result)
             return done._replace(result=result)
+        scale = self._scales.of(done.worker) if done.worker else 1.0
         row = {
             **result._asdict(),
             **problem_columns(instance),
             **self._labels,
-            **done.machine,
+            **(done.worker.machine if done.worker else {}),
+            "time_scale": scale,
             "id": job.row_id(instance, self.limits),
             "key": job.key(instance, self.limits),
             "pipeline": job.pipeline.text,
@@ -136,15 +192,30 @@ class Session(ExitStack):
             "tour": None if result.tour is None else (instance.rows(result.tour) + 1).astype("i4"),
         }
         self.writer.add("runs", row)
-        return done._replace(result=result)
+        return done._replace(
+            result=result, scaled_seconds=result.seconds and scale * result.seconds
+        )
 
-    def _add_reference(self, instance: Instance, kind: str, value: Any, seconds: Any) -> None:
-        row = {"id": reference_id(instance, kind), "kind": kind, "value": value, "seconds": seconds}
+    def _record_reference(self, instance: Instance, kind: str, result: Result) -> None:
+        if (value := reference_value(result)) is None:
+            return
+        cut_off_at = None if result.status == "ok" else self.limits.reference_time_limit
+        self._add_reference(
+            instance, kind, value=value, seconds=result.seconds, cut_off_at=cut_off_at
+        )
+        if cut_off_at:
+            self._observer.notice(
+                f"the reference of {instance.name} met its time limit of {cut_off_at:g} s: "
+                f"{cut_off_meaning(kind)}. Raise reference_time_limit to compute it again"
+            )
+
+    def _add_reference(self, instance: Instance, kind: str, **columns: Any) -> None:
+        row = {"id": reference_id(instance, kind), "kind": kind, **columns}
         self.writer.add("references", row | problem_columns(instance))
 
 
 def reference_jobs(instance: Instance, reference: Reference, known: dict[str, float]) -> list[Job]:
-    missing = reference.kind in COMPUTED and instance.problem_id not in known
+    missing = reference.is_computed and instance.problem_id not in known
     return [Job(None, reference=reference.kind)] if missing else []
 
 

@@ -1,10 +1,14 @@
 """Where the work runs and is stored."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from qtsp.errors import InputError
-from storage.files.location import DEFAULT_STORE
+from storage.errors import StoreError
+from storage.files.location import DEFAULT_STORE, create, is_store, locate
+from storage.files.pulse import Pulse
 
 
 @dataclass(frozen=True)
@@ -30,3 +34,21 @@ class Setting:
             raise InputError(
                 f"a job writes on the cluster: give --store an absolute path or s3://…, not {store}"
             )
+
+    @contextmanager
+    def announcing(self, job: str, name: str, origin: str) -> Iterator[None]:
+        """Let `qtsp status` show a job from its submission, if this machine can see its store."""
+        path = None
+        with suppress(StoreError):
+            location = locate(self.store)
+            if not location.folder or is_store(location):
+                create(location)
+                path = Pulse(
+                    location, job, name=name, origin=origin, job=job, state="submitted"
+                ).write()
+        try:
+            yield
+        except BaseException:
+            if path:
+                location.delete(path)
+            raise

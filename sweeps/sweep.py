@@ -5,17 +5,26 @@ from collections import Counter
 from dataclasses import dataclass
 
 from qtsp.model.instance import Instance
+from storage.analysis.results import load_results
 from storage.files.location import DEFAULT_STORE, is_store, locate
 from storage.files.schema import Row
-from storage.store import Store
-from sweeps.execution.batching import expected_seconds, make_batches
+from storage.files.sql import Database, among
+from sweeps.execution.batching import make_batches
 from sweeps.execution.executor import Done
+from sweeps.execution.messages import Batch
+from sweeps.execution.paces import guessed_seconds
 from sweeps.observer import Observer
-from sweeps.session import Session, reference_jobs
+from sweeps.session import Session, reference_jobs, reference_value
 from sweeps.setting import Setting
 from sweeps.specs.jobs import Job
 from sweeps.specs.plan import Plan, make_plan
 from sweeps.specs.spec_file import SpecSource
+
+_STORED = """
+SELECT key, status, cost FROM stored_runs WHERE {own}
+QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1
+AND (status = 'ok' OR (status <> 'crash' AND NOT ?))
+"""
 
 
 @dataclass(frozen=True)
@@ -53,10 +62,13 @@ def execute(
     retry_failed: bool = False,
     fail_fast: bool = False,
 ) -> SweepResult:
-    missing, tally = find_missing(plan, setting, retry_failed)
-    reused, ran = tally.total(), 0
-    with Session(plan.name, "sweep", plan.limits, setting, observer) as session:
-        known = session.register(plan.instances, plan.reference, plan.size, reused)
+    database = database_for(plan, setting, observer)
+    missing, tally = find_missing(plan, database, retry_failed)
+    reused = tally.total()
+    with Session(plan.name, "sweep", plan.limits, setting, observer, database) as session:
+        known = session.register(
+            plan.instances, plan.reference, retry_failed, planned=plan.size, reused=reused
+        )
         batches = [
             batch
             for instance, jobs in zip(plan.instances, missing, strict=True)
@@ -64,42 +76,59 @@ def execute(
                 instance, reference_jobs(instance, plan.reference, known) + jobs
             )
         ]
-        session.executor.add(batch for _, batch in sorted(batches, key=lambda pair: -pair[0]))
-        work = sum(_weight(job, batch.instance) for _, batch in batches for job in batch.jobs)
-        if batches:
-            session.prepare({job for _, batch in batches for job in batch.jobs})
-            observer.begin(plan.name, sum(len(batch.jobs) for _, batch in batches))
-        failed_before = tally["failed"]
-        while session.executor.busy and not (fail_fast and tally["failed"] > failed_before):
-            done = session.step()
-            for one in done:
-                ran += one.job.pipeline is not None
-                tally[_outcome(one.result.status, one.result.cost)] += 1
-                if (
-                    one.result.status != "ok"
-                    and one.result.cost is None
-                    and tally["failed"] <= failed_before + 5
-                ):
-                    observer.notice(_describe(one))
-            share = sum(_weight(one.job, one.instance) for one in done) / work
-            observer.advance(
-                len(done), f"{tally['failed']} failed" if tally["failed"] else "", share
-            )
-    summary = session.store.summary(_rows_of(plan))
+        long_first = [batch for _, batch in sorted(batches, key=lambda pair: -pair[0])]
+        ran = (
+            _carry_out(plan.name, long_first, session, observer, tally, fail_fast) if batches else 0
+        )
+    summary = [
+        row for part in load_results(database, None, _rows_of(plan)) for row in part.ranking()
+    ]
     return SweepResult(plan.size, reused, ran, tally["failed"], tally["timeout"], summary)
 
 
+def _carry_out(
+    name: str,
+    batches: list[Batch],
+    session: Session,
+    observer: Observer,
+    tally: Counter[str],
+    fail_fast: bool,
+) -> int:
+    """Add each outcome to the tally, and return the number of runs."""
+    work = sum(_weight(job, batch.instance) for batch in batches for job in batch.jobs)
+    session.prepare({job for batch in batches for job in batch.jobs})
+    session.executor.add(batches)
+    observer.begin(name, sum(len(batch.jobs) for batch in batches))
+    ran, so_far, failed_before = 0, 0.0, tally["failed"]
+    while session.executor.busy and not (fail_fast and tally["failed"] > failed_before):
+        done = session.step()
+        for one in done:
+            ran += one.job.pipeline is not None
+            value = one.result.cost if one.job.pipeline else reference_value(one.result)
+            if one.job.pipeline or value is None:
+                tally[_outcome(one.result.status, value)] += 1
+            if value is None and tally["failed"] <= failed_before + 5:
+                observer.notice(_describe(one))
+        share = sum(_weight(one.job, one.instance) for one in done) / work
+        observer.advance(len(done), f"{tally['failed']} failed" if tally["failed"] else "", share)
+        session.progress(so_far := so_far + share)
+    return ran
+
+
+def database_for(plan: Plan, setting: Setting, observer: Observer) -> Database:
+    """Only the files that hold the plan's runs. The best tour, though, may be any pipeline's."""
+    own = None if plan.reference.kind in ("best", "none") else [p.text for p in plan.pipelines]
+    problems = [instance.problem_id for instance in plan.instances]
+    return Database(locate(setting.store), observer.notice, problems, own)
+
+
 def find_missing(
-    plan: Plan, setting: Setting, retry_failed: bool
+    plan: Plan, database: Database, retry_failed: bool
 ) -> tuple[list[list[Job]], Counter[str]]:
     """The jobs still to run on each instance, and how the stored ones ended."""
-    location, stored = locate(setting.store), {}
-    if is_store(location):
-        rows = Store(location, lambda message: None).query(
-            "SELECT key, status, cost FROM current_runs WHERE problem_id IN (SELECT unnest(?)) "
-            "AND (status = 'ok' OR (status <> 'crash' AND NOT ?))",
-            [[instance.problem_id for instance in plan.instances], retry_failed],
-        )
+    stored = {}
+    if is_store(database.location):
+        rows = database.query(_STORED.format(own=_rows_of(plan)), [retry_failed])
         stored = {
             key: _outcome(*rest) for key, *rest in zip(*rows.to_pydict().values(), strict=True)
         }
@@ -112,7 +141,7 @@ def find_missing(
 
 
 def _weight(job: Job, instance: Instance) -> float:
-    return expected_seconds(job, instance.stops) + 1e-3
+    return guessed_seconds(job, instance.stops) + 1e-3
 
 
 def _outcome(status: str, cost: float | None) -> str:
@@ -126,11 +155,6 @@ def _describe(done: Done) -> str:
 
 def _rows_of(plan: Plan) -> str:
     """An SQL condition for the plan's runs, whichever sweep stored them."""
-
-    def among(column: str, values: list[str]) -> str:
-        quoted = ", ".join("'" + value.replace("'", "''") + "'" for value in values or [""])
-        return f"{column} IN (SELECT unnest([{quoted}]))"
-
     fixed = among("pipeline", [p.text for p in plan.pipelines if not p.random])
     random = among("pipeline", [p.text for p in plan.pipelines if p.random])
     seeds = among("seed::TEXT", [str(seed) for seed in plan.seeds])

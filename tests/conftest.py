@@ -5,10 +5,10 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import HealthCheck, settings
 
-from sweeps.cluster import connection
+from sweeps.cluster import connection, environment
 
 # Before anything imports Ray: every cluster in these tests stays on loopback.
-os.environ.update(connection.QUIET | connection.LOOPBACK)
+os.environ.update(environment.QUIET | environment.LOOPBACK)
 os.environ.pop("RAY_ADDRESS", None)
 # A shell's background job ignores Ctrl-C, and the commands that we interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

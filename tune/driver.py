@@ -1,162 +1,159 @@
-"""Asks Optuna for trials, keeps every worker busy with their runs, and tells it the outcomes."""
+"""Sets up a study's search, keeps the workers busy with its runs, and stores how it stands."""
 
 import time
-from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable
+from datetime import UTC, datetime
 
-import optuna
-from optuna.trial import FrozenTrial, TrialState
+from threadpoolctl import threadpool_limits
 
-from qtsp.errors import QtspError
-from qtsp.pipelines.pipeline import Pipeline
-from storage.analysis.statistics import Point, on_front
+from qtsp.kernels.sources import digest
+from qtsp.model.instance import Instance
+from storage.files.writer import FLUSH_SECONDS
 from sweeps.observer import Observer
 from sweeps.session import Session
 from tune.evaluator import Evaluator
-from tune.journal import requeue_unfinished
-from tune.search.racing import Record, beaten
+from tune.holding import HeldStudy
+from tune.search import trials
+from tune.search.model_search import ModelSearch
+from tune.search.order import spread_by_size
+from tune.search.samplers import racing_sampler
+from tune.search.terms import Run, Search, Standing, Terms, stopwatch
+from tune.search.trial_search import TrialSearch
 from tune.spec import StudyPlan
-from tune.trial_rows import trial_row
 
-STALE_TRIALS = 100  # in a row that need no new run: the space is exhausted
-WORST_RATIO = 3.0  # told for a failed trial, unless worse ones are known
-
-
-@dataclass
-class Running:
-    trial: optuna.Trial
-    pipeline: Pipeline
-    is_default: bool
-    rung: int = 0  # the instances requested so far
+FIRST_REFERENCES = 64  # the others are computed if the search comes to them
+PUBLISH_SECONDS, PUBLISH_SHARE = 2.0, 0.02  # its least interval, and its most share of the time
+_CHARGED = """
+SELECT pipeline, sum(coalesce(scaled_seconds, CASE WHEN status = 'timeout' THEN time_limit END, 0))
+FROM runs WHERE sweep = ? AND origin = 'study' AND created >= ?::TIMESTAMP
+AND problem_id IN (SELECT unnest(?)) GROUP BY ALL
+"""
 
 
 class Driver:
     def __init__(
-        self, plan: StudyPlan, study: optuna.Study, session: Session, evaluator: Evaluator
+        self, plan: StudyPlan, held: HeldStudy, session: Session, evaluator: Evaluator
     ) -> None:
-        self._plan, self._study, self._session, self._evaluator = plan, study, session, evaluator
-        self._running: list[Running] = []
-        self._front: list[Record] = []
-        self._charged: dict[str, float] = defaultdict(float)  # a repeated pipeline costs nothing
-        self._finished, self._repeats, self._worst_ratio = 0, 0, WORST_RATIO
-        self._wall_before, self._started = 0.0, time.monotonic()
-        trials = study.get_trials(states=[TrialState.COMPLETE])
-        for trial in trials:
-            self._absorb(trial)
-        tried = {trial.user_attrs["pipeline"] for trial in trials if "default" in trial.user_attrs}
-        defaults = {p.text: params for params, p in plan.space.defaults() if p.text not in tried}
-        self._defaults = list(defaults.values())
+        self._plan, self._held, self._session, self._evaluator = plan, held, session, evaluator
+        self.train: list[Instance] = plan.train
+        if held.sampler == "model":
+            order = spread_by_size([instance.stops for instance in plan.train])
+            self.train = [plan.train[place] for place in order]
+        self._place = {instance: place for place, instance in enumerate(self.train)}
 
-    def run(self, observer: Observer) -> None:
-        shown = self._share_used()
-        if shown < 1:
-            self._evaluator.prepare()
-            observer.begin(self._plan.spec.name, self._plan.trials or 100)
-            observer.advance(shown * (self._plan.trials or 100))
-        try:
-            while self._running or self._may_start():
-                self._turn()
-                used = min(1.0, self._share_used())
-                note = f"{self._finished} trials, {len(self._front)} on the front"
-                observer.advance((used - shown) * (self._plan.trials or 100), note)
-                shown = used
-        finally:
-            requeue_unfinished(self._study)
-        if not self._front:
-            raise QtspError(
-                "no trial finished on all training instances; `qtsp status` says why. "
-                "If they timed out, raise time_limit"
-            )
+    def run(
+        self, observer: Observer, publish: Callable[[list[Standing]], object], retry_failed: bool
+    ) -> list[Standing]:
+        evaluator = self._evaluator
+        first = self.train[:FIRST_REFERENCES] if self._plan.reference.is_computed else self.train
+        evaluator.request_references(first + self._plan.test)
+        evaluator.finish(observer, "references")
+        if self._has_budget_left():
+            evaluator.prepare()  # before the wall clock starts
+        with threadpool_limits(1):  # the workers have the other cores
+            search, ended = self._search(retry_failed), False
+            try:
+                self._pump(search, observer, publish)
+                ended = True
+            finally:
+                search.close(ended)
+                self._save()
+                publish(standings := search.standings())
+        return standings
 
-    def _turn(self) -> None:
-        self._session.interrupts.check()
-        if self._may_start() and self._has_room():
-            self._running.append(self._ask())
-        else:
-            self._evaluator.step()
-        self._running = [running for running in self._running if not self._advance(running)]
-
-    def _has_room(self) -> bool:
-        """Trials with the same pipeline wait for the same runs, so count the trials too."""
-        waiting = max(self._evaluator.runs_waiting, len(self._running))
-        return not waiting or waiting < self._session.executor.capacity
-
-    def _share_used(self, starting: int = 0) -> float:
-        spec = self._plan.spec
-        spent = (
-            (self._finished + starting, self._plan.trials),
-            (sum(self._charged.values()), spec.cpu_seconds),
-            (self._wall_seconds(), spec.wall_seconds),
-        )
-        return max(amount / budget for amount, budget in spent if budget)
-
-    def _wall_seconds(self) -> float:
-        return self._wall_before + time.monotonic() - self._started
-
-    def _may_start(self) -> bool:
-        exhausted = self._repeats >= STALE_TRIALS and not self._plan.trials
-        return self._share_used(len(self._running)) < 1 and not exhausted
-
-    def _ask(self) -> Running:
-        waiting = self._study.get_trials(deepcopy=False, states=[TrialState.WAITING])
-        if self._defaults and not waiting:
-            self._study.enqueue_trial(params := self._defaults[0], {"default": list(params)})
-        trial = self._study.ask()
-        only = trial.user_attrs.get("default")
-        pipeline = self._plan.space.sample(trial, only)
-        self._defaults = [params for params in self._defaults if not only or params != trial.params]
-        trial.set_user_attr("pipeline", pipeline.text)
-        return Running(trial, pipeline, bool(only))
-
-    def _advance(self, running: Running) -> bool:
-        """Request a trial's next runs, or end it. Return whether it has ended."""
-        train = self._plan.train
-        races = self._plan.spec.racing and not running.is_default
+    def _pump(
+        self, search: Search, observer: Observer, publish: Callable[[list[Standing]], object]
+    ) -> None:
+        evaluator, total = self._evaluator, self._plan.trials or 100
+        shown, note, save_at, publish_at = None, "", 0.0, 0.0
         while True:
-            record, failure = self._evaluator.record(running.pipeline, train[: running.rung])
-            if failure:
-                cap = self._plan.limits.time_limit or 0.0
-                state, lost = ("capped", cap) if failure.status == "timeout" else ("failed", 0.0)
-                self._tell(running, record, state, (self._worst_ratio, cap), lost)
-                return True
-            if len(record) < running.rung:
-                return False
-            if len(record) == len(train):
-                self._tell(running, record, "complete", record.point)
-                return True
-            if races and record and (estimate := beaten(record, self._front)):
-                self._tell(running, record, "raced", estimate)
-                return True
-            # A run that meets the cap is costly, so even a default tries one instance first.
-            step = max(1, len(record) // 3) if races or not record else len(train)
-            running.rung = min(len(train), len(record) + step)
-            self._evaluator.request([running.pipeline], train[len(record) : running.rung])
+            self._session.interrupts.check()
+            runs = search.ask(evaluator.room)
+            evaluator.request((run.pipeline, self.train[run.instance]) for run in runs)
+            if not evaluator.busy:
+                break
+            if shown is None:
+                observer.begin(self._plan.spec.name, total)
+                shown = 0.0
+            for pipeline, instance in evaluator.step():
+                measurement = evaluator.measurement(pipeline, instance)
+                assert measurement
+                search.tell(Run(pipeline, self._place[instance]), measurement)
+            if (now := time.monotonic()) > save_at:
+                self._save()
+                save_at = now + FLUSH_SECONDS
+            if now > publish_at:
+                publish(standings := search.standings())
+                note = _note(standings)
+                publish_at = now + max(PUBLISH_SECONDS, (time.monotonic() - now) / PUBLISH_SHARE)
+            used = max(shown, min(0.99, search.share_used))
+            observer.advance((used - shown) * total, note)
+            self._session.progress(used)
+            shown = used
+        if shown is not None:
+            self._session.progress(1.0)
+            observer.advance(total - shown * total + 1e-9, _note(search.standings()))
 
-    def _tell(
-        self, running: Running, record: Record, state: str, point: Point, lost: float = 0
-    ) -> None:
-        """A stopped trial is told an estimate, so that the sampler learns from it too."""
-        spent = sum(record.seconds) + lost
-        outcome = {
-            "state": state,
-            "log_ratios": record.log_ratios,
-            "seconds": record.seconds,
-            "new_cpu_seconds": max(0.0, spent - self._charged[running.pipeline.text]),
-            "wall_seconds": self._wall_seconds(),
-        }
-        running.trial.set_user_attr("outcome", outcome)
-        trial = self._study.tell(running.trial, point)
-        self._absorb(trial)
-        self._session.writer.add("trials", trial_row(self._plan, trial))
+    def _save(self) -> None:
+        if self._terms.wall_seconds:
+            self._held.study.set_user_attr("wall seconds", self._terms.clock())
+        self._held.save()
 
-    def _absorb(self, trial: FrozenTrial) -> None:
-        outcome, pipeline = trial.user_attrs["outcome"], trial.user_attrs["pipeline"]
-        new = outcome["new_cpu_seconds"]
-        self._charged[pipeline] += new
-        self._finished, self._repeats = self._finished + 1, 0 if new else self._repeats + 1
-        self._worst_ratio = max(self._worst_ratio, trial.values[0])
-        self._wall_before += max(0.0, outcome["wall_seconds"] - self._wall_seconds())
-        if outcome["state"] == "complete" and new:
-            records = [*self._front, Record(outcome["log_ratios"], outcome["seconds"])]
-            kept = on_front(*zip(*(record.point for record in records), strict=True))
-            self._front = [record for record, keep in zip(records, kept, strict=True) if keep]
+    def _has_budget_left(self) -> bool:
+        spec, study = self._plan.spec, self._held.study
+        if study.user_attrs.get("ended at") == [
+            self._plan.trials,
+            spec.cpu_seconds,
+            spec.wall_seconds,
+        ]:
+            return False
+        outcomes = [trial.user_attrs["outcome"] for trial in trials.finished(study)]
+        return (
+            self._make_terms().share(len(outcomes), sum(o["new_cpu_seconds"] for o in outcomes)) < 1
+        )
+
+    def _make_terms(self) -> Terms:
+        spec, study = self._plan.spec, self._held.study
+        walls = [trial.user_attrs["outcome"]["wall_seconds"] for trial in trials.finished(study)]
+        return Terms(
+            [instance.stops for instance in self.train],
+            self._plan.trials,
+            spec.cpu_seconds,
+            spec.wall_seconds,
+            self._plan.limits.time_limit,
+            spec.racing,
+            spec.seed,
+            stopwatch(max([study.user_attrs.get("wall seconds", 0.0), *walls])),
+        )
+
+    def _search(self, retry_failed: bool) -> Search:
+        plan, study, evaluator = self._plan, self._held.study, self._evaluator
+        self._terms = self._make_terms()
+        if self._held.sampler != "model":
+            # Samplers store no state, so the same seed would repeat the start-up points.
+            seed = int(digest(plan.spec.seed, len(study.get_trials(deepcopy=False))), 16) % 2**32
+            study.sampler = racing_sampler(self._held.sampler, seed)
+            return TrialSearch(study, plan.space, self._terms, retry_failed)
+        stored = (
+            (Run(pipeline, self._place[instance]), measurement)
+            for pipeline, instance in evaluator.stored(self.train)
+            if (measurement := evaluator.measurement(pipeline, instance))
+        )
+        search = ModelSearch(study, plan.space, self._terms)
+        search.resume(stored, evaluator.parse, self._charged(), retry_failed)
+        return search
+
+    def _charged(self) -> dict[str, float]:
+        """The seconds of the study's own runs, by pipeline. They are stored even after a kill."""
+        study = self._held.study
+        if "began" not in study.user_attrs:
+            study.set_user_attr("began", datetime.now(UTC).replace(tzinfo=None).isoformat())
+        problems = [instance.problem_id for instance in self.train]
+        values = [self._plan.spec.name, study.user_attrs["began"], problems]
+        return dict(
+            zip(*self._session.database.query(_CHARGED, values).to_pydict().values(), strict=True)
+        )
+
+
+def _note(standings: list[Standing]) -> str:
+    return f"{len(standings)} trials, {sum(each.on_front for each in standings)} on the front"

@@ -2,82 +2,98 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cache
 
-from qtsp.errors import InputError
+from qtsp.errors import InputError, QtspError
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
-from qtsp.pipelines.pipeline import Pipeline
+from qtsp.pipelines.pipeline import Pipeline, parse
 from sweeps.execution.batching import make_batches
 from sweeps.execution.messages import Result
 from sweeps.observer import Observer
 from sweeps.session import Session, reference_jobs, reference_value
 from sweeps.specs.jobs import Job
-from tune.search.racing import Record
+from tune.search.terms import Measurement
 from tune.spec import StudyPlan
+
+_STORED = """
+SELECT problem_id, pipeline, key, time_limit, status, cost, scaled_seconds AS seconds FROM runs
+WHERE problem_id IN (SELECT unnest($1)) AND coalesce(solver, $2) = $2 AND (
+    (status = 'ok' AND (time_limit = $3 OR wall_seconds < coalesce($3, 'inf'::DOUBLE)))
+    OR (status = 'timeout' AND time_limit = $3 AND NOT $4))
+ORDER BY status <> 'ok' DESC, created
+"""
+Task = tuple[Pipeline, Instance]
 
 
 class Evaluator:
-    def __init__(self, plan: StudyPlan, session: Session) -> None:
-        self._plan, self._session = plan, session
-        instances = plan.train + plan.test
-        self._references = session.register(instances, plan.reference, None, 0)
-        rows = session.store.query(
-            "SELECT key, status, message, cost, seconds FROM current_runs "
-            "WHERE problem_id IN (SELECT unnest(?)) AND status IN ('ok', 'timeout')",
-            [[instance.problem_id for instance in instances]],
-        )
-        self._results = {row.pop("key"): Result(**row) for row in rows.to_pylist()}
-        self._requested: set[str] = set()
-        self._prepared = False
+    """A run that a sweep finished under another time limit counts too, if it would fit in ours."""
+
+    def __init__(
+        self, plan: StudyPlan, session: Session, references: dict[str, float], retry_failed: bool
+    ) -> None:
+        self._plan, self._session, self._references = plan, session, references
+        self._instances = {instance.problem_id: instance for instance in plan.train + plan.test}
+        self.parse = cache(lambda text: parse(text, plan.catalog))
+        self._results: dict[tuple[str, str], Result] = dict(self._stored(retry_failed))
+        self._requested: set[tuple[str, str]] = set()
+        self._waiting: dict[str, list[Task]] = defaultdict(list)  # by problem
+        self._ready: list[Task] = []
         self._memos: dict[str, Memo] = defaultdict(dict)  # each instance's LP
+        self._prepared = False
 
-    def compute_references(self, observer: Observer) -> None:
-        instances = self._plan.train + self._plan.test
-        for instance in instances:
-            self._submit(instance, reference_jobs(instance, self._plan.reference, self._references))
-        self.finish(observer, "references")
-        for instance in instances:
-            if not (self._references.get(instance.problem_id) or 0) > 0:
-                raise InputError(f"{instance.name} has no positive reference, so it gives no ratio")
+    def stored(self, instances: list[Instance]) -> Iterator[Task]:
+        wanted = {instance.problem_id for instance in instances} & set(self._references)
+        for text, problem in self._results:
+            if problem in wanted:
+                yield self.parse(text), self._instances[problem]
 
-    def result(self, pipeline: Pipeline, instance: Instance) -> Result | None:
-        return self._results.get(self._job(pipeline).key(instance, self._plan.limits))
+    def measurement(self, pipeline: Pipeline, instance: Instance) -> Measurement | None:
+        result = self._results.get((pipeline.text, instance.problem_id))
+        if result is None or instance.problem_id not in self._references:
+            return None
+        if result.status == "timeout":
+            return Measurement(
+                "capped", seconds=result.seconds or self._plan.limits.time_limit or 0
+            )
+        if result.status != "ok":
+            return Measurement("failed")
+        ratio = (result.cost or 0.0) / self._reference(instance)
+        return Measurement("ok", math.log(max(ratio, 1e-300)), result.seconds or 0.0)
 
-    def request(self, pipelines: Iterable[Pipeline], instances: Iterable[Instance]) -> None:
-        """Have the runs done, unless they are stored or on their way."""
-        jobs = [self._job(pipeline) for pipeline in pipelines]
+    def request_references(self, instances: list[Instance]) -> None:
         for instance in instances:
-            self._submit(instance, jobs)
+            self._submit(instance, [])
 
-    def record(self, pipeline: Pipeline, instances: list[Instance]) -> tuple[Record, Result | None]:
-        """The results up to the first that is missing or not ok, and that one."""
-        record = Record()
-        for instance in instances:
-            result = self.result(pipeline, instance)
-            if result is None or result.status != "ok":
-                return record, result
-            ratio = (result.cost or 0.0) / self._references[instance.problem_id]
-            record.log_ratios.append(math.log(max(ratio, 1e-300)))
-            record.seconds.append(result.seconds or 0.0)
-        return record, None
+    def request(self, tasks: Iterable[Task]) -> None:
+        """Have runs done, with their references, unless they are stored or on their way."""
+        jobs: dict[Instance, list[Job]] = defaultdict(list)
+        for pipeline, instance in tasks:
+            if self.measurement(pipeline, instance):
+                self._ready.append((pipeline, instance))
+            else:
+                self._waiting[instance.problem_id].append((pipeline, instance))
+                jobs[instance].append(Job(pipeline, self._plan.spec.seed))
+        for instance, own in jobs.items():
+            self._submit(instance, own)
 
     @property
-    def runs_waiting(self) -> int:
-        return len(self._requested)
+    def busy(self) -> bool:
+        return bool(self._requested or self._ready)
 
-    def step(self) -> int:
-        """Wait a moment, and return how many jobs finished."""
-        finished = self._session.step()
-        for instance, job, result, _, memo in finished:
-            key = job.key(instance, self._plan.limits)
-            self._requested.discard(key)
-            self._results[key] = result
-            if "lp" in memo:
-                self._memos[instance.problem_id] = {"lp": memo["lp"]}
-            if job.reference and result.status == "ok":
-                self._references[instance.problem_id] = reference_value(result) or 0.0
-        return len(finished)
+    @property
+    def room(self) -> int:
+        """How many runs in flight keep every worker busy."""
+        return self._session.executor.capacity if self._prepared else 1
+
+    def step(self) -> list[Task]:
+        """Wait a moment, and return the requested runs that have a measurement now."""
+        if not self._ready:
+            self.prepare()
+            self._collect()
+        ready, self._ready = self._ready, []
+        return ready
 
     def finish(self, observer: Observer, label: str) -> None:
         """Wait for all that was requested."""
@@ -85,22 +101,48 @@ class Evaluator:
             self.prepare()
             observer.begin(label, len(self._requested))
         while self._requested:
-            observer.advance(self.step())
+            observer.advance(self._collect())
+        self._ready = []
 
     def prepare(self) -> None:
-        """Compile for the whole study, once."""
+        """Start the workers and compile for the whole study, once."""
         if not self._prepared:
-            jobs = [self._job(pipeline) for _, pipeline in self._plan.space.defaults()]
-            for instance in self._plan.train + self._plan.test:
-                jobs += reference_jobs(instance, self._plan.reference, self._references)
+            plan = self._plan
+            jobs = [Job(default.pipeline) for default in plan.space.defaults()]
+            for instance in self._instances.values():
+                jobs += reference_jobs(instance, plan.reference, self._references)
             self._session.prepare(set(jobs))
         self._prepared = True
 
-    def _job(self, pipeline: Pipeline) -> Job:
-        return Job(pipeline, self._plan.spec.seed)
+    def _collect(self) -> int:
+        finished = self._session.step()
+        for done in finished:
+            problem, result = done.instance.problem_id, done.result
+            self._requested.discard(key := (str(done.job.pipeline or ""), problem))
+            if "lp" in done.memo:
+                self._memos[problem] = {"lp": done.memo["lp"]}
+            if done.job.pipeline:
+                self._results[key] = Result(
+                    result.status, cost=result.cost, seconds=done.scaled_seconds
+                )
+            else:
+                self._references[problem] = reference_value(result) or 0.0
+                self._reference(done.instance)
+        for problem in {done.instance.problem_id for done in finished}:
+            waiting, self._waiting[problem] = self._waiting[problem], []
+            for task in waiting:
+                (self._ready if self.measurement(*task) else self._waiting[problem]).append(task)
+        return len(finished)
+
+    def _reference(self, instance: Instance) -> float:
+        if not (value := self._references.get(instance.problem_id) or 0) > 0:
+            raise InputError(f"{instance.name} has no positive reference, so it gives no ratio")
+        return value
 
     def _submit(self, instance: Instance, jobs: list[Job]) -> None:
-        keyed = {job.key(instance, self._plan.limits): job for job in jobs}
+        if not (missing := reference_jobs(instance, self._plan.reference, self._references)):
+            self._reference(instance)
+        keyed = {(str(job.pipeline or ""), instance.problem_id): job for job in missing + jobs}
         new = {
             k: job
             for k, job in keyed.items()
@@ -111,3 +153,23 @@ class Evaluator:
             if any(job.pipeline and job.pipeline.stages[0].method.uses_lp for job in batch.jobs):
                 batch.memo = self._memos[instance.problem_id]
             self._session.executor.add([batch])
+
+    def _stored(self, retry_failed: bool) -> Iterator[tuple[tuple[str, str], Result]]:
+        """Those of the present versions of the methods, and of the study's seed."""
+        limits, jobs = self._plan.limits, dict[str, Job | None]()
+        values = [list(self._instances), limits.solver, limits.time_limit, retry_failed]
+        for row in self._session.database.query(_STORED, values).to_pylist():
+            if (text := row["pipeline"]) not in jobs:
+                try:
+                    jobs[text] = Job(self.parse(text), self._plan.spec.seed)
+                except QtspError:  # another spec's plug-in
+                    jobs[text] = None
+            instance, theirs = (
+                self._instances[row["problem_id"]],
+                limits._replace(time_limit=row["time_limit"]),
+            )
+            if (job := jobs[text]) and job.key(instance, theirs) == row["key"]:
+                yield (
+                    (text, instance.problem_id),
+                    Result(row["status"], cost=row["cost"], seconds=row["seconds"]),
+                )

@@ -20,7 +20,8 @@ from sweeps.specs.spec_file import SpecSource, at, label, load
 from tune.search.space import Space
 
 DEFAULT_TRIALS = 100
-SAMPLERS = ("tpe", "nsgaii", "random")
+DEFAULT_SAMPLER = "model"
+SAMPLERS = ("model", "tpe", "nsga-ii", "random")
 
 
 class TuneSpec(CommonSpec):
@@ -30,7 +31,7 @@ class TuneSpec(CommonSpec):
     cpu_seconds: PositiveFloat | None = None
     wall_seconds: PositiveFloat | None = None
     time_limit: PositiveFloat | None = 60.0
-    sampler: str = "tpe"
+    sampler: str = DEFAULT_SAMPLER
     racing: bool = True
     train: InstanceSet
     test: InstanceSet | None = None
@@ -42,7 +43,7 @@ class StudyPlan:
     spec: TuneSpec
     catalog: Catalog
     space: Space
-    sampler: str
+    sampler: str | None  # if the spec names none, a study keeps the one that it has
     train: list[Instance]  # in the order in which every trial meets them
     test: list[Instance]
     limits: Limits
@@ -85,9 +86,10 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
             if reference.kind in ("best", "none"):
                 raise InputError("a study needs fixed values: lp, optimum or a CSV file")
         sampler = spec.sampler.lower().replace("-", "").replace("nsga2", "nsgaii")
-        if sampler not in SAMPLERS:
-            raise unknown("sampler", spec.sampler, ("tpe", "nsga-ii", "random"))
-        return StudyPlan(spec, catalog, space, sampler, train, test, spec.limits(solver), reference)
+        if sampler not in [name.replace("-", "") for name in SAMPLERS]:
+            raise unknown("sampler", spec.sampler, SAMPLERS)
+        named = sampler if "sampler" in spec.model_fields_set else None
+        return StudyPlan(spec, catalog, space, named, train, test, spec.limits(solver), reference)
 
 
 def _instances(

@@ -1,31 +1,45 @@
 """A study from start to end: references, trials, and the front on the test instances."""
 
+import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from statistics import fmean
 
 import numpy as np
-from optuna.trial import FrozenTrial, TrialState
 
-from qtsp.pipelines.pipeline import Pipeline, parse
-from storage.analysis.statistics import corner_beyond, geometric_interval, hypervolume, on_front
-from storage.files.location import DEFAULT_STORE
+from qtsp.errors import QtspError
+from qtsp.model.instance import Instance
+from storage.analysis.statistics import corner_beyond, geometric_interval, hypervolume
+from storage.analysis.studies import best_known, worth_running
+from storage.files.location import DEFAULT_STORE, locate
 from storage.files.schema import Row
+from storage.files.sql import Database
 from sweeps.observer import Observer
 from sweeps.session import Session
 from sweeps.setting import Setting
 from sweeps.specs.spec_file import SpecSource
+from tune.advice import Contestant, advise
 from tune.driver import Driver
 from tune.evaluator import Evaluator
-from tune.journal import hold_study
+from tune.holding import HeldStudy, hold_study
+from tune.search.terms import Measurement
 from tune.spec import StudyPlan, make_plan
-from tune.trial_rows import trial_row
+from tune.trial_rows import ESTIMATE_COLUMNS, TEST_COLUMNS, TrialRows
 
-_TEST = ("test_ratio", "test_ratio_low", "test_ratio_high", "test_seconds")
+_SHOWN = (
+    "pipeline",
+    "ratio",
+    "seconds",
+    *TEST_COLUMNS,
+    "ratio_low",
+    "ratio_high",
+    *ESTIMATE_COLUMNS,
+)
 
 
 @dataclass(frozen=True)
 class TuneResult:
-    """Rows are quickest first, with `pipeline`, `ratio`, `seconds` and their `test_` columns."""
+    """Rows are quickest first. They have `runs`, and columns of the view `trials`."""
 
     study: str
     front: list[Row]
@@ -35,6 +49,7 @@ class TuneResult:
     cpu_seconds: float
     hypervolume: float  # on the test instances, if there are any
     default_hypervolume: float
+    advice: list[Row] = field(default_factory=list)  # what to run for each span of time
 
 
 def run(
@@ -45,73 +60,125 @@ def run(
     workers: int | None = None,
     inline: bool = False,
     solver: str | None = None,
+    retry_failed: bool = False,
 ) -> TuneResult:
     """Run or resume a study, given as a TOML file or as a dictionary with the same keys."""
     setting, observer = Setting(store, address, workers, inline), Observer()
-    return execute(make_plan(spec, solver, observer.notice), setting, observer)
+    return execute(make_plan(spec, solver, observer.notice), setting, observer, retry_failed)
 
 
-def execute(plan: StudyPlan, setting: Setting, observer: Observer) -> TuneResult:
+def execute(
+    plan: StudyPlan, setting: Setting, observer: Observer, retry_failed: bool = False
+) -> TuneResult:
+    problems = [instance.problem_id for instance in plan.train + plan.test]
+    database = Database(locate(setting.store), observer.notice, problems)
     with (
-        hold_study(plan, setting.store) as study,
-        Session(plan.spec.name, "study", plan.limits, setting, observer) as session,
+        hold_study(plan, database.location, observer.notice) as held,
+        Session(plan.spec.name, "study", plan.limits, setting, observer, database) as session,
     ):
-        evaluator = Evaluator(plan, session)
-        evaluator.compute_references(observer)
-        _store_missing(plan, study.get_trials(states=[TrialState.COMPLETE]), session)
-        Driver(plan, study, session, evaluator).run(observer)
-        rows = [trial_row(plan, trial) for trial in study.get_trials(states=[TrialState.COMPLETE])]
-        front, defaults = _front_and_defaults(rows)
-        chosen = {row["id"]: row for row in front + defaults}.values()
-        pipelines = [parse(row["pipeline"], plan.catalog) for row in chosen]
-        evaluator.request(pipelines, plan.test)
+        known = session.register(
+            plan.train + plan.test, plan.reference, False, **_described(plan, held)
+        )
+        evaluator, table = (
+            Evaluator(plan, session, known, retry_failed),
+            TrialRows(plan, held.id, session),
+        )
+        standings = Driver(plan, held, session, evaluator).run(
+            observer, table.publish, retry_failed
+        )
+        if not any(standing.on_front for standing in standings):
+            raise QtspError(
+                "no trial finished without a failure; `qtsp status` says why. If they timed out, "
+                "raise time_limit. If the cause is mended, use --retry-failed"
+            )
+        chosen = [
+            s
+            for s in standings
+            if s.on_front or (s.is_default and s.state in ("complete", "partial"))
+        ]
+        evaluator.request((evaluator.parse(s.pipeline), one) for s in chosen for one in plan.test)
         evaluator.finish(observer, "test instances")
-        for row, pipeline in zip(chosen, pipelines, strict=True):
-            row |= _test_columns(plan, pipeline, evaluator)
-            session.writer.add("trials", row)
-    return _result(plan, rows, front, defaults)
+        tested = {
+            s.number: _test_columns(_runs(s.pipeline, plan.test, evaluator), plan) for s in chosen
+        }
+        rows = table.publish(standings, tested)
+    _explain_shortfalls(plan, rows, observer)
+    return _result(plan, rows, evaluator)
 
 
-def _store_missing(plan: StudyPlan, trials: list[FrozenTrial], session: Session) -> None:
-    """A driver may have been killed after telling Optuna and before writing Parquet."""
-    stored = session.store.query("SELECT number FROM trials WHERE study = ?", [plan.spec.name])
-    numbers = set(stored["number"].to_pylist())
-    for trial in trials:
-        if trial.number not in numbers:
-            session.writer.add("trials", trial_row(plan, trial))
+def _described(plan: StudyPlan, held: HeldStudy) -> Row:
+    budgets = {
+        "trials": plan.trials,
+        **plan.spec.model_dump(include={"cpu_seconds", "wall_seconds"}),
+    }
+    defaults = {
+        key: value for d in plan.space.defaults() for key, value in d.pipeline.params.items()
+    }
+    return {
+        "reused": 0,
+        "study_id": held.id,
+        "held_out": [instance.problem_id for instance in plan.test],
+        "details": json.dumps({"sampler": held.sampler, "budgets": budgets, "defaults": defaults}),
+    }
 
 
-def _front_and_defaults(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    complete = [row for row in rows if row["state"] == "complete"]
-    first = {row["pipeline"]: row for row in reversed(complete)}
-    distinct = sorted(first.values(), key=lambda row: row["seconds"])
-    kept = on_front([row["ratio"] for row in distinct], [row["seconds"] for row in distinct])
-    front = [row for row, keep in zip(distinct, kept, strict=True) if keep]
-    return front, [row for row in distinct if row["is_default"]]
+def _runs(text: str, instances: list[Instance], evaluator: Evaluator) -> dict[str, Measurement]:
+    """A pipeline's finished runs, by problem."""
+    found = {one.problem_id: evaluator.measurement(evaluator.parse(text), one) for one in instances}
+    return {problem: run for problem, run in found.items() if run and run.state == "ok"}
 
 
-def _test_columns(plan: StudyPlan, pipeline: Pipeline, evaluator: Evaluator) -> Row:
-    record, _ = evaluator.record(pipeline, plan.test)
-    if not plan.test or len(record) < len(plan.test):
-        return dict.fromkeys(_TEST)
-    values = (*geometric_interval(np.array(record.log_ratios)), record.point[1])
-    return dict(zip(_TEST, values, strict=True))
+def _test_columns(runs: dict[str, Measurement], plan: StudyPlan) -> Row:
+    if not plan.test or len(runs) < len(plan.test):
+        return dict.fromkeys(TEST_COLUMNS)
+    interval = geometric_interval(np.array([run.log_ratio for run in runs.values()]))
+    values = (*interval, fmean(run.seconds for run in runs.values()))
+    return dict(zip(TEST_COLUMNS, values, strict=True))
 
 
-def _result(plan: StudyPlan, rows: list[Row], front: list[Row], defaults: list[Row]) -> TuneResult:
-    ratio, seconds = ("test_ratio", "test_seconds") if plan.test else ("ratio", "seconds")
-    tuned, untuned = (
-        [(row[ratio], row[seconds]) for row in group if row[ratio]] for group in (front, defaults)
-    )
+def _explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) -> None:
+    untried = {d.pipeline.text for d in plan.space.defaults()} - {row["pipeline"] for row in rows}
+    if untried:
+        observer.notice(
+            f"the budget left {len(untried)} default(s) untried, such as {min(untried)}"
+        )
+    spec = plan.spec
+    if plan.trials and len(rows) < plan.trials and not (spec.cpu_seconds or spec.wall_seconds):
+        observer.notice(f"the space had only {len(rows)} pipelines to try")
+
+
+def _result(plan: StudyPlan, rows: list[Row], evaluator: Evaluator) -> TuneResult:
+    rated = sorted((row for row in rows if row["ratio"]), key=lambda row: row["seconds"])
+    front = [row for row in rated if row["on_front"]]
+    if any(row["state"] != "complete" for row in front):
+        front.sort(key=lambda row: row["estimated_seconds"] or row["seconds"])
+    defaults = list({row["pipeline"]: row for row in rated if row["is_default"]}.values())
+
+    def judged(group: list[Row]) -> list[Row]:
+        return [row for row in group if row["test_ratio"] or not plan.test]
+
+    def contestant(row: Row) -> Contestant:
+        runs = _runs(row["pipeline"], plan.test or plan.train, evaluator)
+        ratios = {problem: run.log_ratio for problem, run in runs.items()}
+        return Contestant(row["pipeline"], best_known(row)[1], ratios)
+
+    tuned, untuned = ([best_known(row) for row in judged(group)] for group in (front, defaults))
     corner = corner_beyond(tuned + untuned or [(1.0, 1.0)])
-    columns = ("pipeline", "ratio", "seconds", *_TEST)
+    rivals = [contestant(row) for row in judged(defaults)]
     return TuneResult(
         study=plan.spec.name,
-        front=[{name: row[name] for name in columns} for row in front],
-        defaults=[{name: row[name] for name in columns} for row in defaults],
+        front=[_shown(row) for row in front],
+        defaults=[_shown(row) for row in defaults],
         trials=len(rows),
         failed=sum(row["state"] == "failed" for row in rows),
         cpu_seconds=sum(row["cpu_seconds"] for row in rows),
         hypervolume=hypervolume(tuned, corner),
         default_hypervolume=hypervolume(untuned, corner),
+        advice=advise(
+            [contestant(row) for row in worth_running(judged(front))], rivals, bool(plan.test)
+        ),
     )
+
+
+def _shown(row: Row) -> Row:
+    return {name: row[name] for name in _SHOWN} | {"runs": row["instances"]}

@@ -1,28 +1,85 @@
-"""Optuna's trials as rows of the store's `trials` table."""
+"""How a study's trials stand, as rows of the store's `trials` table."""
 
 import json
+import math
+from statistics import fmean
+from typing import Any
 
-from optuna.trial import FrozenTrial
+import numpy as np
 
 from qtsp.kernels.sources import digest
+from storage.analysis.statistics import student_interval
 from storage.files.schema import Row
+from sweeps.session import Session
+from tune.search.terms import Standing
+from tune.search.trials import FAILURES
 from tune.spec import StudyPlan
 
+TEST_COLUMNS = ("test_ratio", "test_ratio_low", "test_ratio_high", "test_seconds")
+ESTIMATE_COLUMNS = (
+    "estimated_ratio",
+    "estimated_seconds",
+    "estimated_ratio_low",
+    "estimated_ratio_high",
+)
 
-def trial_row(plan: StudyPlan, trial: FrozenTrial) -> Row:
-    outcome = trial.user_attrs["outcome"]
-    measured = outcome["state"] in ("complete", "raced")
-    return {
-        "id": digest(plan.spec.name, trial.number),
-        "study": plan.spec.name,
-        "number": trial.number,
-        "metric": plan.train[0].metric,
-        "pipeline": trial.user_attrs["pipeline"],
-        "params": json.dumps(trial.params),
-        "state": outcome["state"],
-        "is_default": "default" in trial.user_attrs,
-        "instances": len(outcome["seconds"]),
-        "ratio": trial.values[0] if measured else None,
-        "seconds": trial.values[1] if measured else None,
-        "cpu_seconds": outcome["new_cpu_seconds"],
-    }
+
+class TrialRows:
+    """Writes a trial's row whenever it has changed."""
+
+    def __init__(self, plan: StudyPlan, study_id: str | None, session: Session) -> None:
+        self._plan, self._study_id, self._session = plan, study_id, session
+        stored = session.database.query("FROM trials WHERE study = ?", [plan.spec.name]).to_pylist()
+        self._written: dict[int, Row] = {row["number"]: row for row in stored}
+
+    def publish(self, standings: list[Standing], tested: dict[int, Row] | None = None) -> list[Row]:
+        """`tested` has the test columns by trial. Until then, only the front's estimates are kept
+        current, since every run moves them all.
+        """
+        spent, rows = sum(standing.cpu_seconds for standing in standings), []
+        for standing in standings:
+            row = old = self._written.get(standing.number, {})
+            tests = {name: old.get(name) for name in TEST_COLUMNS} | (tested or {}).get(
+                standing.number, {}
+            )
+            if _has_changed(old, standing, tests, final=tested is not None):
+                row = self._written[standing.number] = self._row(standing, spent) | tests
+                self._session.writer.add("trials", row)
+            rows.append(row)
+        return rows
+
+    def _row(self, standing: Standing, spent: float) -> Row:
+        name, measured = self._plan.spec.name, standing.state not in FAILURES
+        interval = student_interval(np.array(standing.log_ratios)) if measured else (None,) * 3
+        estimate: Any = standing.estimate or (None,) * 4
+        return {
+            "id": digest(name, standing.first_number),
+            "study": name,
+            "study_id": self._study_id,
+            "number": standing.number,
+            "metric": self._plan.train[0].metric,
+            "pipeline": standing.pipeline,
+            "params": json.dumps(standing.params),
+            "state": standing.state,
+            "is_default": standing.is_default,
+            "on_front": standing.on_front,
+            "instances": len(standing.seconds),
+            **dict(zip(("ratio", "ratio_low", "ratio_high"), interval, strict=True)),
+            "seconds": fmean(standing.seconds) if measured else None,
+            **dict(zip(ESTIMATE_COLUMNS, estimate, strict=True)),
+            "cpu_seconds": standing.cpu_seconds,
+            "study_cpu_seconds": spent,
+        }
+
+
+def _has_changed(old: Row, standing: Standing, tests: Row, final: bool) -> bool:
+    facts = (standing.state, len(standing.seconds), standing.on_front)
+    if not old or facts != (old["state"], old["instances"], bool(old["on_front"])):
+        return True
+    if any(old[name] != value for name, value in tests.items()):
+        return True
+    if final and standing.is_default and old["ratio_low"] is None and len(standing.seconds) > 1:
+        return standing.state not in FAILURES  # a row of format 1
+    if standing.estimate is None or standing.state == "raced" or not (final or standing.on_front):
+        return False
+    return not math.isclose(old["estimated_ratio"] or 0, standing.estimate.ratio, rel_tol=1e-6)

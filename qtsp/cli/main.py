@@ -18,7 +18,9 @@ def build() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for entry in sorted(entry_points(group="qtsp.commands"), key=lambda entry: entry.name):
-        app.registered_commands += entry.load().registered_commands
+        commands = entry.load()
+        app.registered_commands += commands.registered_commands
+        app.registered_groups += commands.registered_groups
     return app
 
 

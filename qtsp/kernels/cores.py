@@ -7,9 +7,13 @@ from pathlib import Path
 
 
 def granted_cpus() -> int:
-    """The CPUs that this process may use: its affinity mask, within any container's quota."""
+    """The CPUs that this process may use: its affinity mask, within any container's quota and
+    any Slurm allocation, which does not always set a mask.
+    """
     count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     with suppress(OSError, ValueError):
         quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
         count = min(count, max(1, quota // period))
+    with suppress(KeyError, ValueError):
+        count = min(count, max(1, int(os.environ["SLURM_CPUS_ON_NODE"])))
     return count

@@ -15,6 +15,7 @@ from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.kernels.cache import code_key, in_use, keep
 from qtsp.kernels.folders import cache_folder
 from qtsp.kernels.sources import digest
+from qtsp.kernels.speed import core_speed
 from qtsp.model.context import Context
 from qtsp.model.generator import generate
 from qtsp.model.instance import Instance
@@ -59,6 +60,11 @@ def _plain(function: Callable[[Context], object]) -> Rehearsal:
     return Rehearsal(f"{function.__module__}.{function.__name__}", function.__module__, function)
 
 
+def _measure_speed(context: Context) -> None:
+    core_speed()
+
+
+SPEED = Rehearsal("speed", core_speed.__module__, _measure_speed)
 BOUND = [_plain(relax), _plain(rehearse_sparse_graph)]
 
 

@@ -14,7 +14,8 @@ import psutil
 
 import storage
 import sweeps
-from tune.journal import open_journal
+from storage.files.location import locate
+from tune.journal import Journal
 
 MOST_LOST_SECONDS = 5
 # A program that logs when it finishes, so that work which is done twice shows.
@@ -67,7 +68,10 @@ class Victim:
         print(f"{self.command[3]}: {kills} kills; redone work was at most {lost:.1f} s old")
 
     def trials(self) -> list[optuna.trial.FrozenTrial]:
-        journals = [open_journal(path) for path in self.store.glob("studies/*.log")]
+        journals = [
+            Journal(locate(self.store), f"studies/{path.stem}").storage
+            for path in self.store.glob("studies/*.log")
+        ]
         return [
             t for j in journals for s in j.get_all_studies() for t in j.get_all_trials(s._study_id)
         ]

@@ -11,7 +11,7 @@ TIE = 1e-9
 
 
 def compare(groups: list[Results], first: str, second: str) -> list[Row]:
-    known = sorted({name for results in groups for name in results.pipelines})
+    known = sorted({name for results in groups for name in results.names})
     names = _as_stored(first, known), _as_stored(second, known)
     rows = [row for results in groups if (row := _compare_within(results, *names))]
     if not rows:
@@ -46,7 +46,10 @@ def _compare_within(results: Results, first: str, second: str) -> Row | None:
         np.flatnonzero(results.finished & (cells["pipeline"] == results.pipelines.index(name)))
         for name in (first, second)
     )
-    _, i, j = np.intersect1d(cells["problem"][one], cells["problem"][other], return_indices=True)
+    ids = results.problems["problem_id"]
+    _, i, j = np.intersect1d(
+        ids[cells["problem"][one]], ids[cells["problem"][other]], return_indices=True
+    )
     if not len(i):
         return None
     one, other = one[i], other[j]

@@ -1,43 +1,17 @@
 """Runs boiled down to one cell per pipeline and instance, and the fair ranking of pipelines."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pyarrow as pa
-from numpy.typing import NDArray
 
 from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
+from storage.analysis.cells import Array, read_cells
 from storage.analysis.statistics import on_front
+from storage.analysis.studies import finalists, held_out_problems
 from storage.files.schema import Row
-
-_CELLS = """
-WITH attempts AS (
-    SELECT problem_id, pipeline, cost, seconds, status = 'timeout' AS late,
-           origin = 'sweep' AS swept
-    FROM runs WHERE ({where}
-    ) {once}
-), cells AS (
-    SELECT problem_id, pipeline, count(*) AS runs, count(*) - count(cost) AS failed,
-           count(cost) FILTER (late) AS timeouts, bool_or(swept) AS swept,
-           avg(ln(greatest(cost, 1e-300))) FILTER (cost IS NOT NULL) AS log_cost,
-           avg(seconds) AS seconds
-    FROM attempts GROUP BY ALL
-), problems AS (SELECT DISTINCT problem_id, metric, angle_weight, n FROM stored_runs)
-SELECT problem_id, pipeline, metric, angle_weight, coalesce(kind, 'none') AS reference_kind, n,
-       coalesce(value, 0) AS reference, runs, failed, timeouts, swept, log_cost, seconds
-FROM cells JOIN (FROM problems LEFT JOIN chosen_references USING (problem_id)) USING (problem_id)
-"""
-# One run can stand under several time limits or solvers. Its best outcome counts, once.
-_ONCE = """QUALIFY row_number() OVER (
-    PARTITION BY problem_id, pipeline, seed ORDER BY status <> 'ok', cost, created DESC) = 1"""
-_MAY_REPEAT = """
-SELECT count(DISTINCT coalesce(time_limit, 0)) > 1 OR count(DISTINCT solver) > 1 FROM stored_runs
-"""
-Array = NDArray[Any]
+from storage.files.sql import Database
 
 
 @dataclass(frozen=True)
@@ -49,6 +23,8 @@ class Results:
     reference_kind: str
     pipelines: list[str]
     cells: dict[str, Array]  # `pipeline` and `problem` are numbers
+    problems: dict[str, Array]  # `problem_id`, `n`, `reference` and `held_out`, by that number
+    finalists: Array  # which pipelines are on a study's front
 
     @property
     def label(self) -> str:
@@ -56,13 +32,28 @@ class Results:
         return self.metric if usual else f"{self.metric}(w={self.angle_weight:g})"
 
     @property
+    def names(self) -> list[str]:
+        """Of the pipelines that have a cell here."""
+        return [self.pipelines[one] for one in np.flatnonzero(np.bincount(self.cells["pipeline"]))]
+
+    @property
     def sizes(self) -> list[int]:
-        return np.unique(self.cells["n"]).tolist()
+        return np.unique(
+            self.problems["n"][np.flatnonzero(np.bincount(self.cells["problem"]))]
+        ).tolist()
 
     def of_size(self, n: int) -> "Results":
-        chosen = self.cells["n"] == n
-        cells = {name: column[chosen] for name, column in self.cells.items()}
-        return Results(self.metric, self.angle_weight, self.reference_kind, self.pipelines, cells)
+        return self.only((self.problems["n"] == n)[self.cells["problem"]])
+
+    def held_out(self) -> "Results | None":
+        """The cells on instances that studies tested on, and that none was trained on."""
+        chosen = self.problems["held_out"][self.cells["problem"]]
+        return self.only(chosen) if chosen.any() else None
+
+    def only(self, chosen: Array) -> "Results":
+        if chosen.all():
+            return self
+        return replace(self, cells={name: column[chosen] for name, column in self.cells.items()})
 
     @cached_property
     def finished(self) -> Array:
@@ -71,8 +62,9 @@ class Results:
 
     @cached_property
     def log_ratio(self) -> Array:
-        reference = self.cells["reference"]
-        return self.cells["log_cost"] - np.log(np.where(reference > 0, reference, np.nan))
+        reference = self.problems["reference"]
+        logs = np.log(np.where(reference > 0, reference, np.nan))
+        return self.cells["log_cost"] - logs[self.cells["problem"]]
 
     @cached_property
     def counted(self) -> Array:
@@ -80,15 +72,16 @@ class Results:
         rated = self.finished & ~np.isnan(self.log_ratio)
         usable = rated if rated.any() else self.finished
         pipeline, problem = self.cells["pipeline"], self.cells["problem"]
-        sides = [np.count_nonzero(np.bincount(side[usable])) for side in (pipeline, problem)]
-        if usable.sum() == sides[0] * sides[1]:  # the usual case: nothing is missing
-            return usable
-        covered: dict[int, set[int]] = {}
-        for one, instance in zip(pipeline[usable].tolist(), problem[usable].tolist(), strict=True):
-            covered.setdefault(one, set()).add(instance)
-        common = _common_instances(covered, set(pipeline[self.cells["swept"]].tolist()))
-        ranked = [one for one, instances in covered.items() if common <= instances]
-        return np.isin(pipeline, ranked) & np.isin(problem, list(common))
+        swept = np.zeros(len(self.pipelines), bool)
+        swept[pipeline[self.cells["swept"]]] = True
+        shape = len(self.pipelines), len(self.problems["n"])
+        common = _common_instances(
+            pipeline[usable], problem[usable], shape, [swept, self.finalists]
+        )
+        usable = usable & common[problem]
+        return (
+            usable & (np.bincount(pipeline[usable], minlength=shape[0]) == common.sum())[pipeline]
+        )
 
     def ranking(self) -> list[Row]:
         """A row per pipeline, best first. One that lacks the common instances has no means."""
@@ -116,7 +109,7 @@ class Results:
                 "instances": int(instances[one]),
                 **{name: column[one] for name, column in totals.items()},
             }
-            for one in np.lexsort((seconds, ratio)).tolist()
+            for one in np.lexsort((np.array(self.pipelines), seconds, ratio)).tolist()
             if totals["runs"][one]
         ]
 
@@ -125,41 +118,48 @@ def _or_none(value: float) -> float | None:
     return None if np.isnan(value) else float(value)
 
 
-def _common_instances(covered: dict[int, set[int]], swept: set[int]) -> set[int]:
-    """The instances that all swept pipelines finished.
+def _common_instances(
+    pipeline: Array, problem: Array, shape: tuple[int, int], preferred: list[Array]
+) -> Array:
+    """The instances that all swept pipelines finished, or else all members of studies' fronts.
 
     Studies stop trials early, and unrelated sweeps may share no instance. Then take the set that
     ranks the most cells.
     """
-    of_sweeps = [instances for one, instances in covered.items() if one in swept]
-    if of_sweeps and (common := set.intersection(*of_sweeps)):
-        return common
-    shapes = Counter(frozenset(instances) for instances in covered.values())
+    present = np.bincount(pipeline, minlength=shape[0]) > 0
+    for members in preferred:
+        runs = np.bincount(problem[members[pipeline]], minlength=shape[1])
+        if (common := (runs > 0) & (runs == (members & present).sum())).any():
+            return common
+    # Cells are in order of pipeline and then problem, so equal sets are equal bytes.
+    parts = np.split(problem, np.flatnonzero(np.diff(pipeline)) + 1)
+    counts = Counter(part.tobytes() for part in parts)
+    sets = {frozenset(np.frombuffer(data, problem.dtype).tolist()): k for data, k in counts.items()}
 
-    def cells_ranked(shape: frozenset[int]) -> tuple[int, int]:
-        return len(shape) * sum(k for other, k in shapes.items() if shape <= other), len(shape)
+    def cells_ranked(own: frozenset[int]) -> tuple[int, int]:
+        return len(own) * sum(k for other, k in sets.items() if own <= other), len(own)
 
-    complete = [shape for shape in shapes if not any(shape < other for other in shapes)]
-    return set(max(complete, key=cells_ranked, default=frozenset()))
-
-
-def load_results(query: Callable[[str], pa.Table], where: str | None) -> Iterator[Results]:
-    once = _ONCE if query(_MAY_REPEAT)[0][0].as_py() else ""  # it is a third of the work
-    table = query(_CELLS.format(where=where or "true", once=once))
-    keys = ["metric", "angle_weight", "reference_kind"]
-    places = table.select(keys).append_column("place", pa.arange(0, len(table)))
-    groups = places.group_by(keys).aggregate([("place", "list")])
-    groups = groups.sort_by([(key, "ascending") for key in keys])
-    for key, rows in zip(groups.select(keys).to_pylist(), groups["place_list"], strict=True):
-        part = table.take(rows.values)
-        cells = {name: part[name].to_numpy() for name in part.column_names[5:]}
-        pipelines, cells["pipeline"] = _numbered(part["pipeline"])
-        _, cells["problem"] = _numbered(part["problem_id"])
-        yield Results(**key, pipelines=pipelines, cells=cells)
+    widest = [own for own in sets if not any(own < other for other in sets)]
+    return np.isin(np.arange(shape[1]), list(max(widest, key=cells_ranked)))
 
 
-def _numbered(column: pa.ChunkedArray) -> tuple[list[str], Array]:
-    """The distinct values in order, and each entry's place among them."""
-    encoded = column.combine_chunks().dictionary_encode()
-    names, places = np.unique(np.array(encoded.dictionary.to_pylist()), return_inverse=True)
-    return names.tolist(), places[encoded.indices.to_numpy()]
+def load_results(database: Database, where: str | None, within: str | None = None) -> list[Results]:
+    """One for each metric and kind of reference."""
+    names, rows, cells = database.read(lambda connection: read_cells(connection, where, within))
+    if not cells:
+        return []
+    held_out, on_fronts = held_out_problems(database), finalists(database)
+    problems = {
+        "problem_id": np.array([row["problem_id"] for row in rows]),
+        "n": np.array([row["n"] for row in rows]),
+        "reference": np.array([row["reference"] or 0.0 for row in rows]),
+        "held_out": np.array([row["problem_id"] in held_out for row in rows]),
+    }
+    keys = [(row["metric"], row["angle_weight"], row["reference_kind"]) for row in rows]
+    groups = []
+    for key in sorted(set(keys), key=lambda key: (key[0], key[1] is None, key[1] or 0, key[2])):
+        chosen = np.array([each == key for each in keys])[cells["problem"]]
+        if chosen.any():
+            members = np.array([(key[0], name) in on_fronts for name in names])
+            groups.append(Results(*key, names, cells, problems, members).only(chosen))
+    return groups

@@ -1,5 +1,6 @@
 """Fronts, hypervolume and intervals, for results and for studies alike."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -42,3 +43,14 @@ def geometric_interval(log_values: NDArray[Any]) -> tuple[float, float, float]:
     means = [rng.choice(log_values, len(log_values)).mean() for _ in range(RESAMPLES)]
     low, high = np.exp(np.percentile(means, [2.5, 97.5]))
     return float(np.exp(log_values.mean())), float(low), float(high)
+
+
+def student_interval(log_values: NDArray[Any]) -> tuple[float, float | None, float | None]:
+    """The geometric mean and its 95% t interval, which holds for few values. One gives none."""
+    from scipy.special import stdtrit
+
+    count, mean = len(log_values), float(log_values.mean())
+    if count < 2:
+        return math.exp(mean), None, None
+    margin = stdtrit(count - 1, 0.975) * log_values.std(ddof=1) / math.sqrt(count)
+    return math.exp(mean), math.exp(mean - margin), math.exp(min(mean + margin, 700))

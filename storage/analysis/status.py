@@ -1,5 +1,6 @@
 """How far sweeps and studies have come, and what failed."""
 
+from storage.files.pulse import pulses
 from storage.files.schema import Row
 from storage.files.sql import Database
 
@@ -18,6 +19,10 @@ SELECT name, origin, planned, reused + coalesce(new, 0) AS done, coalesce(ok, 0)
        strftime(coalesce(last_row, created), '%Y-%m-%d %H:%M:%S') AS updated_utc
 FROM latest LEFT JOIN written USING (sweep_id) LEFT JOIN outcomes USING (name) ORDER BY created
 """
+_CUT_OFF = """
+SELECT kind, count(*) FROM reference_values SEMI JOIN reference_choices USING (problem_id, kind)
+WHERE cut_off_at IS NOT NULL GROUP BY ALL ORDER BY ALL
+"""
 _FAILURES = """
 SELECT pipeline, status, count(*) AS runs, min(instance) AS example,
        arg_min(message, instance) AS message
@@ -27,7 +32,56 @@ FROM runs WHERE status <> 'ok' AND ({where}
 
 
 def status(database: Database) -> list[Row]:
-    return database.query(_STATUS).to_pylist()
+    """A row for each name. A job that has not begun has only its pulse."""
+    beats = pulses(database.location)
+    rows = {row["name"]: row for row in database.query(_STATUS).to_pylist()}
+    for name in beats.keys() - rows.keys():
+        blank = dict.fromkeys(("done", "ok", "timeout", "error", "crash"), 0)
+        rows[name] = {
+            "name": name,
+            "origin": beats[name]["origin"],
+            "planned": None,
+            **blank,
+            "updated_utc": None,
+        }
+    return [row | _liveness(beats.get(name, {})) for name, row in rows.items()]
+
+
+def _liveness(pulse: Row) -> Row:
+    running = pulse.get("state") == "running"
+    return {
+        "state": pulse.get("state", "ended"),
+        "share": pulse.get("share"),
+        "workers": pulse.get("workers") if running else None,
+        "seconds_left": pulse.get("seconds_left") if running else None,
+        "job": pulse.get("job"),
+        "message": pulse.get("message"),
+    }
+
+
+def caveats(database: Database) -> list[str]:
+    """What a reader of ratios and times in this store should know."""
+    notes = []
+    nodes = database.query("FROM nodes ORDER BY created").to_pylist()
+    if scaled := [node for node in nodes if node["time_scale"] != 1]:
+        notes.append(scaling_note(nodes[0]["host"], [node["time_scale"] for node in scaled]))
+    for kind, count in zip(*database.query(_CUT_OFF).to_pydict().values(), strict=True):
+        notes.append(f"{count} reference(s) met their time limit: {cut_off_meaning(kind)}")
+    return notes
+
+
+def scaling_note(baseline: str, scales: list[float]) -> str:
+    span = " to ".join(dict.fromkeys(f"{scale:.2f}" for scale in (min(scales), max(scales))))
+    return (
+        f"times are scaled to the speed of {baseline}, as {len(scales)} node(s) run at {span} "
+        "times that speed; the column `seconds` of `runs` has what was measured"
+    )
+
+
+def cut_off_meaning(kind: str) -> str:
+    if kind == "optimum":
+        return "costs there are divided by the best tour found, so ratios may be low, even below 1"
+    return "costs there are divided by a valid but weaker bound, so ratios are too high"
 
 
 def failures(database: Database, where: str | None) -> list[Row]:

@@ -20,8 +20,8 @@ class Verification:
 
 
 def verify(database: Database) -> Verification:
-    database.check_files()
-    problems = [f"{path} is damaged: {reason}" for path, reason in database.damaged.items()]
+    database.files.check()
+    problems = [f"{path} is damaged: {reason}" for path, reason in database.files.damaged.items()]
     checked = 0
     ids = database.query("SELECT DISTINCT instance_id FROM stored_runs")["instance_id"].to_pylist()
     for start in range(0, len(ids), INSTANCES_AT_ONCE):

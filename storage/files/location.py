@@ -4,17 +4,19 @@ import json
 import os
 import uuid
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pyarrow import fs
 
 from qtsp.errors import InputError
 from storage.errors import StoreError
+from storage.files import s3
 from storage.files.schema import FORMAT
 
 DEFAULT_STORE = "results"
 MARKER = "store.json"
+MOST_LISTINGS = 4
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Location:
     name: str  # as the user gave it
     filesystem: fs.FileSystem
     root: str
+    patiently: s3.Patience = field(default_factory=s3.Patience, compare=False)
 
     @property
     def folder(self) -> Path | None:
@@ -32,22 +35,25 @@ class Location:
         """The size of each of a table's files.
 
         A listing that overlaps a compaction could miss both the old files and the new one, so
-        we list until two listings agree.
+        we list again while files vanish. New files do not matter.
         """
-        earlier, listed = None, self.listing(table)
-        while listed != earlier:
+        listed = self.listing(table)
+        for _ in range(MOST_LISTINGS - 1):
             earlier, listed = listed, self.listing(table)
+            if earlier.keys() <= listed.keys():
+                break
         return listed
 
     def put(self, name: str, data: bytes) -> str:
         """Write a file that appears whole or not at all, and return its path."""
         path = f"{self.root}/{name}"
         try:
-            if self.folder:
+            if not self.folder:
+                self.patiently(lambda: self._upload(path, data))
+            elif name == MARKER or (self.folder / MARKER).exists():
                 write_atomically(Path(path), data)
             else:
-                with self.filesystem.open_output_stream(path) as stream:
-                    stream.write(data)
+                raise self.removed()
         except OSError as error:
             raise StoreError(
                 f"cannot write to the store {self.name}: {error.strerror or error}. What it holds "
@@ -55,24 +61,38 @@ class Location:
             ) from error
         return path
 
+    def removed(self) -> StoreError:
+        return StoreError(
+            f"the store {self.name} was removed while this ran, and its rows with it; "
+            "run the same command to start again"
+        )
+
     def delete(self, path: str) -> None:
-        with suppress(FileNotFoundError):
-            self.filesystem.delete_file(path)
+        """What cannot be deleted stays: a repeated row counts once."""
+        with suppress(OSError):
+            self.patiently(lambda: self.filesystem.delete_file(path))
 
     def read(self, path: str) -> bytes | None:
-        """A small file's content, or None if there is no such file."""
+        """A file's content, or None if there is no such file."""
         try:
-            with self.filesystem.open_input_stream(path) as stream:
-                return stream.read()
+            return self.patiently(lambda: self._download(path))
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
             raise StoreError(f"cannot read the store {self.name}: {error}") from error
 
+    def _upload(self, path: str, data: bytes) -> None:
+        with self.filesystem.open_output_stream(path) as stream:
+            stream.write(data)
+
+    def _download(self, path: str) -> bytes:
+        with self.filesystem.open_input_stream(path) as stream:
+            return stream.read()
+
     def listing(self, folder: str, extension: str = "parquet") -> dict[str, int]:
         selector = fs.FileSelector(f"{self.root}/{folder}", allow_not_found=True)
         try:
-            found = self.filesystem.get_file_info(selector)
+            found = self.patiently(lambda: self.filesystem.get_file_info(selector))
         except OSError as error:
             raise StoreError(f"cannot read the store {self.name}: {error}") from error
         return {
@@ -98,18 +118,23 @@ def write_atomically(path: Path, data: bytes) -> None:
 def locate(store: str | os.PathLike[str]) -> Location:
     name = os.fspath(store)
     if name.startswith("s3://"):
-        return Location(name, _s3(), name.removeprefix("s3://").rstrip("/"))
+        root = name.removeprefix("s3://").rstrip("/")
+        return Location(name, s3.connect(root.partition("/")[0]), root)
     if "://" in name:
         raise InputError(f"the store {name} must be a folder or an s3:// address")
     return Location(name, fs.LocalFileSystem(), Path(name).expanduser().resolve().as_posix())
 
 
 def is_store(location: Location) -> bool:
-    """Whether a store exists here. One of a newer format is refused."""
+    return _format_of(location) is not None
+
+
+def _format_of(location: Location) -> int | None:
+    """None if there is no store here. One of a newer format is refused."""
     if location.folder and location.folder.is_file():
         raise InputError(f"the store {location.name} is a file; name a folder")
     if (marker := location.read(f"{location.root}/{MARKER}")) is None:
-        return False
+        return None
     try:
         version = int(json.loads(marker)["format"])
     except (ValueError, KeyError, TypeError) as error:
@@ -121,7 +146,7 @@ def is_store(location: Location) -> bool:
             f"the store {location.name} has format {version}, which is newer than this qtsp's "
             f"format {FORMAT}; upgrade qtsp"
         )
-    return True
+    return version
 
 
 def existing(store: str | os.PathLike[str]) -> Location:
@@ -132,19 +157,6 @@ def existing(store: str | os.PathLike[str]) -> Location:
 
 
 def create(location: Location) -> None:
-    if not is_store(location):
+    """Make a store, or mark an older one as ours, so that an older qtsp keeps off the new rows."""
+    if _format_of(location) != FORMAT:
         location.put(MARKER, json.dumps({"format": FORMAT}).encode())
-
-
-def _s3() -> fs.FileSystem:
-    """Keys and region are passed on if set, as the SDK would otherwise ask a metadata service."""
-    setting = os.environ.get
-    options = {
-        "access_key": setting("AWS_ACCESS_KEY_ID"),
-        "secret_key": setting("AWS_SECRET_ACCESS_KEY"),
-        "session_token": setting("AWS_SESSION_TOKEN"),
-        "region": setting("AWS_REGION") or setting("AWS_DEFAULT_REGION") or "us-east-1",
-        "endpoint_override": setting("AWS_ENDPOINT_URL_S3") or setting("AWS_ENDPOINT_URL"),
-    }
-    os.environ.setdefault("AWS_EC2_METADATA_DISABLED", "true")
-    return fs.S3FileSystem(**{name: value for name, value in options.items() if value})

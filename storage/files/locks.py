@@ -20,6 +20,7 @@ def file_lock(location: Location, name: str) -> Iterator[bool]:
     with ExitStack() as stack:
         try:
             if location.folder:
+                (location.folder / name).parent.mkdir(exist_ok=True)
                 stack.enter_context(FileLock(location.folder / name, timeout=0))
             locked = bool(location.folder)
         except Timeout:

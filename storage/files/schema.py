@@ -4,7 +4,7 @@ from typing import Any
 
 import pyarrow as pa
 
-FORMAT = 1
+FORMAT = 2  # it only adds columns and a table to format 1, where they read as null
 Row = dict[str, Any]
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
@@ -38,8 +38,16 @@ _COLUMNS = {
         "host": _TEXT,
         "cpu": _TEXT,
         "versions": _TEXT,
+        "time_scale": _REAL,
     },
-    "references": {**_PROBLEM, "kind": _TEXT, "value": _REAL, "seconds": _REAL},
+    "references": {
+        **_PROBLEM,
+        "kind": _TEXT,
+        "value": _REAL,
+        "seconds": _REAL,
+        "cut_off_at": _REAL,
+    },
+    "nodes": {"host": _TEXT, "cpu": _TEXT, "speed": _REAL, "time_scale": _REAL},
     "instances": {
         "name": _TEXT,
         "n": _WHOLE,
@@ -57,6 +65,9 @@ _COLUMNS = {
         "problems": pa.list_(_TEXT),
         "planned": _WHOLE,
         "reused": _WHOLE,
+        "study_id": _TEXT,
+        "held_out": pa.list_(_TEXT),
+        "details": _TEXT,
     },
     "trials": {
         "study": _TEXT,
@@ -74,9 +85,40 @@ _COLUMNS = {
         "test_ratio_low": _REAL,
         "test_ratio_high": _REAL,
         "test_seconds": _REAL,
+        "study_id": _TEXT,
+        "on_front": pa.bool_(),
+        "ratio_low": _REAL,
+        "ratio_high": _REAL,
+        "estimated_ratio": _REAL,
+        "estimated_ratio_low": _REAL,
+        "estimated_ratio_high": _REAL,
+        "estimated_seconds": _REAL,
+        "study_cpu_seconds": _REAL,
     },
 }
-SCHEMAS = {
-    table: pa.schema({"id": _TEXT, **columns, "created": pa.timestamp("us")})
-    for table, columns in _COLUMNS.items()
+_ADDED_FROM = {
+    "runs": "time_scale",
+    "references": "cut_off_at",
+    "sweeps": "study_id",
+    "trials": "study_id",
 }
+
+
+def _schema(table: str, columns: dict[str, pa.DataType]) -> pa.Schema:
+    """Columns of format 1 keep their places."""
+    fields = [("id", _TEXT), *columns.items()]
+    place = 1 + [*columns, ""].index(_ADDED_FROM.get(table, ""))
+    return pa.schema([*fields[:place], ("created", pa.timestamp("us")), *fields[place:]])
+
+
+SCHEMAS = {table: _schema(table, columns) for table, columns in _COLUMNS.items()}
+
+
+def conformed(table: str, rows: pa.Table) -> pa.Table:
+    """Rows of any format, with this one's columns."""
+    schema = SCHEMAS[table]
+    if not {"id", "created"} <= set(rows.column_names) <= set(schema.names):
+        raise OSError("it is not one of the store's files")
+    absent = pa.nulls(len(rows))
+    columns = [rows[name] if name in rows.column_names else absent for name in schema.names]
+    return pa.table(columns, schema.names).cast(schema)

@@ -2,8 +2,19 @@
 
 CREATE VIEW instances AS FROM stored_instances QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
 CREATE VIEW sweeps AS FROM stored_sweeps QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
-CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM stored_trials QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
-CREATE VIEW current_runs AS FROM stored_runs QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+CREATE VIEW nodes AS FROM stored_nodes QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+
+-- A name may have had several studies. The one that ran last is current.
+CREATE VIEW trial_history AS
+WITH latest AS (SELECT name, arg_max_null(study_id, created) AS study_id FROM stored_sweeps WHERE origin = 'study' GROUP BY ALL)
+SELECT t.* FROM stored_trials t LEFT JOIN latest ON study = name
+WHERE name IS NULL OR t.study_id IS NOT DISTINCT FROM latest.study_id;
+
+CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM trial_history QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+
+-- An id fixes the problem and the pipeline. Naming them lets a filter on them act before the window.
+CREATE VIEW current_runs AS
+FROM stored_runs QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline, id ORDER BY created DESC) = 1;
 
 CREATE VIEW reference_values AS
 SELECT * EXCLUDE (id) FROM stored_references QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
@@ -17,16 +28,20 @@ SELECT problem_id, arg_max(reference_kind, created) AS kind FROM latest WHERE re
 
 CREATE VIEW chosen_references AS
 WITH best AS (
-    SELECT problem_id, 'best' AS kind, min(cost) AS value FROM stored_runs GROUP BY ALL
+    SELECT problem_id, 'best' AS kind, min(cost) AS value FROM stored_runs
+    SEMI JOIN (FROM reference_choices WHERE kind = 'best') USING (problem_id) GROUP BY ALL
 ), known AS (SELECT problem_id, kind, value FROM reference_values UNION ALL FROM best)
 SELECT problem_id, kind, value FROM reference_choices LEFT JOIN known USING (problem_id, kind);
 
-CREATE VIEW runs AS
+CREATE MACRO with_references(source) AS TABLE
 SELECT
     instance, n, metric, angle_weight, pipeline, params, seed, status, cost,
     value AS reference,
     coalesce(kind, 'none') AS reference_kind,
     CASE WHEN value > 0 THEN cost / value END AS ratio,
     seconds, wall_seconds, tour, bound, message, time_limit, solver,
-    sweep, origin, host, cpu, versions, created, key, instance_id, problem_id, sweep_id
-FROM current_runs LEFT JOIN chosen_references USING (problem_id);
+    sweep, origin, host, cpu, versions, created, key, instance_id, problem_id, sweep_id,
+    seconds * coalesce(time_scale, 1) AS scaled_seconds, id
+FROM query_table(source) LEFT JOIN chosen_references USING (problem_id);
+
+CREATE VIEW runs AS SELECT * EXCLUDE (id) FROM with_references('current_runs');

@@ -3,28 +3,33 @@
 import time
 import uuid
 from collections import defaultdict
+from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import accumulate
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import Timeout
 
+from storage.files.index import indexed
 from storage.files.location import Location, create
 from storage.files.locks import file_lock
-from storage.files.schema import SCHEMAS, Row
+from storage.files.schema import SCHEMAS, Row, conformed
 
 FLUSH_SECONDS = 1.0
 SMALL_BYTES = 4 * 2**20
 MOST_SMALL_FILES = 24
+MOST_MERGED_BYTES = 3 * SMALL_BYTES
 
 
 class Writer:
     """Any number of writers may share a store. Leaving the `with` block writes what is left."""
 
-    def __init__(self, location: Location) -> None:
+    def __init__(self, location: Location, check: Callable[[], None] = lambda: None) -> None:
+        """`check` raises if this is no longer the store that was opened."""
         create(location)
-        self._location = location
+        self._location, self._check = location, check
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._small: dict[str, list[str]] = defaultdict(list)
         self._flushed_at = time.monotonic()
@@ -46,8 +51,10 @@ class Writer:
             self.flush()
 
     def flush(self) -> None:
+        if any(self._rows.values()):
+            self._check()
         # A row is written after the rows that it refers to.
-        for table in ("instances", "sweeps", "references", "runs", "trials"):
+        for table in ("instances", "sweeps", "nodes", "references", "runs", "trials"):
             if rows := self._rows[table]:
                 self._write(table, pa.Table.from_pylist(rows, SCHEMAS[table]))
                 rows.clear()
@@ -57,7 +64,12 @@ class Writer:
 
     def _write(self, table: str, rows: pa.Table) -> None:
         buffer = pa.BufferOutputStream()
-        pq.write_table(rows, buffer, compression="zstd", write_page_checksum=True)
+        pq.write_table(
+            indexed(rows) if table == "runs" else rows,
+            buffer,
+            compression="zstd",
+            write_page_checksum=True,
+        )
         data = buffer.getvalue().to_pybytes()
         path = self._location.put(f"{table}/{uuid.uuid4().hex}.parquet", data)
         if len(data) < SMALL_BYTES:
@@ -68,14 +80,18 @@ class Writer:
         own, self._small[table] = self._small[table], []
         with suppress(Timeout), file_lock(self._location, ".compaction.lock") as locked:
             sizes = self._location.files(table) if locked else dict.fromkeys(own, 0)
-            self._merge(table, [path for path, size in sizes.items() if size < SMALL_BYTES])
+            small = sorted(
+                (path for path in sizes if sizes[path] < SMALL_BYTES), key=sizes.__getitem__
+            )
+            totals = zip(small, accumulate(sizes[path] for path in small), strict=True)
+            self._merge(table, [path for path, total in totals if total <= MOST_MERGED_BYTES])
 
     def _merge(self, table: str, paths: list[str]) -> None:
         """Write the merged file, then delete its parts. Views count a repeated row once."""
         parts = {}
         for path in paths:
             with suppress(OSError, pa.ArrowException):  # a damaged file stays, for readers to name
-                parts[path] = read_file(self._location, path).cast(SCHEMAS[table])
+                parts[path] = conformed(table, read_file(self._location, path))
         if len(parts) < 2:
             return
         rows = pa.concat_tables(parts.values())
@@ -88,5 +104,6 @@ class Writer:
 
 def read_file(location: Location, path: str) -> pa.Table:
     """Read one file whole, checking each page's checksum."""
-    with location.filesystem.open_input_file(path) as stream:
-        return pq.ParquetFile(stream, page_checksum_verification=True).read()
+    if (data := location.read(path)) is None:
+        raise FileNotFoundError(path)
+    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read()

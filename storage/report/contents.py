@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from qtsp.errors import InputError, unknown
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.results import Results, load_results
-from storage.analysis.status import failures
+from storage.analysis.status import caveats, failures
+from storage.analysis.studies import best_known, trials_by_study
 from storage.files.instances import find_instance
 from storage.files.schema import Row
 from storage.files.sql import Database
@@ -18,6 +19,11 @@ ALL_SIZES = "all"
 MOST_SIZES = 60  # that the filter offers
 POINT_BUDGET = 30_000  # for all Pareto plots together; it bounds the file's size
 MATRIX_ROWS, MATRIX_COLUMNS = 30, 10
+_TRIAL_COLUMNS = (
+    *("pipeline", "on_front", "is_default", "instances", "ratio", "seconds"),
+    *("estimated_ratio", "estimated_ratio_low", "estimated_ratio_high"),
+    *("test_ratio", "test_ratio_low", "test_ratio_high", "test_seconds"),
+)
 _PROVENANCE = """
 SELECT sweep, host, cpu, versions, count(*) AS runs, strftime(max(created), '%Y-%m-%d') AS date
 FROM runs WHERE ({where}
@@ -66,7 +72,7 @@ class Contents:
 
 
 def gather(database: Database, where: str | None, instance: str | None) -> Contents:
-    groups = list(load_results(database.query, where))
+    groups = load_results(database, where)
     if not groups:
         raise InputError(
             "there are no runs to report on" + (" that meet --where" if where else " yet")
@@ -82,16 +88,27 @@ def gather(database: Database, where: str | None, instance: str | None) -> Conte
         label = results.label + (
             f", {results.reference_kind}" if labels.count(results.label) > 1 else ""
         )
-        sections[label] = _section(results, min(points, sweep_charts.MOST_POINTS))
-        sections[label].charts += _tour(database, results, where, instance)
+        for title, part in _parts(label, results).items():
+            sections[title] = _section(part, min(points, sweep_charts.MOST_POINTS))
+            sections[title].charts += _tour(database, results, where, instance)
     provenance = database.query(_PROVENANCE.format(where=where or "true")).to_pylist()
     contents = Contents(sections, _studies(database), failures(database, where), provenance)
-    if len(cpus := sorted({row["cpu"] for row in provenance})) > 1:
+    contents.warnings += [f"{note[0].upper()}{note[1:]}." for note in caveats(database)]
+    measured = set(database.query("SELECT DISTINCT cpu FROM nodes")["cpu"].to_pylist())
+    if len(cpus := sorted({row["cpu"] for row in provenance})) > 1 and set(cpus) - measured:
         contents.warnings.append(
             f"Timings from different CPUs are mixed ({'; '.join(cpus)}). "
             "Keep to one with --where \"cpu = '…'\"."
         )
     return contents
+
+
+def _parts(label: str, results: Results) -> dict[str, Results]:
+    """Tuned pipelines flatter on the instances that chose them, so held-out runs speak for them."""
+    if not (held_out := results.held_out()):
+        return {label: results}
+    swept = results.cells["swept"]
+    return {f"{label}, held out": held_out} | ({label: results.only(swept)} if swept.any() else {})
 
 
 def _section(results: Results, points: int) -> Section:
@@ -146,26 +163,11 @@ def _tour(database: Database, results: Results, where: str | None, name: str | N
 
 
 def _studies(database: Database) -> dict[str, Study]:
-    trials: dict[str, list[Row]] = {}
-    for row in database.query("FROM trials ORDER BY study, number").to_pylist():
-        trials.setdefault(row["study"], []).append(row)
-    columns = (
-        "pipeline",
-        "is_default",
-        "ratio",
-        "seconds",
-        "test_ratio",
-        "test_ratio_low",
-        "test_ratio_high",
-        "test_seconds",
-    )
-    return {
-        name: Study(
-            study_charts(rows),
-            [
-                {column.replace("_", " "): row[column] for column in columns}
-                for row in sorted((r for r in rows if r["test_ratio"]), key=lambda r: r["seconds"])
-            ],
-        )
-        for name, rows in trials.items()
-    }
+    studies = {}
+    for name, rows in trials_by_study(database).items():
+        shown = [row for row in rows if row["ratio"] and (row["on_front"] or row["is_default"])]
+        columns = [column for column in _TRIAL_COLUMNS if any(row[column] for row in shown)]
+        shown.sort(key=lambda row: best_known(row)[1])
+        table = [{column.replace("_", " "): row[column] for column in columns} for row in shown]
+        studies[name] = Study(study_charts(rows), table)
+    return studies

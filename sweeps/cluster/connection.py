@@ -3,29 +3,19 @@
 import logging
 import os
 import secrets
-import socket
-import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 from unittest.mock import patch
-from urllib.parse import urlsplit
 
-from qtsp.errors import InputError, QtspError
+from qtsp.errors import InputError
 from qtsp.kernels.cores import granted_cpus
 from qtsp.kernels.folders import cache_folder
-from sweeps.cluster import reaper
+from sweeps.cluster import environment, reaper
+from sweeps.cluster.addresses import LOCALHOST, require_listener
+from sweeps.cluster.environment import LOOPBACK, QUIET, TOKEN_CURE
 
-# Read when Ray is imported, and by each process that it starts.
-QUIET = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9/",
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # or `uv run` would upload the current directory
-}
-LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, it works on Linux
-LONGEST_TEMP_PATH = 20  # Ray's socket paths must fit in about 100 bytes
 _OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
@@ -55,35 +45,23 @@ def connect(address: str | None, workers: int | None) -> Iterator[None]:
             try:
                 _start_embedded(stack, workers or granted_cpus())
             except Exception as error:
-                reason = str(error).strip().partition("\n")[0]
-                raise QtspError(
-                    f"Ray cannot start here: {reason}. It needs a temporary folder with room and "
-                    "with file locks: set TMPDIR to one on a local disk, or use --inline"
-                ) from error
+                raise environment.cannot_start(error) from error
         else:
             _join(stack, address)
         yield
 
 
 def _start_embedded(stack: ExitStack, cpus: int) -> None:
-    short = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TEMP_PATH
-    folder = tempfile.mkdtemp(prefix="qtsp", dir=None if short else "/tmp")
-    watcher = subprocess.Popen(
-        [sys.executable, "-P", reaper.__file__, folder],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-        start_new_session=True,
-    )
-    stack.callback(watcher.communicate)
+    folder = environment.new_ray_folder(environment.EMBEDDED_PREFIX)
+    stack.enter_context(reaper.watching(folder))
     # With a token of its own, Ray needs nothing in the home folder, and prints nothing about it.
     private = {"RAY_AUTH_TOKEN": secrets.token_hex(), "QTSP_CACHE": str(cache_folder())}
-    stack.callback(_forget_token)
+    stack.callback(environment.forget_token)
     stack.enter_context(patch.dict(os.environ, LOOPBACK | private))
     os.environ.setdefault("HOME", folder)
     import ray
 
-    _forget_token()
+    environment.forget_token()
     stack.callback(ray.shutdown)
     # The API server asks cloud metadata addresses who it is, even with statistics off.
     with (
@@ -96,38 +74,49 @@ def _start_embedded(stack: ExitStack, cpus: int) -> None:
             num_cpus=cpus,
             num_gpus=0,
             include_dashboard=False,
-            object_store_memory=2**29,
+            object_store_memory=environment.object_store_bytes(),
             _temp_dir=folder,
             **_OPTIONS,
         )
 
 
-def _forget_token() -> None:
-    """Ray reads its token once per process, and the next cluster has another."""
-    if "ray" in sys.modules:
-        sys.modules["ray"]._raylet.AuthenticationTokenLoader.instance().reset_cache()
-
-
 def _join(stack: ExitStack, address: str) -> None:
+    options = dict(_OPTIONS)
     if address != "auto":
-        require_listener(address)
+        here = require_listener(address)
+        if "://" not in address:
+            require_token(address)
+            options |= {} if here == LOCALHOST else {"_node_ip_address": here}
     import ray
 
     stack.callback(ray.shutdown)
     try:
-        ray.init(address=address, **_OPTIONS)
+        ray.init(address=address, **options)
     except Exception as error:
-        raise InputError(f"cannot use the Ray cluster at {address}: {error}") from error
-
-
-def require_listener(address: str) -> None:
-    """Fail at once where Ray would retry for minutes."""
-    try:
-        parts = urlsplit(address if "://" in address else f"//{address}")
-        if not parts.hostname or not parts.port:
-            raise ValueError("it needs the form HOST:PORT")
-        socket.create_connection((parts.hostname, parts.port), timeout=10).close()
-    except (OSError, ValueError) as error:
+        if environment.is_about_the_token(error):
+            raise _bad_token(address) from error
         raise InputError(
-            f"no Ray cluster answers at {address}: {error}; check the address"
+            f"cannot use the Ray cluster at {address}: {str(error).strip().rstrip('.')}. A driver "
+            "must run on one of its nodes; from elsewhere, use --submit"
         ) from error
+
+
+def require_token(address: str) -> None:
+    """Ray would take a minute over a token that is missing or wrong, and name no cure."""
+    from ray._raylet import GcsClient  # type: ignore[attr-defined]
+
+    if os.environ.get("RAY_AUTH_MODE") != "disabled" and not environment.known_token():
+        raise _bad_token(address)
+    try:
+        GcsClient(address=address).internal_kv_exists(b"qtsp", None, 10)
+    except Exception as error:
+        if environment.is_about_the_token(error):
+            raise _bad_token(address) from error
+        raise InputError(
+            f"what answers at {address} is not the head of a Ray cluster: {error}"
+        ) from error
+
+
+def _bad_token(address: str) -> InputError:
+    fault = "refuses this token" if environment.known_token() else "needs a token"
+    return InputError(f"the cluster at {address} {fault}; {TOKEN_CURE}")

@@ -1,41 +1,74 @@
-"""Work that is done once on each node of a cluster."""
+"""A cluster's nodes, and work that is done once on each."""
 
 import time
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.warmup import Rehearsal
-from sweeps.cluster.remote import checked_call, outcome_of
+from sweeps.cluster.provenance import Worker, this_worker
+from sweeps.cluster.remote import Lost, checked_call, outcome_of
 
-LONGEST_COMPILE = 180.0  # seconds; then the sweep starts without the nodes that lag
+STRAGGLE_SECONDS = 60.0  # after the first node is ready; then work starts without the others
 
 
-def on_each_node(function: Callable[..., Any], *arguments: Any) -> dict[Any, dict[str, Any]]:
-    """Call `function(*arguments, cpus)` on each node that has CPUs. Return the nodes by task."""
+class Node(NamedTuple):
+    id: str
+    host: str
+    address: str
+    cpus: int
+
+
+def live_nodes() -> list[Node]:
     import ray
-    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
-    tasks = {}
-    for node in ray.nodes():
-        if node["Alive"] and (cpus := int(node["Resources"].get("CPU", 0))):
-            there = NodeAffinitySchedulingStrategy(node["NodeID"], soft=False)
-            call = checked_call(function, *arguments, cpus, num_cpus=0, scheduling_strategy=there)
-            tasks[call] = node
-    return tasks
+    return [
+        Node(
+            n["NodeID"],
+            n["NodeManagerHostname"],
+            n["NodeManagerAddress"],
+            int(n["Resources"].get("CPU", 0)),
+        )
+        for n in ray.nodes()
+        if n["Alive"]
+    ]
+
+
+def on_nodes(
+    nodes: Iterable[Node], function: Callable[..., Any], *arguments: Any
+) -> dict[Any, Node]:
+    """Call `function(*arguments, cpus)` on each, and return the nodes by task."""
+    return {checked_call(node.id, 0, function, *arguments, node.cpus): node for node in nodes}
+
+
+def ask_for_cpus(count: int) -> None:
+    """Tell an autoscaler, if there is one. It sees only this, and the tasks in Ray's queues."""
+    from ray.autoscaler.sdk import request_resources
+
+    request_resources(num_cpus=count)
+
+
+def get_ready(rehearsals: list[Rehearsal], cpus: int) -> Worker:
+    compile_ahead(rehearsals, cpus)
+    return this_worker()
 
 
 class ClusterCompilation:
-    """Like `Compilation`, counted in nodes. One that joins later compiles when it gets work."""
+    """Like `Compilation`, counted in nodes. Each also measures its speed."""
 
     def __init__(self, rehearsals: list[Rehearsal]) -> None:
-        self._tasks = list(on_each_node(compile_ahead, rehearsals)) if rehearsals else []
-        self.total, self._end = len(self._tasks), time.monotonic() + LONGEST_COMPILE
+        self._tasks = list(
+            on_nodes([node for node in live_nodes() if node.cpus], get_ready, rehearsals)
+        )
+        self.total, self._end = len(self._tasks), float("inf")
+        self.workers: list[Worker] = []
 
     def left(self) -> int:
         import ray
 
         ready, self._tasks = ray.wait(self._tasks, num_returns=len(self._tasks), timeout=0.2)
         for task in ready:
-            outcome_of(task)  # refuses a node with other code
+            self._end = min(self._end, time.monotonic() + STRAGGLE_SECONDS)
+            if not isinstance(worker := outcome_of(task), Lost):
+                self.workers.append(worker)
         return len(self._tasks) if time.monotonic() < self._end else 0

@@ -1,14 +1,20 @@
 """Facts about this machine and this code."""
 
 import json
+import os
 import platform
 import re
+import sys
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import NamedTuple
 
 from qtsp.kernels.sources import ROOT, digest
+from qtsp.kernels.speed import core_speed
+from sweeps.cluster import reaper
+from sweeps.cluster.environment import EMBEDDED_PREFIX
 
 PACKAGES = ("qtsp", "numba", "numpy", "highspy", "pulp", "ray")
 
@@ -18,6 +24,25 @@ def machine() -> dict[str, str]:
     """The provenance columns of a run."""
     versions = {"python": platform.python_version(), **{name: version(name) for name in PACKAGES}}
     return {"host": platform.node(), "cpu": _cpu(), "versions": json.dumps(versions)}
+
+
+class Worker(NamedTuple):
+    node: str  # tells nodes apart, also those with one host name
+    speed: float
+    machine: dict[str, str]
+
+
+@cache
+def this_worker() -> Worker:
+    """A lone machine is the same node in every run, whether through Ray or not."""
+    ray, place = sys.modules.get("ray"), ""
+    if ray and ray.is_initialized() and ray.get_runtime_context().worker.mode == ray.WORKER_MODE:
+        place = "" if is_embedded_worker() else ray.get_runtime_context().get_node_id()
+    return Worker(digest(machine()["host"], machine()["cpu"], place), core_speed(), machine())
+
+
+def is_embedded_worker() -> bool:
+    return Path(os.environ.get(reaper.MARK, "")).name.startswith(EMBEDDED_PREFIX)
 
 
 @cache

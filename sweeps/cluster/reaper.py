@@ -1,14 +1,17 @@
-"""Outlives the driver, and then ends what is left of its embedded Ray.
+"""Outlives the driver, and then ends what is left of a Ray that it started.
 
-Some of Ray's helpers stay for minutes after a driver is killed. Each process of one embedded Ray
+Some of Ray's helpers stay for minutes after a driver is killed. Each process of one such Ray
 inherits that Ray's private folder in `MARK`, so no other process is touched.
 """
 
 import os
 import shutil
+import signal
+import subprocess
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
 
@@ -18,6 +21,26 @@ MARK = "QTSP_EMBEDDED_RAY"
 def marks(folder: str) -> dict[str, str]:
     """The environment of a marked process. Ray's new process titles would overwrite it."""
     return {MARK: folder, "SPT_NOENV": "1"}
+
+
+@contextmanager
+def watching(folder: str) -> Iterator[None]:
+    """Reap when the block ends, or when this process dies."""
+    watcher = subprocess.Popen(
+        [sys.executable, "-P", __file__, folder],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )
+    try:
+        yield
+    finally:
+        watcher.communicate()
+
+
+def is_running(folder: str) -> bool:
+    return any(process.name() == "raylet" for process in _marked(folder) if process.is_running())
 
 
 def reap(folder: str) -> None:
@@ -37,5 +60,6 @@ def _marked(folder: str) -> list[psutil.Process]:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler sends it to all of a job
     sys.stdin.read()  # returns when the driver closes the pipe, or dies
     reap(sys.argv[1])

@@ -2,7 +2,7 @@
 
 import pickle
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from qtsp.errors import InputError
@@ -13,13 +13,30 @@ class Lost(NamedTuple):
     """A task that gave no result."""
 
     reason: str
+    with_its_node: bool = False  # and so through no fault of its own
 
 
-def checked_call(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
-    """Start a Ray task, with Ray's `options`. Ray retries nothing itself."""
+class OtherCode(InputError):
+    def __init__(self, host: str, theirs: str) -> None:
+        super().__init__(
+            f"the node {host} has {theirs}, but this driver has {code_version()}; "
+            "install the same wheel and Python on every node"
+        )
+        self.theirs = theirs
+
+
+def checked_call(node: str, cpus: int, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Start a Ray task on a node, given by its id. Ray retries nothing itself."""
     payload = pickle.dumps((function, arguments))  # opened only once the code is known to match
-    task = _task().options(**options) if options else _task()
-    return task.remote(code_version(), payload)
+    return _task_on(node, cpus).remote(code_version(), payload)
+
+
+@lru_cache(maxsize=4096)
+def _task_on(node: str, cpus: int) -> Any:
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    there = NodeAffinitySchedulingStrategy(node, soft=False)
+    return _task().options(num_cpus=cpus, scheduling_strategy=there)
 
 
 def outcome_of(task: Any) -> Any:
@@ -31,12 +48,12 @@ def outcome_of(task: Any) -> Any:
     except ray.exceptions.RayError as error:
         lines = str(error).strip().split("\n")
         in_task = isinstance(error, ray.exceptions.RayTaskError)
-        return Lost(f"{type(error).__name__}: {lines[-1 if in_task else 0]}")
-    if theirs != code_version():
-        raise InputError(
-            f"the node {host} has {theirs}, but this driver has {code_version()}; "
-            "install the same wheel and Python on every node"
+        gone = isinstance(
+            error, ray.exceptions.NodeDiedError | ray.exceptions.TaskUnschedulableError
         )
+        return Lost(f"{type(error).__name__}: {lines[-1 if in_task else 0]}", gone)
+    if theirs != code_version():
+        raise OtherCode(host, theirs)
     return pickle.loads(result)
 
 

@@ -1,45 +1,65 @@
 """Runs a driver on a cluster, as a Ray job. Its arguments carry the instances and plug-ins."""
 
+import logging
 import os
 import pickle
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 from qtsp.errors import InputError, QtspError
-from sweeps.cluster.connection import QUIET, require_listener
+from sweeps.cluster.addresses import require_listener
+from sweeps.cluster.environment import QUIET, TOKEN_CURE, is_about_the_token
 from sweeps.cluster.provenance import code_version
 
-PLAN_FILE = "plan.pickle"
+CALL_FILE = "call.pickle"
+JOB = "QTSP_JOB"  # the variable that tells a driver which job it is
+# The first `python` on the head's path may be any. The one that runs Ray's workers has qtsp.
+_SCRIPT = r"""
+python=$(tr '\0' '\n' 2>/dev/null <"/proc/$RAY_RAYLET_PID/cmdline" |
+  sed -n 's/^--python_worker_command=//p' | sed 's/^"\([^"]*\)".*/\1/; t; s/ .*//')
+exec "${python:-python3}" -m qtsp run-submitted
+"""
 
 
-def submit(dashboard: str, arguments: tuple[Any, ...]) -> str:
-    """Submit through the Jobs API, and return the job's id."""
-    require_listener(dashboard)
-    from ray.job_submission import JobSubmissionClient
+def with_scheme(dashboard: str) -> str:
+    return (dashboard if "://" in dashboard else f"http://{dashboard}").rstrip("/")
 
+
+def submit(dashboard: str, job: str, call: partial[Any]) -> None:
+    """Submit through the Jobs API, with `job` as the id."""
+    require_listener(dashboard := with_scheme(dashboard))
     with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, QUIET):
-        os.environ.pop("RAY_ADDRESS", None)  # the client would prefer it to its argument
-        with Path(folder, PLAN_FILE).open("wb") as stream:
-            pickle.dump(code_version(), stream)
-            pickle.dump(arguments, stream)
+        from ray.job_submission import JobSubmissionClient
+
+        logging.getLogger("ray").setLevel(logging.ERROR)
+        logging.getLogger("ray.dashboard.modules.dashboard_sdk").setLevel(logging.ERROR)
+        for name in ("RAY_ADDRESS", "RAY_API_SERVER_ADDRESS"):
+            os.environ.pop(name, None)  # the client would prefer it to its argument
+        Path(folder, "run.sh").write_text(_SCRIPT)
+        Path(folder, CALL_FILE).write_bytes(pickle.dumps(code_version()) + pickle.dumps(call))
+        settings = {"working_dir": folder, "env_vars": {JOB: job}}
         try:
-            client = JobSubmissionClient(dashboard if "://" in dashboard else f"http://{dashboard}")
-            return client.submit_job(
-                entrypoint="python -m qtsp run-submitted", runtime_env={"working_dir": folder}
-            )
+            client = JobSubmissionClient(dashboard)
+            client.submit_job(entrypoint="exec sh run.sh", runtime_env=settings, submission_id=job)
         except Exception as error:
+            if is_about_the_token(error):
+                raise InputError(
+                    f"the cluster at {dashboard} wants its token; {TOKEN_CURE}"
+                ) from error
             raise QtspError(f"the cluster at {dashboard} refused the job: {error}") from error
 
 
-def load_submitted() -> tuple[Any, ...]:
-    with open(PLAN_FILE, "rb") as stream:
+def load_submitted() -> Callable[[], None]:
+    with open(CALL_FILE, "rb") as stream:
         if (theirs := pickle.load(stream)) != code_version():
             raise InputError(
                 f"this job came from {theirs}, but the cluster has {code_version()}; "
                 "install the same wheel and Python on both"
             )
-        submitted = pickle.load(stream)
+        call = pickle.load(stream)
     os.chdir("/")  # Ray deletes the job's folder when we disconnect, before the summary
-    return submitted
+    return call

@@ -27,8 +27,7 @@ def prepare(job: Job, instance: Instance) -> None:
 
 
 def attempt(job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
-    # The time limit caps runs. A reference that was cut short would not be the reference.
-    deadline = Deadline(limits.time_limit if job.pipeline else None)
+    deadline = Deadline(limits.seconds_for(job))
     context = Context(instance, deadline, job.seed, limits.solver, memo)
     try:
         with redirect_stdout(sys.stderr):  # what a plug-in prints is not a result
@@ -64,8 +63,16 @@ def backstop(seconds: float | None) -> Iterator[None]:
 
 def _bound(context: Context) -> Result:
     start = context.clock()
-    bound = relax(context).bound
-    return Result("ok", None, None, None, bound, *context.clock().minus(start))
+    with context.deadline:
+        found = relax(context)
+    return Result(
+        "ok" if found.proved else "timeout",
+        None,
+        None,
+        None,
+        found.bound,
+        *context.clock().minus(start),
+    )
 
 
 def _run(job: Job, context: Context) -> Result:

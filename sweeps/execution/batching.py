@@ -2,12 +2,11 @@
 
 from collections import defaultdict
 
-from qtsp.engines.lp.relaxation import ROUGH_SECONDS
 from qtsp.model.instance import Instance
 from sweeps.execution.messages import Batch
+from sweeps.execution.paces import guessed_seconds
 from sweeps.specs.jobs import Job
 
-_UNKNOWN_SECONDS = 1.0
 WORTH_A_TASK = 0.2  # seconds
 
 
@@ -18,7 +17,7 @@ def make_batches(instance: Instance, jobs: list[Job]) -> list[tuple[float, Batch
         families[_family(job)].append(job)
     batches: list[tuple[float, list[Job]]] = []
     for family in families.values():
-        seconds = sum(expected_seconds(job, instance.stops) for job in family)
+        seconds = sum(guessed_seconds(job, instance.stops) for job in family)
         if batches and batches[-1][0] + seconds < WORTH_A_TASK:
             earlier, merged = batches.pop()
             merged += family
@@ -38,12 +37,3 @@ def _sharing_order(job: Job) -> list[tuple[str, int]]:
     """A depth-first order of the tree of prefixes."""
     prefixes = job.pipeline.prefixes if job.pipeline else ()
     return [(prefix.text, job.seed if prefix.random else 0) for prefix in prefixes]
-
-
-def expected_seconds(job: Job, n: int) -> float:
-    if job.reference == "lp":
-        return ROUGH_SECONDS * (n / 200) ** 2
-    return sum(
-        stage.method.expected_seconds(stage.values, n) if stage.method.builtin else _UNKNOWN_SECONDS
-        for stage in job.stages
-    )

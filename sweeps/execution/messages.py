@@ -6,6 +6,7 @@ from typing import NamedTuple
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
+from sweeps.cluster.provenance import Worker
 from sweeps.specs.jobs import Job
 
 
@@ -34,4 +35,5 @@ class Reply(NamedTuple):
 
     results: list[Result]
     memo: Memo
-    machine: dict[str, str]
+    worker: Worker | None
+    busy_seconds: list[float]  # how long each job kept the worker, without loading kernels

@@ -4,6 +4,7 @@ import atexit
 import os
 import subprocess
 import sys
+import time
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
@@ -27,8 +28,15 @@ class Sandbox:
         self._instance: Instance | None = None
         atexit.register(self.close)
 
-    def attempt(self, job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
+    def attempt(
+        self, job: Job, instance: Instance, memo: Memo, limits: Limits, silent: bool
+    ) -> tuple[Result, float]:
+        """The result, and its wall seconds. What a `silent` job prints is dropped: a Ray worker's
+        output goes to a log that nobody reads, and could fill the temporary folder.
+        """
+        self._output = subprocess.DEVNULL if silent else 2
         for _ in range(CRASH_ATTEMPTS):
+            self._began = time.monotonic()
             try:
                 result = self._send(job, instance, memo, limits)
             except MethodError as error:
@@ -38,8 +46,12 @@ class Sandbox:
                 self.close()
                 raise
             if result.status != "crash":
-                return result
-        return result._replace(message=f"{result.message}, in each of {CRASH_ATTEMPTS} attempts")
+                break
+        else:
+            result = result._replace(
+                message=f"{result.message}, in each of {CRASH_ATTEMPTS} attempts"
+            )
+        return result, time.monotonic() - self._began
 
     def close(self) -> None:
         if self._child:
@@ -53,8 +65,8 @@ class Sandbox:
             self._pipe.send((job, None if instance is self._instance else instance, memo, limits))
             self._instance = instance
             self._pipe.recv()  # it is warm
-            kill_after = limits.kill_after if job.pipeline else None
-            supervise(child, self._pipe.poll, kill_after, limits.memory_limit)
+            self._began = time.monotonic()
+            supervise(child, self._pipe.poll, limits.kill_after(job), limits.memory_limit)
             result, learnt = self._pipe.recv()
         except (EOFError, OSError) as error:
             raise Crash.of_exit(child.wait()) from error
@@ -68,7 +80,8 @@ class Sandbox:
                 [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
                 pass_fds=[theirs.fileno()],
                 stdin=subprocess.DEVNULL,
-                stdout=2,
+                stdout=self._output,
+                stderr=self._output,
                 env={"OMP_NUM_THREADS": "1", **os.environ},
                 start_new_session=True,
                 preexec_fn=die_with_parent,

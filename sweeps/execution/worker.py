@@ -6,7 +6,7 @@ from dataclasses import replace
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.runner import prefix_key
-from sweeps.cluster.provenance import machine
+from sweeps.cluster.provenance import this_worker
 from sweeps.execution.attempt import attempt, backstop, prepare
 from sweeps.execution.messages import Batch, Reply, Result
 from sweeps.execution.sandbox import Sandbox
@@ -19,24 +19,31 @@ _sandbox = Sandbox()
 _recent: dict[str, Instance] = {}
 
 
-def work(batch: Batch, limits: Limits, expendable: bool) -> Reply:
+def work(batches: list[Batch], limits: Limits, expendable: bool) -> list[Reply]:
     """Do jobs for about half a second, so that finished work soon reaches the store.
 
     An `expendable` process may end itself over a built-in method that overruns.
     """
-    instance, memo = _remembered(batch.instance), dict(batch.memo)
-    results: list[Result] = []
-    end = time.monotonic() + SLICE_SECONDS
-    for job in batch.jobs:
-        if batch.losses or limits.memory_limit or _has_plugin(job):
-            results.append(_sandbox.attempt(job, instance, memo, limits))
-        else:
-            prepare(job, instance)
-            with backstop(limits.kill_after if expendable and job.pipeline else None):
-                results.append(attempt(job, instance, memo, limits))
-        if time.monotonic() > end:
-            break
-    return Reply(results, _still_useful(memo, batch.jobs[len(results) :], limits), machine())
+    replies, worker, end = [], this_worker(), time.monotonic() + SLICE_SECONDS
+    is_first = True
+    for batch in batches:
+        memo, results, busy = dict(batch.memo), list[Result](), list[float]()
+        for job in batch.jobs:
+            if not is_first and time.monotonic() > end:
+                break
+            instance, is_first = _remembered(batch.instance), False
+            if batch.losses or limits.memory_limit or _has_plugin(job):
+                result, seconds = _sandbox.attempt(job, instance, memo, limits, silent=expendable)
+            else:
+                prepare(job, instance)
+                start = time.monotonic()
+                with backstop(limits.kill_after(job) if expendable else None):
+                    result, seconds = attempt(job, instance, memo, limits), time.monotonic() - start
+            results.append(result)
+            busy.append(seconds)
+        useful = _still_useful(memo, batch.jobs[len(results) :], limits)
+        replies.append(Reply(results, useful, worker, busy))
+    return replies
 
 
 def _has_plugin(job: Job) -> bool:
@@ -46,7 +53,10 @@ def _has_plugin(job: Job) -> bool:
 def _remembered(instance: Instance) -> Instance:
     """The copy of an instance that already has its cost arrays."""
     key = instance.problem_id
-    known = _recent.pop(key, None) or replace(instance)  # inline, the driver's stays light
+    if key in _recent:
+        _recent[key] = _recent.pop(key)
+        return _recent[key]
+    known = replace(instance)  # inline, the driver's stays light
     while _recent and sum(map(_cells, [known, *_recent.values()])) > CACHED_CELLS:
         del _recent[next(iter(_recent))]
     _recent[key] = known

@@ -9,18 +9,23 @@ from qtsp.pipelines.pipeline import Pipeline, Stage, parse
 from qtsp.pipelines.warmup import BOUND, Rehearsal, rehearsals_of
 
 OPTIMUM = "exact"  # the pipeline that computes that reference
-GRACE_SECONDS, GRACE_SHARE = 2.0, 0.1
+GRACE_SECONDS, REFERENCE_GRACE_SECONDS, GRACE_SHARE = 2.0, 60.0, 0.1
 
 
 class Limits(NamedTuple):
     time_limit: float | None = None
     memory_limit: int | None = None  # MB
     solver: str = DEFAULT_SOLVER
+    reference_time_limit: float | None = None
 
-    @property
-    def kill_after(self) -> float | None:
-        """When a run that ignores its time limit is killed."""
-        return self.time_limit and self.time_limit * (1 + GRACE_SHARE) + GRACE_SECONDS
+    def seconds_for(self, job: "Job") -> float | None:
+        return self.time_limit if job.pipeline else self.reference_time_limit
+
+    def kill_after(self, job: "Job") -> float | None:
+        """When a job that ignores its time limit is killed. A reference winds up slowly."""
+        seconds = self.seconds_for(job)
+        grace = GRACE_SECONDS if job.pipeline else REFERENCE_GRACE_SECONDS
+        return seconds and seconds * (1 + GRACE_SHARE) + grace
 
 
 class Job(NamedTuple):

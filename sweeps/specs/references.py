@@ -23,6 +23,10 @@ class Reference:
     kind: str
     values: dict[str, float] = field(default_factory=dict)  # from a file, by problem id
 
+    @property
+    def is_computed(self) -> bool:
+        return self.kind in COMPUTED
+
 
 def resolve_reference(text: str, folder: Path, instances: list[Instance]) -> Reference:
     largest = max(instances, key=lambda instance: instance.stops)

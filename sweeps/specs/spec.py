@@ -15,6 +15,7 @@ from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.jobs import Limits
 from sweeps.specs.spec_file import Many, Section, at
 
+LEAST_REFERENCE_SECONDS = 60.0
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
@@ -47,6 +48,7 @@ class CommonSpec(Section):
     angle_weight: NonNegativeFloat = DEFAULT_ANGLE_WEIGHT
     reference: str = "lp"
     time_limit: PositiveFloat | None = None
+    reference_time_limit: PositiveFloat | None = None
     memory_limit: PositiveInt | None = None
     solver: str = "HiGHS"
     plugins: Many[str] = []  # noqa: RUF012
@@ -62,7 +64,11 @@ class CommonSpec(Section):
 
     def limits(self, solver: str | None = None) -> Limits:
         with at("solver"):
-            return Limits(self.time_limit, self.memory_limit, check_solver(solver or self.solver))
+            chosen = check_solver(solver or self.solver)
+        usual = max(LEAST_REFERENCE_SECONDS, 10 * (self.time_limit or LEAST_REFERENCE_SECONDS))
+        return Limits(
+            self.time_limit, self.memory_limit, chosen, self.reference_time_limit or usual
+        )
 
 
 class Grid(Section):

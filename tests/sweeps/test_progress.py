@@ -1,6 +1,6 @@
 import pytest
 
-from sweeps.progress import Pace
+from sweeps.pace import Pace
 
 
 def test_the_wait_for_the_first_result_is_not_in_the_time_left():

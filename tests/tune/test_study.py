@@ -4,8 +4,9 @@ import pytest
 
 import qtsp
 import tune
+from storage.files.location import locate
 from tests.helpers import ROOT, cli, rows, write
-from tune.journal import hold_study
+from tune.holding import hold_study
 from tune.search.racing import Record, beaten
 from tune.spec import make_plan
 
@@ -98,7 +99,7 @@ def test_a_time_budget_ends_a_study(store, budget):
     ],
 )
 def test_a_changed_or_bad_study_is_refused(store, change, message):
-    with hold_study(make_plan(study(), None, print), store):
+    with hold_study(make_plan(study(), None, print), locate(store)):
         pass
     with pytest.raises(qtsp.InputError, match=message):
         tune.run(study(**change), store)
@@ -106,7 +107,7 @@ def test_a_changed_or_bad_study_is_refused(store, change, message):
 
 def test_a_second_driver_is_refused(store):
     with (
-        hold_study(make_plan(study(), None, print), store),
+        hold_study(make_plan(study(), None, print), locate(store)),
         pytest.raises(qtsp.InputError, match="another driver"),
     ):
         tune.run(study(), store)

@@ -19,7 +19,7 @@ def dashboard(
 ) -> None:
     """Serve the studies and the report on this machine, read-only and always current."""
     from tune.dashboard.server import HOST, REPORT_PATH, make_dashboard
-    from tune.journal import quiet_optuna
+    from tune.holding import quiet_optuna
 
     with quiet_optuna(), make_dashboard(store, port) as server, suppress(KeyboardInterrupt):
         address = f"http://{HOST}:{server.server_port}"

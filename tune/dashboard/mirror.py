@@ -1,51 +1,121 @@
-"""The store's journals, as the one storage that optuna-dashboard takes."""
+"""The store's studies, as the one storage that optuna-dashboard takes."""
 
 import threading
-from copy import deepcopy
-from pathlib import Path
+from typing import Any
 
 import optuna
+from optuna.distributions import BaseDistribution, CategoricalDistribution, json_to_distribution
 from optuna.storages import InMemoryStorage
-from optuna.storages.journal import JournalStorage
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState, create_trial
 
-from tune.journal import OBJECTIVES, open_journal
+from storage.analysis.studies import importances, trials_by_study
+from storage.files.schema import Row
+from storage.files.sql import Database
+from tune.holding import OBJECTIVES
+from tune.journal import Journal, journal_name
+from tune.search.axes import Axis
+
+_STATES = {"complete": TrialState.COMPLETE, "failed": TrialState.FAIL, "capped": TrialState.FAIL}
+_LABELS = ("number", "pipeline", "state", "instances", "estimated_ratio", "estimated_seconds")
 
 
 class Mirror:
-    """The finished trials of all the store's journals, copied into the one storage that
-    optuna-dashboard takes. The journals themselves are only read.
+    """It is made from the view `trials`, and anew when that changes. Only a trial that ran on
+    every instance has values: one that was stopped early is pruned, with its estimate as a label.
     """
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, database: Database) -> None:
+        self._database, self._lock = database, threading.Lock()
+        self._version: list[str] | None = None
+        self._numbers: dict[str, int] = {}  # a study keeps its address
+        self._ranges: dict[tuple[str, str | None], dict[str, BaseDistribution]] = {}
+        self._trials: dict[str, list[Row]] = {}
         self.storage = InMemoryStorage()
-        self._folder, self._lock = folder, threading.Lock()
-        self._journals: dict[Path, JournalStorage] = {}
-        self._copied: set[tuple[str, int]] = set()
 
     def refresh(self) -> None:
         with self._lock:
-            for path in sorted(self._folder.glob("*.log")) if self._folder else ():
-                if path not in self._journals:
-                    self._journals[path] = open_journal(path)
-                for name in optuna.get_all_study_names(self._journals[path]):
-                    self._copy(optuna.load_study(study_name=name, storage=self._journals[path]))
+            version = [
+                path
+                for table in ("trials", "sweeps")
+                for path in self._database.location.files(table)
+            ]
+            if version != self._version:
+                self._version, self._trials = version, trials_by_study(self._database)
+                for name in self._trials:
+                    self._numbers.setdefault(name, len(self._numbers))
+                self.storage = self._built()
 
-    def _copy(self, source: optuna.Study) -> None:
-        name = source.study_name
-        copy = optuna.create_study(
-            storage=self.storage, study_name=name, directions=source.directions, load_if_exists=True
+    def number_of(self, name: str) -> int | None:
+        return self._numbers.get(name)
+
+    def importances(self, number: int) -> dict[str, Any]:
+        """In the form of optuna-dashboard's own, but by the report's method."""
+        trials = next(
+            (rows for name, rows in self._trials.items() if self._numbers[name] == number), []
         )
-        if not copy.metric_names:
-            copy.set_metric_names(OBJECTIVES)
-        for trial in source.get_trials(deepcopy=False, states=[TrialState.COMPLETE]):
-            if (name, trial.number) not in self._copied:
-                labels = {
-                    "number": trial.number,
-                    "pipeline": trial.user_attrs["pipeline"],
-                    "state": trial.user_attrs["outcome"]["state"],
-                }
-                shown = deepcopy(trial)
-                shown.user_attrs = labels
-                copy.add_trial(shown)
-                self._copied.add((name, trial.number))
+        ranges = self._ranges_of(trials) if trials else {}
+        return {
+            "param_importances": [
+                [
+                    {
+                        "name": key,
+                        "importance": share,
+                        "distribution": type(ranges.get(key)).__name__,
+                    }
+                    for key, share in shares.items()
+                ]
+                for shares in importances(trials)
+            ]
+        }
+
+    def _built(self) -> InMemoryStorage:
+        storage = InMemoryStorage()
+        for name in self._numbers:
+            study = optuna.create_study(
+                storage=storage, study_name=name, directions=["minimize"] * 2
+            )
+            if rows := self._trials.get(name):
+                study.set_metric_names(OBJECTIVES)
+                ranges = self._ranges_of(rows)
+                study.add_trials(_as_trial(row, ranges) for row in rows)
+            else:
+                optuna.delete_study(study_name=name, storage=storage)
+        return storage
+
+    def _ranges_of(self, trials: list[Row]) -> dict[str, BaseDistribution]:
+        """From the journal. Without one, each parameter is the list of its values."""
+        key = name, _ = trials[0]["study"], trials[0]["study_id"]
+        if not self._ranges.get(key):
+            journal = Journal(self._database.location, journal_name(name)).storage
+            spaces = [
+                study.user_attrs.get("identity", {}).get("space", {})
+                for study in journal.get_all_studies()
+            ]
+            self._ranges[key] = {
+                param: json_to_distribution(text)
+                for space in spaces
+                for param, text in space.items()
+                if isinstance(text, str) and text.startswith('{"name"')
+            }
+        values: dict[str, dict[Any, None]] = {}
+        for row in trials:
+            for param, value in row["params"].items():
+                values.setdefault(param, {})[value] = None
+        ranges = self._ranges[key]
+        return {
+            param: ranges[param]
+            if param in ranges and all(Axis(param, ranges[param]).holds(value) for value in seen)
+            else CategoricalDistribution(list(seen))
+            for param, seen in values.items()
+        }
+
+
+def _as_trial(row: Row, ranges: dict[str, BaseDistribution]) -> FrozenTrial:
+    state = _STATES.get(row["state"], TrialState.PRUNED)
+    return create_trial(
+        state=state,
+        values=[row["ratio"], row["seconds"]] if state == TrialState.COMPLETE else None,
+        params=row["params"],
+        distributions={param: ranges[param] for param in row["params"]},
+        user_attrs={name: row[name] for name in _LABELS if row[name] is not None},
+    )

@@ -1,6 +1,7 @@
 """optuna-dashboard on a store's studies, with the report beside it: on loopback, read-only."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from socketserver import ThreadingMixIn
@@ -16,7 +17,6 @@ from storage.files.sql import Database
 from storage.report.build import page_data, render_page
 from storage.report.contents import gather
 from tune.dashboard.mirror import Mirror
-from tune.journal import studies_folder
 
 HOST = "127.0.0.1"
 REPORT_PATH = "/report"
@@ -28,10 +28,8 @@ class Dashboard:
 
     def __init__(self, store: str | os.PathLike[str]) -> None:
         self._database = Database(existing(store), warnings.warn)
-        self._mirror = Mirror(
-            None if os.fspath(store).startswith("s3://") else studies_folder(store)
-        )
-        self._optuna = optuna_dashboard.wsgi(self._mirror.storage)
+        self._mirror = Mirror(self._database)
+        self._optuna = (self._mirror.storage, optuna_dashboard.wsgi(self._mirror.storage))
 
     def __call__(self, environ: dict[str, Any], start: Callable[..., Any]) -> Iterable[bytes]:
         def answer(status: str, text: str, kind: str = "text/plain") -> list[bytes]:
@@ -55,7 +53,13 @@ class Dashboard:
             return answer("200 OK", to_json(page_data(contents)), "application/json")
         if path.startswith(("/api", "/csv")):
             self._mirror.refresh()
-        return self._optuna(environ, start)
+        if study := re.fullmatch(r"/api/studies/(\d+)/param_importances", path):
+            return answer(
+                "200 OK", to_json(self._mirror.importances(int(study[1]))), "application/json"
+            )
+        if self._optuna[0] is not (storage := self._mirror.storage):
+            self._optuna = (storage, optuna_dashboard.wsgi(storage))
+        return self._optuna[1](environ, start)
 
 
 class _Server(ThreadingMixIn, WSGIServer):

@@ -1,8 +1,9 @@
 """The conditional search space: a construction, improvements, and only their parameters."""
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterable
+from typing import Any, NamedTuple
 
+import numpy as np
 from optuna import Trial
 from optuna.distributions import (
     BaseDistribution,
@@ -13,25 +14,47 @@ from optuna.distributions import (
 )
 
 from qtsp.errors import InputError, unknown
+from qtsp.kernels.arrays import Flags, Floats, Ints
 from qtsp.model.method import Method, Value
 from qtsp.pipelines.pipeline import Pipeline
 from qtsp.pipelines.registry import Catalog
 from sweeps.specs.grid import combine, free_keys, method_of, with_values
 from sweeps.specs.spec import Grid
 from sweeps.specs.spec_file import at, dotted
+from tune.search.axes import Axis
 
-DIGITS = 3  # of a real value; near misses then reuse a stored run, and pipelines stay readable
+
+class Points(NamedTuple):
+    """Pipelines as arrays: each one's shape, and its place on each axis, or NaN if it has none."""
+
+    shapes: Ints
+    places: Floats
+
+    def take(self, rows: Any) -> "Points":
+        return Points(self.shapes[rows], self.places[rows])
+
+    @staticmethod
+    def joined(parts: Iterable["Points"]) -> "Points":
+        return Points(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+class Configuration(NamedTuple):
+    pipeline: Pipeline
+    params: dict[str, Any]  # as Optuna's trial has them
+    point: Points  # one
 
 
 class Space:
+    """A shape is a construction with a chain of improvements."""
+
     def __init__(self, table: Grid, catalog: Catalog) -> None:
         self._choices = {
             "construct": list(dict.fromkeys(table.constructions)),
             "improve": list(dict.fromkeys(table.improve)),
         }
         self.shapes = combine(self._choices["construct"], self._choices["improve"], catalog)
-        pairs = [(c, i) for c in self._choices["construct"] for i in self._choices["improve"]]
-        self._shape_of = dict(zip(pairs, self.shapes, strict=True))
+        self.pairs = [(c, i) for c in self._choices["construct"] for i in self._choices["improve"]]
+        self._shape_of = {pair: shape for shape, pair in enumerate(self.pairs)}
         self._fixed: dict[str, Value] = {}
         self._ranges: dict[str, BaseDistribution] = {}
         given = dotted(table.params)
@@ -40,6 +63,12 @@ class Space:
                 self._set(key, setting)
         for key, setting in self._declared_ranges(given).items():
             self._set(key, setting)
+        self.axes = [Axis(key, range_) for key, range_ in self._ranges.items()]
+        keys = [
+            {key for stage in shape.stages for key in free_keys(stage)} for shape in self.shapes
+        ]
+        self.uses: Flags = np.array([[axis.key in own for axis in self.axes] for own in keys], bool)
+        self._bases = [with_values(shape, self._fixed) for shape in self.shapes]
 
     @property
     def description(self) -> dict[str, Any]:
@@ -47,32 +76,72 @@ class Space:
         versions = {s.method.name: s.method.version for p in self.shapes for s in p.stages}
         return {**self._choices, **self._fixed, **ranges, "versions": versions}
 
-    def defaults(self) -> list[tuple[dict[str, Any], Pipeline]]:
-        """Each shape at its methods' defaults, which are the paper's, with its trial's parameters.
-
-        A default outside its range is not a parameter of the trial, as it would mislead a sampler.
-        """
-        found = []
-        for (construct, improve), shape in self._shape_of.items():
-            pipeline = with_values(shape, self._fixed)
-            values = {key: pipeline.params[key] for key in self._tuned_keys(shape)}
-            inside = {
-                key: value for key, value in values.items() if _holds(self._ranges[key], value)
-            }
-            found.append(({"construct": construct, "improve": improve, **inside}, pipeline))
-        return found
+    def defaults(self) -> list[Configuration]:
+        """Each distinct shape at its methods' defaults, which are the paper's."""
+        found = [self._configured(shape, {}) for shape in range(len(self.shapes))]
+        return list({each.pipeline.text: each for each in found}.values())
 
     def sample(self, trial: Trial, only: Collection[str] | None = None) -> Pipeline:
         """The trial's pipeline. With `only`, all other parameters keep their defaults."""
         construct, improve = (trial.suggest_categorical(k, v) for k, v in self._choices.items())
         shape = self._shape_of[construct, improve]
-        keys = [key for key in self._tuned_keys(shape) if only is None or key in only]
-        return with_values(
-            shape, self._fixed | {k: _suggest(trial, k, self._ranges[k]) for k in keys}
-        )
+        axes = [axis for axis in self._axes_of(shape) if only is None or axis.key in only]
+        return with_values(self._bases[shape], {axis.key: axis.suggest(trial) for axis in axes})
 
-    def _tuned_keys(self, shape: Pipeline) -> list[str]:
-        return [key for stage in shape.stages for key in free_keys(stage) if key in self._ranges]
+    def at(self, shape: int, places: Floats) -> Configuration:
+        used = np.flatnonzero(self.uses[shape]).tolist()
+        values = {self.axes[axis].key: self.axes[axis].value(float(places[axis])) for axis in used}
+        return self._configured(shape, values)
+
+    def locate(self, pipeline: Pipeline) -> Configuration | None:
+        """A pipeline's configuration, if it is in this space or is one of the defaults."""
+        methods = [stage.method.name for stage in pipeline.stages]
+        for shape, base in enumerate(self._bases):
+            if methods == [stage.method.name for stage in base.stages]:
+                values = _free_values(base, pipeline)
+                inside = {
+                    a.key: values[a.key] for a in self._axes_of(shape) if a.holds(values[a.key])
+                }
+                is_whole = len(inside) == self.uses[shape].sum() or pipeline.text == base.text
+                if (
+                    is_whole
+                    and (found := self._configured(shape, inside)).pipeline.text == pipeline.text
+                ):
+                    return found
+        return None
+
+    def rough_seconds(self, points: Points, n: int) -> Floats:
+        """What the methods' declarations guess."""
+        seconds = np.zeros(len(points.shapes))
+        for shape in np.unique(points.shapes).tolist():
+            rows = np.flatnonzero(points.shapes == shape)
+            for stage in self._bases[shape].stages:
+                own = [i for i, axis in enumerate(self.axes) if axis.key in free_keys(stage)]
+                if not callable(stage.method.rough_seconds):
+                    seconds[rows] += stage.method.expected_seconds(stage.values, n)
+                    continue
+                for row in rows.tolist():
+                    values = stage.values | {
+                        self.axes[i].key.partition(".")[2]: self.axes[i].value(place)
+                        for i in own
+                        if 0 <= (place := float(points.places[row, i])) <= 1
+                    }
+                    seconds[row] += stage.method.expected_seconds(values, n)
+        return seconds
+
+    def _configured(self, shape: int, values: dict[str, Value]) -> Configuration:
+        """A default outside its range is not among the `params`, as it would mislead a sampler."""
+        base = self._bases[shape]
+        pipeline = with_values(base, values)
+        taken = _free_values(base, pipeline)
+        params: dict[str, Any] = dict(zip(self._choices, self.pairs[shape], strict=True))
+        params |= {a.key: taken[a.key] for a in self._axes_of(shape) if a.holds(taken[a.key])}
+        uses = zip(self.axes, self.uses[shape], strict=True)
+        places = [axis.place(taken[axis.key]) if used else np.nan for axis, used in uses]
+        return Configuration(pipeline, params, Points(np.array([shape]), np.array([places])))
+
+    def _axes_of(self, shape: int) -> list[Axis]:
+        return [self.axes[axis] for axis in np.flatnonzero(self.uses[shape])]
 
     def _declared_ranges(self, given: dict[str, Any]) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -100,20 +169,13 @@ class Space:
             self._fixed[key] = method.check(name, setting)
 
 
-def _holds(range_: Any, value: Value) -> bool:
-    if isinstance(range_, CategoricalDistribution):
-        return value in range_.choices
-    return value is not None and range_.low <= value <= range_.high
-
-
-def _suggest(trial: Trial, key: str, range_: BaseDistribution) -> Value:
-    if isinstance(range_, IntDistribution):
-        return trial.suggest_int(key, range_.low, range_.high, log=range_.log)
-    if isinstance(range_, FloatDistribution):
-        value = trial.suggest_float(key, range_.low, range_.high, log=range_.log)
-        return min(max(float(f"{value:.{DIGITS}g}"), range_.low), range_.high)
-    assert isinstance(range_, CategoricalDistribution)
-    return trial.suggest_categorical(key, range_.choices)
+def _free_values(shape: Pipeline, pipeline: Pipeline) -> dict[str, Value]:
+    """A pipeline's values for the parameters that its shape leaves open."""
+    return {
+        key: stage.values[key.partition(".")[2]]
+        for open_stage, stage in zip(shape.stages, pipeline.stages, strict=True)
+        for key in free_keys(open_stage)
+    }
 
 
 def _interval(method: Method, name: str, setting: dict[str, Any]) -> BaseDistribution:

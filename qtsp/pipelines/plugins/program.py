@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from qtsp.kernels.sources import digest
 from qtsp.model.context import Context
 from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Param, Role, Value
-from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree
+from qtsp.pipelines.plugins.supervision import Tail, die_with_parent, kill_tree
 
 PLACEHOLDER = re.compile(r"(?<!\{)\{([\w-]+)\}")
 PROVIDED = ("instance", "tour", "out", "seed", "metric", "angle_weight", "time_limit", "python")
@@ -120,15 +121,11 @@ def _provide(
 
 
 def _run(arguments: list[str], folder: Path, seconds: float) -> None:
-    with (folder / "stdout").open("wb") as stdout, (folder / "stderr").open("wb") as stderr:
-        child = subprocess.Popen(
-            arguments,
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=stdout,
-            stderr=stderr,
-            preexec_fn=die_with_parent,
-        )
+    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    child = subprocess.Popen(
+        arguments, cwd=folder, stdin=subprocess.DEVNULL, preexec_fn=die_with_parent, **pipes
+    )
+    stdout, stderr = Tail(child.stdout), Tail(child.stderr)
     try:
         code = child.wait(None if seconds > 1e8 else seconds)
     except subprocess.TimeoutExpired as error:
@@ -140,5 +137,6 @@ def _run(arguments: list[str], folder: Path, seconds: float) -> None:
     if code < 0:
         raise Crash.of_exit(code)
     if code:
-        last_words = (folder / "stderr").read_text(errors="replace").strip().rpartition("\n")[2]
+        last_words = stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
         raise MethodError(f"the program exited with code {code}: {last_words[-300:]}")
+    (folder / "stdout").write_bytes(stdout.read())

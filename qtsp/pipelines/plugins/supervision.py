@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -65,3 +66,22 @@ def _resident_megabytes(pid: int) -> float:
         with suppress(psutil.Error):
             total += process.memory_info().rss
     return total / 2**20
+
+
+class Tail:
+    """The last megabyte that a child wrote to a pipe. A file of it all could fill the disk."""
+
+    def __init__(self, pipe: Any) -> None:
+        self._data = bytearray()
+        self._reader = threading.Thread(target=self._drain, args=[pipe], daemon=True)
+        self._reader.start()
+
+    def read(self) -> bytes:
+        self._reader.join(1)  # a grandchild may keep the pipe open
+        return bytes(self._data)
+
+    def _drain(self, pipe: Any) -> None:
+        with pipe:
+            while chunk := pipe.read1(2**16):
+                self._data += chunk
+                del self._data[: -(2**20)]

@@ -67,7 +67,7 @@ function drawCharts(parent, charts) {
 function cellText(name, value) {
   if (value === null || value === false) return "";
   if (value === true) return "yes";
-  if (typeof value !== "number" || name === "#" || name === "runs") return String(value);
+  if (typeof value !== "number" || ["#", "runs", "instances"].includes(name)) return String(value);
   return value < 0.01 ? value.toPrecision(3) : value.toFixed(4);
 }
 

@@ -121,7 +121,7 @@ def test_each_moves_delta_equals_a_full_recomputation(seed, kind, n, data):
 def test_3opt_ends_at_a_local_optimum(seed, kind, n):
     instance = instance_of(kind, n, seed)
     paper = Paper(instance)
-    tour = three_opt.three_opt.function(Context(instance), shuffled(n, seed)).tolist()
+    tour = qtsp.methods()["3opt"].function(Context(instance), shuffled(n, seed)).tolist()
     assert min(map(paper.cost, paper.three_opt_neighbours(tour))) == paper.cost(tour)
 
 

@@ -5,12 +5,13 @@ from filelock import Timeout
 
 import storage
 from storage.files import locks
-from storage.files.location import locate
+from storage.files.location import create, locate
 
 
 @pytest.fixture
 def location(store, monkeypatch):
     monkeypatch.setattr(locks, "RENEW_SECONDS", 0.05)
+    create(locate(store))
     return locate(store)
 
 

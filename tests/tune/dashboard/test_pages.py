@@ -16,7 +16,7 @@ from storage.report.study_charts import importance
 from tests.helpers import METRICS, cli, small_sweep, write
 from tests.storage.rows import fill, run
 from tune.dashboard.server import make_dashboard
-from tune.journal import quiet_optuna
+from tune.holding import quiet_optuna
 
 HOSTILE = "<script>alert(1)<b>$^&"
 CHROMIUM = (

@@ -1,0 +1,115 @@
+"""Replays the tuner's own search code on a table of runs, with no Ray, and scores its fronts.
+
+TABLE is a store made by a sweep in tables/, or a Parquet file with the columns pipeline,
+instance, ratio and seconds. SPACE is the tuning spec that goes with it.
+"""
+
+import argparse
+import json
+import time
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import optuna
+import pyarrow.parquet as pq
+from threadpoolctl import threadpool_limits
+
+import storage
+from qtsp.cli.output import show
+from qtsp.pipelines.pipeline import parse
+from tune.search.model_search import ModelSearch
+from tune.search.order import spread_by_size
+from tune.search.replay import Table, claim, replay
+from tune.search.samplers import racing_sampler
+from tune.search.terms import Terms
+from tune.search.trial_search import TrialSearch
+from tune.spec import make_plan
+
+SAMPLERS = ("model", "tpe", "nsgaii", "random", "defaults", "smac")
+
+
+@cache
+def load_table(path: Path, spec: Path) -> Table:
+    plan = make_plan(spec, None, print)
+    runs = pq.read_table(path) if path.is_file() else storage.open(path).query("FROM runs")
+    names, rows = np.unique(runs["pipeline"].to_pylist(), return_inverse=True)
+    _, columns = np.unique(runs["instance"].to_pylist(), return_inverse=True)
+    ratios, seconds = np.full((2, len(names), columns.max() + 1), np.nan)
+    ratios[rows, columns], seconds[rows, columns] = runs["ratio"], runs["seconds"]
+    sizes = np.full(ratios.shape[1], plan.train[0].n)
+    if "n" in runs.column_names:
+        sizes[columns] = runs["n"]
+    return Table(plan.space, [parse(str(name)) for name in names], sizes, np.log(ratios), seconds)
+
+
+def one_study(path: Path, spec: Path, sampler: str, count: int, budget: float, seed: int) -> dict:
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    table = load_table(path, spec)
+    drawn = np.random.default_rng(seed).integers(len(table.sizes), size=count)
+    instances = drawn[spread_by_size(table.sizes[drawn].tolist())]
+    start = time.process_time()
+    with threadpool_limits(1):
+        rows, claims, spent, runs = _front(table, instances, sampler, budget, seed)
+    own = time.process_time() - start
+    score = table.score_rows(np.array(claims), rows)
+    return score._asdict() | {"spent": spent, "own CPU": own, "runs": runs, "members": len(rows)}
+
+
+def _front(table: Table, instances, sampler: str, budget: float, seed: int):
+    if sampler == "defaults":  # as if they were known exactly
+        rows = [table.row(default.pipeline) for default in table.space.defaults()]
+        return rows, table.log_ratios[rows].mean(axis=1), 0, 0
+    if sampler == "smac":
+        from smac_front import smac_front
+
+        return smac_front(table, instances, budget, seed)
+    terms = Terms(table.sizes[instances].tolist(), cpu_seconds=budget, seed=seed)
+    study = optuna.create_study(directions=["minimize"] * 2, sampler=racing_sampler(sampler, seed))
+    search = (ModelSearch if sampler == "model" else TrialSearch)(study, table.space, terms)
+    standings = replay(search, table, instances)
+    front = [each for each in standings if each.on_front]
+    return (
+        [table.row(parse(each.pipeline)) for each in front],
+        [claim(each) for each in front],
+        sum(each.cpu_seconds for each in standings),
+        sum(len(each.seconds) for each in standings),
+    )
+
+
+def with_error(values) -> str:
+    return f"{np.mean(values):.2f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.2f}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", type=Path)
+    parser.add_argument("space", type=Path)
+    parser.add_argument("--samplers", nargs="+", choices=SAMPLERS, default=["model"])
+    parser.add_argument("--instances", nargs="+", type=int, default=[64])
+    parser.add_argument("--cpu-seconds", nargs="+", type=float, default=[10, 30, 90])
+    parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--out", type=Path, help="append each set-up's figures, as lines of JSON")
+    options = parser.parse_args()
+    seeds, lines = range(options.first_seed, options.first_seed + options.seeds), []
+    with ProcessPoolExecutor() as pool:
+        for set_up in product(options.samplers, options.instances, options.cpu_seconds):
+            jobs = [pool.submit(one_study, options.table, options.space, *set_up, s) for s in seeds]
+            figures = {name: [job.result()[name] for job in jobs] for name in jobs[0].result()}
+            head = dict(zip(("sampler", "instances", "budget"), set_up, strict=True))
+            lines.append(
+                head
+                | {f"{name} %": with_error(figures[name]) for name in ("loss", "optimism")}
+                | {name: f"{np.mean(figures[name]):.1f}" for name in list(figures)[2:]}
+            )
+            if options.out:
+                with options.out.open("a") as out:
+                    print(json.dumps({"space": options.space.stem} | head | figures), file=out)
+    show(lines)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,136 @@
+"""Boils runs down to one cell for each pipeline and problem, in one pass over narrow columns.
+
+Windows and groups on text take DuckDB several gigabytes at ten million runs. Here a run is a few
+numbers, and only runs that have a rival are sorted.
+"""
+
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from storage.files.schema import Row
+from storage.files.sql import Connection, select
+
+Array = NDArray[Any]
+_RUNS = """
+SELECT problem_id, pipeline, hash(id) AS id, epoch_us(created) AS created,
+       hash(problem_id, pipeline, seed) AS attempt,
+       coalesce(cost, 'nan') AS cost, coalesce(scaled_seconds, 'nan') AS seconds,
+       (({where}
+       ) IS TRUE)::UTINYINT + 2 * (status = 'ok')::UTINYINT + 4 * (status = 'timeout')::UTINYINT
+       + 8 * (origin = 'sweep' IS TRUE)::UTINYINT AS flags,
+       metric, angle_weight, reference_kind, n, reference
+FROM with_references('stored_runs') AS runs WHERE {within}
+"""
+_WANTED, _OK, _LATE, _SWEPT = 1, 2, 4, 8
+_PROBLEM = ["problem_id", "metric", "angle_weight", "reference_kind", "n", "reference"]
+_BATCH = 2**18
+
+
+class Cells(NamedTuple):
+    pipelines: list[str]
+    problems: list[Row]
+    columns: dict[str, Array]  # `pipeline` and `problem` are places in those lists
+
+
+def read_cells(connection: Connection, where: str | None, within: str | None) -> Cells:
+    """`within` may name only what all rows of an id share, such as the problem and pipeline."""
+    sql = _RUNS.format(where=where or "true", within=within or "true")
+    pipelines, problems, runs = _scan(select(connection, sql).to_arrow_reader(_BATCH))
+    if not runs:
+        return Cells([], [], {})
+    keep = _least_of_each(runs.pop("id"), [(runs["created"], -1)]) & (runs["flags"] & _WANTED > 0)
+    _filter(runs, keep)
+    # One run can stand under several time limits or solvers. Its best outcome counts, once.
+    order = [(runs["flags"] & _OK == 0, 1), (runs["cost"], 1), (runs.pop("created"), -1)]
+    keep = _least_of_each(runs.pop("attempt"), order)
+    del order
+    _filter(runs, keep)
+    return Cells(pipelines, problems, _by_cell(runs, len(problems)))
+
+
+def _scan(batches: pa.RecordBatchReader) -> tuple[list[str], list[Row], dict[str, Array]]:
+    parts: dict[str, list[Array]] = defaultdict(list)
+    pipelines, problems, described = dict[str, int](), dict[str, int](), list[Row]()
+    for batch in batches:
+        parts["pipeline"].append(_numbered(batch["pipeline"], pipelines))
+        parts["problem"].append(numbers := _numbered(batch["problem_id"], problems))
+        if len(problems) > len(described):
+            new = np.flatnonzero(numbers >= len(described))
+            firsts = new[np.unique(numbers[new], return_index=True)[1]]
+            described += batch.select(_PROBLEM).take(firsts).to_pylist()
+        for name in ("id", "created", "attempt", "cost", "seconds"):
+            parts[name].append(batch[name].to_numpy().copy())
+        parts["flags"].append(batch["flags"].to_numpy().astype(np.uint8))
+    pa.default_memory_pool().release_unused()
+    return (
+        list(pipelines),
+        described,
+        {name: np.concatenate(parts.pop(name)) for name in list(parts)},
+    )
+
+
+def _numbered(column: pa.Array, numbers: dict[str, int]) -> Array:
+    encoded = column.dictionary_encode()
+    known = [numbers.setdefault(text, len(numbers)) for text in encoded.dictionary.to_pylist()]
+    return np.array(known, np.int32)[encoded.indices.to_numpy()]
+
+
+def _filter(columns: dict[str, Array], keep: Array) -> None:
+    for name in columns if not keep.all() else ():
+        columns[name] = columns[name][keep]
+
+
+def _least_of_each(groups: Array, keys: list[tuple[Array, int]]) -> Array:
+    """Which rows come first in their group, by each key in turn, times its sign. NaN is last."""
+    in_order = np.sort(groups)
+    repeats = in_order[1:] == in_order[:-1]
+    del in_order
+    if not repeats.any():
+        return np.ones(len(groups), bool)
+    rows = np.argsort(groups).astype(np.int32)
+    group = np.cumsum(np.append(False, ~repeats), dtype=np.int32)
+    for key, sign in keys:
+        values = np.nan_to_num(key[rows].astype(float), copy=False, nan=np.inf)
+        values *= sign
+        least = np.minimum.reduceat(values, np.flatnonzero(np.diff(group, prepend=-1)))
+        best = values == least[group]
+        rows, group = rows[best], group[best]
+    keep = np.zeros(len(groups), bool)
+    keep[rows[np.diff(group, prepend=-1) > 0]] = True
+    return keep
+
+
+def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
+    cell = runs["pipeline"].astype(np.int64) * problems + runs["problem"]
+    order = np.argsort(cell)
+    starts = np.flatnonzero(np.diff(cell[order], prepend=-1)).astype(np.int32)
+    del cell
+    for name in runs:
+        runs[name] = runs[name][order]
+    del order
+    if not len(starts):
+        return {}
+
+    def total(values: Array, kind: Any = np.int32) -> Array:
+        return np.add.reduceat(values, starts, dtype=kind)
+
+    def mean(values: Array) -> Array:
+        count = total(~np.isnan(values))
+        return total(np.nan_to_num(values, copy=False), float) / np.where(count, count, np.nan)
+
+    cost, flags = runs.pop("cost"), runs.pop("flags")
+    failed = np.isnan(cost)
+    return {
+        "pipeline": runs.pop("pipeline")[starts],
+        "problem": runs.pop("problem")[starts],
+        "runs": np.diff(starts, append=np.int32(len(cost))),
+        "failed": total(failed),
+        "timeouts": total((flags & _LATE > 0) & ~failed),
+        "swept": total(flags & _SWEPT > 0) > 0,
+        "log_cost": mean(np.log(np.maximum(cost, 1e-300, out=cost), out=cost)),
+        "seconds": mean(runs.pop("seconds")),
+    }

@@ -1,0 +1,93 @@
+"""The files that a query reads, while others write and compact them."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+
+from storage.errors import StoreError
+from storage.files import s3
+from storage.files.index import Scope, may_hold
+from storage.files.location import Location
+from storage.files.schema import SCHEMAS
+from storage.files.writer import SMALL_BYTES, read_file
+
+MOST_KEPT_BYTES = 256 * 2**20
+Listing = dict[str, list[str]]  # by table
+_CHECKED_PARQUET = ds.ParquetFileFormat(page_checksum_verification=True)
+
+
+class Files:
+    """From S3, small files are fetched once and kept. They are the ones that compaction deletes,
+    and among many writers a query would never find them all still there.
+    """
+
+    def __init__(self, location: Location, on_damage: Callable[[str], None], scope: Scope) -> None:
+        self._location, self._on_damage, self._scope = location, on_damage, scope
+        self._wanted: dict[str, bool] = {}
+        self._kept: dict[str, pa.Buffer] = {}
+        self.damaged: dict[str, str] = {}
+
+    def snapshot(self) -> Listing:
+        listed = {table: self._usable(table) for table in reversed(SCHEMAS)}
+        present = {path for paths in listed.values() for path in paths}
+        self._kept = {path: data for path, data in self._kept.items() if path in present}
+        return listed
+
+    def dataset(self, table: str, paths: list[str]) -> ds.Dataset:
+        filesystem, make = self._location.filesystem, _CHECKED_PARQUET.make_fragment
+        fragments = [make(self._kept[p]) if p in self._kept else make(p, filesystem) for p in paths]
+        return ds.FileSystemDataset(fragments, SCHEMAS[table], _CHECKED_PARQUET, filesystem)
+
+    def check(self) -> bool:
+        """Read every file whole, and return whether that found new damage."""
+        before = len(self.damaged)
+        for paths in self.snapshot().values():
+            for path in paths:
+                with suppress(FileNotFoundError):
+                    self._try(path, lambda: read_file(self._location, path))  # noqa: B023
+        return len(self.damaged) > before
+
+    def _usable(self, table: str) -> list[str]:
+        """A file that vanishes has been merged into another, which a new listing has."""
+        vanished: set[str] = set()
+        for _ in range(20):
+            sizes, before = self._location.files(table), len(vanished)
+            for path in sorted(
+                sizes.keys() - self._wanted.keys() - self.damaged.keys(), key=sizes.__getitem__
+            ):
+                try:
+                    self._try(path, lambda: self._open(table, path, sizes[path]))  # noqa: B023
+                except FileNotFoundError:
+                    vanished.add(path)
+            if len(vanished) == before:
+                break
+        return sorted(path for path in sizes if self._wanted.get(path) and path not in self.damaged)
+
+    def _open(self, table: str, path: str, size: int) -> None:
+        room = (
+            MOST_KEPT_BYTES - sum(map(len, self._kept.values())) if not self._location.folder else 0
+        )
+        with self._location.filesystem.open_input_file(path) as stream:
+            data = stream.read_buffer() if size < min(SMALL_BYTES, room) else None
+            source = stream if data is None else pa.BufferReader(data)
+            if "created" not in pq.read_schema(source).names:
+                raise OSError("it is not one of the store's files")
+            self._wanted[path] = table != "runs" or not self._scope or may_hold(source, self._scope)
+        if data is not None and self._wanted[path]:
+            self._kept[path] = data
+
+    def _try(self, path: str, read: Callable[[], object]) -> None:
+        try:
+            self._location.patiently(read)
+        except FileNotFoundError:
+            raise
+        except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+            if s3.is_passing(error):
+                raise StoreError(f"cannot read the store {self._location.name}: {error}") from error
+            if self._location.read(path) is None:
+                raise FileNotFoundError(path) from error
+            self.damaged[path] = str(error).partition("\n")[0]
+            self._on_damage(f"skipping the damaged file {path}: {self.damaged[path]}")

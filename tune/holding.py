@@ -1,0 +1,111 @@
+"""Opens a study for one driver: its lock, its journal, and the check that it is the same study."""
+
+import json
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+
+import optuna
+from filelock import Timeout
+
+from qtsp.errors import InputError
+from storage.errors import StoreError
+from storage.files.location import Location, create
+from storage.files.locks import exclusive
+from tune.journal import Journal, journal_name
+from tune.spec import DEFAULT_SAMPLER, StudyPlan
+
+OBJECTIVES = ["ratio", "seconds"]
+
+
+@dataclass(frozen=True)
+class HeldStudy:
+    study: optuna.Study
+    journal: Journal
+    check: Callable[[], None]  # raises if another driver has taken over
+
+    @property
+    def id(self) -> str | None:
+        """Tells this study from an earlier one of its name. Studies of format 1 have none."""
+        return self.study.user_attrs.get("id")
+
+    @property
+    def sampler(self) -> str:
+        return self.study.user_attrs["sampler"]
+
+    def save(self) -> None:
+        self.check()
+        self.journal.flush()
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)
+
+
+@contextmanager
+def hold_study(
+    plan: StudyPlan, location: Location, notify: Callable[[str], None] = warnings.warn
+) -> Iterator[HeldStudy]:
+    """Create or reopen the plan's study, and keep other drivers out of it."""
+    name = journal_name(plan.spec.name)
+    create(location)
+    with ExitStack() as stack:
+        try:
+            check = stack.enter_context(exclusive(location, f"{name}.driver"))
+        except Timeout:
+            raise InputError(
+                f"the study {plan.spec.name!r} is being run by another driver; "
+                "wait, or choose another name"
+            ) from None
+        stack.enter_context(quiet_optuna())
+        journal = Journal(location, name)
+        held = HeldStudy(_open(plan, journal), journal, check)
+        if line := journal.damaged_line:
+            notify(
+                f"{journal.path}: line {line} is damaged. The study goes on from the lines before "
+                "it and from its stored runs; the old file is kept as .damaged"
+            )
+        journal.tidy()
+        try:
+            yield held
+        except BaseException:
+            with suppress(StoreError):
+                held.save()
+            raise
+        held.check()
+        journal.close()
+
+
+def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
+    name, identity = plan.spec.name, json.loads(json.dumps(plan.identity))
+    study = optuna.create_study(
+        storage=journal.storage, study_name=name, directions=["minimize"] * 2, load_if_exists=True
+    )
+    is_new = "identity" not in study.user_attrs
+    if is_new:
+        study.set_metric_names(OBJECTIVES)
+        study.set_user_attr("identity", identity)
+    for part, value in study.user_attrs["identity"].items():
+        if identity.get(part) != value:
+            raise InputError(
+                f"the study {name!r} exists, and its {part} changed since; "
+                "give the spec a new name (stored runs are still reused)"
+            )
+    if is_new or journal.damaged_line:
+        study.set_user_attr("id", uuid.uuid4().hex)
+    begun_with = study.user_attrs.get(
+        "sampler", DEFAULT_SAMPLER if "id" in study.user_attrs else "tpe"
+    )
+    if (sampler := plan.sampler or begun_with) != study.user_attrs.get("sampler"):
+        study.set_user_attr("sampler", sampler)
+    return study
