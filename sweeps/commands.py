@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qtsp.cli.output import notice
+from qtsp.errors import QtspError
 from storage.commands import StoreOption, show_summary
 from sweeps.cluster import commands as cluster_commands
 
@@ -81,8 +82,9 @@ def submit_job(
 
     setting.check_submittable()
     job, address = f"qtsp-{uuid.uuid4().hex[:12]}", shlex.quote(with_scheme(dashboard))
-    with setting.announcing(job, name, origin):
-        submit(dashboard, job, partial(driver, setting, *arguments))
+    tell = partial(setting.tell_of_job, job, name=name, origin=origin)
+    submit(dashboard, job, partial(_drive_job, tell, partial(driver, setting, *arguments)))
+    tell(state="submitted")
     typer.echo(job)
     notice(
         "submitted. To follow it, see how far it is, and stop it:\n"
@@ -90,6 +92,14 @@ def submit_job(
         f"  qtsp status --store {shlex.quote(os.fspath(setting.store))}\n"
         f"  ray job stop --address {address} {job}"
     )
+
+
+def _drive_job(tell: Callable[..., None], driver: Callable[[], None]) -> None:
+    try:
+        driver()
+    except QtspError as error:
+        tell(state="failed", message=str(error))
+        raise
 
 
 @app.command(hidden=True)

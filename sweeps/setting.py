@@ -1,13 +1,12 @@
 """Where the work runs and is stored."""
 
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 
 from qtsp.errors import InputError
 from storage.errors import StoreError
-from storage.files.location import DEFAULT_STORE, create, is_store, locate
+from storage.files.location import DEFAULT_STORE, create, locate
 from storage.files.pulse import Pulse
 
 
@@ -35,20 +34,10 @@ class Setting:
                 f"a job writes on the cluster: give --store an absolute path or s3://…, not {store}"
             )
 
-    @contextmanager
-    def announcing(self, job: str, name: str, origin: str) -> Iterator[None]:
-        """Let `qtsp status` show a job from its submission, if this machine can see its store."""
-        path = None
+    def tell_of_job(self, job: str, **facts: str) -> None:
+        """Let `qtsp status` show a job that has no driver, if this machine can see its store."""
         with suppress(StoreError):
             location = locate(self.store)
-            if not location.folder or is_store(location):
+            if not location.folder or location.folder.parent.is_dir():
                 create(location)
-                path = Pulse(
-                    location, job, name=name, origin=origin, job=job, state="submitted"
-                ).write()
-        try:
-            yield
-        except BaseException:
-            if path:
-                location.delete(path)
-            raise
+                Pulse(location, job, job=job, **facts).announce()

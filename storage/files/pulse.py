@@ -45,10 +45,14 @@ class Pulse:
         if self._location.read(f"{self._location.root}/{self._name}") is None:
             raise self._location.removed()
 
-    def write(self) -> str:
-        return self._location.put(
-            self._name, json.dumps(self.facts | {"updated": time.time()}).encode()
-        )
+    def announce(self) -> None:
+        """Write, unless a driver has."""
+        text = self._location.read(f"{self._location.root}/{self._name}")
+        if text is None or json.loads(text)["state"] == "submitted":
+            self.write()
+
+    def write(self) -> None:
+        self._location.put(self._name, json.dumps(self.facts | {"updated": time.time()}).encode())
 
     def _keep_beating(self) -> None:
         while not self._ended.wait(BEAT_SECONDS):

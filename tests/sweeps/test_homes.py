@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from qtsp.kernels.folders import cache_folder
-from tests.helpers import finish, start, stored_runs, write
+from tests.helpers import ROOT, finish, start, stored_runs, write
 
 SWEEP = "pipelines = 'nn'\nreference = 'best'\ninstances.generate = { sizes = [9], count = 2 }"
 STUDY = "trials = 3\nspace.construct = 'nnl'\ntrain.generate = { sizes = [9], count = 2 }"
@@ -45,7 +45,7 @@ def without_locks(tmp_path, folder):
     cache = shutil.copytree(cache_folder(), tmp_path / "cache")
     for kernel in cache.glob("best_of-*"):
         kernel.unlink()
-    return os.environ | {"PYTHONPATH": str(tmp_path / "site"), "QTSP_CACHE": str(cache)}
+    return os.environ | {"PYTHONPATH": f"{tmp_path}/site:{ROOT}", "QTSP_CACHE": str(cache)}
 
 
 def test_a_cache_and_a_store_need_no_locks(tmp_path):

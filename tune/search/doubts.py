@@ -47,7 +47,7 @@ class Doubts:
         noise = belief.ratio.noise[rows] * (1 + ahead.sum(axis=1))
         ratio, time = belief.ratio.mean[rows], belief.time.mean[rows]
         between = belief.ratio.covariance(rows), belief.time.covariance(rows)
-        ratios, times = _sample(ratio, between[0], dice), _sample(time, between[1], dice)
+        ratios, times = draw(ratio, between[0], dice), draw(time, between[1], dice)
         leaders = staircase(ratio, time)
         step = (time[leaders[-1]] + LAST_SPAN - time[leaders[0]]) / BUDGETS
         budgets = time[leaders[0]] + step * (np.arange(BUDGETS) + dice.random())
@@ -100,7 +100,7 @@ class _Objective:
         self._between -= self._between[:, place, None] * gain
 
 
-def _sample(mean: Floats, covariance: Floats, dice: np.random.Generator) -> Floats:
+def draw(mean: Floats, covariance: Floats, dice: np.random.Generator) -> Floats:
     try:
         root = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:  # by rounding

@@ -6,13 +6,14 @@ from statistics import fmean
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats
+from qtsp.kernels.arrays import Floats, Ints
 from tune.search.arms import Arm
-from tune.search.doubts import staircase
+from tune.search.doubts import draw, staircase
 from tune.search.model import Belief
 from tune.search.terms import Estimate
 
 APART = 0.1  # standard deviations of a difference, below which the order is a toss-up
+CURSE_REACH = 1.0  # in log seconds
 Z_95 = 1.96
 
 
@@ -53,9 +54,28 @@ def measured(arm: Arm) -> tuple[float, float]:
     return math.exp(fmean(run.log_ratio for run in runs)), fmean(run.seconds for run in runs)
 
 
-def estimate(belief: Belief, row: int, level_variance: float) -> Estimate:
-    mean, margin = (
-        belief.ratio.mean[row],
-        Z_95 * math.sqrt(belief.ratio.variance[row] + level_variance),
+def winners_curse(belief: Belief, rated: Ints) -> Floats:
+    """By how much the best estimate that fits each pipeline's time flatters, since it was picked
+    for being best. We take the estimates for true, add fresh luck, and pick again.
+    """
+    order = rated[np.argsort(belief.time.mean[rated])]
+    luck = draw(np.zeros(len(order)), belief.ratio.scatter(order), np.random.default_rng(0))
+    luck = np.vstack([luck, -luck])
+    seen = belief.ratio.mean[order] + luck
+    is_record = seen == np.minimum.accumulate(seen, axis=1)
+    picked = np.maximum.accumulate(is_record * np.arange(len(order)), axis=1)
+    curse = -np.take_along_axis(luck, picked, axis=1).mean(axis=0)
+    # It is averaged over nearby times, so that it cannot reorder close rivals.
+    near = (
+        np.exp(-(((belief.time.mean[:, None] - belief.time.mean[order]) / CURSE_REACH) ** 2))
+        + 1e-12
     )
-    return Estimate(*np.exp([mean, belief.time.mean[row], mean - margin, mean + margin]).tolist())
+    return near @ curse / near.sum(axis=1)
+
+
+def estimates(arms: Sequence[Arm], belief: Belief, level_variance: float) -> dict[Arm, Estimate]:
+    rated = np.flatnonzero([bool(arm.results) and not arm.failure for arm in arms])
+    means = belief.ratio.mean + (winners_curse(belief, rated) if len(rated) else 0)
+    margins = Z_95 * np.sqrt(belief.ratio.variance + level_variance)
+    rows = np.exp([means, belief.time.mean, means - margins, means + margins]).T.tolist()
+    return {arm: Estimate(*row) for arm, row in zip(arms, rows, strict=False)}

@@ -15,7 +15,7 @@ from tune.search.allowance import Allowance
 from tune.search.arms import Arm
 from tune.search.candidates import Candidates
 from tune.search.doubts import staircase
-from tune.search.front import estimate, front_of, measured
+from tune.search.front import estimates, front_of, measured
 from tune.search.ledger import Ledger
 from tune.search.model import Model
 from tune.search.rounds import Round
@@ -207,8 +207,7 @@ class ModelSearch:
         return arms, plan
 
     def _take_stock(self, model: Model, arms: list[Arm], plan: Round) -> None:
-        level = model.level_variance
-        self._estimates |= {arm: estimate(plan.belief, row, level) for row, arm in enumerate(arms)}
+        self._estimates |= estimates(arms, plan.belief, model.level_variance)
         self._front = [arms[row] for row in front_of(arms, plan.belief, len(self._terms.sizes))]
 
     def _round(self, model: Model, arms: list[Arm], fresh: Points | None) -> Round:

@@ -193,6 +193,10 @@ class Posterior:
         self.variance: Floats = np.maximum(before - (self._solved * cross).sum(axis=1), 1e-12)
         self.noise: Floats = process.noise[features.shapes]
 
+    def scatter(self, rows: Ints) -> Floats:
+        """The covariance of the means, were the same runs made again on other instances."""
+        return self._solved[rows] @ self._process._error @ self._solved[rows].T
+
     def shared_luck(self, rows: Ints) -> Floats:
         return shared_luck(self._features.take(rows))
 

@@ -1,6 +1,8 @@
 import json
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import storage
 from storage.analysis.statistics import hypervolume
@@ -88,3 +90,32 @@ def test_compare_pairs_instances(store):
 
 def test_hypervolume_is_on_log_seconds():
     assert hypervolume([(1.5, 0.1), (1.0, 10.0)], (2.0, 100.0)) == pytest.approx(0.5 * 2 + 1)
+
+
+@given(
+    st.lists(
+        st.tuples(*[st.integers(0, 2)] * 4, st.sampled_from([None, 11, 12, 15])),
+        min_size=1,
+        max_size=30,
+    )
+)
+@settings(max_examples=12)
+def test_cells_are_what_plain_sql_makes_of_the_view(tmp_path_factory, drawn):
+    store = tmp_path_factory.mktemp("cells")
+    fill(
+        store,
+        [
+            run(f"p{p}", f"i{i}", cost, cost, seed=seed, time_limit=limit)
+            for p, i, seed, limit, cost in drawn
+        ],
+    )
+    expected = rows(
+        store,
+        """
+        SELECT pipeline, count(*) AS runs, count(*) - count(cost) AS failed FROM (
+            FROM runs
+            QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline, seed ORDER BY cost) = 1)
+        GROUP BY ALL ORDER BY ALL""",
+    )
+    summary = sorted(storage.open(store).summary(), key=lambda row: row["pipeline"])
+    assert [{name: row[name] for name in expected[0]} for row in summary] == expected

@@ -1,22 +1,22 @@
 import errno
+import itertools
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-import boto3
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-from moto.server import ThreadedMotoServer
 
 import qtsp
 import storage
 import sweeps
 from storage.files import writer as writer_module
-from storage.files.location import locate
+from storage.files.location import Location, locate
+from storage.files.sql import Database
 from storage.files.writer import Writer
-from tests.helpers import ROOT, cli, rows, small_sweep, tours, write
+from tests.helpers import cli, rows, small_sweep, tours, write
 from tests.storage.rows import fill, run
 
 
@@ -107,23 +107,27 @@ def test_verify_recomputes_every_cost(store):
     assert code == 1 and "the stored cost is 1.0" in out
 
 
-def test_a_sweep_and_queries_on_s3(monkeypatch, tmp_path):
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    try:
-        endpoint = "http://{}:{}".format(*server.get_host_and_port())
-        settings = {"ACCESS_KEY_ID": "k", "SECRET_ACCESS_KEY": "s", "REGION": "us-east-1"}
-        for name, value in (
-            settings | {"ENDPOINT_URL": endpoint, "EC2_METADATA_DISABLED": "true"}
-        ).items():
-            monkeypatch.setenv(f"AWS_{name}", value)
-        keys = {"aws_access_key_id": "k", "aws_secret_access_key": "s"}
-        boto3.client("s3", "us-east-1", endpoint_url=endpoint, **keys).create_bucket(Bucket="lab")
-        assert sweeps.run(small_sweep(), "s3://lab/my runs", inline=True).ran == 8
-        assert sweeps.run(small_sweep(), "s3://lab/my runs", inline=True).ran == 0
-        sweeps.run(small_sweep(), tmp_path, inline=True)
-        assert tours("s3://lab/my runs") == tours(tmp_path)
-        refused = cli("tune", ROOT / "examples/demo-tune.toml", "--store", "s3://lab/my runs")
-        assert refused.code == 2 and "studies need a local store" in refused.err
-    finally:
-        server.stop()
+def test_a_store_that_is_removed_in_mid_sweep_ends_it(tmp_path, store):
+    source = f"""import shutil, qtsp
+rm = qtsp.construction("rm")(lambda c: shutil.rmtree({str(store)!r}))"""
+    spec = small_sweep(pipelines=["rm"], plugins=str(write(tmp_path / "rm.py", source)))
+    with pytest.raises(storage.StoreError, match="was removed while this ran"):
+        sweeps.run(spec, store, inline=True)
+    assert not store.exists()
+
+
+def test_a_listing_ends_however_many_files_come_and_go(store, monkeypatch):
+    numbers = itertools.count()
+    monkeypatch.setattr(Location, "listing", lambda self, table: {str(next(numbers)): 1})
+    assert len(locate(store).files("runs")) == 1
+
+
+def test_a_scoped_database_opens_only_the_files_of_its_runs(store, monkeypatch):
+    monkeypatch.setattr(writer_module, "SMALL_BYTES", 0)
+    for pipeline, instance in itertools.product("ab", "xy"):
+        fill(store, [run(pipeline, instance, 20)])
+    unindexed = next(store.glob("runs/*.parquet"))
+    pq.write_table(pq.read_table(unindexed, partitioning=None).replace_schema_metadata(), unindexed)
+    for pipeline, instance in itertools.product("ab", "xy"):
+        found = Database(locate(store), print, [instance], [pipeline]).query("SELECT key FROM runs")
+        assert found["key"].to_pylist() == [f"{pipeline} {instance} 1 None"]

@@ -1,0 +1,122 @@
+"""Stores on moto's S3 server, behind a relay that fails on demand."""
+
+import threading
+import uuid
+from urllib.parse import urlsplit
+
+import boto3
+import pytest
+from moto.server import DomainDispatcherApplication, create_backend_app
+from werkzeug.serving import make_server
+
+import qtsp
+import storage
+import sweeps
+import tune
+from storage.files import locks, s3
+from storage.files.location import locate
+from tests.helpers import cli, rows, small_sweep, tours, write
+from tune.holding import hold_study
+from tune.journal import Journal, journal_name
+from tune.spec import make_plan
+
+STUDY = {
+    "name": "s",
+    "trials": 5,
+    "train": {"generate": {"sizes": [15], "count": 3}},
+    "space": {"construct": ["chl"]},
+}
+
+
+class Relay:
+    def __init__(self):
+        self.moto, self.refusals = DomainDispatcherApplication(create_backend_app), 0
+        self.refuse_after = None
+
+    def __call__(self, environ, start):
+        if self.refuse_after and self.refuse_after in environ["PATH_INFO"]:
+            self.refuse_after, self.refusals = None, 12  # more than the SDK's own retries
+        if self.refusals:
+            self.refusals -= 1
+            start("503 Service Unavailable", [("Connection", "close")])
+            return [b""]
+        return self.moto(environ, start)
+
+
+@pytest.fixture
+def relay(monkeypatch, tmp_path):
+    server = make_server("127.0.0.1", 0, relay := Relay(), threaded=True)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    endpoint, bucket = f"http://127.0.0.1:{server.server_port}", uuid.uuid4().hex
+    settings = {"ACCESS_KEY_ID": "k", "SECRET_ACCESS_KEY": "s", "REGION": "us-east-1"}
+    settings |= {"ENDPOINT_URL": endpoint, "EC2_METADATA_DISABLED": "true"}
+    for name, value in (settings | {"CONFIG_FILE": str(tmp_path / "config")}).items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    client = boto3.client("s3", "eu-north-1", endpoint_url=endpoint)
+    client.create_bucket(
+        Bucket=bucket, CreateBucketConfiguration={"LocationConstraint": "eu-north-1"}
+    )
+    relay.store = f"s3://{bucket}/my runs"
+    yield relay
+    server.shutdown()
+
+
+def test_a_sweep_waits_out_an_outage_and_resumes(relay, tmp_path):
+    text = "pipelines = ['cif', 'nn+2opt']\ninstances.generate = { sizes = [12, 16], count = 2 }"
+    relay.refuse_after = "runs/runs/"
+    code, _, err = cli(
+        "sweep", write(tmp_path / "s.toml", text), "--store", relay.store, "--inline"
+    )
+    assert code == 0 and "waiting for the store" in err
+    relay.refuse_after = ".parquet"
+    assert sweeps.run(small_sweep(), relay.store, inline=True).ran == 0
+    sweeps.run(small_sweep(), tmp_path / "local", inline=True)
+    assert tours(relay.store) == tours(tmp_path / "local")
+
+
+def test_a_server_that_never_answers_is_not_waited_for(relay, monkeypatch):
+    monkeypatch.setattr(s3, "FIRST_PATIENCE", 0)
+    relay.refusals = 10**6
+    with pytest.raises(storage.StoreError, match="cannot read the store"):
+        storage.open(relay.store)
+
+
+def test_a_study_resumes_and_refuses_a_second_driver(relay, monkeypatch):
+    monkeypatch.setattr(locks, "RENEW_SECONDS", 0.2)
+    tune.run(STUDY, relay.store, inline=True)
+    first = rows(relay.store, "SELECT pipeline FROM trials ORDER BY number")
+    with (
+        hold_study(make_plan(STUDY, None, print), locate(relay.store)),
+        pytest.raises(qtsp.InputError, match="another driver"),
+    ):
+        tune.run(STUDY, relay.store, inline=True)
+    assert tune.run(STUDY | {"trials": 8}, relay.store, inline=True).trials == 8
+    assert rows(relay.store, "SELECT pipeline FROM trials ORDER BY number")[:5] == first
+
+
+def test_the_journal_of_a_killed_driver_is_read_from_its_parts(relay):
+    location = locate(relay.store)
+    with (
+        pytest.raises(KeyboardInterrupt),
+        hold_study(make_plan(STUDY, None, print), location) as held,
+    ):
+        held.study.set_user_attr("a", 1)
+        held.save()
+        held.study.set_user_attr("b", 2)
+        raise KeyboardInterrupt
+    (study,) = Journal(location, journal_name("s")).storage.get_all_studies()
+    assert (study.user_attrs["a"], study.user_attrs["b"]) == (1, 2)
+
+
+def test_the_region_is_the_variables_or_the_profiles_or_the_buckets(relay, monkeypatch, tmp_path):
+    def region():
+        return s3.connect(urlsplit(relay.store).netloc).region
+
+    assert region() == "us-east-1"
+    monkeypatch.delenv("AWS_REGION")
+    monkeypatch.delenv("AWS_DEFAULT_REGION", raising=False)
+    assert region() == "eu-north-1"
+    write(tmp_path / "config", "[default]\nregion = eu-west-2\n[profile lab]\nregion = ap-south-1")
+    assert region() == "eu-west-2"
+    monkeypatch.setenv("AWS_PROFILE", "lab")
+    assert region() == "ap-south-1"
