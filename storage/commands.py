@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from qtsp.cli.output import Format, FormatOption, notice, show
+from qtsp.io.tables import unique_names
 
 if TYPE_CHECKING:
     from storage.store import Store
@@ -33,10 +34,7 @@ def open_store(store: str) -> "Store":
 def query(sql: str, store: StoreOption = "results", format: FormatOption = Format.table) -> None:
     """Run one read-only SQL statement on the views runs, reference_values and trials."""
     table = open_store(store).query(sql)
-    names = [
-        name if name not in table.column_names[:place] else f"{name}_{place + 1}"
-        for place, name in enumerate(table.column_names)
-    ]
+    names = unique_names(table.column_names)
     show(table.rename_columns(names).to_pylist(), format, names)
 
 

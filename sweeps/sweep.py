@@ -1,14 +1,16 @@
 """Runs what a plan asks for and the store does not hold yet."""
 
+import json
 import os
 from collections import Counter
 from dataclasses import dataclass
 
 from qtsp.model.instance import Instance
 from storage.analysis.results import load_results
+from storage.analysis.selections import planned_runs
 from storage.files.location import DEFAULT_STORE, is_store, locate
 from storage.files.schema import Row
-from storage.files.sql import Database, among
+from storage.files.sql import Database
 from sweeps.execution.batching import make_batches
 from sweeps.execution.executor import Done
 from sweeps.execution.messages import Batch
@@ -67,7 +69,12 @@ def execute(
     reused = tally.total()
     with Session(plan.name, "sweep", plan.limits, setting, observer, database) as session:
         known = session.register(
-            plan.instances, plan.reference, retry_failed, planned=plan.size, reused=reused
+            plan.instances,
+            plan.reference,
+            retry_failed,
+            planned=plan.size,
+            reused=reused,
+            details=json.dumps(_described(plan)),
         )
         batches = [
             batch
@@ -153,11 +160,14 @@ def _describe(done: Done) -> str:
     return f"{done.result.status}: {what} on {done.instance.name}: {done.result.message}"
 
 
+def _described(plan: Plan) -> Row:
+    return {
+        "fixed": [pipeline.text for pipeline in plan.pipelines if not pipeline.random],
+        "random": [pipeline.text for pipeline in plan.pipelines if pipeline.random],
+        "seeds": plan.seeds,
+        "time_limit": plan.limits.time_limit,
+    }
+
+
 def _rows_of(plan: Plan) -> str:
-    """An SQL condition for the plan's runs, whichever sweep stored them."""
-    fixed = among("pipeline", [p.text for p in plan.pipelines if not p.random])
-    random = among("pipeline", [p.text for p in plan.pipelines if p.random])
-    seeds = among("seed::TEXT", [str(seed) for seed in plan.seeds])
-    problems = among("problem_id", [instance.problem_id for instance in plan.instances])
-    limit = f"coalesce(time_limit, 0) = '{plan.limits.time_limit or 0}'::DOUBLE"
-    return f"{problems} AND ({fixed} OR ({random} AND {seeds})) AND {limit}"
+    return planned_runs([instance.problem_id for instance in plan.instances], _described(plan))

@@ -23,6 +23,7 @@ from tune.spec import StudyPlan
 
 FIRST_REFERENCES = 64  # the others are computed if the search comes to them
 PUBLISH_SECONDS, PUBLISH_SHARE = 2.0, 0.02  # its least interval, and its most share of the time
+PUBLISH_STEP = 0.05  # of the budget
 _CHARGED = """
 SELECT pipeline, sum(coalesce(scaled_seconds, CASE WHEN status = 'timeout' THEN time_limit END, 0))
 FROM runs WHERE sweep = ? AND origin = 'study' AND created >= ?::TIMESTAMP
@@ -65,7 +66,7 @@ class Driver:
         self, search: Search, observer: Observer, publish: Callable[[list[Standing]], object]
     ) -> None:
         evaluator, total = self._evaluator, self._plan.trials or 100
-        shown, note, save_at, publish_at = None, "", 0.0, 0.0
+        shown, note, save_at, publish_at, published_at = None, "", 0.0, 0.0, 0.0
         while True:
             self._session.interrupts.check()
             runs = search.ask(evaluator.room)
@@ -82,7 +83,8 @@ class Driver:
             if (now := time.monotonic()) > save_at:
                 self._save()
                 save_at = now + FLUSH_SECONDS
-            if now > publish_at:
+            if now > publish_at or (shown > published_at + PUBLISH_STEP):
+                published_at = shown
                 publish(standings := search.standings())
                 note = _note(standings)
                 publish_at = now + max(PUBLISH_SECONDS, (time.monotonic() - now) / PUBLISH_SHARE)

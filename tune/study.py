@@ -111,9 +111,8 @@ def _described(plan: StudyPlan, held: HeldStudy) -> Row:
         "trials": plan.trials,
         **plan.spec.model_dump(include={"cpu_seconds", "wall_seconds"}),
     }
-    defaults = {
-        key: value for d in plan.space.defaults() for key, value in d.pipeline.params.items()
-    }
+    methods = {stage.method for shape in plan.space.shapes for stage in shape.stages}
+    defaults = {f"{m.name}.{key}": p.default for m in methods for key, p in m.params.items()}
     return {
         "reused": 0,
         "study_id": held.id,

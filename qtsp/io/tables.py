@@ -112,3 +112,10 @@ def _padded(names: list[str], rows: list[Row], escape: Callable[[str], str]) -> 
         width, pad = max(map(len, cells)), str.rjust if _is_numeric(name, rows) else str.ljust
         columns.append([pad(cell, width) for cell in cells])
     return [list(line) for line in zip(*columns, strict=True)] or [[]]
+
+
+def unique_names(names: list[str]) -> list[str]:
+    """A query may give two columns one name."""
+    return [
+        f"{name}_{place + 1}" if name in names[:place] else name for place, name in enumerate(names)
+    ]

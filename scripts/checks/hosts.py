@@ -77,7 +77,8 @@ class Host:
         wait_until(self._machine.children, f"{name} to boot")
         self._first = self._machine.children()[0]
         shell(f"ip link add {name} master lab up type veth peer eth0 netns {self._first.pid}")
-        self.run(f"hostname {name}; ip link set lo up; ip link set eth0 up")
+        card = f"02:00:00:00:00:{1 + NAMES.index(name):02}"  # the same after a reboot
+        self.run(f"hostname {name}; ip link set lo up; ip link set eth0 address {card} up")
         self.run(f"ip address add {address_of(name)}/24 dev eth0")
 
     def start(self, command: str, **options) -> subprocess.Popen:

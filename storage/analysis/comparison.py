@@ -12,7 +12,7 @@ TIE = 1e-9
 
 def compare(groups: list[Results], first: str, second: str) -> list[Row]:
     known = sorted({name for results in groups for name in results.names})
-    names = _as_stored(first, known), _as_stored(second, known)
+    names = as_stored(first, known), as_stored(second, known)
     rows = [row for results in groups if (row := _compare_within(results, *names))]
     if not rows:
         raise InputError(
@@ -21,7 +21,7 @@ def compare(groups: list[Results], first: str, second: str) -> list[Row]:
     return rows
 
 
-def _as_stored(text: str, known: list[str]) -> str:
+def as_stored(text: str, known: list[str]) -> str:
     """The stored spelling: `CIF + m15` is `cif+glass`."""
     if text in known:
         return text

@@ -83,6 +83,18 @@ class Results:
             usable & (np.bincount(pipeline[usable], minlength=shape[0]) == common.sum())[pipeline]
         )
 
+    def margins(self) -> dict[str, float]:
+        """Half of each ranked pipeline's 95% t interval on log ratio, over the instances."""
+        from scipy.special import stdtrit
+
+        pipeline, logs = self.cells["pipeline"][self.counted], self.log_ratio[self.counted]
+        count, total, squares = (np.bincount(pipeline, values) for values in (None, logs, logs**2))
+        some = np.flatnonzero((count > 1) & np.isfinite(total))
+        n = count[some]
+        variance = np.maximum(squares[some] - total[some] ** 2 / n, 0) / (n - 1)
+        margins = stdtrit(n - 1, 0.975) * np.sqrt(variance / n)
+        return {self.pipelines[one]: float(m) for one, m in zip(some, margins, strict=True)}
+
     def ranking(self) -> list[Row]:
         """A row per pipeline, best first. One that lacks the common instances has no means."""
         pipeline, count = self.cells["pipeline"], len(self.pipelines)

@@ -7,13 +7,16 @@ from storage.files.sql import Database
 _STATUS = """
 WITH latest AS (
     FROM sweeps QUALIFY row_number() OVER (PARTITION BY name ORDER BY created DESC) = 1),
-written AS (
-    SELECT sweep_id, count(*) AS new, max(created) AS last_row FROM current_runs GROUP BY ALL),
+newest AS MATERIALIZED (
+    SELECT arg_max_null(sweep, created) AS name, arg_max_null(sweep_id, created) AS sweep_id,
+           arg_max_null(status, created) AS status, max(created) AS "at"
+    FROM stored_runs GROUP BY hash(id)),
+written AS (SELECT sweep_id, count(*) AS new, max("at") AS last_row FROM newest GROUP BY ALL),
 outcomes AS (
-    SELECT sweep AS name, count(*) FILTER (status = 'ok') AS ok,
+    SELECT name, count(*) FILTER (status = 'ok') AS ok,
            count(*) FILTER (status = 'timeout') AS timeout,
            count(*) FILTER (status = 'error') AS error, count(*) FILTER (status = 'crash') AS crash
-    FROM current_runs GROUP BY ALL)
+    FROM newest GROUP BY ALL)
 SELECT name, origin, planned, reused + coalesce(new, 0) AS done, coalesce(ok, 0) AS ok,
        coalesce(timeout, 0) AS timeout, coalesce(error, 0) AS error, coalesce(crash, 0) AS crash,
        strftime(coalesce(last_row, created), '%Y-%m-%d %H:%M:%S') AS updated_utc
@@ -26,7 +29,11 @@ WHERE cut_off_at IS NOT NULL GROUP BY ALL ORDER BY ALL
 _FAILURES = """
 SELECT pipeline, status, count(*) AS runs, min(instance) AS example,
        arg_min(message, instance) AS message
-FROM runs WHERE status <> 'ok' AND ({where}
+FROM (
+    FROM with_references('stored_runs')
+    WHERE id IN (SELECT id FROM stored_runs WHERE status <> 'ok')
+    QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1) AS runs
+WHERE status <> 'ok' AND ({where}
 ) GROUP BY ALL ORDER BY runs DESC, pipeline, status
 """
 
@@ -44,10 +51,10 @@ def status(database: Database) -> list[Row]:
             **blank,
             "updated_utc": None,
         }
-    return [row | _liveness(beats.get(name, {})) for name, row in rows.items()]
+    return [row | liveness(beats.get(name, {})) for name, row in rows.items()]
 
 
-def _liveness(pulse: Row) -> Row:
+def liveness(pulse: Row) -> Row:
     running = pulse.get("state") == "running"
     return {
         "state": pulse.get("state", "ended"),

@@ -1,7 +1,8 @@
 """Read-only SQL over a store, safe while others write and compact it."""
 
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from importlib.resources import files
 from typing import Any, TypeVar
 
@@ -22,6 +23,13 @@ _NO_EXTENSIONS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
 }
+_OWN_FAULTS = (
+    duckdb.ConversionException,
+    duckdb.OutOfRangeException,
+    duckdb.OutOfMemoryException,
+    duckdb.InterruptException,
+    duckdb.PermissionException,
+)
 _MISTAKES = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 
 
@@ -43,6 +51,8 @@ class Database:
         scope = {name: checksums(values) for name, values in named.items() if values is not None}
         self.location, self.files = location, Files(location, on_damage, scope)
         self._listing = threading.Lock()
+        self._pinned: list[tuple[Listing, Connection]] = []
+        self._is_pinning = False
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
         return self.read(lambda connection: select(connection, sql, parameters).to_arrow_table())
@@ -50,21 +60,42 @@ class Database:
     def read(self, reader: Callable[[Connection], Result], **settings: Any) -> Result:
         """Call `reader` on a connection with DuckDB's `settings`, again if files went meanwhile."""
         for _ in range(ATTEMPTS):
-            with self._listing:
-                listed = self.files.snapshot()
-                connection = self._connect(listed, settings)
-            with connection:
+            with self._opened(settings) as (listed, connection):
                 try:
                     return reader(connection)
                 except _MISTAKES as error:
                     raise InputError(f"the query cannot run: {error}") from error
                 except (duckdb.Error, OSError, pa.ArrowException) as error:
+                    self._pinned.clear()
                     if not self._explained_by_files(listed, error):
                         raise InputError(f"the query failed: {error}") from error
         raise StoreError(f"the store {self.location.name} changes too fast to read; try again")
 
+    @contextmanager
+    def pinned(self) -> Iterator[None]:
+        """Let one thread's queries share a connection, and so see the same files."""
+        self._is_pinning = True
+        try:
+            yield
+        finally:
+            self._is_pinning = False
+            self._pinned.clear()
+
+    @contextmanager
+    def _opened(self, settings: dict[str, Any]) -> Iterator[tuple[Listing, Connection]]:
+        if self._is_pinning and self._pinned:
+            yield self._pinned[0]
+            return
+        with self._listing:
+            listed = self.files.snapshot()
+            connection = self._connect(listed, settings)
+        if self._is_pinning:
+            self._pinned.append((listed, connection))
+        with nullcontext() if self._is_pinning else connection:
+            yield listed, connection
+
     def _explained_by_files(self, listed: Listing, error: Exception) -> bool:
-        if isinstance(error, duckdb.ConversionException | duckdb.OutOfRangeException):
+        if isinstance(error, _OWN_FAULTS):
             return False
         with self._listing:
             now = self.files.snapshot()

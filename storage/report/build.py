@@ -13,7 +13,7 @@ from plotly.offline import get_plotlyjs
 from qtsp.errors import InputError
 from storage.files.location import DEFAULT_STORE, existing, write_atomically
 from storage.files.sql import Database
-from storage.report.chart import Chart
+from storage.report.chart import Chart, rounded
 from storage.report.contents import ALL_SIZES, Contents, gather
 
 MOST_KEY_LINES = 30
@@ -44,7 +44,7 @@ def write_report(database: Database, out: Path, where: str | None, instance: str
 
 
 def page_data(contents: Contents) -> dict[str, Any]:
-    return _rounded(asdict(contents))
+    return rounded(asdict(contents))
 
 
 def render_page(contents: Contents, live: bool) -> str:
@@ -53,14 +53,6 @@ def render_page(contents: Contents, live: bool) -> str:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # and keep the order
     template = environment.get_template("report.html")
     return template.render(data=page_data(contents), plotly=get_plotlyjs(), live=live)
-
-
-def _rounded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _rounded(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_rounded(item) for item in value]
-    return float(f"{value:.7g}") if isinstance(value, float) else value
 
 
 def _save_figures(contents: Contents, folder: Path) -> None:

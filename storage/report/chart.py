@@ -1,23 +1,29 @@
 """A chart as plain data."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#7b3fa0")
+SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "triangle-down")
 MUTED = "#9aa5b1"
 
 
 @dataclass(frozen=True)
 class Series:
     name: str
-    style: Literal["points", "line", "steps", "front", "bars"]
+    style: Literal["points", "line", "steps", "front", "bars", "band"]
     x: Sequence[Any]
     y: Sequence[Any]
     colour: str = PALETTE[0]
     details: Sequence[str] = ()  # shown on hover
     numbers: Sequence[str] = ()  # printed beside the points
+    low: Sequence[float | None] = ()  # each y's interval
+    high: Sequence[float | None] = ()
+    links: Sequence[str] = ()  # where a click on each point leads
+    symbol: str = "circle"  # one of `SYMBOLS`, so that colour is never the only signal
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,7 @@ class Chart:
     log_x: bool = False
     log_y: bool = False
     equal_axes: bool = False
+    marks: Sequence[tuple[Any, str]] = ()  # upright lines, each with its x and its label
 
     @property
     def has_legend(self) -> bool:
@@ -38,3 +45,18 @@ class Chart:
 
 def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
+
+
+def symbol(index: int) -> str:
+    return SYMBOLS[index % len(SYMBOLS)]
+
+
+def rounded(value: Any) -> Any:
+    """Data for a page, with no more digits than a chart can use."""
+    if isinstance(value, dict):
+        return {key: rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [rounded(item) for item in value]
+    if isinstance(value, float):
+        return float(f"{value:.7g}") if math.isfinite(value) else None
+    return value

@@ -130,17 +130,17 @@ def _view(results: Results, ranking: list[Row], points: int) -> View:
     if ranked and ranked[0]["ratio"] is None:
         note += " There is no reference, and so no ratio."
     charts = [
-        sweep_charts.pareto_chart(ranking, results.reference_kind, points),
+        sweep_charts.pareto_chart(results, ranking, points),
         sweep_charts.profile_chart(results, sweep_charts.featured(ranking)),
     ]
     front = [
         {"#": number, **{name: row[name] for name in ("pipeline", "ratio", "seconds")}}
         for number, row in enumerate(sweep_charts.front_of(ranking), 1)
     ]
-    return View(note, charts, front, _small_matrix(ranked))
+    return View(note, charts, front, small_matrix(ranked))
 
 
-def _small_matrix(ranked: list[Row]) -> list[Row]:
+def small_matrix(ranked: list[Row]) -> list[Row]:
     """The matrix of the commonest constructions and improvements; a study adds many rare ones."""
     parts = [split_pipeline(row["pipeline"]) for row in ranked]
     rows, columns = (

@@ -9,13 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from storage.report.chart import Chart, Series
+from storage.report.chart import SYMBOLS, Chart, Series
 
+_MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
 _LOOKS: dict[str, dict] = {
-    "points": {"linestyle": "none", "marker": "o", "markersize": 3.5},
-    "line": {"marker": "o", "markersize": 2.5, "linewidth": 1.1},
+    "points": {"linestyle": "none", "markersize": 3.5},
+    "line": {"markersize": 2.5, "linewidth": 1.1},
     "steps": {"drawstyle": "steps-post", "linewidth": 1.3},
-    "front": {"drawstyle": "steps-post", "marker": "o", "markersize": 4.5, "linewidth": 1.3},
+    "front": {"drawstyle": "steps-post", "markersize": 4.5, "linewidth": 1.3},
 }
 
 
@@ -55,7 +56,13 @@ def _draw(axes: Axes, series: Series, index: int) -> None:
         axes.barh(places + 0.4 * index - 0.2, series.x, 0.4, color=series.colour, label=series.name)
         axes.set_yticks(places, series.y)
         return
-    axes.plot(series.x, series.y, color=series.colour, label=series.name, **_LOOKS[series.style])
+    look: dict = _LOOKS[series.style] | (
+        {} if series.style == "steps" else {"marker": _MARKERS[series.symbol]}
+    )
+    axes.plot(series.x, series.y, color=series.colour, label=series.name, **look)
+    if series.low:
+        low, high = (np.array(end, float) for end in (series.low, series.high))
+        axes.vlines(series.x, low, high, color=series.colour, linewidth=0.7)
     for number, x, y in zip(series.numbers, series.x, series.y, strict=False):
         axes.annotate(
             number, (x, y), (-4, -4), textcoords="offset points", ha="right", va="top", fontsize=7

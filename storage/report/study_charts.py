@@ -1,13 +1,15 @@
 """The charts of a study, from its rows in the `trials` view."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from storage.analysis.statistics import corner_beyond, hypervolume
-from storage.analysis.studies import comparable, importances, varied_parameters
+from storage.analysis.studies import best_known, comparable, importances, varied_parameters
 from storage.files.schema import Row
-from storage.report.chart import MUTED, Chart, Series, colour
+from storage.report.chart import MUTED, Chart, Series, colour, symbol
 
 MOST_POINTS = 1000
 
@@ -27,23 +29,60 @@ def _basis(trials: list[Row]) -> str:
     return "estimated ratio" if estimated else "ratio"
 
 
-def _points(name: str, style: Any, rows: list[Row], tint: str, key: str | None = None) -> Series:
+def _points(name: str, rows: list[Row], key: str) -> Series:
     rows = rows[:: len(rows) // MOST_POINTS + 1]
-    x = [row["params"][key] if key else comparable(row)[1] for row in rows]
+    x = [row["params"][key] for row in rows]
     details = [f"{r['pipeline']}\ntrial {r['number']}, {r['instances']} run(s)" for r in rows]
-    return Series(name, style, x, [comparable(row)[0] for row in rows], tint, details)
+    return Series(name, "points", x, [comparable(row)[0] for row in rows], details=details)
 
 
-def front_chart(rated: list[Row]) -> Chart:
-    front = sorted((row for row in rated if row["on_front"]), key=lambda row: comparable(row)[1])
-    defaults = [row for row in rated if row["is_default"]]
-    series = [
-        _points("trials", "points", rated, MUTED),
-        _points("tuned front", "front", front, colour(0)),
-        _points("defaults", "points", defaults, colour(1)),
+def front_chart(rated: list[Row], link: Callable[[str], str] | None = None) -> Chart:
+    """Training values are circles and squares; held-out ones are diamonds and triangles."""
+
+    def series(
+        name: str, style: Any, rows: list[Row], tint: str, mark: str, test: bool = False
+    ) -> Series:
+        rows = sorted(
+            (row for row in rows if row["test_ratio"] or not test), key=lambda r: comparable(r)[1]
+        )
+        points = [best_known(row) if test else comparable(row) for row in rows]
+        prefixes = [
+            "test_" if test else "estimated_" * bool(row["estimated_ratio"]) for row in rows
+        ]
+        low, high = (
+            [r[f"{p}ratio_{end}"] for r, p in zip(rows, prefixes, strict=True)]
+            for end in ("low", "high")
+        )
+        return Series(
+            name,
+            style,
+            [seconds for _, seconds in points],
+            [ratio for ratio, _ in points],
+            tint,
+            [
+                f"{row['pipeline']}\ntrial {row['number']}, {row['instances']} training run(s)"
+                for row in rows
+            ],
+            low=low if tint != MUTED else (),
+            high=high if tint != MUTED else (),
+            links=[link(row["pipeline"]) for row in rows] if link else (),
+            symbol=mark,
+        )
+
+    front, defaults = ([row for row in rated if row[flag]] for flag in ("on_front", "is_default"))
+    others = [row for row in rated if not row["on_front"] and not row["is_default"]]
+    every = [
+        series("other trials", "points", others[:: len(others) // MOST_POINTS + 1], MUTED, "x"),
+        series("defaults, training", "points", defaults, colour(1), "square"),
+        series("defaults, held out", "points", defaults, colour(4), "triangle-up", test=True),
+        series("front, training", "front", front, colour(0), "circle"),
+        series("front, held out", "points", front, colour(2), "diamond", test=True),
     ]
-    title = "Trials, on the training instances"
-    return Chart("front", title, "mean seconds", _basis(rated), series, log_x=True)
+    title = "The front beside the defaults, with 95% intervals"
+    title += "; training values are estimates" if _basis(rated) != "ratio" else ""
+    return Chart(
+        "front", title, "mean seconds", "ratio", [each for each in every if each.x], log_x=True
+    )
 
 
 def _hypervolume_chart(rated: list[Row]) -> Chart:
@@ -75,5 +114,7 @@ def _effect_chart(key: str, rows: list[Row]) -> Chart:
     series = []
     for index, construction in enumerate(sorted({row["params"]["construct"] for row in rows})):
         own = [row for row in rows if row["params"]["construct"] == construction]
-        series.append(_points(construction, "points", own, colour(index), key))
+        series.append(
+            replace(_points(construction, own, key), colour=colour(index), symbol=symbol(index))
+        )
     return Chart(f"effect-{key}", f"Effect of {key}", key, _basis(rows), series, log_x=wide)

@@ -1,12 +1,17 @@
 """The charts of a set of runs."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from qtsp.model.instance import Instance
 from storage.analysis.results import Results
 from storage.files.schema import Row
-from storage.report.chart import MUTED, PALETTE, Chart, Series, colour
+from storage.report.chart import MUTED, PALETTE, Chart, Series, colour, symbol
 
+SHARPEST = 5
 MOST_LINES = len(PALETTE)
 MOST_POINTS = 1500  # dominated pipelines in a Pareto plot
 PROFILE_STEPS = 100
@@ -17,10 +22,15 @@ def front_of(ranking: list[Row]) -> list[Row]:
     return sorted((row for row in ranking if row["pareto"]), key=lambda row: row["seconds"])
 
 
-def pareto_chart(ranking: list[Row], reference: str, most_points: int = MOST_POINTS) -> Chart:
-    front = front_of(ranking)
+def pareto_chart(
+    results: Results,
+    ranking: list[Row],
+    most_points: int = MOST_POINTS,
+    link: Callable[[str], str] | None = None,
+) -> Chart:
+    front, margins, reference = front_of(ranking), results.margins(), results.reference_kind
     others = [row for row in ranking if row["ratio"] and not row["pareto"]]
-    title = "Ratio against time"
+    title = "Ratio against time, with the front's 95% intervals"
     if len(others) > most_points:
         title += f" ({most_points} of {len(others)} dominated pipelines)"
         others = _spread(others, most_points)
@@ -30,15 +40,25 @@ def pareto_chart(ranking: list[Row], reference: str, most_points: int = MOST_POI
             "x": [row["seconds"] for row in rows],
             "y": [row["ratio"] for row in rows],
             "details": [f"{row['pipeline']}\n{row['instances']} instances" for row in rows],
+            "links": [link(row["pipeline"]) for row in rows] if link else (),
         }
 
+    low, high = ([interval(row, margins)[end] for row in front] for end in range(2))
     series = [
-        Series("dominated", "points", colour=MUTED, **columns(others)),
-        Series("Pareto front", "front", numbers=_numbers(front), **columns(front)),
+        Series("dominated", "points", colour=MUTED, symbol="square", **columns(others)),
+        Series(
+            "Pareto front", "front", numbers=_numbers(front), low=low, high=high, **columns(front)
+        ),
     ]
     return Chart(
         "pareto", title, "mean seconds", f"cost / {reference} reference", series, log_x=True
     )
+
+
+def interval(row: Row, margins: dict[str, float]) -> tuple[float | None, float | None]:
+    if (margin := margins.get(row["pipeline"])) is None:
+        return None, None
+    return row["ratio"] * math.exp(-margin), row["ratio"] * math.exp(min(margin, 700))
 
 
 def _numbers(front: list[Row]) -> list[str]:
@@ -72,7 +92,14 @@ def size_charts(rankings: dict[int, list[Row]], pipelines: list[str]) -> list[Ch
         for index, name in enumerate(pipelines):
             sizes = [n for n in rows if rows[n].get(name, {}).get(value) is not None]
             series.append(
-                Series(name, "line", sizes, [rows[n][name][value] for n in sizes], colour(index))
+                Series(
+                    name,
+                    "line",
+                    sizes,
+                    [rows[n][name][value] for n in sizes],
+                    colour(index),
+                    symbol=symbol(index),
+                )
             )
         return series
 
@@ -110,9 +137,26 @@ def profile_chart(results: Results, pipelines: list[str]) -> Chart:
     )
 
 
-def tour_chart(instance: Instance, run: Row) -> Chart:
-    rows = np.array([*run["tour"], run["tour"][0]]) - 1
-    x, y = instance.plane[instance.stop_of[rows]].T.tolist()
-    series = Series("", "line", x, y, details=[str(instance.ids[row]) for row in rows])
-    title = f"Best tour of {instance.name}: {run['cost']:,.1f}\n{run['pipeline']}"
-    return Chart("tour", title, "", "", [series], equal_axes=True)
+def tour_chart(instance: Instance, run: Row, title: str | None = None) -> Chart:
+    """With its sharpest turns marked."""
+    stops = instance.stops_along(np.array(run["tour"]) - 1)
+    names = {
+        stop: str(name) for stop, name in zip(instance.stop_of.tolist(), instance.ids, strict=True)
+    }
+    turns = np.degrees(instance.turns(stops))
+
+    def series(name: str, style: Any, places: Any, **looks: Any) -> Series:
+        x, y = instance.plane[stops[places]].T.tolist()
+        details = [f"{names[stops[place]]}: turns {turns[place]:.0f}°" for place in places]
+        return Series(name, style, x, y, details=details, **looks)
+
+    sharpest = np.argsort(-turns)[:SHARPEST]
+    labels = [f"{turn:.0f}°" for turn in turns[sharpest]]
+    both = [
+        series("tour", "line", [*range(len(stops)), 0]),
+        series(
+            "sharpest turns", "points", sharpest, colour=colour(1), symbol="diamond", numbers=labels
+        ),
+    ]
+    title = title or f"Best tour of {instance.name}: {run['cost']:,.1f}\n{run['pipeline']}"
+    return Chart("tour", title, "", "", both, equal_axes=True)

@@ -140,8 +140,8 @@ space.construct = ["rings"]
 
 def test_estimates_have_their_own_columns_and_the_answer_is_in_words(tmp_path, store):
     text = """trials = 12
-train.generate = { sizes = [30], count = 24 }
-test.generate = { sizes = [30], count = 8, seed = 2 }
+train.generate = { sizes = [150], count = 8 }
+test.generate = { sizes = [150], count = 8, seed = 2 }
 space = { construct = "nnl", params = { "nnl.gamma" = { low = 5, high = 90 } } }
 """
     code, out, _ = cli("tune", write(tmp_path / "t.toml", text), "--store", store)

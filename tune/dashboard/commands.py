@@ -1,6 +1,6 @@
 """The subcommand that serves the dashboard."""
 
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import Annotated
 
 import typer
@@ -17,12 +17,14 @@ def dashboard(
     store: StoreOption = "results",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8080,
 ) -> None:
-    """Serve the studies and the report on this machine, read-only and always current."""
-    from tune.dashboard.server import HOST, REPORT_PATH, make_dashboard
+    """Watch sweeps and studies in a browser, on this machine, read-only and always current."""
+    from tune.dashboard.server import HOST, make_server
     from tune.holding import quiet_optuna
 
-    with quiet_optuna(), make_dashboard(store, port) as server, suppress(KeyboardInterrupt):
-        address = f"http://{HOST}:{server.server_port}"
-        typer.echo(f"Studies: {address}/dashboard\nReport:  {address}{REPORT_PATH}")
+    with quiet_optuna(), closing(make_server(store, port)) as server, suppress(KeyboardInterrupt):
+        address = f"http://{HOST}:{server.effective_port}"
+        typer.echo(
+            f"Studies: {address}/dashboard\nReport:  {address}/report\nStart at {address}/ui"
+        )
         notice("Ctrl-C stops the server")
-        server.serve_forever()
+        server.run()

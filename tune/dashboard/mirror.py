@@ -45,8 +45,10 @@ class Mirror:
                     self._numbers.setdefault(name, len(self._numbers))
                 self.storage = self._built()
 
-    def number_of(self, name: str) -> int | None:
-        return self._numbers.get(name)
+    def number_of(self, name: str) -> int:
+        """Its id in optuna-dashboard."""
+        with self._lock:
+            return self._numbers.setdefault(name, len(self._numbers))
 
     def importances(self, number: int) -> dict[str, Any]:
         """In the form of optuna-dashboard's own, but by the report's method."""

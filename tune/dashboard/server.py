@@ -1,80 +1,118 @@
-"""optuna-dashboard on a store's studies, with the report beside it: on loopback, read-only."""
+"""The dashboard's server: our pages beside optuna-dashboard, on loopback and read-only."""
 
+import logging
 import os
-import re
-import warnings
-from collections.abc import Callable, Iterable
-from socketserver import ThreadingMixIn
+import shlex
+from dataclasses import asdict
+from datetime import timedelta
+from functools import lru_cache
 from typing import Any
-from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
 import optuna_dashboard
+import waitress
+from flask import Flask, Response, render_template, request
+from werkzeug.exceptions import HTTPException
 
 from qtsp.errors import InputError, QtspError
-from qtsp.io.tables import to_json
-from storage.files.location import existing
-from storage.files.sql import Database
-from storage.report.build import page_data, render_page
-from storage.report.contents import gather
+from qtsp.io.tables import cell_text
+from storage.files.location import is_store, locate
+from storage.report.chart import rounded
+from tune.dashboard.links import Link, NotFound, address
 from tune.dashboard.mirror import Mirror
+from tune.dashboard.routes import pages
+from tune.dashboard.source import Source
 
 HOST = "127.0.0.1"
-REPORT_PATH = "/report"
 _OWN_NAMES = (HOST, "localhost")
+# Plotly writes styles into the page, and saves a chart through an image.
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
+    "img-src 'self' data: blob:; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
 
 
-class Dashboard:
-    """The WSGI application."""
-
-    def __init__(self, store: str | os.PathLike[str]) -> None:
-        self._database = Database(existing(store), warnings.warn)
-        self._mirror = Mirror(self._database)
-        self._optuna = (self._mirror.storage, optuna_dashboard.wsgi(self._mirror.storage))
-
-    def __call__(self, environ: dict[str, Any], start: Callable[..., Any]) -> Iterable[bytes]:
-        def answer(status: str, text: str, kind: str = "text/plain") -> list[bytes]:
-            start(
-                status, [("Content-Type", f"{kind}; charset=utf-8"), ("Cache-Control", "no-store")]
-            )
-            return [text.encode()]
-
-        if environ["REQUEST_METHOD"] not in ("GET", "HEAD"):
-            return answer("405 Method Not Allowed", "This dashboard is read-only.")
-        if environ.get("HTTP_HOST", HOST).partition(":")[0] not in _OWN_NAMES:  # DNS rebinding
-            return answer("403 Forbidden", f"Open this dashboard as {HOST} or localhost.")
-        path = environ["PATH_INFO"].rstrip("/")
-        if path in (REPORT_PATH, f"{REPORT_PATH}/data"):
-            try:
-                contents = gather(self._database, None, None)
-            except QtspError as error:
-                return answer("503 Service Unavailable", str(error))
-            if path == REPORT_PATH:
-                return answer("200 OK", render_page(contents, live=True), "text/html")
-            return answer("200 OK", to_json(page_data(contents)), "application/json")
-        if path.startswith(("/api", "/csv")):
-            self._mirror.refresh()
-        if study := re.fullmatch(r"/api/studies/(\d+)/param_importances", path):
-            return answer(
-                "200 OK", to_json(self._mirror.importances(int(study[1]))), "application/json"
-            )
-        if self._optuna[0] is not (storage := self._mirror.storage):
-            self._optuna = (storage, optuna_dashboard.wsgi(storage))
-        return self._optuna[1](environ, start)
+def make_app(store: str | os.PathLike[str]) -> Flask:
+    source = Source(locate(store))
+    is_store(source.location)  # refuses a newer format
+    mirror = Mirror(source.new_database())
+    app = Flask(__package__ or __name__, static_url_path="/ui/static")
+    app.url_map.merge_slashes = app.url_map.strict_slashes = False
+    app.extensions |= {"source": source, "mirror": mirror}
+    app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
+    app.jinja_env.globals |= {
+        "address": address,
+        "store": source.location.name,
+        "damage": source.damage,
+    }
+    app.jinja_env.tests["link"] = lambda value: isinstance(value, Link)
+    app.jinja_env.filters |= {
+        "cell": cell_text,
+        "shell": shlex.quote,
+        "chart_data": lambda chart: rounded(asdict(chart)),
+        "duration": lambda seconds: timedelta(seconds=round(seconds)),
+    }
+    app.before_request(_guard)
+    app.after_request(_finish)
+    app.register_error_handler(QtspError, _explain)
+    app.register_error_handler(HTTPException, _explain)
+    app.register_blueprint(pages)
+    _mount_optuna(app, mirror)
+    return app
 
 
-class _Server(ThreadingMixIn, WSGIServer):
-    daemon_threads = True
+def _guard() -> tuple[str, int, dict[str, str]] | None:
+    plain = {"Content-Type": "text/plain"}
+    if request.headers.get("Host", HOST).partition(":")[0] not in _OWN_NAMES:  # DNS rebinding
+        return f"Open this dashboard as {HOST} or localhost.", 403, plain
+    if request.method not in ("GET", "HEAD"):
+        return "This dashboard is read-only.", 405, plain
+    return None
 
 
-class _Handler(WSGIRequestHandler):
-    def log_message(self, format: str, *arguments: Any) -> None:
-        """Requests are not news."""
+def _finish(response: Response) -> Response:
+    for name, value in _HEADERS.items():
+        response.headers.setdefault(name, value)
+    return response
 
 
-def make_dashboard(store: str | os.PathLike[str], port: int) -> WSGIServer:
-    application = Dashboard(store)
+def _explain(error: Exception) -> tuple[str, int]:
+    """A page that waits for its sweep asks again and again, which is no error for the console."""
+    if isinstance(error, HTTPException):
+        code, message = error.code or 500, error.description
+    else:
+        code = 404 if isinstance(error, NotFound) else 400 if isinstance(error, InputError) else 503
+        message = str(error)
+    is_refresh = "X-Refresh" in request.headers
+    return render_template("error.html", error=message), 200 if is_refresh else code
+
+
+def _mount_optuna(app: Flask, mirror: Mirror) -> None:
+    """It uses these absolute paths. Its application keeps caches, so each new mirror gets one."""
+    application = lru_cache(maxsize=1)(optuna_dashboard.wsgi)
+
+    def optuna_page(path: str = "") -> Any:
+        if request.path.startswith(("/api", "/csv")):
+            mirror.refresh()
+        return Response.from_app(application(mirror.storage), request.environ, buffered=True)
+
+    def importances(number: int) -> dict[str, Any]:
+        mirror.refresh()
+        return mirror.importances(number)
+
+    for prefix in ("dashboard", "api", "static", "csv", "artifacts", "favicon.ico"):
+        app.add_url_rule(f"/{prefix}", view_func=optuna_page)
+        app.add_url_rule(f"/{prefix}/<path:path>", view_func=optuna_page)
+    app.add_url_rule("/api/studies/<int:number>/param_importances", view_func=importances)
+
+
+def make_server(store: str | os.PathLike[str], port: int) -> Any:
+    """Waitress's server, with `effective_port`, `run` and `close`."""
+    app = make_app(store)
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
-        return make_server(HOST, port, application, _Server, _Handler)
+        return waitress.create_server(app, host=HOST, port=port, threads=6)
     except OSError as error:
         raise InputError(
             f"cannot listen on port {port}: {error.strerror}; give another --port"

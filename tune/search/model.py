@@ -28,6 +28,7 @@ RATIO = Prior(
 )
 SECONDS = Prior((1.5, 1.0, 0.7, 0.6), 0.3, 0.3, 0.12, 0.04, 0.15, 0.3, 2.0, 0.7, False)
 PAST_THE_CAP = 2.0  # a capped run counts as so many times the cap
+FAILURE_REACH = 0.12  # as a share of a range
 TRUST_IN_SKEW = 10.0
 
 
@@ -99,16 +100,21 @@ class Model:
         return seconds
 
     def _risk(self, points: Points) -> Floats:
-        """The share of failures among the nearest pipelines, chiefly those of the same shape."""
+        """The share of failures among near pipelines of the same shape, or among those with a near
+        value of one parameter, whichever is higher.
+        """
         failed = np.array([arm.failure is not None for arm in self._ended], float)
         if not failed.any():
             return np.zeros(len(points.shapes))
-        ones = np.ones(len(self._space.shapes))
-        known = points_of(self._ended)
+        known, ones = points_of(self._ended), np.ones(len(self._space.shapes))
         here, there = (self._similarity.features(each, ones) for each in (points, known))
         weights = closeness(3 * here.places, 3 * there.places) + 0.1
         weights *= here.shapes[:, None] == there.shapes
-        return weights @ failed / (weights.sum(axis=1) + 0.1)
+        risk = weights @ failed / (weights.sum(axis=1) + 0.1)
+        for own, others in zip(points.places.T, known.places.T, strict=True):
+            weights = np.nan_to_num(np.exp(-(((own[:, None] - others) / FAILURE_REACH) ** 2)))
+            risk = np.maximum(risk, weights @ failed / (weights.sum(axis=1) + 0.5))
+        return risk
 
 
 def _observations(arms: Sequence[Arm], values: list[dict[int, float]]) -> Observations:

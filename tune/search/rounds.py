@@ -14,7 +14,7 @@ from tune.search.space import Points
 from tune.search.terms import Terms
 
 MOST_PICKS = 150
-TOO_RISKY = 0.7
+TOO_RISKY = 0.5
 Pick = tuple[int, int, float]  # a row, its number of runs, and the seconds expected of each
 
 

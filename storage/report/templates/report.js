@@ -1,44 +1,11 @@
 "use strict";
 const REFRESH_MS = 10000;
-const LOOKS = {
-  points: { mode: "markers", size: 7 },
-  line: { mode: "lines+markers", size: 5 },
-  steps: { mode: "lines", shape: "hv" },
-  front: { mode: "lines+markers+text", shape: "hv", size: 9 },
-};
 const byId = (id) => document.getElementById(id);
 let data = JSON.parse(byId("data").textContent);
 
-// Users' text reaches the page only through textContent, or through `plain` for Plotly.
+// Users' text reaches the page only through textContent.
 function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
-}
-
-function plain(value) {
-  if (typeof value !== "string") return value;
-  return value.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("\n", "<br>");
-}
-
-function trace(series) {
-  const common = { name: plain(series.name), x: series.x.map(plain), y: series.y.map(plain) };
-  if (series.style === "bars") return { ...common, type: "bar", orientation: "h", marker: { color: series.colour } };
-  const look = LOOKS[series.style];
-  return {
-    ...common,
-    mode: look.mode,
-    marker: { color: series.colour, size: look.size },
-    line: { color: series.colour, shape: look.shape, width: 1.6 },
-    text: series.numbers,
-    textposition: "bottom left",
-    cliponaxis: false,
-    hovertext: series.details.length ? series.details.map(plain) : plain(series.name),
-    hovertemplate: "%{hovertext}<br>%{x}, %{y}<extra></extra>",
-  };
-}
-
-function axis(title, log) {
-  const scale = log ? { type: "log", dtick: "D2", tickformat: "~g" } : {};
-  return { title: { text: plain(title) }, automargin: true, zeroline: false, gridcolor: "#e4e9ee", ...scale };
 }
 
 function drawCharts(parent, charts) {
@@ -49,19 +16,7 @@ function drawCharts(parent, charts) {
     figure.append(element("figcaption", chart.title), plots[index]);
     return figure;
   }));
-  charts.forEach((chart, index) => {
-    const layout = {
-      height: 450,
-      margin: { t: 24, r: 16, b: 48, l: 56 },
-      xaxis: axis(chart.x_title, chart.log_x),
-      yaxis: { ...axis(chart.y_title, chart.log_y), ...(chart.equal_axes ? { scaleanchor: "x" } : {}) },
-      showlegend: chart.series.filter((series) => series.name).length > 1,
-      legend: { orientation: "h", y: -0.2, yanchor: "top", font: { size: 11 } },
-      hovermode: "closest",
-    };
-    const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
-    Plotly.newPlot(plots[index], chart.series.map(trace), layout, { displaylogo: false, responsive: true, modeBarButtons: buttons });
-  });
+  charts.forEach((chart, index) => drawChart(plots[index], chart));
 }
 
 function cellText(name, value) {

@@ -1,27 +1,21 @@
 """The report and the dashboard, in a real browser."""
 
-import shutil
-import threading
+import json
 import urllib.error
 import urllib.request
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import qtsp
 import sweeps
 import tune
 from qtsp.io.tsplib import format_points
-from storage.report.study_charts import importance
+from storage.analysis.studies import importance
 from tests.helpers import METRICS, cli, small_sweep, write
 from tests.storage.rows import fill, run
-from tune.dashboard.server import make_dashboard
-from tune.holding import quiet_optuna
 
 HOSTILE = "<script>alert(1)<b>$^&"
-CHROMIUM = (
-    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-)
 
 
 def study(name):
@@ -40,37 +34,10 @@ def results(tmp_path_factory):
     return folder / "store"
 
 
-@pytest.fixture
-def page():
-    """A page that fails the test on any error, dialog or request that leaves this machine."""
-    if not CHROMIUM:
-        pytest.skip("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        page, faults = browser.new_page(viewport={"width": 1400, "height": 900}), []
-        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: faults.append(dialog.message) or dialog.dismiss())
-
-        def keep_local(route):
-            if route.request.url.startswith(("file:", "http://127.0.0.1:")):
-                return route.continue_()
-            faults.append(route.request.url)
-            return route.abort()
-
-        page.route("**/*", keep_local)
-        expect.set_options(timeout=30_000)
-        yield page
-        browser.close()
-    assert faults == []
-
-
-@pytest.fixture
-def address(results):
-    with quiet_optuna(), make_dashboard(results, 0) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield "http://{}:{}".format(*server.server_address)
-        server.shutdown()
+@pytest.fixture(scope="module")
+def address(results, serving):
+    with serving(results) as served:
+        yield served
 
 
 def test_the_report_draws_filters_and_keeps_names_as_text(results, tmp_path, page):
@@ -121,3 +88,32 @@ def test_importance_tells_a_cause_from_noise():
     values = list(range(1, 101))
     assert importance(values, [1 + value / 100 for value in values]) > 0.9
     assert importance(values, [1 + value * 37 % 10 for value in values]) < 0.05
+
+
+def test_optuna_dashboard_shows_only_measurements_and_the_reports_importances(results, address):
+    tune.run(
+        study("partial") | {"trials": 20, "train": {"generate": {"sizes": 20, "count": 30}}},
+        results,
+        inline=True,
+    )
+
+    def fetched(path):
+        return json.load(urllib.request.urlopen(address + path))
+
+    (number,) = [
+        s["study_id"]
+        for s in fetched("/api/studies")["study_summaries"]
+        if s["study_name"] == "partial"
+    ]
+    trials = fetched(f"/api/studies/{number}")["trials"]
+    assert {(trial["state"], bool(trial.get("values"))) for trial in trials} == {
+        ("Complete", True),
+        ("Pruned", False),
+    }
+    theirs = fetched(f"/api/studies/{number}/param_importances")["param_importances"][0]
+    (ours,) = [
+        c
+        for c in fetched("/report/data")["studies"]["partial"]["charts"]
+        if c["name"] == "importance"
+    ]
+    assert [each["importance"] for each in theirs] == pytest.approx(ours["series"][0]["x"])

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+from storage.analysis.effects import effects
+
+
+def test_an_effect_is_found_although_trials_met_different_instances():
+    dice, trials, runs = np.random.default_rng(1), [], []
+    for number, gamma in enumerate(np.linspace(10, 70, 30).tolist()):
+        params = {"construct": "a", "improve": "none", "a.gamma": gamma, "a.idle": "xy"[number % 2]}
+        trials.append({"pipeline": str(number), "ratio": 1, "params": params})
+        for instance in range(5 + number):  # the later instances are harder
+            log_ratio = 0.01 * instance + 0.1 * ((gamma - 40) / 30) ** 2 + dice.normal(0, 0.01)
+            runs.append((str(number), str(instance), np.exp(log_ratio), 1.0))
+    columns = dict(
+        zip(
+            ("pipeline", "problem_id", "ratio", "seconds"),
+            map(np.array, zip(*runs, strict=True)),
+            strict=True,
+        )
+    )
+    found = effects(trials, columns, {"a.gamma": 40.0, "a.idle": "x"})
+    on_ratio, on_time = found["a.gamma"]
+    assert on_ratio.base == 40 and on_ratio.low[-1] < on_ratio.change[-1] < on_ratio.high[-1]
+    assert on_ratio.change[-1] == pytest.approx(100 * np.expm1(0.1), abs=0.5)
+    assert on_time.change[-1] == pytest.approx(0) and abs(found["a.idle"][0].change[1]) < 0.3

@@ -1,0 +1,49 @@
+import shutil
+from contextlib import contextmanager
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.helpers import start
+
+CHROMIUM = (
+    shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+)
+
+
+@pytest.fixture
+def page():
+    """A page that fails the test on any error, dialog or request that leaves this machine."""
+    if not CHROMIUM:
+        pytest.skip("Chromium is not on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM)
+        page, faults = browser.new_page(viewport={"width": 1400, "height": 900}), []
+        page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: faults.append(dialog.message) or dialog.dismiss())
+
+        def keep_local(route):
+            if route.request.url.startswith(("file:", "http://127.0.0.1:")):
+                return route.continue_()
+            faults.append(route.request.url)
+            return route.abort()
+
+        page.route("**/*", keep_local)
+        expect.set_options(timeout=30_000)
+        yield page
+        browser.close()
+    assert faults == []
+
+
+@pytest.fixture(scope="session")
+def serving():
+    @contextmanager
+    def serve(store):
+        with start("dashboard", "--store", store, "--port", 0) as server:
+            try:
+                yield "/".join(server.stdout.readline().split()[1].split("/")[:3])
+            finally:
+                server.terminate()
+
+    return serve

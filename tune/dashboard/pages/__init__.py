@@ -1,0 +1,1 @@
+"""What each page says, gathered from the store. Its template has the same name."""

@@ -1,0 +1,120 @@
+"""A pipeline's runs, and one run with its tour."""
+
+import json
+import re
+import shlex
+from dataclasses import replace
+from urllib.parse import quote
+
+from qtsp.errors import QtspError
+from qtsp.io.cost_tables import format_cost_table
+from qtsp.io.tsplib import format_points
+from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
+from qtsp.pipelines.pipeline import parse
+from storage.analysis.selections import latest_call, runs_of
+from storage.files.instances import find_instance
+from storage.files.schema import Row
+from storage.files.sql import Database, among
+from storage.report.chart import Chart
+from storage.report.sweep_charts import tour_chart
+from tune.dashboard.links import Link, NotFound, address
+
+PAGE_ROWS = 200
+_RUNS = """
+SELECT key, problem_id, instance, n, metric, seed, status, cost, ratio, seconds, message
+FROM with_references('stored_runs')
+WHERE pipeline = $1 AND metric = coalesce($2, metric) AND n = coalesce($3, n) AND {own}
+QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1
+ORDER BY status = 'ok', metric, n, instance, seed LIMIT {limit} OFFSET $4
+"""
+_FACTS = (
+    *("instance", "n", "metric", "angle_weight", "seed", "status", "message", "cost", "bound"),
+    *("reference_kind", "reference", "ratio", "seconds", "scaled_seconds", "wall_seconds"),
+    *("time_limit", "solver", "sweep", "origin", "host", "cpu", "created", "key"),
+)
+
+
+def runs(
+    database: Database,
+    pipeline: str,
+    owner: tuple[str, str] | None,
+    metric: str | None,
+    n: int | None,
+    start: int,
+) -> Row:
+    """`owner` is the name and origin of a sweep or study, to keep to its instances."""
+    call, own = owner and latest_call(database, *owner), "true"
+    if call:
+        own = runs_of(call) if call["origin"] == "sweep" else among("problem_id", call["problems"])
+    rows = database.query(
+        _RUNS.format(own=own, limit=PAGE_ROWS + 1), [pipeline, metric, n, start]
+    ).to_pylist()
+    held_out = set(call["held_out"] or ()) if call else set()
+    for row in rows:
+        row["instance"] = Link(row["instance"], address("runs", row.pop("key")))
+        row["held out"] = row.pop("problem_id") in held_out
+    shown = [name for name in rows[0] if any(row[name] for row in rows)] if rows else []
+    table = [{name: row[name] for name in shown} for row in rows[:PAGE_ROWS]]
+    return {
+        "pipeline": pipeline,
+        "runs": table,
+        "more": len(rows) > PAGE_ROWS and start + PAGE_ROWS,
+    }
+
+
+def find_run(database: Database, key: str) -> Row:
+    sql = "FROM with_references('stored_runs') WHERE key = ? ORDER BY created DESC LIMIT 1"
+    if not (rows := database.query(sql, [key]).to_pylist()):
+        raise NotFound(f"the store has no run with the key {key!r}")
+    return rows[0]
+
+
+def run(database: Database, key: str) -> Row:
+    row = find_run(database, key)
+    facts = {name.replace("_", " "): row[name] for name in _FACTS if row[name] is not None}
+    facts["created"] = f"{row['created']:%Y-%m-%d %H:%M:%S} UTC"
+    file = re.sub(r"[^\w.-]+", "_", row["instance"], flags=re.ASCII).strip("-._")[:60] or "instance"
+    file += ".sqtsp" if row["metric"] == "table" else ".tsp"
+    return {
+        "run": row,
+        "facts": facts | json.loads(row["params"] or "{}") | json.loads(row["versions"] or "{}"),
+        "tour": drawn(database, row, f"The tour, which costs {row['cost'] or 0:,.1f}"),
+        "file": Link(file, address(f"instances/{quote(row['instance_id'] or '-', safe='')}", file)),
+        "command": _command(row, file),
+        "needs_plugin": not _is_builtin(row["pipeline"]),
+    }
+
+
+def drawn(database: Database, run: Row, title: str) -> Chart | None:
+    if not run["tour"] or run["metric"] == "table":
+        return None
+    return tour_chart(find_instance(database, run["instance_id"]), run, title)
+
+
+def instance_file(database: Database, instance_id: str) -> str:
+    instance = find_instance(database, instance_id)
+    plain = replace(instance, name="instance", ids=tuple(range(1, instance.n + 1)))
+    return format_points(plain) if instance.table is None else format_cost_table(plain)
+
+
+def _command(run: Row, file: str) -> str:
+    options = {
+        "--pipeline": run["pipeline"],
+        "--metric": None if run["metric"] == "table" else run["metric"],
+        "--angle-weight": None
+        if run["angle_weight"] == DEFAULT_ANGLE_WEIGHT
+        else run["angle_weight"],
+        "--seed": run["seed"],
+        "--solver": run["solver"],
+        "--time-limit": run["time_limit"] if run["status"] == "timeout" else None,
+    }
+    given = [str(word) for pair in options.items() if pair[1] is not None for word in pair]
+    return shlex.join(["qtsp", "solve", file, *given])
+
+
+def _is_builtin(pipeline: str) -> bool:
+    try:
+        parse(pipeline)
+    except QtspError:
+        return False
+    return True

@@ -1,0 +1,95 @@
+"""A sweep: its front, matrix, sizes and failures."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from storage.analysis.results import Results, load_results
+from storage.analysis.selections import latest_call, runs_of
+from storage.analysis.status import caveats, failures
+from storage.files.schema import Row
+from storage.files.sql import Database
+from storage.report import sweep_charts
+from storage.report.contents import MOST_SIZES, small_matrix
+from tune.dashboard.links import Link, NotFound, address, span
+
+MOST_ROWS = 300
+
+
+def results_of(database: Database, name: str) -> tuple[str, list[Results]]:
+    """The condition for a sweep's runs, and their results."""
+    if not (call := latest_call(database, name, "sweep")):
+        raise NotFound(f"the store has no sweep named {name!r}")
+    return runs_of(call), load_results(database, None, runs_of(call))
+
+
+def sweep(database: Database, name: str, metric: str | None, n: int | None) -> Row:
+    own, found = results_of(database, name)
+    groups = {results.label: results for results in found}
+    page: Row = {"metrics": list(groups), "caveats": caveats(database)}
+    page["failures"] = [
+        row
+        | {"pipeline": Link(row["pipeline"], address("runs", pipeline=row["pipeline"], sweep=name))}
+        for row in failures(database, own)[:MOST_ROWS]
+    ]
+    if not groups:
+        return page
+    results = groups.get(metric or "") or next(iter(groups.values()))
+    sizes = results.sizes
+    part = results.of_size(n) if n in sizes else results
+
+    def link(pipeline: str) -> str:
+        return address(
+            "runs",
+            pipeline=pipeline,
+            sweep=name,
+            metric=results.metric,
+            n=n if n in sizes else None,
+        )
+
+    ranking = part.ranking()
+    by_size = {
+        size: results.of_size(size).ranking() for size in sizes[:: len(sizes) // MOST_SIZES + 1]
+    }
+    return page | {
+        "metric": results.label,
+        "sizes": sizes,
+        "n": n,
+        "instances": ranking[0]["instances"],
+        "pareto": sweep_charts.pareto_chart(part, ranking, link=link),
+        "front": _table(sweep_charts.front_of(ranking), part, link, numbered=True),
+        "ranking": _table(ranking[:MOST_ROWS], part, link),
+        "pipelines": len(ranking),
+        "matrix": _matrix([row for row in ranking if row["instances"]], link),
+        "by_size": sweep_charts.size_charts(by_size, sweep_charts.featured(ranking)),
+    }
+
+
+def _table(
+    rows: list[Row], results: Results, link: Callable[[str], str], numbered: bool = False
+) -> list[Row]:
+    margins = results.margins()
+    return [
+        ({"#": number} if numbered else {})
+        | {"pipeline": Link(row["pipeline"], link(row["pipeline"])), "ratio": row["ratio"]}
+        | {"95% interval": span(*sweep_charts.interval(row, margins)), "seconds": row["seconds"]}
+        | ({} if numbered else {key: row[key] for key in ("runs", "timeouts", "failed")})
+        for number, row in enumerate(rows, 1)
+    ]
+
+
+def _matrix(ranked: list[Row], link: Callable[[str], str]) -> list[Row]:
+    ratios = np.sort([row["ratio"] for row in ranked if row["ratio"]])
+
+    def cell(construction: str, improvement: str, ratio: float | None) -> Link | None:
+        pipeline = f"{construction}+{improvement}".removesuffix("+none")
+        shade = ratio and 5 - int(6 * np.searchsorted(ratios, ratio) / len(ratios))
+        return Link(ratio, link(pipeline), int(shade or 0)) if ratio else None
+
+    return [
+        {
+            key: value if key == "construction" else cell(row["construction"], key, value)
+            for key, value in row.items()
+        }
+        for row in small_matrix(ranked)
+    ]

@@ -1,0 +1,155 @@
+"""The addresses under /ui, and the report."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from flask import Blueprint, Response, current_app, redirect, render_template, request
+from plotly.offline import get_plotlyjs
+
+from qtsp.errors import InputError
+from qtsp.io.tables import as_csv, to_json
+from storage.analysis.comparison import as_stored
+from storage.analysis.status import liveness
+from storage.files.pulse import pulses
+from storage.files.schema import Row
+from storage.report.build import page_data, render_page
+from storage.report.contents import gather
+from tune.dashboard.links import NotFound
+from tune.dashboard.pages import compare, home, runs, sql, study, sweep
+from tune.dashboard.source import Source
+
+pages = Blueprint("pages", __name__)
+_SHARED_SCRIPTS: dict[str, Callable[[], str]] = {
+    "plotly.js": cache(get_plotlyjs),
+    "charts.js": files("storage.report").joinpath("templates/charts.js").read_text,
+}
+
+
+def _source() -> Source:
+    return current_app.extensions["source"]
+
+
+def _number(name: str) -> int | None:
+    number = request.args.get(name, type=int)
+    return number if number is not None and 0 <= number < 2**31 else None
+
+
+def _code(page: Row) -> int:
+    return 400 if "error" in page and "X-Refresh" not in request.headers else 200
+
+
+def _pulse(name: str) -> Row:
+    """Read afresh, as it costs nothing."""
+    return liveness(pulses(_source().location).get(name, {}))
+
+
+@pages.get("/")
+def root() -> Any:
+    return redirect("/ui")
+
+
+@pages.get("/ui")
+def home_page() -> str:
+    source = _source()
+    beats = pulses(source.location)
+    rows = [row | liveness(beats.get(row["name"], {})) for row in source.read(home.listed)]
+    for row in rows:
+        version = (
+            None if row["state"] == "running" else (row["updated_utc"], row["done"], row["state"])
+        )
+        row["best"] = source.read(
+            home.best_of, row["name"], row["origin"], version=version or source.version()
+        )
+    return render_template("home.html", rows=rows)
+
+
+@pages.get("/ui/sweeps/<path:name>")
+def sweep_page(name: str) -> str:
+    page = _source().read(sweep.sweep, name, request.args.get("metric"), _number("n"))
+    return render_template("sweep.html", name=name, pulse=_pulse(name), **page)
+
+
+@pages.get("/ui/studies/<path:name>")
+def study_page(name: str) -> str:
+    page = _source().read(study.study, name)
+    number = current_app.extensions["mirror"].number_of(name)
+    return render_template("study.html", name=name, pulse=_pulse(name), number=number, **page)
+
+
+@pages.get("/ui/runs")
+def runs_page() -> str:
+    given = request.args
+    owner = next(((given[kind], kind) for kind in ("sweep", "study") if kind in given), None)
+    filters = given.get("metric"), _number("n"), _number("start") or 0
+    page = _source().read(runs.runs, given.get("pipeline", ""), owner, *filters)
+    return render_template("runs.html", owner=owner, **page)
+
+
+@pages.get("/ui/runs/<path:key>")
+def run_page(key: str) -> str:
+    return render_template("run.html", **_source().read(runs.run, key))
+
+
+@pages.get("/ui/instances/<instance_id>/<file>")
+def instance_download(instance_id: str, file: str) -> Response:
+    text = _source().read(runs.instance_file, instance_id)
+    return Response(text, mimetype="text/plain", headers={"Content-Disposition": "attachment"})
+
+
+@pages.get("/ui/compare")
+def compare_page() -> tuple[str, int]:
+    source, (a, b) = _source(), (request.args.get(side, "") for side in "ab")
+    known = source.read(compare.pipelines)
+    page: Row = {"a": a, "b": b, "known": sorted(known[: compare.MOST_NAMES])}
+    try:
+        if a and b:
+            names = (as_stored(text, known) for text in (a, b))
+            page |= source.read(compare.compare, *names, request.args.get("problem"))
+    except InputError as error:
+        page["error"] = str(error)
+    return render_template("compare.html", **page), _code(page)
+
+
+@pages.get("/ui/sql")
+def sql_page() -> tuple[str, int]:
+    source, text = _source(), request.args.get("q", "")
+    page: Row = {"q": text, "views": source.read(sql.columns, version=None), "limits": sql}
+    try:
+        if text.strip():
+            page["answer"] = sql.answer(source.new_database(), text, sql.PAGE_ROWS)
+    except InputError as error:
+        page["error"] = str(error)
+    return render_template("sql.html", **page), _code(page)
+
+
+@pages.get("/ui/sql.csv")
+def sql_download() -> Response:
+    found = sql.answer(_source().new_database(), request.args.get("q", ""), sql.CSV_ROWS)
+    name = f"query-first-{sql.CSV_ROWS}-rows.csv" if found.is_cut else "query.csv"
+    headers = {"Content-Disposition": f"attachment; filename={name}"}
+    return Response(as_csv(found.names, found.rows), mimetype="text/csv", headers=headers)
+
+
+@pages.get("/ui/shared/<name>")
+def shared_script(name: str) -> Response:
+    if name not in _SHARED_SCRIPTS:
+        raise NotFound(f"there is no script {name!r}")
+    headers = {"Cache-Control": "max-age=3600"}
+    return Response(_SHARED_SCRIPTS[name](), mimetype="text/javascript", headers=headers)
+
+
+@pages.get("/report")
+def report_page() -> Response:
+    """The one file holds its scripts, and its own policy."""
+    page = render_page(_source().read(gather, None, None), live=True)
+    policy = "default-src 'self' 'unsafe-inline' data: blob:; frame-ancestors 'none'"
+    return Response(page, headers={"Content-Security-Policy": policy})
+
+
+@pages.get("/report/data")
+def report_data() -> Response:
+    return Response(
+        to_json(page_data(_source().read(gather, None, None))), mimetype="application/json"
+    )
