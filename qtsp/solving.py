@@ -11,12 +11,13 @@ from qtsp.errors import InputError
 from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
 from qtsp.kernels.deadline import Deadline
+from qtsp.kernels.stopwatch import now
 from qtsp.model.context import DEFAULT_SOLVER, Context
 from qtsp.model.instance import Id, Instance
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.registry import Plugin, methods
-from qtsp.pipelines.runner import run_pipeline
+from qtsp.pipelines.runner import Outcome, run_pipeline
 from qtsp.pipelines.warmup import BOUND, rehearsals_of, warm_up_bound
 
 
@@ -78,7 +79,20 @@ class Solving:
     def run(self, on_progress: Callable[[float], None] = lambda cost: None) -> Solution:
         self._context.on_progress = on_progress
         compile_ahead(rehearsals_of(self._pipeline.stages))
-        outcome, instance = run_pipeline(self._pipeline, self._context), self._context.instance
+        self._start = now()
+        return self._solution(run_pipeline(self._pipeline, self._context))
+
+    def best_so_far(self) -> Solution | None:
+        """For another thread, while `run` has not returned."""
+        if not self._context.kept:
+            return None
+        tour, last = min(self._context.kept, key=self._context.cost), self._pipeline.stages[-1]
+        return self._solution(
+            Outcome(tour, self._context.cost(tour), now().minus(self._start), True, last, None)
+        )
+
+    def _solution(self, outcome: Outcome) -> Solution:
+        instance = self._context.instance
         last = self._pipeline.stages[-1]
         has_budget = outcome.last_stage is last and last.values.get("seconds")
         spent_budget = has_budget and not self.deadline.cancelled

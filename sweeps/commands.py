@@ -51,16 +51,18 @@ def sweep(
     from sweeps.observer import Observer
     from sweeps.setting import Setting
     from sweeps.specs.plan import make_plan
-    from sweeps.sweep import database_for, find_missing
+    from sweeps.sweep import database_for, find_missing, stored_names
 
-    setting, plan = Setting(store, address, workers, inline), make_plan(spec, solver, notice)
+    setting = Setting(store, address, workers, inline)
+    plan = make_plan(spec, solver, notice, stored_names(setting) if dry_run else None)
     if dry_run:
         stored = find_missing(plan, database_for(plan, setting, Observer()), retry_failed)[
             1
         ].total()
         typer.echo(
             f"{plan.name}: {plan.size} runs ({len(plan.pipelines)} pipelines, "
-            f"{len(plan.instances)} instance and metric pairs, {len(plan.seeds)} seeds); "
+            f"{len(plan.instances) + plan.undrawn} instance and metric pairs, "
+            f"{len(plan.seeds)} seeds); "
             f"{stored} stored, {plan.size - stored} to run"
         )
     elif submit:

@@ -109,10 +109,12 @@ class Session(ExitStack):
         needed = [*{each.name: each for job in jobs for each in job.rehearsals}.values(), SPEED]
         if self._setting.inline or is_embedded(self._setting.address):
             with Compilation(needed, self._setting.workers) as compilation:
-                _ = self.executor.pool  # Ray starts meanwhile
+                with self.interrupts.allowed():
+                    _ = self.executor.pool  # Ray starts meanwhile
                 self._wait_for(compilation)
             return
-        _ = self.executor.pool
+        with self.interrupts.allowed():
+            _ = self.executor.pool
         self._wait_for(nodes := ClusterCompilation(needed))
         for worker in sorted(nodes.workers, key=lambda worker: -worker.speed):
             self._scales.of(worker)

@@ -122,6 +122,14 @@ def _carry_out(
     return ran
 
 
+def stored_names(setting: Setting) -> set[str]:
+    """Of the store's instances."""
+    if not is_store(location := locate(setting.store)):
+        return set()
+    database = Database(location, lambda damage: None, problems=[])
+    return set(database.query("SELECT name FROM stored_instances")["name"].to_pylist())
+
+
 def database_for(plan: Plan, setting: Setting, observer: Observer) -> Database:
     """Only the files that hold the plan's runs. The best tour, though, may be any pipeline's."""
     own = None if plan.reference.kind in ("best", "none") else [p.text for p in plan.pipelines]

@@ -14,12 +14,13 @@ from qtsp.pipelines.registry import Catalog
 from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.jobs import Limits
 from sweeps.specs.plan import check_fit
-from sweeps.specs.references import Reference, resolve_reference
+from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.spec import CommonSpec, Grid, Seed
 from sweeps.specs.spec_file import SpecSource, at, label, load
 from tune.search.space import Space
 
 DEFAULT_TRIALS = 100
+MOST_SHAPES = 1000
 DEFAULT_SAMPLER = "model"
 SAMPLERS = ("model", "tpe", "nsga-ii", "random")
 
@@ -75,12 +76,17 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         catalog = spec.catalog(folder)
         with at("space"):
             space = Space(spec.space, catalog)
-        train, test = (_instances(spec, key, folder, notify) for key in ("train", "test"))
+
+        def check(some: list[Instance]) -> None:
+            check_fit(space.shapes, some)
+            with at("reference"):
+                check_computable(spec.reference, some)
+
+        train, test = (_instances(spec, key, folder, notify, check) for key in ("train", "test"))
         if shared := {i.content_id for i in train} & {i.content_id for i in test}:
             notify(f"{len(shared)} test instance(s) are training instances too, and not held out")
         train.sort(key=lambda instance: instance.content_id)
         random.Random(spec.seed).shuffle(train)
-        check_fit(space.shapes, train + test)
         with at("reference"):
             reference = resolve_reference(spec.reference, folder, train + test)
             if reference.kind in ("best", "none"):
@@ -89,14 +95,23 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         if sampler not in [name.replace("-", "") for name in SAMPLERS]:
             raise unknown("sampler", spec.sampler, SAMPLERS)
         named = sampler if "sampler" in spec.model_fields_set else None
+        if sampler == "model" and len(space.shapes) > MOST_SHAPES:
+            notify(
+                f"the model takes {MOST_SHAPES} pairs of construct and improve; TPE searches these"
+            )
+            named = "tpe"
         return StudyPlan(spec, catalog, space, named, train, test, spec.limits(solver), reference)
 
 
 def _instances(
-    spec: TuneSpec, key: str, folder: Path, notify: Callable[[str], None]
+    spec: TuneSpec,
+    key: str,
+    folder: Path,
+    notify: Callable[[str], None],
+    check: Callable[[list[Instance]], None],
 ) -> list[Instance]:
     table: InstanceSet | None = getattr(spec, key)
     with at(key):
-        points = table.load(folder, notify) if table else []
+        points = table.load(folder, notify, check) if table else []
     with at("metric"):
         return [instance.with_metric(spec.metric, spec.angle_weight) for instance in points]

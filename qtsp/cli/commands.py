@@ -22,7 +22,7 @@ def _table_option(help: str) -> Any:
     return typer.Option(help=help, rich_help_panel="If a table is ambiguous")
 
 
-File = Annotated[Path, typer.Argument(help="TSPLIB, a table, GeoJSON or a cost table.")]
+File = Annotated[Path, typer.Argument(help="TSPLIB, a table or workbook, GeoJSON, GPX, KML, ….")]
 Metric = Annotated[str, typer.Option(help="angle or angle-distance.")]
 AngleWeight = Annotated[float, typer.Option(help="Length that a radian costs, in angle-distance.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Return the best after so many seconds.")]
@@ -31,6 +31,10 @@ Columns = Annotated[str | None, _table_option("X,Y or ID,X,Y, by heading or numb
 Separator = Annotated[str | None, _table_option("One character, 'tab' or 'space'.")]
 Decimal = Annotated[str | None, _table_option("The decimal mark: '.' or ','.")]
 Encoding = Annotated[str | None, _table_option("Such as cp1250 or shift_jis.")]
+Coordinates = Annotated[
+    str | None, _table_option("What the two numbers are: x,y or lat,lon or lon,lat.")
+]
+Sheet = Annotated[str | None, _table_option("A workbook's sheet, by name.")]
 
 
 @app.command(rich_help_panel=PANEL)
@@ -43,7 +47,9 @@ def solve(
     seed: int = 1,
     time_limit: TimeLimit = None,
     bound: Annotated[bool, typer.Option("--bound", help="Add a lower bound and the gap.")] = False,
-    out: Annotated[Path | None, typer.Option(help="Write the tour: .tour, .csv, .geojson.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the tour: .tour, .csv, .geojson, .gpx, .kml.")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the tour: .png, .pdf, .svg.")] = None,
     solver: Annotated[str, typer.Option(help="Any solver that PuLP finds.")] = "HiGHS",
     plugin: Plugins = None,
@@ -52,6 +58,8 @@ def solve(
     separator: Separator = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    coordinates: Coordinates = None,
+    sheet: Sheet = None,
 ) -> None:
     """Find a tour. Ctrl-C prints the best so far."""
     from qtsp.cli.watch import watch
@@ -63,9 +71,10 @@ def solve(
     instance = _read(context)
     solving = Solving(instance, parse(pipeline, methods(plugin or ())), seed, time_limit, solver)
     _check_outputs(file, instance, out, plot)
-    solution = watch("solving", solving.deadline, solving.run)
+    _announce(file, instance)
+    solution = watch("solving", solving.deadline, solving.run, solving.best_so_far)
     result = {**_heading(instance), "seed": seed, **asdict(solution)}
-    if bound:
+    if bound and not (solving.deadline.was_interrupted and not solution.optimal):
         lower = solution.bound if solution.optimal else None
         lower = lower or max(
             solution.bound or 0, _bound(instance, time_limit or BOUND_SECONDS)["bound"]
@@ -94,9 +103,11 @@ def bound(
     separator: Separator = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    coordinates: Coordinates = None,
+    sheet: Sheet = None,
 ) -> None:
     """Compute the LP lower bound."""
-    instance = _read(context)
+    _announce(file, instance := _read(context))
     _print(_heading(instance) | _bound(instance, time_limit), json)
 
 
@@ -104,7 +115,7 @@ def bound(
 def evaluate(
     context: typer.Context,
     file: File,
-    tour: Annotated[Path, typer.Argument(help="TSPLIB, CSV, GeoJSON or a list of ids.")],
+    tour: Annotated[Path, typer.Argument(help="A tour file, or a list of ids.")],
     metric: Metric = "angle",
     angle_weight: AngleWeight = 40.0,
     json: JsonOption = False,
@@ -112,13 +123,21 @@ def evaluate(
     separator: Separator = None,
     decimal: Decimal = None,
     encoding: Encoding = None,
+    coordinates: Coordinates = None,
+    sheet: Sheet = None,
 ) -> None:
     """Check a tour and compute its cost."""
     import qtsp
 
-    instance = _read(context)
+    _announce(file, instance := _read(context))
     _print(
-        {**_heading(instance), "cost": qtsp.evaluate(instance, qtsp.read_tour(tour, instance))},
+        {
+            **_heading(instance),
+            "cost": qtsp.evaluate(
+                instance,
+                qtsp.read_tour(tour, instance, notify=lambda text: notice(f"{tour}: {text}")),
+            ),
+        },
         json,
     )
 
@@ -131,13 +150,14 @@ def generate(
     seed: int = 1,
 ) -> None:
     """Write random instances of the paper's kind, as TSPLIB files."""
-    import qtsp
     from qtsp.io.text import write_text
     from qtsp.io.tsplib import format_points
+    from qtsp.model.generator import draw, numbered
 
     if not all(size.strip().isdecimal() for size in sizes.split(",")):
         raise InputError(f"--sizes takes whole numbers, such as 50,100, not {sizes!r}")
-    for instance in qtsp.generate(map(int, sizes.split(",")), count, seed):
+    for which in numbered(map(int, sizes.split(",")), count, seed):
+        instance = draw(*which)
         write_text(path := out / f"{instance.name}.tsp", format_points(instance))
         typer.echo(path)
 
@@ -159,11 +179,22 @@ def methods(
 def _read(context: typer.Context) -> "Instance":
     from qtsp.io.reader import read
 
-    options = ("metric", "angle_weight", "columns", "separator", "decimal", "encoding")
-    instance = read(context.params["file"], **{name: context.params[name] for name in options})
-    for message in instance.notices:
-        notice(f"{context.params['file']}: {message}")
-    return instance
+    options = (
+        "metric",
+        "angle_weight",
+        "columns",
+        "separator",
+        "decimal",
+        "encoding",
+        "coordinates",
+        "sheet",
+    )
+    return read(context.params["file"], **{name: context.params[name] for name in options})
+
+
+def _announce(file: Path, instance: "Instance") -> None:
+    for message in filter(None, (instance.reading, *instance.notices)):
+        notice(f"{file}: {message}")
 
 
 def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Path | None) -> None:

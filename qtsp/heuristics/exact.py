@@ -27,6 +27,7 @@ def exact(context: Context, engine: str) -> Tour:
     tour = search(context, None, Budget(context.deadline, 40 * context.n**2), TUNED)
     cost = tour_cost(context.costs, tour)
     context.on_progress(cost)
+    context.kept.append(tour)
     found = ENGINES[engine](context, context.costs, None, cost, UNLIMITED)
     context.bound = max(0.0, found.bound)
     return tour if found.tour is None else found.tour

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from qtsp.errors import InputError
+from qtsp.io.text import MAX_BYTES
 from qtsp.io.values import to_float, to_int
 from qtsp.kernels.arrays import Flags, Floats
 from qtsp.model.instance import MAX_MAGNITUDE, MAX_TABLE_POINTS, Instance, check_size
@@ -18,6 +19,13 @@ def is_cost_table(text: str) -> bool:
     if any(to_float(word) is None for word in lines[1][:-1] or lines[1]):
         return False
     return len(lines[1]) not in (2, 3) or text.count("\n") > 2 * n + 4
+
+
+def size_limit(start: bytes) -> int:
+    """Only a cost table may be larger than other files, by what its size calls for."""
+    words = start.decode("utf-8-sig", "replace").split(maxsplit=1)
+    n = to_int(words[0]) if words else None
+    return min(2**31, max(MAX_BYTES, 40 * n**3)) if n and n <= MAX_TABLE_POINTS else MAX_BYTES
 
 
 def parse_cost_table(name: str, text: str) -> Instance:

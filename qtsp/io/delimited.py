@@ -1,15 +1,19 @@
 """Splits a table, as people save them, into a header and rows of cells."""
 
-import csv
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from qtsp.errors import InputError
+from qtsp.io.headings import exact_roles, names_coordinates
+from qtsp.io.numbers import looks_numeric
+from qtsp.io.rows import SEPARATORS, Row, declared_separator, split_rows, table_lines
 
-SEPARATORS = ("\t", ";", "|", ",", " ")
-Row = tuple[int, list[str]]  # the line's number, and its cells
-_NUMERIC = re.compile(r"[+\-−]?[.,]?\d[\d.,'’\u00a0\u202f ]*([eE][+-]?\d+)?°?|[+-]?(nan|inf)", re.I)
+WKT_POINT = re.compile(
+    r"(?:SRID=(\d+);)?POINT ?(?:ZM?|M)? ?\( ?([^\s()]+) ([^\s()]+)[^()]*\)", re.I
+)
+SAMPLE_LINES, SAMPLE_WIDTH = 300, 10_000
 
 
 @dataclass
@@ -18,24 +22,32 @@ class Grid:
     rows: list[Row]
     separator: str = ","
     notices: list[str] = field(default_factory=list)
-
-
-def looks_numeric(cell: str) -> bool:
-    return bool(_NUMERIC.fullmatch(cell))
+    units: dict[str, str] = field(default_factory=dict)  # by heading
 
 
 def split_table(text: str, separator: str | None = None) -> Grid:
-    lines = text.split("\n")
-    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):  # Excel
-        separator, lines[0] = separator or declared[1], ""
+    lines, promised = table_lines(text)
+    declared = declared_separator(lines)
+    separator = separator or declared
     separator = {"tab": "\t", r"\t": "\t", "space": " "}.get(separator or "", separator)
     if separator and (len(separator) != 1 or separator in '"\r\n'):
         raise InputError(
             f"the separator must be one character, 'tab' or 'space', not {separator!r}"
         )
-    separator = separator or max(SEPARATORS, key=lambda option: _fitness(lines[:300], option))
-    rows = split_rows(lines, separator)
-    start = next((place for place, (_, cells) in enumerate(rows) if _is_data(cells)), len(rows))
+    sample = [line[:SAMPLE_WIDTH] for line in lines[:SAMPLE_LINES]]
+    separator = separator or max(SEPARATORS, key=lambda option: _fitness(sample, option))
+    grid = grid_of(split_rows(lines, separator, numbers=2), separator)
+    if promised not in (None, len(grid.rows)):
+        raise InputError(f"its footer says {promised} rows, but it holds {len(grid.rows)}")
+    return grid
+
+
+def grid_of(rows: list[Row], separator: str = ",") -> Grid:
+    start = next((place for place, (_, cells) in enumerate(rows) if _is_data(cells)), None)
+    if start is None:  # angles in a loose spelling show only under their headings
+        start = next(
+            (p + 1 for p, (_, c) in enumerate(rows[:20]) if names_coordinates(c)), len(rows)
+        )
     start += start == 0 and _has_numbered_header(rows)
     data = [row for row in rows[start:] if _is_data(row[1]) or not row[1][0].startswith("#")]
     grid = Grid(None, data, separator)
@@ -46,19 +58,13 @@ def split_table(text: str, separator: str | None = None) -> Grid:
     return grid
 
 
-def split_rows(lines: list[str], separator: str) -> list[Row]:
-    if separator == " ":
-        lines = [re.sub(r"\s+", " ", line.strip()) for line in lines]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}; check its quotation marks") from error
-    return [(number, cells) for number, cells in rows if any(cells)]
-
-
 def _is_data(cells: list[str]) -> bool:
-    return sum(map(looks_numeric, cells)) >= 2 and cells[0] != "#" and not cells[0].startswith("# ")
+    numbers = sum(looks_numeric(cell) + 2 * is_wkt_point(cell) for cell in cells)
+    return numbers >= 2 and cells[0] != "#" and not cells[0].startswith("# ")
+
+
+def is_wkt_point(cell: str) -> bool:
+    return len(cell) < 200 and bool(WKT_POINT.fullmatch(" ".join(cell.split())))
 
 
 def _has_numbered_header(rows: list[Row]) -> bool:
@@ -74,9 +80,22 @@ def _has_numbered_header(rows: list[Row]) -> bool:
 
 def _fitness(lines: list[str], separator: str) -> int:
     """How many lines a separator cuts into the same number of cells, two of them numbers."""
-    rows = [cells for _, cells in split_rows(lines, separator) if _is_data(cells)]
-    if separator == "," and rows and all(re.fullmatch(r"\S+(\s+\S+)+", cells[1]) for cells in rows):
-        rows = [cells for cells in rows if not re.fullmatch(r"\d+\s+[+-]?\d+", cells[1])]  # 1,5 2,5
+    rows: list[list[str]] = []
+    with suppress(InputError):
+        # Line by line, so that a stray quotation mark spoils only its own.
+        rows = [
+            cells for line in lines for _, cells in split_rows([line], separator) if _is_data(cells)
+        ]
+    if separator == ";":  # which is part of a WKT point
+        rows = [cells for cells in rows if not any(re.search(r"SRID=\d+$", cell) for cell in cells)]
+    if (
+        separator == ","
+        and rows
+        and all(re.fullmatch(r"\S+(\s+\S+)+", "".join(cells[1:2])) for cells in rows)
+    ):
+        rows = [
+            cells for cells in rows if not re.fullmatch(r"\d+\s+[+-]?\d+", "".join(cells[1:2]))
+        ]  # 1,5 2,5
     widths = Counter(map(len, rows))
     return len(rows) if separator in "\t;|" else max(widths.values(), default=0)
 
@@ -86,7 +105,10 @@ def _take_header(grid: Grid, above: list[Row]) -> None:
     first = grid.rows[0][1]
     while above and len(above[-1][1]) == len(first) and _is_broken_data(above[-1][1], first):
         grid.rows.insert(0, above.pop())  # so that it is reported, and not dropped as a title
+    units = _take_units(grid, above)
     grid.header = _headings(above[-1][1], first, grid.separator) if above else None
+    if grid.header and units:
+        grid.units = dict(zip(grid.header, units, strict=False))
     titles = above[:-1] if grid.header else above
     if titles:
         shown = " ".join(titles[0][1]).strip()[:40]
@@ -97,6 +119,29 @@ def _take_header(grid: Grid, above: list[Row]) -> None:
             raise InputError(
                 f"line {titles[0][0]} says {promised} points, but {len(grid.rows)} follow"
             )
+
+
+def _take_units(grid: Grid, above: list[Row]) -> list[str]:
+    """Remove up to three lines of units or types from under a header that names coordinates."""
+    for count in (3, 2, 1):
+        if len(above) > count and _is_header_over(
+            above[-1 - count][1], [c for _, c in above[-count:]], grid
+        ):
+            line, units = above[-count]
+            grid.notices.append(
+                f"skipped {count} line(s) of units under the header, from line {line}"
+            )
+            del above[-count:]
+            return units
+    return []
+
+
+def _is_header_over(cells: list[str], below: list[list[str]], grid: Grid) -> bool:
+    if not _headings(cells, grid.rows[0][1], grid.separator) or not names_coordinates(cells):
+        return False
+    return not any(
+        names_coordinates(row) and "deg" not in "".join(row).lower() for row in below
+    ) and not any(exact_roles(row)["lat"] for row in below)
 
 
 def _headings(cells: list[str], first: list[str], separator: str) -> list[str] | None:

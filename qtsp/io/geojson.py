@@ -5,18 +5,24 @@ from collections.abc import Iterator
 from typing import Any
 
 from qtsp.errors import InputError
-from qtsp.io.values import Points, as_ids, coordinate, repeated
+from qtsp.io.values import Points, coordinate, located
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Instance
 
 
-def parse_points(text: str) -> Points:
+def load_json(text: str) -> Any:
     try:
-        document = json.loads(text)
-        system = str((document.get("crs") or {}).get("properties", {}).get("name", "CRS84"))
-        found = list(_geometries(document, None))
+        return json.loads(text)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from error
+    except (RecursionError, ValueError) as error:
+        raise InputError("is JSON that is nested too deeply, or has too long a number") from error
+
+
+def parse_points(document: Any) -> Points:
+    try:
+        system = str((document.get("crs") or {}).get("properties", {}).get("name", "CRS84"))
+        found = list(_geometries(document, None))
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError("is JSON but not GeoJSON; give a FeatureCollection of Points") from error
     if not system.endswith(("CRS84", "4326")):
@@ -26,12 +32,8 @@ def parse_points(text: str) -> Points:
     if others := [kind for kind, _, _ in found if kind != "Point"]:
         kinds = ", ".join(sorted(set(others)))
         notices.append(f"ignored {len(others)} feature(s) that are not points: {kinds}")
-    labels = [str(label) for label, _ in points if label is not None]
-    usable = len(labels) == len(points) and repeated(labels) is None
-    if labels and not usable:
-        notices.append("ids or names are missing or repeated, so the points are numbered from 1")
-    coordinates = [_position(position, number) for number, (_, position) in enumerate(points, 1)]
-    return Points(coordinates, as_ids(labels) if usable else None, True, notices)
+    places = [(label, _position(at, number)) for number, (label, at) in enumerate(points, 1)]
+    return located(places, notices, "its Point features")
 
 
 def _geometries(node: Any, label: Any) -> Iterator[tuple[str, Any, Any]]:

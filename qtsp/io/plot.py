@@ -1,5 +1,6 @@
 """Pictures of tours."""
 
+import textwrap
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -29,7 +30,8 @@ def plot_tour(
     )
     figure.colorbar(dots, label="turn (degrees)", shrink=0.8)
     axes.set_aspect("equal", adjustable="datalim")
-    axes.set_title(title or instance.name, parse_math=False, wrap=True)
+    # Matplotlib's own wrapping would read dollar signs as mathematics.
+    axes.set_title(textwrap.fill(title or instance.name, 64), parse_math=False)
     if instance.sphere:
         axes.set(xlabel="km east of the centre", ylabel="km north of the centre")
     try:

@@ -1,20 +1,32 @@
 """The one way in for instances: files of every format, arrays and data frames."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike, fspath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qtsp.errors import InputError
-from qtsp.io import geojson, tsplib
+from qtsp.errors import InputError, unknown
+from qtsp.io import archives, foreign, geojson, geoxml, missions, tsplib, workbooks
 from qtsp.io.columns import points_from_grid
-from qtsp.io.cost_tables import from_costs, is_cost_table, parse_cost_table
-from qtsp.io.delimited import Grid, split_table
-from qtsp.io.text import read_text, stem
+from qtsp.io.coordinates import checked_kind
+from qtsp.io.cost_tables import from_costs, is_cost_table, parse_cost_table, size_limit
+from qtsp.io.delimited import Grid, grid_of, split_table
+from qtsp.io.headings import names_coordinates
+from qtsp.io.text import decode, read_bytes, stem
 from qtsp.io.values import Points
 from qtsp.model.instance import Instance, from_points
+
+
+class Options(NamedTuple):
+    columns: Sequence[str] | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    kind: str | None = None
+    sheet: str | None = None
 
 
 def read(
@@ -27,55 +39,124 @@ def read(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    coordinates: str | None = None,
+    sheet: str | None = None,
 ) -> Instance:
     """Read an instance from a path, a data frame, (n, 2) points or an (n, n, n) cost table.
 
     The metric is `angle` unless given. The options after `name` settle what a table leaves
-    open: `columns` are "X,Y" or "ID,X,Y", by heading or by number from 1. What was skipped or
-    assumed is listed in the instance's `notices`.
+    open: `columns` are "X,Y" or "ID,X,Y", by heading or by number from 1, and `coordinates`
+    says that they are "x,y", "lat,lon" or "lon,lat". What was skipped or assumed is listed in
+    the instance's `notices`.
     """
     columns = columns.split(",") if isinstance(columns, str) else columns
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
+    options = Options(columns, separator, decimal, encoding, checked_kind(coordinates), sheet)
     if isinstance(source, Instance):
         instance = source
     elif isinstance(source, str | PathLike):
-        instance = _read_file(fspath(source), columns, separator, decimal, encoding)
+        instance = _read_file(fspath(source), options)
     elif hasattr(source, "columns"):
-        instance = _build("points", points_from_grid(_frame_grid(source), columns, decimal))
+        instance = _build("points", _from_grid(_frame_grid(source), options))
     else:
-        instance = _from_array(source)
+        instance = _from_array(source, options.kind)
     instance = instance.with_metric(metric, angle_weight)
     return replace(instance, name=name) if name else instance
 
 
-def _read_file(
-    path: str,
-    columns: Sequence[str] | None,
-    separator: str | None,
-    decimal: str | None,
-    encoding: str | None,
-) -> Instance:
-    notices: list[str] = []
+def _read_file(path: str, options: Options) -> Instance:
     try:
-        text = read_text(path, encoding, notices)
+        data = read_bytes(path, size_limit)
+        if workbooks.is_workbook(data):
+            return _build(stem(path), _from_workbook(data, options))
+        notices: list[str] = []
+        text = decode(unpacked(data), options.encoding, notices)
+        del data
         if path.lower().removesuffix(".gz").endswith(".sqtsp") or is_cost_table(text):
             return parse_cost_table(stem(path), text)
-        if text.lstrip().startswith("{"):
-            points = geojson.parse_points(text)
-        elif tsplib.is_tsplib(text):
-            points = tsplib.parse_points(text)
-        else:
-            points = points_from_grid(split_table(text, separator), columns, decimal)
+        points = _from_text(text, options)
         points.notices += notices
         return _build(stem(path), points)
+    except MemoryError as error:
+        raise InputError(f"{path}: there is not enough memory to read it") from error
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+        reason = foreign.by_name(path) or error
+        raise InputError(f"{path}: {reason}") from error
+
+
+def unpacked(data: bytes) -> bytes:
+    """The KML in a KMZ; or the data, if it is no archive."""
+    if not archives.is_archive(data):
+        return data
+    names = archives.names_in(data)
+    if not (inside := [name for name in names if name.lower().endswith(".kml")]):
+        raise foreign.not_read(f"a zip archive of {', '.join(names[:3])[:100] or 'nothing'}")
+    return archives.member(data, "doc.kml" if "doc.kml" in inside else inside[0])
+
+
+def geographic_points(text: str) -> Points | None:
+    """Of a format that is always on the sphere."""
+    if re.match(r"\s*(\{|\[\s*[\[{])", text):
+        document = geojson.load_json(text)
+        return (
+            missions.parse_plan(document)
+            if missions.is_plan(document)
+            else geojson.parse_points(document)
+        )
+    if missions.is_waypoint_list(text):
+        return missions.parse_waypoint_list(text)
+    return geoxml.parse_points(text) if geoxml.is_xml(text) else None
+
+
+def _from_text(text: str, options: Options) -> Points:
+    if points := geographic_points(text):
+        points.sphere = options.kind != "x,y"
+        return points
+    if tsplib.is_tsplib(text):
+        return tsplib.parse_points(text, options.kind)
+    return _from_grid(split_table(text, options.separator), options)
+
+
+def _from_grid(grid: Grid, options: Options) -> Points:
+    return points_from_grid(grid, options.columns, options.decimal, options.kind)
+
+
+def _from_workbook(data: bytes, options: Options) -> Points:
+    """From the sheet that is asked for, or the only one that holds points."""
+    sheets, found, faults = workbooks.read_sheets(data), {}, {}
+    if options.sheet is not None and options.sheet not in sheets:
+        raise unknown("sheet", options.sheet, sheets)
+    for name in sheets if options.sheet is None else [options.sheet]:
+        grid = None
+        try:
+            if len((grid := grid_of(sheets[name])).rows) >= 3:
+                found[name] = _from_grid(grid, options)
+        except InputError as error:
+            faults[name] = (bool(grid and names_coordinates(grid.header or [])), error)
+    # A sheet with a fault and the right headings may well be the one that was meant.
+    for name, (has_headings, fault) in sorted(faults.items(), key=lambda item: not item[1][0]):
+        if has_headings or not found:
+            raise InputError(f"sheet {name!r}: {fault}")
+    named = [
+        name for name in found if names_coordinates(grid_of(sheets[name]).header or [])
+    ] or list(found)
+    if len(named) != 1:
+        raise InputError(
+            f"the sheets {', '.join(map(repr, named))} all hold points; choose one with --sheet"
+            if named
+            else "no sheet holds three rows with two numbers"
+        )
+    points = found[named[0]]
+    points.source += f" of the sheet {named[0]!r}"
+    return points
 
 
 def _build(name: str, points: Points) -> Instance:
     coordinates = np.array(points.coordinates).reshape(-1, 2)
-    return from_points(name, coordinates, points.ids, points.sphere, points.notices)
+    instance = from_points(name, coordinates, points.ids, points.sphere, points.notices)
+    meaning = "longitude and latitude, on the sphere" if points.sphere else "x and y, in the plane"
+    return replace(instance, reading=f"read {points.source} as {meaning}")
 
 
 def _frame_grid(frame: Any) -> Grid:
@@ -89,7 +170,7 @@ def _frame_grid(frame: Any) -> Grid:
     return Grid(header, list(enumerate(rows, 1)))
 
 
-def _from_array(source: Any) -> Instance:
+def _from_array(source: Any, kind: str | None) -> Instance:
     try:
         array = np.array(source, float)
     except (TypeError, ValueError) as error:
@@ -100,4 +181,5 @@ def _from_array(source: Any) -> Instance:
         return from_costs("costs", array)
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(f"an array must have the shape (n, 2) or (n, n, n), not {array.shape}")
-    return from_points("points", array)
+    points = array[:, ::-1] if kind == "lat,lon" else array
+    return from_points("points", points, sphere=kind not in (None, "x,y"))

@@ -4,12 +4,16 @@ import codecs
 import gzip
 import re
 import zlib
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 
 from qtsp.errors import InputError
+from qtsp.io.foreign import refuse_by_content
 
-MAX_BYTES = 2**31
+MAX_BYTES = 100 * 2**20  # also of what a file unpacks to
+MAX_LINES = 2_000_000
+FIRST_BYTES = 2**16
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -17,29 +21,50 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_FOREIGN = {b"PK\x03\x04": "a workbook or zip archive", b"\xd0\xcf\x11\xe0": "an Excel workbook"}
+_DECLARED = re.compile(
+    rb"<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|shift|euc|gb|koi)[\w-]*)", re.I
+)
 
 
 def read_text(
     path: str | PathLike[str], encoding: str | None = None, notices: list[str] | None = None
 ) -> str:
     """A file's text, with \\n line ends. A guess at its encoding is added to `notices`."""
+    return decode(read_bytes(path), encoding, [] if notices is None else notices)
+
+
+def read_bytes(
+    path: str | PathLike[str], limit_for: Callable[[bytes], int] = lambda start: MAX_BYTES
+) -> bytes:
+    """A file's content, unpacked if it is gzipped. Its start may set the limit on its size."""
     try:
         with open(path, "rb") as stream:
             source = gzip.open(stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream  # noqa: SIM115
-            data = bytearray()
-            while len(data) <= MAX_BYTES and (chunk := source.read(2**24)):
+            data = bytearray(source.read(FIRST_BYTES))
+            limit = limit_for(bytes(data))
+            while len(data) <= limit and (chunk := source.read(2**24)):
                 data += chunk
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, ValueError, zlib.error) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from error
-    if len(data) > MAX_BYTES:
-        raise InputError(f"is larger than the limit of {MAX_BYTES // 2**30} GB")
-    return decode(bytes(data), encoding, [] if notices is None else notices)
+    if len(data) > limit:
+        raise too_large(limit)
+    return bytes(data)
+
+
+def too_large(limit: int = MAX_BYTES) -> InputError:
+    return InputError(f"is larger, unpacked, than the limit of {limit // 2**20:,} MB")
+
+
+def split_lines(text: str) -> list[str]:
+    if text.count("\n") > MAX_LINES:
+        raise InputError(f"has more lines than the limit of {MAX_LINES:,}")
+    return text.split("\n")
 
 
 def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
-    if kind := _FOREIGN.get(data[:4]):
-        raise InputError(f"is {kind}, not text; save it as CSV")
+    refuse_by_content(data)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError("is a workbook or an archive, not text")
     encoding = encoding or _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -54,7 +79,7 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
         notices.append("not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text[:100_000]):
-        raise InputError("is a binary file, not text; save it as CSV or TSPLIB")
+        raise InputError("is a binary file, in no format that qtsp reads; save it as CSV or TSPLIB")
     if not text.strip():
         raise InputError("is empty")
     return text
@@ -64,6 +89,8 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
+    if declared := _DECLARED.match(data):
+        return declared[1].decode()
     start = data[:200]  # UTF-16 without a mark shows in every second byte being zero
     for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
         if start[offset::2].count(0) > 0.4 * len(start) and start[1 - offset :: 2].count(0) < 3:

@@ -1,39 +1,53 @@
-"""Tour files: TSPLIB, CSV, GeoJSON or a bare list of ids."""
+"""Tour files: TSPLIB, tables, GeoJSON, GPX, KML, our JSON, Concorde's, or a list of ids."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from qtsp.errors import InputError
-from qtsp.io import geojson, tsplib
-from qtsp.io.delimited import split_rows
+from qtsp.io import geojson, geoxml, tsplib, workbooks
+from qtsp.io.named_tables import NamedTable, find_table
+from qtsp.io.reader import geographic_points, unpacked
 from qtsp.io.tables import as_csv, spreadsheet_safe
-from qtsp.io.text import read_text, write_text
-from qtsp.io.values import repeated, to_int
+from qtsp.io.text import decode, read_bytes, split_lines, write_text
+from qtsp.io.values import Points, repeated, to_float, to_int
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Id, Instance
 
+_ON_THE_SPHERE = {
+    ".geojson": geojson.format_tour,
+    ".json": geojson.format_tour,
+    ".gpx": geoxml.format_gpx,
+    ".kml": geoxml.format_kml,
+}
+_ORDERS = ("order", "sequence", "seq", "position")
 
-def read_tour(path: str | PathLike[str], instance: Instance) -> list[Id]:
-    """The ids in a tour file, checked against the instance."""
+
+def read_tour(
+    path: str | PathLike[str],
+    instance: Instance,
+    *,
+    notify: Callable[[str], None] = lambda notice: None,
+) -> list[Id]:
+    """The ids in a tour file, checked against the instance. `notify` hears what was assumed."""
     try:
-        labels = _labels(read_text(path), instance)
+        labels = _as_ids(_labels(read_bytes(path), instance), instance, notify)
         return [instance.ids[row] for row in rows_of(instance, labels)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
 def write_tour(path: str | PathLike[str], instance: Instance, tour: Sequence[Id]) -> None:
-    """Write a tour of ids as CSV (.csv), GeoJSON (.geojson, .json) or else TSPLIB."""
+    """Write a tour of ids as CSV (.csv), GeoJSON (.geojson, .json), GPX, KML or else TSPLIB."""
     write_text(path, format_tour(Path(path).suffix, instance, rows_of(instance, tour)))
 
 
 def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
-    if suffix.lower() in (".geojson", ".json"):
-        return geojson.format_tour(instance, rows)
+    if writer := _ON_THE_SPHERE.get(suffix.lower()):
+        return writer(instance, rows)
     if suffix.lower() == ".csv":
         axes = [] if instance.points is None else ["lon", "lat"] if instance.sphere else ["x", "y"]
         names = ["order", "id", *axes]
@@ -72,18 +86,74 @@ def _numbered(instance: Instance) -> bool:
     return all(isinstance(label, int) and label >= 0 for label in instance.ids)
 
 
-def _labels(text: str, instance: Instance) -> Sequence[Id]:
-    if text.lstrip().startswith("{"):
-        return geojson.parse_points(text).ids or []
-    if tsplib.is_tsplib(text):
-        return _tsplib_labels(tsplib.parse_document(text), instance)
-    heading = text.strip().partition("\n")[0].lower()
-    if "id" in (names := [name.strip('" ') for name in re.split(r"[,;\t]", heading)]) and names[1:]:
-        separator = re.findall(r"[,;\t]", heading)[0]
-        rows = split_rows(text.strip().split("\n"), separator)[1:]
-        return ["".join(cells[names.index("id") :][:1]) for _, cells in rows]
-    lines = [line.strip() for line in text.strip().split("\n")[heading == "id" :] if line.strip()]
-    return lines if len(lines) >= instance.n else re.findall(r"[^\s,;\[\]]+", " ".join(lines))
+def _labels(data: bytes, instance: Instance) -> Sequence[Id]:
+    if not workbooks.is_workbook(data):
+        text = decode(data := unpacked(data), None, [])
+        if text.lstrip().startswith("{") and isinstance(
+            tour := geojson.load_json(text).get("tour"), list
+        ):
+            return [str(label)[:1000] if isinstance(label, int | str) else "?" for label in tour]
+        if points := geographic_points(text):
+            return points.ids or _by_position(points, instance)
+        if tsplib.is_tsplib(text):
+            return _tsplib_labels(tsplib.parse_document(text), instance)
+    if table := find_table(data, _id_column, numbers=2):
+        return _in_order(table)
+    lines = [line.strip() for line in split_lines(decode(data, None, [])) if line.strip()]
+    if len(lines) >= instance.n:
+        return lines
+    return re.findall(r"[^\s,;\[\]]+", " ".join(lines)[: 1000 * instance.n])
+
+
+def _id_column(names: list[str]) -> str | None:
+    """Another name than `id` counts only beside an order, as it could be a point's own."""
+    others = ("name", "node", "point", "city") if set(names) & set(_ORDERS) else ()
+    return next((name for name in ("id", *others) if name in names), None)
+
+
+def _in_order(table: NamedTable) -> list[str]:
+    ids = [row.get(_id_column(table.names) or "", "") for _, row in table.rows]
+    if not (order := next((name for name in _ORDERS if name in table.names), None)):
+        return ids
+    cells = [(line, row.get(order, "")) for line, row in table.rows]
+    for line, cell in cells:
+        if to_float(cell.replace(",", ".")) is None:
+            raise InputError(f"line {line}: the {order} {cell!r} is not a number")
+    ranks = [float(cell.replace(",", ".").replace("−", "-")) for _, cell in cells]
+    first_at: dict[float, int] = {}
+    for (line, _), rank in zip(cells, ranks, strict=True):
+        if first_at.setdefault(rank, line) != line:
+            raise InputError(f"lines {first_at[rank]} and {line} have the same {order}")
+    return [label for _, label in sorted(zip(ranks, ids, strict=True))]
+
+
+def _by_position(points: Points, instance: Instance) -> list[Id]:
+    """For a route whose points have no names."""
+    waiting: dict[tuple[float, ...], list[Id]] = {}
+    places = [] if instance.points is None else instance.points.round(6).tolist()
+    for label, place in zip(instance.ids, places, strict=False):
+        waiting.setdefault(tuple(place), []).append(label)
+    found = (
+        waiting.get(tuple(np.round(place, 6).tolist())) or [str(place)]
+        for place in points.coordinates
+    )
+    return [labels.pop(0) if len(labels) > 1 else labels[0] for labels in found]
+
+
+def _as_ids(
+    labels: Sequence[Id], instance: Instance, notify: Callable[[str], None]
+) -> Sequence[Id]:
+    """Numbers that are not the instance's ids, but count its points from 0, stand for places."""
+    numbers, places = [to_int(str(label)) for label in labels], set(range(instance.n))
+    known = {str(label) for label in instance.ids}
+    if len(numbers) == instance.n + 1 and numbers[0] == instance.n and set(numbers[1:]) == places:
+        notify("read as Concorde's solution: the number of points, then their places from 0")
+        numbers = numbers[1:]
+    elif set(numbers) == places and not known.issuperset(map(str, numbers)):
+        notify("the tour counts from 0, so its numbers are read as places in the instance's file")
+    else:
+        return labels
+    return [instance.ids[number or 0] for number in numbers]
 
 
 def _tsplib_labels(document: tsplib.Document, instance: Instance) -> list[Id]:
@@ -94,5 +164,5 @@ def _tsplib_labels(document: tsplib.Document, instance: Instance) -> list[Id]:
         words.pop()
     if "-1" in words:
         raise InputError("holds more than one tour; keep one")
-    by_place = {} if _numbered(instance) else dict(enumerate(instance.ids, 1))
+    by_place = {} if _numbered(instance) or "0" in words else dict(enumerate(instance.ids, 1))
     return [by_place.get(to_int(word) or 0, word) for word in words]

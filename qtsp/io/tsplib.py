@@ -6,6 +6,8 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from qtsp.errors import InputError
+from qtsp.io.coordinates import declare
+from qtsp.io.text import split_lines
 from qtsp.io.values import Points, coordinate, repeated, to_int
 from qtsp.model.instance import MAX_POINTS, Id, Instance, check_size
 
@@ -13,7 +15,7 @@ Line = tuple[int, list[str]]  # its number, and its words
 
 _SECTION = re.compile(r"^[ \t]*([A-Z_]+_SECTION)\b[ \t]*:?(.*)$", re.IGNORECASE | re.MULTILINE)
 _KEY = re.compile(
-    r"([A-Za-z_][\w -]*?)\s*:(.*)|(NAME|TYPE|COMMENT|DIMENSION|[A-Z]+_[A-Z_]+)\s+(.*)"
+    r"([A-Za-z_][\w -]{0,80}?)\s{0,80}:(.*)|(NAME|TYPE|COMMENT|DIMENSION|[A-Z]+_[A-Z_]+)\s+(.*)"
 )
 _SIGNS = re.compile(r"^[ \t]*(DIMENSION[ \t]*:|EDGE_WEIGHT_TYPE\b)", re.IGNORECASE | re.MULTILINE)
 _PLAIN_WEIGHTS = ("", "EUC_2D", "CEIL_2D", "ATT", "GEO", "GEOM")
@@ -41,7 +43,7 @@ def is_tsplib(text: str) -> bool:
 
 def parse_document(text: str) -> Document:
     document, section, ended = Document(), None, False
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    for number, line in enumerate(map(str.strip, split_lines(text)), 1):
         if not line or line.startswith("#"):
             continue
         if ended:
@@ -54,13 +56,14 @@ def parse_document(text: str) -> Document:
         elif match := _KEY.fullmatch(line):
             document.keys[(match[1] or match[3]).upper()] = (match[2] or match[4] or "").strip()
         elif section is not None:
-            section.append((number, line.split()))
+            section.append((number, line.split(maxsplit=4 * MAX_POINTS)))
         elif not line[0].isalpha():
             raise InputError(f"line {number}: data before any section; add NODE_COORD_SECTION")
     return document
 
 
-def parse_points(text: str) -> Points:
+def parse_points(text: str, kind: str | None = None) -> Points:
+    """`kind` says what the two numbers are, whatever EDGE_WEIGHT_TYPE does."""
     document = parse_document(text)
     if document.dimension is not None:
         check_size(document.dimension, MAX_POINTS)
@@ -73,6 +76,7 @@ def parse_points(text: str) -> Points:
             f"DIMENSION says {document.dimension} points, but {section} holds {len(lines)}; "
             "correct one of them"
         )
+    check_size(max(3, len(lines)), MAX_POINTS)
     nodes = [_node(*line) for line in lines]
     ids, coordinates = [label for label, _ in nodes], [point for _, point in nodes]
     if (twice := repeated(ids)) is not None:
@@ -80,13 +84,18 @@ def parse_points(text: str) -> Points:
             f"line {lines[ids.index(twice)][0]}: node {twice} is listed more than once"
         )
     weights = document.keys.get("EDGE_WEIGHT_TYPE", "").upper()
-    if weights == "GEO":
+    if weights == "GEO" and not kind:
+        if any(abs(math.modf(value)[0]) > 0.6 + 1e-9 for pair in coordinates for value in pair):
+            notices.append(
+                "GEO means degrees.minutes, but some minutes are over 59, so these look like "
+                "decimal degrees; if so, give --coordinates lat,lon, or write GEOM for GEO"
+            )
         coordinates = [(_degrees(lat), _degrees(lon)) for lat, lon in coordinates]
-    if sphere := weights in ("GEO", "GEOM"):
-        coordinates = [(lon, lat) for lat, lon in coordinates]
     if weights not in _PLAIN_WEIGHTS:
         notices.append(f"EDGE_WEIGHT_TYPE {weights} is ignored; distances are Euclidean")
-    return Points(coordinates, ids, sphere, notices)
+    points = Points(coordinates, ids, False, notices, f"its {section}")
+    declare(points, kind or ("lat,lon" if weights in ("GEO", "GEOM") else "x,y"))
+    return points
 
 
 def _choose_section(document: Document) -> tuple[str, list[str]]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from qtsp.errors import InputError
 from qtsp.model.instance import Id
 
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
 
 
@@ -19,6 +19,7 @@ class Points:
     ids: Sequence[Id] | None = None
     sphere: bool = False
     notices: list[str] = field(default_factory=list)
+    source: str = "its points"  # where in the file they were found
 
 
 def to_float(text: str) -> float | None:
@@ -45,6 +46,19 @@ def as_ids(labels: Sequence[str]) -> list[Id]:
     numbers = [to_int(label) for label in labels]
     plain = all(str(number) == label for number, label in zip(numbers, labels, strict=True))
     return list(numbers if plain else labels)  # type: ignore[arg-type]
+
+
+def located(
+    found: Sequence[tuple[object, tuple[float, float]]], notices: list[str], source: str
+) -> Points:
+    """Places on the sphere, each with its name or None. Names become ids if all are distinct."""
+    labels = [str(label) for label, _ in found if label is not None]
+    usable = len(labels) == len(found) and repeated(labels) is None
+    if labels and not usable:
+        notices.append("ids or names are missing or repeated, so the points are numbered from 1")
+    return Points(
+        [place for _, place in found], as_ids(labels) if usable else None, True, notices, source
+    )
 
 
 def repeated(ids: Sequence[Id]) -> Id | None:

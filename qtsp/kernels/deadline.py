@@ -22,7 +22,7 @@ class Deadline:
         self._seconds = math.inf if seconds is None else seconds
         self._end = math.inf
         self._timer: threading.Timer | None = None
-        self.cancelled = False
+        self.cancelled = self.was_interrupted = False
 
     def __enter__(self) -> "Deadline":
         self._arm(time.monotonic() + self._seconds)
@@ -48,6 +48,11 @@ class Deadline:
         """Expire early. Safe from any thread."""
         self.cancelled = True
         self._expire()
+
+    def interrupt(self) -> None:
+        """Cancel, at the user's wish."""
+        self.was_interrupted = True
+        self.cancel()
 
     def charge(self, seconds: float) -> None:
         """Bring the end forward, for work that was done earlier and is being reused."""

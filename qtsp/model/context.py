@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from qtsp.kernels.arrays import Costs, Ints
+from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import Times, now
 from qtsp.model.costs import turn
@@ -33,6 +33,7 @@ class Context:
     on_progress: Callable[[float], None] = lambda cost: None
     bound: float | None = None  # a lower bound, if the method proved one
     reused: Times = field(default_factory=Times)
+    kept: list[Tour] = field(default_factory=list)  # to fall back on, if the method is left behind
 
     @property
     def n(self) -> int:

@@ -38,6 +38,7 @@ class Instance:
     metric: str = "angle"
     angle_weight: float | None = None
     notices: tuple[str, ...] = ()
+    reading: str = ""  # what was read from its file, and as what
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the n² arrays behind when the instance travels to a worker."""

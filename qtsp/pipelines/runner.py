@@ -43,6 +43,7 @@ def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:
                 break
             stage, key = prefix.stages[-1], prefix_key(prefix, context.seed, context.solver)
             tour, proved, spent = context.shared(key, partial(_run_stage, prefix, context, tour))
+            context.kept.append(tour)
             bound, times = bound if proved is None else proved, times.plus(spent)
         timed_out = context.deadline.expired
     assert tour is not None

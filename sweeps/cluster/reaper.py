@@ -29,7 +29,7 @@ def watching(folder: str) -> Iterator[None]:
     watcher = subprocess.Popen(
         [sys.executable, "-P", __file__, folder],
         stdin=subprocess.PIPE,
-        stdout=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,  # its end says that the work is done
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     )
@@ -61,5 +61,7 @@ def _marked(folder: str) -> list[psutil.Process]:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a scheduler sends it to all of a job
+    if os.fork():  # and may kill the job's tree of processes
+        sys.exit()
     sys.stdin.read()  # returns when the driver closes the pipe, or dies
     reap(sys.argv[1])

@@ -1,10 +1,14 @@
 """Where tasks are carried out: on Ray, or in this process. A task is a list of batches."""
 
 import math
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
+from functools import cache
+from queue import SimpleQueue
 from typing import Any, Protocol
 
 from sweeps.cluster.connection import connect, is_embedded
@@ -34,21 +38,43 @@ class Pool(Protocol):
 
 
 class InlinePool:
+    """It works in a thread, so that a solver keeps neither Ctrl-C nor the store waiting."""
+
     workers = 1
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._waiting: list[Task] = []
+        self._running: tuple[Task, Future[list[Reply]]] | None = None
 
     def room(self, queued: bool) -> int:
-        return 1 - len(self._waiting)
+        return int(self._running is None)
 
     def submit(self, task: Task) -> None:
-        self._waiting.append(task)
+        self._running = task, Future()
+        _inline_queue().put((self._running[1], task, self._limits))
 
     def collect(self, backlog: Callable[[], int]) -> Finished:
-        tasks, self._waiting = self._waiting, []
-        return [(task, work(task, self._limits, expendable=False)) for task in tasks]
+        if not self._running or not wait([self._running[1]], POLL_SECONDS).done:
+            return []
+        (task, future), self._running = self._running, None
+        return [(task, future.result())]
+
+
+@cache
+def _inline_queue() -> "SimpleQueue[tuple[Future[list[Reply]], Task, Limits]]":
+    """One thread serves it for good, since the sandbox ends with the thread that started it."""
+
+    def serve() -> None:
+        while True:
+            future, task, limits = queue.get()
+            try:
+                future.set_result(work(task, limits, expendable=False))
+            except BaseException as error:
+                future.set_exception(error)
+
+    queue: SimpleQueue[tuple[Future[list[Reply]], Task, Limits]] = SimpleQueue()
+    threading.Thread(target=serve, daemon=True).start()
+    return queue
 
 
 class RayPool:

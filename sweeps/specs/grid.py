@@ -12,9 +12,19 @@ from qtsp.pipelines.registry import Catalog
 from sweeps.specs.spec import Grid
 from sweeps.specs.spec_file import at, dotted
 
+MAX_PIPELINES = 200_000
+
+
+def check_shapes(count: int) -> None:
+    if count > MAX_PIPELINES:
+        raise InputError(
+            f"expands to {count:,} pipelines, and the limit is {MAX_PIPELINES:,}; split it"
+        )
+
 
 def combine(construct: list[str], improve: list[str], catalog: Catalog) -> list[Pipeline]:
     """Each construction followed by each chain of improvements, of which "none" is empty."""
+    check_shapes(len(construct) * len(improve))
     with at("construct"):
         starts = [Pipeline(parse_stages(text, catalog)).stages for text in construct]
     with at("improve"):

@@ -1,18 +1,23 @@
 """The `[instances]` table of a spec: files, generated instances, or both."""
 
 import glob
-from collections.abc import Callable
+import math
+import resource
+from collections import Counter
+from collections.abc import Callable, Container
 from pathlib import Path
 
+import psutil
 from pydantic import NonNegativeInt, PositiveInt
 
 from qtsp.errors import InputError
 from qtsp.io.reader import read
-from qtsp.model.generator import generate
+from qtsp.model.generator import draw, name_of, numbered
 from qtsp.model.instance import Instance
 from sweeps.specs.spec_file import Many, Section, at
 
 MAX_INSTANCES = 100_000
+BYTES_PER_POINT = 200  # in the driver, while it is stored
 
 
 class Generate(Section):
@@ -28,6 +33,8 @@ class InstanceSet(Section):
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    coordinates: str | None = None
+    sheet: str | None = None
 
     def count(self, folder: Path) -> int:
         """How many instances there are at most, found without reading or drawing any."""
@@ -41,13 +48,31 @@ class InstanceSet(Section):
             raise InputError(f"{count:,} instances are more than the limit of {MAX_INSTANCES:,}")
         return count
 
-    def load(self, folder: Path, notify: Callable[[str], None]) -> list[Instance]:
+    def load(
+        self,
+        folder: Path,
+        notify: Callable[[str], None],
+        check: Callable[[list[Instance]], None] = lambda some: None,
+        only: Container[str] | None = None,
+    ) -> list[Instance]:
+        """`check` sees the files and the largest generated instance before the others are drawn.
+        With `only`, just those of these names are.
+        """
         self.count(folder)
         options = self.model_dump(exclude={"files", "generate"})
         instances = [read(path, **options) for path in self._paths(folder)]
-        if self.generate:
-            with at("generate"):
-                instances += generate(**self.generate.model_dump())
+        for reading, count in Counter(one.reading for one in instances if one.reading).items():
+            notify(f"{count} file(s): {reading}")
+        with at("generate"):
+            wanted = list(numbered(**self.generate.model_dump())) if self.generate else []
+        largest = {which: draw(*which) for which in sorted(wanted)[-1:]}
+        check(instances + list(largest.values()))
+        wanted = [
+            which for which in wanted if only is None or which in largest or name_of(*which) in only
+        ]
+        with at("generate"):
+            _check_memory(sum(n for n, _, _ in wanted))
+        instances += [largest.get(which) or draw(*which) for which in wanted]
         distinct: dict[str, Instance] = {}
         for instance in instances:
             for message in instance.notices:
@@ -71,3 +96,13 @@ class InstanceSet(Section):
                 )
             paths += found
         return list(dict.fromkeys(paths))
+
+
+def _check_memory(points: int) -> None:
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    memory = min(psutil.virtual_memory().total, limit if limit > 0 else math.inf)
+    if points * BYTES_PER_POINT > memory:
+        raise InputError(
+            f"{points:,} points need about {points * BYTES_PER_POINT / 2**30:.0f} GB, of "
+            f"{memory / 2**30:.0f}; split the sweep"
+        )

@@ -1,20 +1,21 @@
 """From a spec to the list of runs, checked before any work starts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from itertools import chain
+from pathlib import Path
 
 from qtsp.errors import InputError
+from qtsp.model.generator import name_of, numbered
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
-from sweeps.specs.grid import Expansion
+from sweeps.specs.grid import MAX_PIPELINES, Expansion, check_shapes
 from sweeps.specs.jobs import Job, Limits
-from sweeps.specs.references import Reference, resolve_reference
+from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.spec import SweepSpec
 from sweeps.specs.spec_file import SpecSource, at, label, load
 
 MAX_RUNS = 5_000_000
-MAX_PIPELINES = 200_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Plan:
     seeds: list[int]
     limits: Limits
     reference: Reference
+    undrawn: int = 0  # instance and metric pairs that were only counted
 
     def jobs(self) -> Iterator[Job]:
         """The runs on each instance. A pipeline with no random stage runs once."""
@@ -34,10 +36,16 @@ class Plan:
 
     @property
     def size(self) -> int:
-        return len(self.instances) * sum(1 for _ in self.jobs())
+        return (len(self.instances) + self.undrawn) * sum(1 for _ in self.jobs())
 
 
-def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], None]) -> Plan:
+def make_plan(
+    source: SpecSource,
+    solver: str | None,
+    notify: Callable[[str], None],
+    only: Container[str] | None = None,
+) -> Plan:
+    """A plan that is merely counted needs `only` the generated instances of these names."""
     with at(label(source)):
         spec, folder = load(source, SweepSpec)
         spec.require_pipelines()
@@ -45,23 +53,52 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         with at("pipelines"):
             listed = [parse(text, catalog) for text in spec.pipelines]
         with at("grid"):
+            check_shapes(sum(len(grid.constructions) * len(grid.improve) for grid in spec.grid))
             grids = [Expansion(grid, catalog) for grid in spec.grid]
         with at("instances"):
             problems = spec.instances.count(folder) * len(spec.metrics)
         _check_size(listed, grids, len(seeds), problems)
         with at("grid"):
             pipelines = {pipeline.text: pipeline for pipeline in chain(listed, *grids)}
+
+        def check(some: list[Instance]) -> None:
+            check_fit(list(pipelines.values()), some)
+            with at("reference"):
+                check_computable(spec.reference, some)
+
         with at("instances"):
-            points = spec.instances.load(folder, notify)
+            points = spec.instances.load(folder, notify, check, only)
         with at("metrics"):
             under = [one.with_metric(m, spec.angle_weight) for m in spec.metrics for one in points]
         instances = list({instance.problem_id: instance for instance in under}.values())
-        check_fit(list(pipelines.values()), instances)
+        undrawn = 0
+        if only is not None and spec.instances.generate:
+            drawn = {instance.name for instance in points}
+            names = (name_of(*which) for which in numbered(**spec.instances.generate.model_dump()))
+            undrawn = sum(name not in drawn for name in names) * len(
+                {m.lower() for m in spec.metrics}
+            )
         with at("reference"):
-            reference = resolve_reference(spec.reference, folder, instances)
+            named = (
+                spec.reference
+                if only is None or len(instances) == problems
+                else _kind_of(spec.reference)
+            )
+            reference = resolve_reference(named, folder, instances)
         return Plan(
-            spec.name, instances, list(pipelines.values()), seeds, spec.limits(solver), reference
+            spec.name,
+            instances,
+            list(pipelines.values()),
+            seeds,
+            spec.limits(solver),
+            reference,
+            undrawn,
         )
+
+
+def _kind_of(reference: str) -> str:
+    """A file cannot be held against instances that are not drawn."""
+    return "none" if Path(reference).suffix else reference
 
 
 def check_fit(pipelines: list[Pipeline], instances: list[Instance]) -> None:

@@ -13,6 +13,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 from qtsp.errors import InputError, unknown
 from qtsp.io.text import read_text, stem
 
+MAX_DEPTH = 20
+_TOO_DEEP = f"is nested more than {MAX_DEPTH} deep, which no spec needs"
 Item = TypeVar("Item")
 Many = Annotated[
     list[Item], BeforeValidator(lambda v: list(v) if isinstance(v, list | tuple | range) else [v])
@@ -60,6 +62,7 @@ def load(source: SpecSource, model: type[Model]) -> tuple[Model, Path]:
             {"name": stem(source), **_parse(read_text(source))},
             Path(source).absolute().parent,
         )
+    _check_depth(table)
     try:
         return model.model_validate(table), folder
     except ValidationError as error:
@@ -75,10 +78,25 @@ def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
     return {key.lower(): value for key, value in flat.items()}
 
 
+def _check_depth(table: dict[str, Any]) -> None:
+    level: list[Any] = [table]
+    for _ in range(MAX_DEPTH):
+        inner = (part.values() if isinstance(part, Mapping) else part for part in level)
+        level = [
+            item for items in inner for item in items if isinstance(item, Mapping | list | tuple)
+        ]
+    if level:
+        raise InputError(_TOO_DEEP)
+
+
 def _parse(text: str) -> dict[str, Any]:
+    if re.search(rf"^[ \t\[]*(?:[\w\"' -]++\.){{{MAX_DEPTH}}}", text, re.MULTILINE):
+        raise InputError(_TOO_DEEP)  # the parser takes the square of a dotted key's length
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError as error:
+        raise InputError(_TOO_DEEP) from error
+    except ValueError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else ""
         cure = ""

@@ -1,5 +1,6 @@
 """Solving a PuLP model with the user's solver, and telling truly whether it finished."""
 
+import inspect
 import math
 from typing import Any, NamedTuple
 
@@ -47,14 +48,12 @@ def solve_model(model: Any, context: Context) -> Verdict:
     if context.deadline.expired:
         return Verdict(False, False, -math.inf)
     remaining = context.deadline.remaining
-    options: dict[str, Any] = {"msg": False, "threads": 1, "gapRel": 0, "timeLimit": None}
-    if context.solver == DEFAULT_SOLVER:
-        options |= _HIGHS_OPTIONS
-    if math.isfinite(remaining):
-        options["timeLimit"] = remaining
+    options = _options(context.solver, remaining)
     try:
         result = model.solve(pulp.getSolver(context.solver, **options))
     except pulp.PulpSolverError as error:
+        if context.deadline.expired:
+            return Verdict(False, False, -math.inf)
         raise MethodError(f"the solver {context.solver} failed: {error}") from error
     if context.solver == DEFAULT_SOLVER:
         verdict = _ask_highs(model.solverModel)
@@ -65,6 +64,19 @@ def solve_model(model: Any, context: Context) -> Verdict:
             raise MethodError(f"the solver {context.solver} ended without an optimal solution")
         context.deadline.cancel()
     return verdict
+
+
+def _options(solver: str, seconds: float) -> dict[str, Any]:
+    """Those that the solver takes."""
+    import pulp
+
+    limit = seconds if math.isfinite(seconds) else None
+    options: dict[str, Any] = {"msg": False, "threads": 1, "gapRel": 0, "timeLimit": limit}
+    if solver == DEFAULT_SOLVER:
+        return options | _HIGHS_OPTIONS
+    options["timeLimit"] = limit and math.ceil(limit)  # some take only whole seconds
+    taken = inspect.signature(type(pulp.getSolver(solver, msg=False))).parameters
+    return {name: value for name, value in options.items() if name in taken}
 
 
 def _ask_highs(highs: Any) -> Verdict:
@@ -79,7 +91,8 @@ def _ask_pulp(model: Any, result: Any, out_of_time: bool) -> Verdict:
         optimal, feasible = model.sol_status == 1, model.sol_status in (1, 2)
     else:
         optimal, feasible = result.status.name.lower() == "optimal", result.has_solution
-    optimal = optimal and not out_of_time
+    # At its time limit, a solver may call anything a solution, even a fractional one.
+    optimal, feasible = optimal and not out_of_time, feasible and not out_of_time
     return Verdict(optimal, feasible, model.objective.value() if optimal else -math.inf)
 
 

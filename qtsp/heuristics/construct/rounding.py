@@ -1,5 +1,6 @@
 """Heuristics that round the LP's solution to paths and cycles, and merge them (section 5)."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,9 +11,11 @@ from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.engines.moves.chains import NONE, components
 from qtsp.engines.moves.insertion import cheapest_insertion, complete
 from qtsp.kernels.arrays import Flags, Ints, Tour
+from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context
 from qtsp.model.method import Method, Param, construction
 
+FALLBACK_SECONDS = 0.2  # of insertion, on `MAX_N` points
 PARAMS = {
     "rho": Param(0.5, 0, 1, tune=(0.2, 0.9), help="edges with a larger LP value are kept"),
     "rounding": Param(
@@ -56,7 +59,23 @@ class Rounded:
 def round_and_merge(
     context: Context, rho: float, rounding: str, *, merges: int, rerun: bool
 ) -> Tour:
-    """`merges` is 0 for paths alone, 1 to merge paths and cycles at once, 2 to do it in turn."""
+    """`merges` is 0 for paths alone, 1 to merge paths and cycles at once, 2 to do it in turn.
+
+    At a time limit, insertion completes what there is, in time that was kept for it.
+    """
+    kept = min(context.deadline.remaining / 4, FALLBACK_SECONDS * (context.n / MAX_N) ** 2)
+    context.deadline.charge(kept)
+    cycle = _merged(context, rho, rounding, merges, rerun)
+    was_cut_short = context.deadline.expired
+    context.deadline.charge(-kept)
+    own = replace(context, deadline=Deadline())  # a fifth of a second at most
+    tours = [] if cycle is None else [complete(own, cycle)]
+    tours += [cheapest_insertion(own)] if was_cut_short or cycle is None else []
+    return min(tours, key=context.cost) if was_cut_short else tours[0]
+
+
+def _merged(context: Context, rho: float, rounding: str, merges: int, rerun: bool) -> Ints | None:
+    """One cycle through the points that the rounded edges touch, if there are any."""
     solution = relax(context)
     context.bound = solution.bound
     collect = partial(_round, context, solution, rho, rounding, merges > 0, rerun)
@@ -68,11 +87,11 @@ def round_and_merge(
     )
     paths, cycles = components(context.n, edges)
     if not paths and not cycles:
-        return cheapest_insertion(context)
+        return None
     if merges == 2 and paths and cycles:
         closed = merge_optimally(context, paths, [])
         paths, cycles = [], [closed, *cycles] if len(closed) > 2 else cycles
-    return complete(context, merge_optimally(context, paths, cycles))
+    return merge_optimally(context, paths, cycles)
 
 
 def _round(

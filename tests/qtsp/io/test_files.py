@@ -165,7 +165,7 @@ def test_a_written_tour_reads_back_even_from_windows(tmp_path, suffix):
 
 
 @pytest.mark.parametrize(
-    ("text", "message"), [("1 2 3", "misses 1"), ("1 2 2 4", "more than once"), ("0 1 2 3", "'0'")]
+    ("text", "message"), [("1 2 3", "misses 1"), ("1 2 2 4", "more than once"), ("0 1 2 4", "'0'")]
 )
 def test_a_bad_tour_is_refused(tmp_path, text, message):
     with pytest.raises(qtsp.InputError, match=message):

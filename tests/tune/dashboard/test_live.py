@@ -112,7 +112,7 @@ def test_from_running_work_down_to_a_tour_a_comparison_and_a_download(
         expect(page.locator("#chart-tour .textpoint")).to_have_count(5)
 
         page.goto(f"{address}/ui/sweeps/sweep")
-        page.get_by_label("Size").select_option("30")
+        page.locator("select[name=n]").select_option("30")
         expect(page.locator(".filters")).to_contain_text("on the 20 instance")
         assert page.url.endswith("?n=30")
         page.locator("#matrix a").first.click()

@@ -1,0 +1,60 @@
+"""Formats that we do not read, so that a refusal can name them."""
+
+from pathlib import Path
+
+from qtsp.errors import InputError
+
+_BY_START = {
+    b"%PDF": "a PDF document",
+    b"\x89PNG": "a binary PNG image",
+    b"\xff\xd8\xff": "a JPEG image",
+    b"II*\x00": "a TIFF image",
+    b"PAR1": "a Parquet file",
+    b"ARROW1": "an Arrow file",
+    b"SQLite format": "an SQLite database or GeoPackage",
+    b"\x00\x00\x27\x0a": "a shapefile",
+    b"fgb\x03": "a FlatGeobuf file",
+    b"\x93NUMPY": "a NumPy array",
+    b"\x89HDF": "an HDF5 file",
+    b"CDF\x01": "a netCDF file",
+    b"MATLAB": "a MATLAB file",
+    b"LASF": "a LAS point cloud",
+    b"BZh9": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a Zstandard archive",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!": "a RAR archive",
+    b"{\\rtf": "an RTF document",
+    b"$GP": "an NMEA log",
+    b"$GN": "an NMEA log",
+}
+_BY_SUFFIX = {
+    ".dxf": "a DXF drawing",
+    ".dwg": "a DWG drawing",
+    ".dbf": "a dBASE table",
+    ".fit": "a FIT file",
+    ".igc": "an IGC flight log",
+    ".mif": "a MapInfo file",
+    ".yaml": "YAML",
+    ".yml": "YAML",
+    ".docx": "a Word document",
+    ".numbers": "a Numbers document",
+}
+
+
+def not_read(kind: str) -> InputError:
+    return InputError(
+        f"is {kind}, a format that qtsp does not read; save it as CSV, GPX or GeoJSON"
+    )
+
+
+def refuse_by_content(data: bytes) -> None:
+    for start, kind in _BY_START.items():
+        if data.startswith(start):
+            raise not_read(kind)
+
+
+def by_name(path: str) -> InputError | None:
+    """For a file that could not be read as anything else."""
+    kind = _BY_SUFFIX.get(Path(path).suffix.lower())
+    return not_read(kind) if kind and Path(path).is_file() else None

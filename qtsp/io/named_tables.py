@@ -1,0 +1,62 @@
+"""Tables of other things than points, such as tours and references, found by their headings."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+from qtsp.errors import InputError
+from qtsp.io import workbooks
+from qtsp.io.rows import SEPARATORS, Row, declared_separator, split_rows, table_lines
+from qtsp.io.text import decode
+
+HEADER_WITHIN = 30  # lines
+
+
+class NamedTable(NamedTuple):
+    names: list[str]  # in lower case
+    rows: list[tuple[int, dict[str, str]]]
+    separator: str
+
+
+def find_table(
+    data: bytes, is_header: Callable[[list[str]], object], numbers: int
+) -> NamedTable | None:
+    """The rows under the first header that fits. A row holds at least so many `numbers`."""
+    if workbooks.is_workbook(data):
+        found = (
+            _under_header(rows, is_header, ",") for rows in workbooks.read_sheets(data).values()
+        )
+        return next(filter(None, found), None)
+    lines, _ = table_lines(decode(data, None, []))
+    declared = declared_separator(lines)
+    for separator in (declared,) if declared else SEPARATORS:
+        start: list[Row] = []
+        with suppress(InputError):
+            start = split_rows(lines[:HEADER_WITHIN], separator)
+        if any(is_header(_lowered(cells)) for _, cells in start):
+            return _under_header(split_rows(lines, separator, numbers), is_header, separator)
+    return None
+
+
+def _lowered(cells: list[str]) -> list[str]:
+    return [cell.lower().strip("#* ") for cell in cells]
+
+
+def _under_header(
+    rows: list[Row], is_header: Callable[[list[str]], object], separator: str
+) -> NamedTable | None:
+    for place, (_, cells) in enumerate(rows[:HEADER_WITHIN]):
+        if is_header(names := _lowered(cells)):
+            body = [(line, row) for line, row in rows[place + 1 :] if not row[0].startswith("# ")]
+            for line, row in body:
+                if any(row[len(names) :]):
+                    raise InputError(
+                        f"line {line} has {len(row)} values where {len(names)} were expected; "
+                        "quote values that hold the separator"
+                    )
+            return NamedTable(
+                names,
+                [(line, dict(zip(names, row, strict=False))) for line, row in body],
+                separator,
+            )
+    return None

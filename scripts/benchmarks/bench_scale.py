@@ -1,0 +1,189 @@
+"""Many workers, a very large store, and the dashboard's cost."""
+
+import argparse
+import subprocess
+import tempfile
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from measuring import QTSP, figure, in_own_process, run_parts, timed
+
+import storage
+import sweeps
+import tune
+from qtsp.kernels.cores import granted_cpus
+from storage.files.index import indexed
+from storage.files.location import locate
+from storage.files.writer import Writer
+from sweeps.cluster.connection import connect
+
+NAP = """
+import time, qtsp
+@qtsp.construction("nap", random=True, params={{"x": qtsp.Param(0.5, 0, 1, tune=(0, 1))}})
+def nap(context, x):
+    time.sleep({seconds})
+    return context.rng.permutation(context.n)
+"""
+# The share of the workers' time inside runs, between the first and the last tenth of the runs.
+BUSY = """
+WITH own AS (SELECT epoch(created) AS "at", wall_seconds FROM runs WHERE sweep = ?),
+ends AS (SELECT quantile_cont("at", 0.1) AS first, quantile_cont("at", 0.9) AS last FROM own)
+SELECT sum(wall_seconds) / min(last - first), count(*) / min(last - first)
+FROM own, ends WHERE "at" > first AND "at" <= last
+"""
+SMALL = {"pipelines": ["nn", "cif"], "instances": {"generate": {"sizes": [20], "count": 50}}}
+
+
+def workers(options):
+    """Sleeping plug-ins on embedded Ray, once every worker has started"""
+    for count in options.workers:
+        with connect(None, count), tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            points = {"generate": {"sizes": [10], "count": 64}}
+
+            def spec(label, seconds, folder=folder):
+                (plugin := folder / f"{label}.py").write_text(NAP.format(seconds=seconds))
+                return {"name": label, "plugins": str(plugin)}
+
+            def sweep(label, seconds, runs, folder=folder, points=points):
+                first = int(time.time()) * 1000  # new seeds, so that nothing is reused
+                own = {"pipelines": "nap", "seeds": range(first, first + max(1, int(runs) // 64))}
+                sweeps.run(spec(label, seconds) | own | {"instances": points}, folder / "store")
+
+            def report(label, target, folder=folder, count=count):
+                busy, pace = (
+                    storage.open(folder / "store").query(BUSY, [label]).to_pylist()[0].values()
+                )
+                figure(
+                    f"{count} workers, {label}: {pace:.0f} runs a second; busy",
+                    busy / count,
+                    at_least=target,
+                )
+
+            sweep("warm", 1, 2 * count + 64)
+            for seconds, target in ((0.2, 0.9), (0.05, 0.8)):
+                sweep(label := f"sweep at {seconds} s", seconds, 8 * count / seconds)
+                report(label, target)
+            study = {"trials": 4 * count, "train": points, "space": {"construct": "nap"}}
+            tune.run(spec("study at 0.2 s", 0.2) | study, folder / "store")
+            report("study at 0.2 s", 0.8)
+
+
+def large_store(folder: Path, runs: int, mixed: bool) -> None:
+    """A small real sweep, and a made-up one of 1,000 pipelines, in files of 100,000 runs."""
+    sweeps.run(SMALL | {"name": "small"}, folder, inline=True)
+    model = pq.read_table(folder / "runs").take(np.zeros(100_000, int))
+    dice, count = np.random.default_rng(1), runs // 1000 // (1 + mixed)
+
+    def texts(prefix, numbers):
+        digits = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), 20, "0")
+        return pc.binary_join_element_wise(prefix, digits, "")
+
+    with Writer(locate(folder)) as writer:
+        problems = texts("prob", np.arange(count)).to_pylist()
+        call = {"id": "large", "name": "large", "origin": "sweep", "reference_kind": "lp"}
+        writer.add("sweeps", call | {"problems": problems, "reused": 0, "planned": runs})
+        for problem in problems:
+            writer.add(
+                "references", {"id": problem, "problem_id": problem, "kind": "lp", "value": 1.0}
+            )
+    for start in range(0, runs, len(model)):
+        number = np.arange(start, start + len(model))
+        columns = {
+            "id": texts("runs", number),
+            "key": texts("keys", number),
+            "problem_id": texts("prob", number // 1000 % count),
+            "pipeline": texts("cif+", number % 1000),
+            "sweep": pa.repeat("large", len(model)),
+            "time_limit": pa.array(60.0 * (1 + number // 1000 // count)),
+            "cost": pa.array(dice.uniform(1, 2, len(model))),
+            "seconds": pa.array(dice.uniform(1, 2, len(model))),
+        }
+        rows = pa.table({name: columns.get(name, model[name]) for name in model.column_names})
+        pq.write_table(indexed(rows), folder / f"runs/{start}.parquet", compression="zstd")
+
+
+def ten_million(options):
+    """A store of 10,000,000 runs"""
+    for mixed in (False, True):
+        with tempfile.TemporaryDirectory() as name:
+            large_store(folder := Path(name), 10**7, mixed)
+            for command in ("summary", "pareto"):
+                seconds, megabytes, _ = in_own_process(*QTSP, command, "--store", folder)
+                label = command + ", each run under two time limits" * mixed
+                figure(f"{label}: seconds", seconds, at_most=15)
+                figure(f"{label}: MB", megabytes, at_most=2048)
+            resume = timed(lambda: sweeps.run(SMALL, folder))
+            for path in folder.glob("runs/*0000.parquet"):
+                path.unlink()
+            figure("seconds to resume 100 runs in it", resume)
+            figure("… and in a hundredth of it", timed(lambda: sweeps.run(SMALL, folder)))
+
+
+@contextmanager
+def served(store: Path):
+    with subprocess.Popen(
+        [*QTSP, "dashboard", "--store", store, "--port=0"], stdout=subprocess.PIPE, text=True
+    ) as server:
+        try:
+            host = server.stdout.readline().split("/")[2]
+            yield server, lambda path: urllib.request.urlopen(f"http://{host}/ui{path}").read()
+        finally:
+            server.terminate()
+
+
+def dashboard(options):
+    """Pages on a store of 1,000,000 runs, and the server's CPU while a sweep runs"""
+    with tempfile.TemporaryDirectory() as name:
+        large_store(folder := Path(name), 10**6, mixed=False)
+        study = {
+            "name": "study",
+            "trials": 40,
+            "train": SMALL["instances"],
+            "space": {"construct": "chl"},
+        }
+        tune.run(study, folder, inline=True)
+        one, other = (f"cif%2B{number:020}" for number in (1, 2))
+        with served(folder) as (server, get):
+            for path in (
+                *(
+                    "",
+                    "/sweeps/large",
+                    "/studies/study",
+                    f"/runs?pipeline={one}",
+                    f"/runs/keys{7:020}",
+                ),
+                *(f"/compare?a={one}&b={other}", "/sql?q=SELECT+count(*)+FROM+runs"),
+            ):
+                for view, target in (("first", 3), ("later", 0.5)):
+                    figure(f"/ui{path[:30]}, {view} view", timed(lambda: get(path)), at_most=target)  # noqa: B023
+            (spec := folder / "live.toml").write_text(
+                "pipelines = 'anneal(seconds=0.05)'\ninstances.generate = {sizes = 30, count = 900}"
+            )
+            sweep = subprocess.Popen(
+                [*QTSP, "sweep", spec, "--store", folder], stdout=subprocess.DEVNULL
+            )
+            while b"live" not in get(""):
+                time.sleep(2)
+            start, before = time.monotonic(), sum(psutil.Process(server.pid).cpu_times()[:2])
+            while sweep.poll() is None:
+                get("/sweeps/live")
+                time.sleep(2)
+            used = sum(psutil.Process(server.pid).cpu_times()[:2]) - before
+            share = used / (time.monotonic() - start) / granted_cpus()
+            figure(
+                "the server's share of the machine, with the sweep's page open", share, at_most=0.05
+            )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--workers", type=int, nargs="+", default=[8, 32, 64])
+    run_parts(__doc__, [workers, ten_million, dashboard], parser)

@@ -1,0 +1,91 @@
+"""Mutates files of every format, and holds each reader to a result or our own input error."""
+
+import argparse
+import random
+import sys
+import tempfile
+import time
+import warnings
+from contextlib import suppress
+from pathlib import Path
+
+import qtsp
+from qtsp.pipelines.plugins.python import describe
+from sweeps.specs.references import resolve_reference
+
+sys.path.append(str(Path(__file__).parents[2]))
+from tests.qtsp.io.spellings import SPELLINGS
+
+PLACES = [(f"P{k}", 60 + k / 7, -3 - k * k / 11) for k in range(5)]
+OTHERS = (
+    "order,id\n1,P0\n3,P1\n2,P2\n4,P3\n5,P4",
+    "5\n0 3 1 2 4",
+    "TYPE: TOUR\nTOUR_SECTION\n1 2 3 4 5 -1\nEOF",
+    '{"tour": ["P0", "P1", "P2", "P3", "P4"]}',
+    '{"type": "MultiPoint", "coordinates": [[1, 2], [3, 4], [5, 9]]}',
+    "instance;metric;value\nfile;angle;10,5",
+    "3\n1 2 3 1 2 3",
+)
+PIECES = [
+    *"\"'°,;|\t\n -+.NSEW{}[]<>&#0\x00é²٣",
+    "1e999",
+    "nan",
+    "null",
+    "9" * 5000,
+    "POINT(",
+    "sep=",
+    "--",
+]
+SLOW_SECONDS = 5
+
+
+def mutated(data: bytes, seeds: list[bytes], dice: random.Random) -> bytes:
+    for _ in range(dice.choice((1, 1, 2, 5))):
+        start, other = dice.randrange(len(data) + 1), dice.choice(seeds)
+        donor = other[(place := dice.randrange(len(other))) : place + dice.randrange(60)]
+        new = dice.choice((b"", dice.choice(PIECES).encode(), dice.choice(PIECES).encode(), donor))
+        data = data[:start] + new + data[start + dice.choice((0, 1, 3, 20)) :]
+    return data
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seconds", type=float, default=300)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    warnings.simplefilter("error", RuntimeWarning)
+    made = [*(write(PLACES) for write in SPELLINGS.values()), *OTHERS]
+    seeds = [each if isinstance(each, bytes) else each.encode() for each in made]
+    dice, end, count, faults = (
+        random.Random(options.seed),
+        time.monotonic() + options.seconds,
+        0,
+        {},
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "file.csv")).write_bytes(seeds[0])
+        instance = qtsp.read(path)
+        readers = (
+            lambda: qtsp.read(path, coordinates=dice.choice((None, None, "lat,lon", "x,y"))),
+            lambda: qtsp.read_tour(path, instance),
+            lambda: resolve_reference(path.name, path.parent, [instance]),
+        )
+        while (start := time.monotonic()) < end:
+            path.write_bytes(data := mutated(dice.choice(seeds), seeds, dice))
+            for reader in readers:
+                try:
+                    with suppress(qtsp.InputError):
+                        reader()
+                except Exception as error:
+                    faults.setdefault(describe(error)[-90:], data)
+            if time.monotonic() - start > SLOW_SECONDS:
+                faults.setdefault("slow", data)
+            count += 1
+    for fault, data in faults.items():
+        print(f"{fault}\n  {data[:300]!r}")
+    print(f"{count:,} files, {len(faults)} fault(s)")
+    sys.exit(bool(faults))
+
+
+if __name__ == "__main__":
+    main()
