@@ -69,7 +69,7 @@ class Driver:
         shown, note, save_at, publish_at, published_at = None, "", 0.0, 0.0, 0.0
         while True:
             self._session.interrupts.check()
-            runs = search.ask(evaluator.room)
+            runs = search.ask(evaluator.room, evaluator.workers)
             evaluator.request((run.pipeline, self.train[run.instance]) for run in runs)
             if not evaluator.busy:
                 break

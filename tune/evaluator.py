@@ -85,7 +85,11 @@ class Evaluator:
     @property
     def room(self) -> int:
         """How many runs in flight keep every worker busy."""
-        return self._session.executor.capacity if self._prepared else 1
+        return self._session.executor.jobs_wanted if self._prepared else 1
+
+    @property
+    def workers(self) -> int:
+        return max(1, self._session.executor.pool.workers) if self._prepared else 1
 
     def step(self) -> list[Task]:
         """Wait a moment, and return the requested runs that have a measurement now."""

@@ -1,6 +1,7 @@
 """CPU and wall time of a piece of work, without the time that Numba spends compiling."""
 
 import os
+import threading
 import time
 from typing import Any, NamedTuple
 
@@ -18,10 +19,18 @@ class Times(NamedTuple):
         return Times(self.cpu - other.cpu, self.wall - other.wall)
 
 
+_own = threading.local()
+
+
+def count_only_this_thread() -> None:
+    """For a thread that runs methods while the others have work of their own."""
+    _own.cpu_clock = time.thread_time
+
+
 def _clocks() -> Times:
     used = os.times()
     children = used.children_user + used.children_system
-    return Times(time.process_time() + children, time.perf_counter())
+    return Times(getattr(_own, "cpu_clock", time.process_time)() + children, time.perf_counter())
 
 
 class _CompileTime(event.Listener):

@@ -1,6 +1,7 @@
 """Loads a method's kernels before its clock and its deadline start, by rehearsing it."""
 
 import os
+import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, partial
@@ -92,7 +93,8 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     if not method.builtin:
         if isinstance(method.function, PluginFunction):
             method.function.load()
-        Context(_small()).turn(0, 1, 2)
+            if re.search(rb"\bturn\b", method.function.source):  # loading a kernel takes a second
+                Context(_small()).turn(0, 1, 2)
         return
     _ = instance.costs
     if method.uses_angles:

@@ -1,6 +1,7 @@
 """Many workers, a very large store, and the dashboard's cost."""
 
 import argparse
+import re
 import subprocess
 import tempfile
 import time
@@ -30,6 +31,16 @@ import time, qtsp
 def nap(context, x):
     time.sleep({seconds})
     return context.rng.permutation(context.n)
+"""
+# No run ends until every worker has begun one.
+MEET = """
+import os, time, qtsp
+@qtsp.construction("meet", random=True)
+def meet(context):
+    open(f"{folder}/{{os.getpid()}}", "w").close()
+    while len(os.listdir("{folder}")) < {count}:
+        time.sleep(1)
+    return list(range(context.n))
 """
 # The share of the workers' time inside runs, between the first and the last tenth of the runs.
 BUSY = """
@@ -67,11 +78,18 @@ def workers(options):
                     at_least=target,
                 )
 
-            sweep("warm", 1, 2 * count + 64)
-            for seconds, target in ((0.2, 0.9), (0.05, 0.8)):
-                sweep(label := f"sweep at {seconds} s", seconds, 8 * count / seconds)
+            (folder / "met").mkdir()
+            (plugin := folder / "meet.py").write_text(
+                MEET.format(folder=folder / "met", count=count)
+            )
+            sweeps.run(
+                {"plugins": str(plugin), "pipelines": "meet", "instances": points, "seeds": [1, 2]},
+                folder / "store",
+            )
+            for seconds, target in ((0.2, 0.9), (0.05, None)):
+                sweep(label := f"sweep at {seconds} s", seconds, count * 14 / max(seconds, 0.05))
                 report(label, target)
-            study = {"trials": 4 * count, "train": points, "space": {"construct": "nap"}}
+            study = {"trials": 6 * count, "train": points, "space": {"construct": "nap"}}
             tune.run(spec("study at 0.2 s", 0.2) | study, folder / "store")
             report("study at 0.2 s", 0.8)
 
@@ -170,7 +188,7 @@ def dashboard(options):
             sweep = subprocess.Popen(
                 [*QTSP, "sweep", spec, "--store", folder], stdout=subprocess.DEVNULL
             )
-            while b"live" not in get(""):
+            while not re.search(rb"[1-9]\d* of 900", get("")):
                 time.sleep(2)
             start, before = time.monotonic(), sum(psutil.Process(server.pid).cpu_times()[:2])
             while sweep.poll() is None:

@@ -1,10 +1,15 @@
 """The tuner off the table: real studies, their overhead, and the demo. replays.py has the rest."""
 
 import argparse
+import os
+import secrets
+import sys
 import tempfile
 import time
 import tomllib
+from contextlib import ExitStack
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import optuna
@@ -14,41 +19,70 @@ from threadpoolctl import threadpool_limits
 
 import sweeps
 import tune
+from sweeps.cluster import launch
 from sweeps.cluster.connection import connect
+from sweeps.cluster.environment import LOOPBACK, forget_token
+from sweeps.cluster.reaper import reap
 from tune.search.model_search import ModelSearch
 from tune.search.replay import Table, replay
 from tune.search.terms import Terms
 
 EXAMPLES, TABLES = Path(__file__).parents[2] / "examples", Path(__file__).with_name("tables")
+SLOW_CLOCK = "import time; real = time.process_time; time.process_time = lambda: 2 * real()"
 
 
 def spec_of(path: Path) -> dict:
     return tomllib.loads(path.read_text())
 
 
-def real_studies(options):
-    """Studies of 10 CPU seconds on continuous ranges, followed on the table's instances"""
-    space, sweep = (TABLES / f"{options.space}-{kind}.toml" for kind in ("space", "sweep"))
-    table, spec, scores, spent = load_table(options.table, space), spec_of(space), [], []
-    with connect(None, None), tempfile.TemporaryDirectory() as folder:
+def studies(options, address=None) -> list[tune.TuneResult]:
+    spec, results = spec_of(TABLES / f"{options.space}-space.toml"), []
+    with connect(address, None), tempfile.TemporaryDirectory() as folder:
         for seed in range(1, options.seeds + 1):
             spec["train"]["generate"]["seed"] = seed
-            result = tune.run(spec | {"cpu_seconds": 10, "seed": seed}, f"{folder}/{seed}")
-            claims = {row["pipeline"]: row["estimated_ratio"] for row in result.front}
-            followed = {key: value for key, value in spec_of(sweep).items() if key != "grid"}
-            summary = sweeps.run(followed | {"pipelines": list(claims)}, f"{folder}/new").summary
-            columns = [(claims[r["pipeline"]], r["ratio"], r["seconds"]) for r in summary]
-            claimed, true, seconds = np.array(columns).T
-            scores.append(table.score(np.log(claimed), np.log(true), seconds))
-            spent.append(result.cpu_seconds)
-    print(
-        "  loss",
-        with_error([s.loss for s in scores]),
-        "optimism",
-        with_error([s.optimism for s in scores]),
-    )
-    figure("loss, per cent", np.mean([score.loss for score in scores]), at_most=0.55)
-    figure("most CPU seconds spent", max(spent), at_most=11)
+            results.append(tune.run(spec | {"cpu_seconds": 10, "seed": seed}, f"{folder}/{seed}"))
+    return results
+
+
+def follow(options, results: list[tune.TuneResult]) -> None:
+    """Run each front on the table's instances, and score it against the table's own."""
+    table = load_table(options.table, TABLES / f"{options.space}-space.toml")
+    sweep = spec_of(TABLES / f"{options.space}-sweep.toml") | {"grid": []}
+    sweep["pipelines"] = sorted({row["pipeline"] for result in results for row in result.front})
+    with tempfile.TemporaryDirectory() as folder:
+        truth = {row["pipeline"]: row for row in sweeps.run(sweep, folder).summary}
+    scores = []
+    for result in results:
+        true, seconds = (
+            np.array([truth[r["pipeline"]][key] for r in result.front])
+            for key in ("ratio", "seconds")
+        )
+        scores.append(
+            table.score(np.log([r["estimated_ratio"] for r in result.front]), np.log(true), seconds)
+        )
+    losses, optimisms = zip(*scores, strict=True)
+    print(f"  loss {with_error(losses)}, optimism {with_error(optimisms)}")
+    figure("loss, per cent", np.mean(losses), at_most=0.55)
+    figure("most CPU seconds spent", max(result.cpu_seconds for result in results), at_most=11)
+
+
+def real_studies(options):
+    """Studies of 10 CPU seconds on continuous ranges, followed on the table's instances"""
+    follow(options, studies(options))
+
+
+def unequal_nodes(options):
+    """The same on two nodes, on one of which the CPU clock counts double, as at half speed"""
+    with tempfile.TemporaryDirectory() as site, ExitStack() as stack:
+        Path(site, "sitecustomize.py").write_text(SLOW_CLOCK)
+        stack.enter_context(patch.dict(os.environ, LOOPBACK, RAY_AUTH_TOKEN=secrets.token_hex()))
+        stack.callback(forget_token)
+        forget_token()
+        stack.callback(reap, (head := launch.start_head(None, 0, 0, cpus=1)).folder)
+        with patch.dict(os.environ, PYTHONPATH=os.pathsep.join([site, *sys.path])):
+            stack.callback(reap, launch.join(head.address, cpus=1).folder)
+        results = studies(options, head.address)
+    follow(options, results)
 
 
 def own_cpu(options):
@@ -91,4 +125,4 @@ if __name__ == "__main__":
     )
     parser.add_argument("--space", choices=("mixed", "angle"), default="mixed")
     parser.add_argument("--seeds", type=int, default=10)
-    run_parts(__doc__, [real_studies, own_cpu, demo], parser)
+    run_parts(__doc__, [real_studies, unequal_nodes, own_cpu, demo], parser)

@@ -11,6 +11,7 @@ from storage.files.location import Location
 from storage.files.schema import Row
 
 FOLDER = "progress"
+_OVER = ("ended", "stopped", "failed")
 BEAT_SECONDS, SILENT_SECONDS = 2.0, 30.0
 
 
@@ -24,6 +25,9 @@ class Pulse:
         self._beater = threading.Thread(target=self._keep_beating, daemon=True)
 
     def __enter__(self) -> "Pulse":
+        for path, earlier in _all(self._location).items():
+            if earlier["name"] == self.facts["name"] and earlier["state"] in _OVER:
+                self._location.delete(path)
         self.write()
         self._beater.start()
         return self
@@ -62,12 +66,19 @@ class Pulse:
 
 
 def pulses(location: Location) -> dict[str, Row]:
-    """The latest of each name. One that runs but has fallen silent is `lost`."""
-    found = []
+    """The latest of each name, or the one that runs."""
+    found = sorted(_all(location).values(), key=lambda f: (f["state"] == "running", f["started"]))
+    return {facts["name"]: facts for facts in found}
+
+
+def _all(location: Location) -> dict[str, Row]:
+    """By path. One that runs but has fallen silent is `lost`."""
+    found = {}
     for path in location.listing(FOLDER, "json"):
         with suppress(ValueError, TypeError, KeyError):
             facts = json.loads(location.read(path) or b"")
             if facts["state"] == "running" and time.time() - facts["updated"] > SILENT_SECONDS:
                 facts["state"] = "lost"
-            found.append((facts["state"] == "running", facts["started"], facts["name"], facts))
-    return {name: facts for _, _, name, facts in sorted(found, key=lambda entry: entry[:2])}
+            if {"name", "origin", "started"} <= facts.keys():
+                found[path] = facts
+    return found

@@ -16,6 +16,8 @@ from sweeps.cluster import environment, reaper
 from sweeps.cluster.addresses import LOCALHOST, require_listener
 from sweeps.cluster.environment import LOOPBACK, QUIET, TOKEN_CURE
 
+# Nothing reads an embedded Ray's metrics.
+_UNWATCHED = {"enable_metrics_collection": False, "task_events_report_interval_ms": 0}
 _OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
@@ -76,6 +78,7 @@ def _start_embedded(stack: ExitStack, cpus: int) -> None:
             include_dashboard=False,
             object_store_memory=environment.object_store_bytes(),
             _temp_dir=folder,
+            _system_config=_UNWATCHED,
             **_OPTIONS,
         )
 

@@ -11,6 +11,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
+from qtsp.kernels.cache import keep
+from qtsp.kernels.folders import cache_folder
+from qtsp.kernels.locks import claim
 from qtsp.kernels.sources import ROOT, digest
 from qtsp.kernels.speed import core_speed
 from sweeps.cluster import reaper
@@ -38,7 +41,18 @@ def this_worker() -> Worker:
     ray, place = sys.modules.get("ray"), ""
     if ray and ray.is_initialized() and ray.get_runtime_context().worker.mode == ray.WORKER_MODE:
         place = "" if is_embedded_worker() else ray.get_runtime_context().get_node_id()
-    return Worker(digest(machine()["host"], machine()["cpu"], place), core_speed(), machine())
+    node = digest(machine()["host"], machine()["cpu"], place)
+    return Worker(node, _speed_of(node), machine())
+
+
+def _speed_of(node: str) -> float:
+    """One process measures it for all on the node, which would only disturb each other."""
+    path = cache_folder() / f"{node}.speed"
+    with claim(path.with_suffix(".lock")):
+        with suppress(OSError, ValueError):
+            return float(path.read_text())
+        keep(path, repr(speed := core_speed()).encode())
+    return speed
 
 
 def is_embedded_worker() -> bool:

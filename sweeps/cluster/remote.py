@@ -76,4 +76,5 @@ def _task() -> Any:
             return platform.node(), f"no working qtsp ({error})", b""
         return platform.node(), expected, pickle.dumps(function(*arguments))
 
-    return ray.remote(num_cpus=1, max_retries=0)(qtsp_task)
+    options: dict[str, Any] = {"num_cpus": 1, "max_retries": 0, "enable_task_events": False}
+    return ray.remote(**options)(qtsp_task)

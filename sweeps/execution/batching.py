@@ -7,7 +7,13 @@ from sweeps.execution.messages import Batch
 from sweeps.execution.paces import guessed_seconds
 from sweeps.specs.jobs import Job
 
-WORTH_A_TASK = 0.2  # seconds
+WORTH_A_TASK, LONGEST_TASK = 0.2, 2.0  # seconds
+TASKS_PER_SECOND = 32
+
+
+def task_seconds(workers: int) -> float:
+    """A task costs milliseconds, so many workers get longer ones."""
+    return min(max(WORTH_A_TASK, workers / TASKS_PER_SECOND), LONGEST_TASK)
 
 
 def make_batches(instance: Instance, jobs: list[Job]) -> list[tuple[float, Batch]]:

@@ -10,7 +10,7 @@ from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from sweeps.cluster.provenance import Worker
 from sweeps.cluster.remote import Lost
-from sweeps.execution.batching import WORTH_A_TASK
+from sweeps.execution.batching import task_seconds
 from sweeps.execution.messages import Batch, Reply, Result
 from sweeps.execution.paces import Paces
 from sweeps.execution.pools import Finished, Pool, Task
@@ -18,6 +18,7 @@ from sweeps.specs.jobs import Job
 
 MOST_JOBS, MOST_BATCHES = 500, 50  # sent to a worker at once
 MOST_LOSSES = 4
+MANY_WORKERS = 16
 LONG_SECONDS = 2.0  # a job that is longer does not queue on a node, as another may be free sooner
 MOST_WANTED = 10_000  # CPUs
 
@@ -51,6 +52,13 @@ class Executor:
     def capacity(self) -> int:
         """How many tasks keep every worker busy."""
         return max(1, self._tasks + self.pool.room(queued=True))
+
+    @property
+    def jobs_wanted(self) -> int:
+        """How many jobs in flight keep every worker busy. Many workers need several to a task."""
+        workers = self.pool.workers
+        each = min(task_seconds(workers) / self._paces.typical, workers / MANY_WORKERS)
+        return self.capacity * max(1, int(each))
 
     @property
     def busy(self) -> bool:
@@ -91,12 +99,18 @@ class Executor:
     def _next_task(self, room: int) -> Task:
         """Short batches go together, but not so many that another worker would get none."""
         task: Task = []
-        most, seconds, jobs = min(MOST_BATCHES, math.ceil(len(self._queue) / room)), 0.0, 0
+        share = math.ceil((len(self._queue) + len(self._held_back)) / (self._tasks + room))
+        most, worth, seconds, jobs = (
+            min(MOST_BATCHES, share),
+            task_seconds(self.pool.workers),
+            0.0,
+            0,
+        )
         while self._queue and len(task) < most and jobs < MOST_JOBS:
             whole = self._queue[0]
             batch = replace(whole, jobs=whole.jobs[: MOST_JOBS - jobs])
-            seconds += self._seconds_of(batch, enough=WORTH_A_TASK)
-            if task and (seconds > WORTH_A_TASK or batch.losses or task[0].losses):
+            seconds += self._seconds_of(batch, enough=worth)
+            if task and (seconds > worth or batch.losses or task[0].losses):
                 break
             self._held_back[id(batch)] = self._queue.popleft().jobs[len(batch.jobs) :]
             task.append(batch)

@@ -23,12 +23,14 @@ class Paces:
 
     def __init__(self) -> None:
         self._seconds: dict[tuple[object, int], float] = {}
+        self.typical = UNKNOWN_SECONDS  # of the latest jobs
 
     def expected(self, job: Job, n: int) -> float:
         known = (self._seconds[kind] for kind in _kinds(job, n) if kind in self._seconds)
         return next(known, None) or guessed_seconds(job, n)
 
     def learn(self, job: Job, n: int, seconds: float) -> None:
+        self.typical = MEMORY * self.typical + (1 - MEMORY) * max(seconds, 1e-6)
         for kind in _kinds(job, n):
             self._seconds[kind] = MEMORY * self._seconds.get(kind, seconds) + (1 - MEMORY) * seconds
 

@@ -11,9 +11,11 @@ from functools import cache
 from queue import SimpleQueue
 from typing import Any, Protocol
 
+from qtsp.kernels.stopwatch import count_only_this_thread
 from sweeps.cluster.connection import connect, is_embedded
 from sweeps.cluster.nodes import ask_for_cpus, live_nodes
 from sweeps.cluster.remote import Lost, checked_call, outcome_of
+from sweeps.execution.batching import task_seconds
 from sweeps.execution.messages import Batch, Reply
 from sweeps.execution.worker import work
 from sweeps.specs.jobs import Limits
@@ -65,6 +67,7 @@ def _inline_queue() -> "SimpleQueue[tuple[Future[list[Reply]], Task, Limits]]":
     """One thread serves it for good, since the sandbox ends with the thread that started it."""
 
     def serve() -> None:
+        count_only_this_thread()
         while True:
             future, task, limits = queue.get()
             try:
@@ -110,7 +113,8 @@ class RayPool:
 
     def submit(self, task: Task) -> None:
         node = min(self._cpus, key=lambda node: (self._load[node] + 0.5) / self._cpus[node])
-        self._flying[checked_call(node, 1, work, task, self._limits, True)] = task, node
+        arguments = task, self._limits, True, task_seconds(self.workers)
+        self._flying[checked_call(node, 1, work, *arguments)] = task, node
         self._load[node] += 1
 
     def collect(self, backlog: Callable[[], int]) -> Finished:

@@ -19,12 +19,12 @@ _sandbox = Sandbox()
 _recent: dict[str, Instance] = {}
 
 
-def work(batches: list[Batch], limits: Limits, expendable: bool) -> list[Reply]:
-    """Do jobs for about half a second, so that finished work soon reaches the store.
+def work(batches: list[Batch], limits: Limits, expendable: bool, seconds: float = 0) -> list[Reply]:
+    """Do jobs for half a second or the `seconds` given, so that finished work is soon stored.
 
     An `expendable` process may end itself over a built-in method that overruns.
     """
-    replies, worker, end = [], this_worker(), time.monotonic() + SLICE_SECONDS
+    replies, worker, end = [], this_worker(), time.monotonic() + max(SLICE_SECONDS, seconds)
     is_first = True
     for batch in batches:
         memo, results, busy = dict(batch.memo), list[Result](), list[float]()
@@ -33,14 +33,14 @@ def work(batches: list[Batch], limits: Limits, expendable: bool) -> list[Reply]:
                 break
             instance, is_first = _remembered(batch.instance), False
             if batch.losses or limits.memory_limit or _has_plugin(job):
-                result, seconds = _sandbox.attempt(job, instance, memo, limits, silent=expendable)
+                result, spent = _sandbox.attempt(job, instance, memo, limits, silent=expendable)
             else:
                 prepare(job, instance)
                 start = time.monotonic()
                 with backstop(limits.kill_after(job) if expendable else None):
-                    result, seconds = attempt(job, instance, memo, limits), time.monotonic() - start
+                    result, spent = attempt(job, instance, memo, limits), time.monotonic() - start
             results.append(result)
-            busy.append(seconds)
+            busy.append(spent)
         useful = _still_useful(memo, batch.jobs[len(results) :], limits)
         replies.append(Reply(results, useful, worker, busy))
     return replies

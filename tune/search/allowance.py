@@ -25,12 +25,12 @@ class Allowance:
         each = min(count, max(4, min(16, count // 4))) if terms.racing else count
         self._most_runs = terms.trials * each if terms.trials else math.inf
         self.cpu_seconds, self.promised_seconds, self.runs = 0.0, 0.0, 0
-        self.room = 1
+        self.room = self.workers = 1
 
     @property
     def seconds(self) -> float:
-        """The CPU seconds that the whole study can have. Half the room is runs in a queue."""
-        wall = (self._terms.wall_seconds or math.inf) * max(1, self.room // 2)
+        """The CPU seconds that the whole study can have."""
+        wall = (self._terms.wall_seconds or math.inf) * self.workers
         return min(self._terms.cpu_seconds or math.inf, wall)
 
     @property

@@ -67,8 +67,8 @@ class ModelSearch:
         by_time = self._terms.share(0, self._allowance.cpu_seconds)
         return 1.0 if self._has_ended else max(by_time, min(by_trials, self._allowance.run_share))
 
-    def ask(self, room: int) -> list[Run]:
-        self._allowance.room = room
+    def ask(self, room: int, workers: int = 1) -> list[Run]:
+        self._allowance.room, self._allowance.workers = room, workers
         self._runs: list[Run] = []
         if not self._has_begun and not self._has_ended:
             self._has_begun = True

@@ -78,7 +78,7 @@ class Search(Protocol):
     @property
     def share_used(self) -> float: ...
 
-    def ask(self, room: int) -> list[Run]:
+    def ask(self, room: int, workers: int = 1) -> list[Run]:
         """What to run next, where `room` runs in flight would keep all workers busy.
 
         The search has ended when it gives nothing and has been told of all its runs.

@@ -58,7 +58,7 @@ class TrialSearch:
     def share_used(self) -> float:
         return self._terms.share(self._finished, sum(self._charged.values()))
 
-    def ask(self, room: int) -> list[Run]:
+    def ask(self, room: int, workers: int = 1) -> list[Run]:
         runs = self._advance_all()
         # Trials with the same pipeline wait for the same runs, so count the trials too.
         while self._may_start() and max(self._in_flight, len(self._running)) < room:

@@ -34,7 +34,7 @@ def supervise(
 ) -> None:
     """Return once the child has finished its task. Raise if it dies or breaks a limit first."""
     start, baseline = time.monotonic(), _resident_megabytes(child.pid) if megabytes else 0
-    while not finished_within(POLL_SECONDS):
+    while not finished_within(POLL_SECONDS if megabytes else 10 * POLL_SECONDS):
         if child.poll() is not None:
             raise Crash.of_exit(child.returncode)
         if seconds and time.monotonic() - start > seconds:
