@@ -33,7 +33,7 @@ class Lab:
     def follow_the_manual(self, blocks: slice) -> None:
         for name in ("sweep", "tune"):
             shutil.copy(
-                ROOT / f"tests/fixtures/format-1-{name.replace('tune', 'study')}.toml",
+                ROOT / f"tests/fixtures/{name.replace('tune', 'study')}.toml",
                 self.shared / f"{name}.toml",
             )
         page = (ROOT / "docs/clusters.md").read_text()

@@ -124,7 +124,7 @@ def json_keys(folder):
         "pareto": ("pareto", *read),
         "compare": ("compare", "cif", "cif+2opt", *read),
         "status": ("status", *read),
-        "tune": ("tune", FIXTURES / "format-1-study.toml", "--inline", "--json", *read[:2]),
+        "tune": ("tune", FIXTURES / "study.toml", "--inline", "--json", *read[:2]),
     }
     for name, arguments in outputs.items():
         yield from _paths(f"json {name}", json.loads(cli(*arguments).out))

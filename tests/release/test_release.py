@@ -21,12 +21,12 @@ def recorded(name):
 
 
 def spec(name):
-    return tomllib.loads((FIXTURES / f"format-1-{name}.toml").read_text())
+    return tomllib.loads((FIXTURES / f"{name}.toml").read_text())
 
 
-@pytest.fixture
-def old_store(tmp_path):
-    return shutil.copytree(FIXTURES / "store-format-1", tmp_path / "old")
+@pytest.fixture(params=["store-format-1", "store-format-2"])
+def old_store(request, tmp_path):
+    return shutil.copytree(FIXTURES / request.param, tmp_path / request.param)
 
 
 def test_nothing_released_has_gone_or_changed():
@@ -40,24 +40,24 @@ def test_a_method_keeps_its_tours_unless_its_version_is_raised(pipeline, version
     assert versions(pipeline) != version or tours_hash(pipeline) == tours
 
 
-def test_a_store_of_format_1_gives_the_same_answers(old_store):
+def test_a_store_of_each_format_gives_the_same_answers(old_store):
     verified, now = storage.open(old_store).verify(), answers(old_store)
     assert verified.checked > 50 and not verified.problems
-    for question, then in json.loads((FIXTURES / "store-format-1.json").read_text()).items():
+    for question, then in json.loads((FIXTURES / f"{old_store.name}.json").read_text()).items():
         assert len(now[question]) == len(then), question
         for new, old in zip(now[question], then, strict=True):
             same = {k: pytest.approx(v) if isinstance(v, float) else v for k, v in old.items()}
             assert {column: new[column] for column in old} == same, question
 
 
-def test_a_sweep_of_format_1_resumes(old_store):
+def test_a_sweep_of_each_format_resumes(old_store):
     assert sweeps.run(spec("sweep"), old_store, inline=True).ran == 0
     more = sweeps.run(spec("sweep") | {"seeds": [1, 2, 3]}, old_store, inline=True)
     assert (more.reused, more.ran) == (20, 4)
     assert not storage.open(old_store).verify().problems
 
 
-def test_a_study_of_format_1_resumes(old_store):
+def test_a_study_of_each_format_resumes(old_store):
     sql = "SELECT number, pipeline, state, ratio FROM trials WHERE study = 'begun' ORDER BY number"
     before = rows(old_store, sql)
     assert tune.run(spec("study"), old_store, inline=True).trials == len(before) == 10
