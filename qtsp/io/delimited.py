@@ -6,13 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from qtsp.errors import InputError
-from qtsp.io.headings import exact_roles, names_coordinates
+from qtsp.io.headings import axis_in, exact_roles, names_coordinates
 from qtsp.io.numbers import looks_numeric
 from qtsp.io.rows import SEPARATORS, Row, declared_separator, split_rows, table_lines
 
 WKT_POINT = re.compile(
     r"(?:SRID=(\d+);)?POINT ?(?:ZM?|M)? ?\( ?([^\s()]+) ([^\s()]+)[^()]*\)", re.I
 )
+_COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z]+(/0)?!|#+$)")  # but not a spreadsheet's error
 SAMPLE_LINES, SAMPLE_WIDTH = 300, 10_000
 
 
@@ -35,7 +36,9 @@ def split_table(text: str, separator: str | None = None) -> Grid:
             f"the separator must be one character, 'tab' or 'space', not {separator!r}"
         )
     sample = [line[:SAMPLE_WIDTH] for line in lines[:SAMPLE_LINES]]
-    separator = separator or max(SEPARATORS, key=lambda option: _fitness(sample, option))
+    separator = separator or max(
+        SEPARATORS, key=lambda option: (_fitness(sample, option), _finds_headings(sample, option))
+    )
     grid = grid_of(split_rows(lines, separator, numbers=2), separator)
     if promised not in (None, len(grid.rows)):
         raise InputError(f"its footer says {promised} rows, but it holds {len(grid.rows)}")
@@ -49,7 +52,7 @@ def grid_of(rows: list[Row], separator: str = ",") -> Grid:
             (p + 1 for p, (_, c) in enumerate(rows[:20]) if names_coordinates(c)), len(rows)
         )
     start += start == 0 and _has_numbered_header(rows)
-    data = [row for row in rows[start:] if _is_data(row[1]) or not row[1][0].startswith("#")]
+    data = [row for row in rows[start:] if _is_data(row[1]) or not _is_comment(row[1])]
     grid = Grid(None, data, separator)
     if rows and rows[0][1] == ["0", "1"] and start == 0 and separator == ",":
         grid.notices.append("the first line, 0,1, is read as a point; if it is a header, write x,y")
@@ -61,6 +64,10 @@ def grid_of(rows: list[Row], separator: str = ",") -> Grid:
 def _is_data(cells: list[str]) -> bool:
     numbers = sum(looks_numeric(cell) + 2 * is_wkt_point(cell) for cell in cells)
     return numbers >= 2 and cells[0] != "#" and not cells[0].startswith("# ")
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and (len(cells) == 1 or bool(_COMMENT.match(cells[0])))
 
 
 def is_wkt_point(cell: str) -> bool:
@@ -100,10 +107,14 @@ def _fitness(lines: list[str], separator: str) -> int:
     return len(rows) if separator in "\t;|" else max(widths.values(), default=0)
 
 
+def _finds_headings(lines: list[str], separator: str) -> bool:
+    return separator != " " and any(names_coordinates(line.split(separator)) for line in lines[:20])
+
+
 def _take_header(grid: Grid, above: list[Row]) -> None:
     """The last line above the data is the header if it names the columns; the rest is a title."""
     first = grid.rows[0][1]
-    while above and len(above[-1][1]) == len(first) and _is_broken_data(above[-1][1], first):
+    while above and (_is_broken_data(above[-1][1], first) or _has_one_coordinate(above)):
         grid.rows.insert(0, above.pop())  # so that it is reported, and not dropped as a title
     units = _take_units(grid, above)
     grid.header = _headings(above[-1][1], first, grid.separator) if above else None
@@ -155,10 +166,22 @@ def _headings(cells: list[str], first: list[str], separator: str) -> list[str] |
 
 def _is_broken_data(cells: list[str], model: list[str]) -> bool:
     """Whether a line has a number where the data has one, and is no comment or pandas header."""
-    pairs = zip(cells, model, strict=True)
+    pairs = zip(cells, model, strict=False)
     return (
-        not cells[0].startswith("#")
+        len(cells) == len(model)
+        and not _is_comment(cells)
         and cells[0] != ""
         and cells != ["0", "1"]
         and any(looks_numeric(a) and looks_numeric(b) for a, b in pairs)
+    )
+
+
+def _has_one_coordinate(above: list[Row]) -> bool:
+    """Whether the last line has a number under a coordinate's heading, and so is not units."""
+    cells, start = above[-1][1], (row for _, row in above[:-1][:20])
+    header = next(filter(names_coordinates, start), [])
+    roles = exact_roles(header)
+    return not _is_comment(cells) and any(
+        looks_numeric(cell) and (axis_in(name) or place in roles["x"] + roles["y"])
+        for place, (name, cell) in enumerate(zip(header, cells, strict=False))
     )

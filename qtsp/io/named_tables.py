@@ -48,6 +48,8 @@ def _under_header(
     for place, (_, cells) in enumerate(rows[:HEADER_WITHIN]):
         if is_header(names := _lowered(cells)):
             body = [(line, row) for line, row in rows[place + 1 :] if not row[0].startswith("# ")]
+            if body and not "".join(body[0][1]).strip("-–— "):  # dashes in place of units
+                del body[0]
             for line, row in body:
                 if any(row[len(names) :]):
                     raise InputError(

@@ -12,6 +12,7 @@ SEPARATORS = ("\t", ";", "|", ",", " ")
 MAX_ROWS, MAX_CELLS, LONGEST_LINE = 200_000, 5_000_000, 2**20
 Row = tuple[int, list[str]]  # the number of its first line, and its cells
 _RULE = re.compile(r"[-=+|:,;~\s\u2500-\u257f]*")
+_FENCE = re.compile(r"```\w* *")
 _FOOTER = re.compile(
     r"[(\[]?(\d{1,9}) (?:rows?|records?)\b(?: in set| selected| affected| x |\(s\)|[)\]]|$).*", re.I
 )
@@ -32,7 +33,7 @@ def table_lines(text: str) -> tuple[list[str], int | None]:
         if _RULE.fullmatch(lines[p]) and re.search(r"[-=\u2500\u2501\u2550]", lines[p])
     ]
     rules = [p for p in rules if re.search(r"--|==|\||[\u2500-\u257f]", lines[p])]
-    for place in rules:
+    for place in rules + [p for p in filled if _FENCE.fullmatch(lines[p])]:
         lines[place] = ""
     for place in filled if rules else ():
         if (line := lines[place].strip()).startswith("|"):

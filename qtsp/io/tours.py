@@ -66,7 +66,7 @@ def rows_of(instance: Instance, tour: Sequence[Id]) -> Ints:
     by_label |= {str(label): row for row, label in enumerate(instance.ids)}
     rows = []
     for label in map(str, tour):
-        row = by_label.get(label, by_label.get(str(to_int(label))))
+        row = by_label.get(label, by_label.get(str(to_int(label.removesuffix(".0")))))
         if row is None:
             raise InputError(f"the tour names {label!r}, which is not a point of {instance.name}")
         rows.append(row)

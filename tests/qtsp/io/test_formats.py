@@ -198,3 +198,24 @@ def test_dollar_signs_in_a_name_are_not_mathematics(tmp_path):
     path = write(tmp_path / "a$b_^c$.csv", PLANE)
     assert cli("solve", path, "--pipeline", "nn", "--plot", tmp_path / "t.png").code == 0
     assert (tmp_path / "t.png").stat().st_size
+
+
+@pytest.mark.parametrize("header", ["lat,lon", "x,y"])
+@pytest.mark.parametrize("line", [2, 4])
+@pytest.mark.parametrize("row", [",3.5", "#DIV/0!,3.5", "#N/A,3.5", "###,3.5", "60.5,", "60.5"])
+def test_a_point_with_one_coordinate_is_neither_units_nor_a_comment(tmp_path, header, line, row):
+    lines = [header, "60.1,3.2", "60.3,3.1", "60.2,3.4", "60.4,3.3"]
+    lines.insert(line - 1, row)
+    with pytest.raises(qtsp.InputError, match=f"line {line}"):
+        qtsp.read(write(tmp_path / "p.csv", "\n".join(lines)))
+
+
+def test_an_odd_number_under_known_headings_is_named(tmp_path):
+    with pytest.raises(qtsp.InputError, match=r"line 2: '\(3.2\)'"):
+        qtsp.read(write(tmp_path / "p.csv", "x,y\n1,(3.2)\n2,(3.1)\n4,(3.4)"))
+
+
+def test_a_fenced_tour_with_decimal_ids_and_dashes_for_units(tmp_path):
+    instance = qtsp.read(write(tmp_path / "p.csv", "```csv\nx,y\n0,0\n3,1\n2,5\n```\n"))
+    tour = write(tmp_path / "t.csv", "```\norder,id\n-,-\n2.0,1.0\n1.0,3.0\n3.0,2.0\n```")
+    assert qtsp.read_tour(tour, instance) == [3, 1, 2]
