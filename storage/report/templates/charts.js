@@ -62,9 +62,11 @@ function drawChart(plot, chart, height = 450) {
     yaxis: { ...axis(chart.y_title, chart.log_y, along("y")), ...(chart.equal_axes ? { scaleanchor: "x" } : {}) },
     showlegend: chart.series.filter((series) => series.name).length > 1,
     legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", font: { size: 11 } },
-    shapes: chart.marks.map(([x, text]) => ({
+    shapes: chart.marks.map(([x]) => ({
       type: "line", x0: plain(x), x1: plain(x), yref: "paper", y0: 0, y1: 1, line: { width: 1, dash: "dot" },
-      label: { text, textposition: "end", textangle: 0, yanchor: "bottom", font: { size: 11 } },
+    })),
+    annotations: chart.marks.map(([x, text]) => ({
+      text, x: chart.log_x ? Math.log10(x) : plain(x), yref: "paper", y: 1, yanchor: "bottom", showarrow: false, font: { size: 11 },
     })),
     hovermode: "closest",
     uirevision: chart.name,
