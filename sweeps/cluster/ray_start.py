@@ -7,17 +7,24 @@ another home, so that workers and jobs keep the user's.
 import os
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from unittest.mock import patch
 
 
 def main(folder: str, arguments: list[str]) -> None:
-    from ray._private import services
-    from ray.scripts.scripts import start
+    from ray._private import ray_constants, services
+    from ray.scripts import scripts
 
     Path(folder, "ray_bootstrap_config.yaml").write_text("{}")
+    is_head = "--head" in arguments
     quiet_server = patch.dict(os.environ, HOME=folder)(services.start_api_server)
-    with patch.object(services, "start_api_server", quiet_server):
-        start(arguments)
+    # The switch that keeps Ray on loopback also makes its command refuse to join.
+    joining = SimpleNamespace(**vars(ray_constants) | {"ENABLE_RAY_CLUSTER": True})
+    with (
+        patch.object(services, "start_api_server", quiet_server),
+        patch.object(scripts, "ray_constants", ray_constants if is_head else joining),
+    ):
+        scripts.start(arguments)
 
 
 if __name__ == "__main__":

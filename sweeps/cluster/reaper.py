@@ -34,6 +34,7 @@ def watching(folder: str) -> Iterator[None]:
         start_new_session=True,
     )
     try:
+        watcher.wait()  # it goes on in a fork
         yield
     finally:
         watcher.communicate()

@@ -17,10 +17,15 @@ from sweeps.cluster.provenance import code_version
 
 CALL_FILE = "call.pickle"
 JOB = "QTSP_JOB"  # the variable that tells a driver which job it is
-# The first `python` on the head's path may be any. The one that runs Ray's workers has qtsp.
+# The first `python` on the head's path may be any. The one that runs Ray's workers has qtsp,
+# and the command line of the raylet, an ancestor of the job, names it.
 _SCRIPT = r"""
-python=$(tr '\0' '\n' 2>/dev/null <"/proc/$RAY_RAYLET_PID/cmdline" |
-  sed -n 's/^--python_worker_command=//p' | sed 's/^"\([^"]*\)".*/\1/; t; s/ .*//')
+pid=$$ python=
+while [ -z "$python" ] && [ "${pid:-0}" -gt 1 ]; do
+  python=$(tr '\0' '\n' 2>/dev/null <"/proc/$pid/cmdline" |
+    sed -n 's/^--python_worker_command=//p' | sed 's/^"\([^"]*\)".*/\1/; t; s/ .*//')
+  pid=$(sed -n 's/^PPid:[[:space:]]*//p' "/proc/$pid/status" 2>/dev/null)
+done
 exec "${python:-python3}" -m qtsp run-submitted
 """
 

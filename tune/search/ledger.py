@@ -84,8 +84,11 @@ class Ledger:
                 if arm.failure and retry_failed:
                     arm.failure, arm.number, self.trials = None, None, self.trials - 1
                     again.append(arm)
-        cut_short = (self._arm_of(trial, parse) for trial in trials.unfinished(self._study))
-        return again + [arm for arm in cut_short if arm]
+        for trial in trials.unfinished(self._study):
+            if arm := self._arm_of(trial, parse):
+                arm.first_number = trials.first_number(trial)  # the store may have a row of it
+                again.append(arm)
+        return again
 
     def open(self, arm: Arm) -> None:
         self._sampler.choice = params = arm.configuration.params

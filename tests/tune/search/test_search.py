@@ -152,3 +152,15 @@ def test_loss_is_what_following_the_claims_gives_up():
     )
     assert table.score_rows(np.array([0.3, 0.2]), [0, 1]) == (0, 0)
     assert table.score_rows(np.array([0.1, 0.2]), [0, 1]) == pytest.approx((5, 20))
+
+
+def test_a_trial_that_a_kill_cut_short_keeps_its_place_in_the_store():
+    study, terms = optuna.create_study(directions=["minimize"] * 2), Terms(SIZES, trials=8)
+    places = []
+    for _ in range(3):
+        search = ModelSearch(study, SPACE, terms)
+        search.resume([], parse, {}, retry_failed=False)
+        for run in search.ask(4):
+            search.tell(run, Measurement("ok", *truth(run.pipeline)))
+        places.append({each.pipeline: each.first_number for each in search.standings()})
+    assert places[0] and places[0] == places[1] == places[2]
