@@ -16,6 +16,7 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.compiling import Compilation
 from qtsp.pipelines.runner import checked_tour
 from qtsp.pipelines.warmup import SPEED
+from qtsp.systems import is_windows, refuse_on_windows
 from storage.analysis.status import cut_off_meaning
 from storage.files.instances import instance_row, problem_columns
 from storage.files.pulse import Pulse
@@ -29,6 +30,7 @@ from sweeps.execution.interrupts import Interrupts
 from sweeps.execution.messages import Result
 from sweeps.execution.pools import InlinePool, Pool, RayPool
 from sweeps.execution.time_scales import TimeScales
+from sweeps.execution.worker import needs_sandbox
 from sweeps.observer import Observer
 from sweeps.pace import Pace
 from sweeps.setting import Setting
@@ -106,6 +108,9 @@ class Session(ExitStack):
 
     def prepare(self, jobs: Iterable[Job]) -> None:
         """Start the workers, and compile what these jobs need as a phase of its own."""
+        jobs = list(jobs) if is_windows() else jobs
+        if is_windows() and any(needs_sandbox(job, self.limits) for job in jobs):
+            refuse_on_windows("a sweep or study with plug-ins or memory_limit", "use --submit")
         needed = [*{each.name: each for job in jobs for each in job.rehearsals}.values(), SPEED]
         if self._setting.inline or is_embedded(self._setting.address):
             with Compilation(needed, self._setting.workers) as compilation:

@@ -6,7 +6,6 @@ gigabytes, and abort.
 
 import io
 import json
-import resource
 import sys
 from contextlib import suppress
 
@@ -18,12 +17,19 @@ def _text(cell: object) -> str:
     return str(cell).removesuffix(".0") if is_whole else str(cell).strip()
 
 
-def main() -> None:
-    from python_calamine import CalamineWorkbook
+def _limit_myself() -> None:
+    import resource
 
     for kind, limit in ((resource.RLIMIT_AS, MOST_BYTES), (resource.RLIMIT_CPU, MOST_SECONDS)):
         with suppress(ValueError, OSError):  # a lower one is set already
             resource.setrlimit(kind, (limit, limit))
+
+
+def main() -> None:
+    from python_calamine import CalamineWorkbook
+
+    with suppress(ImportError):  # Windows has no such limits
+        _limit_myself()
     workbook, sheets = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read())), {}
     for name in workbook.sheet_names:
         sheet = workbook.get_sheet_by_name(name)

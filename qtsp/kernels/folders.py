@@ -9,6 +9,7 @@ from pathlib import Path
 from platformdirs import user_cache_dir
 
 from qtsp.errors import QtspError
+from qtsp.systems import is_windows
 
 
 @cache
@@ -30,6 +31,8 @@ def _private_folder() -> Path:
     """It has a fixed name, so that workers and later runs share it. Kernels are code: only we
     may have written them.
     """
+    if is_windows():
+        raise OSError("the user's cache folder is not writable")
     folder = Path(tempfile.gettempdir(), f"qtsp-cache-{os.getuid()}")
     folder.mkdir(mode=0o700, exist_ok=True)
     facts = folder.lstat()

@@ -12,6 +12,7 @@ from unittest.mock import patch
 from qtsp.errors import InputError
 from qtsp.kernels.cores import granted_cpus
 from qtsp.kernels.folders import cache_folder
+from qtsp.systems import refuse_on_windows
 from sweeps.cluster import environment, reaper
 from sweeps.cluster.addresses import LOCALHOST, require_listener
 from sweeps.cluster.environment import LOOPBACK, QUIET, TOKEN_CURE
@@ -44,6 +45,7 @@ def connect(address: str | None, workers: int | None) -> Iterator[None]:
     with ExitStack() as stack:
         stack.enter_context(patch.dict(os.environ, QUIET))
         if address == "local":
+            refuse_on_windows("the embedded Ray", "add --inline")
             try:
                 _start_embedded(stack, workers or granted_cpus())
             except Exception as error:

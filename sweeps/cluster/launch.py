@@ -12,6 +12,7 @@ from unittest.mock import patch
 from qtsp.errors import InputError, QtspError
 from qtsp.kernels.cores import granted_cpus
 from qtsp.kernels.folders import cache_folder
+from qtsp.systems import require_linux
 from sweeps.cluster import environment, reaper
 from sweeps.cluster.addresses import LOCALHOST, free_port, own_address, require_listener
 from sweeps.cluster.connection import require_token
@@ -32,6 +33,7 @@ class Launched(NamedTuple):
 
 
 def start_head(host: str | None, port: int, dashboard_port: int, cpus: int | None) -> Launched:
+    require_linux("a cluster's head")
     try:
         host = socket.gethostbyname(host) if host else own_address()
     except OSError as error:
@@ -54,6 +56,7 @@ def start_head(host: str | None, port: int, dashboard_port: int, cpus: int | Non
 
 
 def join(address: str, cpus: int | None) -> Launched:
+    require_linux("a cluster's node")
     here = require_listener(address)
     with patch.dict(os.environ, QUIET):
         require_token(address)

@@ -32,7 +32,7 @@ def work(batches: list[Batch], limits: Limits, expendable: bool, seconds: float 
             if not is_first and time.monotonic() > end:
                 break
             instance, is_first = _remembered(batch.instance), False
-            if batch.losses or limits.memory_limit or _has_plugin(job):
+            if batch.losses or needs_sandbox(job, limits):
                 result, spent = _sandbox.attempt(job, instance, memo, limits, silent=expendable)
             else:
                 prepare(job, instance)
@@ -46,8 +46,9 @@ def work(batches: list[Batch], limits: Limits, expendable: bool, seconds: float 
     return replies
 
 
-def _has_plugin(job: Job) -> bool:
-    return job.pipeline is not None and not all(s.method.builtin for s in job.pipeline.stages)
+def needs_sandbox(job: Job, limits: Limits) -> bool:
+    stages = job.pipeline.stages if job.pipeline else ()
+    return bool(limits.memory_limit) or not all(stage.method.builtin for stage in stages)
 
 
 def _remembered(instance: Instance) -> Instance:

@@ -2,7 +2,6 @@
 
 import glob
 import math
-import resource
 from collections import Counter
 from collections.abc import Callable, Container
 from pathlib import Path
@@ -99,7 +98,7 @@ class InstanceSet(Section):
 
 
 def _check_memory(points: int) -> None:
-    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0] if psutil.LINUX else 0
     memory = min(psutil.virtual_memory().total, limit if limit > 0 else math.inf)
     if points * BYTES_PER_POINT > memory:
         raise InputError(

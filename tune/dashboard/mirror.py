@@ -11,7 +11,7 @@ from optuna.trial import FrozenTrial, TrialState, create_trial
 from storage.analysis.studies import importances, trials_by_study
 from storage.files.schema import Row
 from storage.files.sql import Database
-from tune.holding import OBJECTIVES
+from tune.holding import OBJECTIVES, quiet_optuna
 from tune.journal import Journal, journal_name
 from tune.search.axes import Axis
 
@@ -77,7 +77,8 @@ class Mirror:
                 storage=storage, study_name=name, directions=["minimize"] * 2
             )
             if rows := self._trials.get(name):
-                study.set_metric_names(OBJECTIVES)
+                with quiet_optuna():
+                    study.set_metric_names(OBJECTIVES)
                 ranges = self._ranges_of(rows)
                 study.add_trials(_as_trial(row, ranges) for row in rows)
             else:

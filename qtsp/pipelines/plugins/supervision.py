@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import psutil
@@ -20,10 +21,8 @@ _PR_SET_PDEATHSIG = 1
 _libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
 
-def die_with_parent() -> None:
-    """For `preexec_fn`. On Linux, the child is killed when its parent is, even by SIGKILL."""
-    if _libc:
-        _libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+# For `preexec_fn`. On Linux, the child is killed when its parent is, even by SIGKILL.
+die_with_parent = partial(_libc.prctl, _PR_SET_PDEATHSIG, signal.SIGKILL) if _libc else None
 
 
 def supervise(
@@ -48,7 +47,7 @@ def kill_tree(child: "subprocess.Popen[Any]") -> None:
     for process in _tree(child.pid) if child.poll() is None else ():
         with suppress(psutil.Error):
             process.kill()
-    with suppress(OSError):
+    with suppress(OSError, AttributeError):  # Windows has no process groups
         os.killpg(child.pid, signal.SIGKILL)
     child.wait()
 

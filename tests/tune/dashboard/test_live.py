@@ -128,6 +128,7 @@ def test_from_running_work_down_to_a_tour_a_comparison_and_a_download(
             "SELECT n, count(*) AS runs FROM runs WHERE sweep = 'sweep' GROUP BY n ORDER BY n"
         )
         page.get_by_role("button", name="Run", exact=True).click()
+        page.wait_for_url("**/sql?q=*")  # and for its scripts
         page.get_by_role("button", name="n", exact=True).dblclick()
         expect(page.locator("#answer td").first).to_have_text("30")
         with page.expect_download() as download:
