@@ -8,6 +8,7 @@ import tempfile
 import time
 import tomllib
 from contextlib import ExitStack
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -19,15 +20,19 @@ from threadpoolctl import threadpool_limits
 
 import sweeps
 import tune
+from qtsp.pipelines.pipeline import parse
 from sweeps.cluster import launch
 from sweeps.cluster.connection import connect
 from sweeps.cluster.environment import LOOPBACK, forget_token
 from sweeps.cluster.reaper import reap
+from tune.search.doubts import staircase
 from tune.search.model_search import ModelSearch
 from tune.search.replay import Table, replay
 from tune.search.terms import Terms
 
 EXAMPLES, TABLES = Path(__file__).parents[2] / "examples", Path(__file__).with_name("tables")
+AXES = ("ratio", "seconds")
+QUICK = 0.005  # seconds
 SLOW_CLOCK = "import time; real = time.process_time; time.process_time = lambda: 2 * real()"
 
 
@@ -44,35 +49,8 @@ def studies(options, address=None) -> list[tune.TuneResult]:
     return results
 
 
-def follow(options, results: list[tune.TuneResult]) -> None:
-    """Run each front on the table's instances, and score it against the table's own."""
-    table = load_table(options.table, TABLES / f"{options.space}-space.toml")
-    sweep = spec_of(TABLES / f"{options.space}-sweep.toml") | {"grid": []}
-    sweep["pipelines"] = sorted({row["pipeline"] for result in results for row in result.front})
-    with tempfile.TemporaryDirectory() as folder:
-        truth = {row["pipeline"]: row for row in sweeps.run(sweep, folder).summary}
-    scores = []
-    for result in results:
-        true, seconds = (
-            np.array([truth[r["pipeline"]][key] for r in result.front])
-            for key in ("ratio", "seconds")
-        )
-        scores.append(
-            table.score(np.log([r["estimated_ratio"] for r in result.front]), np.log(true), seconds)
-        )
-    losses, optimisms = zip(*scores, strict=True)
-    print(f"  loss {with_error(losses)}, optimism {with_error(optimisms)}")
-    figure("loss, per cent", np.mean(losses), at_most=0.55)
-    figure("most CPU seconds spent", max(result.cpu_seconds for result in results), at_most=11)
-
-
-def real_studies(options):
-    """Studies of 10 CPU seconds on continuous ranges, followed on the table's instances"""
-    follow(options, studies(options))
-
-
-def unequal_nodes(options):
-    """The same on two nodes, on one of which the CPU clock counts double, as at half speed"""
+def studies_on_unequal_nodes(options) -> list[tune.TuneResult]:
+    """Two nodes, on one of which the CPU clock counts double, as at half speed."""
     with tempfile.TemporaryDirectory() as site, ExitStack() as stack:
         Path(site, "sitecustomize.py").write_text(SLOW_CLOCK)
         stack.enter_context(patch.dict(os.environ, LOOPBACK, RAY_AUTH_TOKEN=secrets.token_hex()))
@@ -81,8 +59,45 @@ def unequal_nodes(options):
         stack.callback(reap, (head := launch.start_head(None, 0, 0, cpus=1)).folder)
         with patch.dict(os.environ, PYTHONPATH=os.pathsep.join([site, *sys.path])):
             stack.callback(reap, launch.join(head.address, cpus=1).folder)
-        results = studies(options, head.address)
-    follow(options, results)
+        return studies(options, head.address)
+
+
+def follow(options, pipelines: set[str]) -> tuple[dict[str, Table], dict[str, dict]]:
+    """Two yardsticks, and the truth. The table's front runs again beside these pipelines, so
+    that all are timed alike. So do its quick pipelines, whose order in time is the least sure.
+    """
+    table = load_table(options.table, TABLES / f"{options.space}-space.toml")
+    times = table.seconds.mean(axis=1)
+    rows = {*staircase(table.log_ratios.mean(axis=1), times), *np.flatnonzero(times < QUICK)}
+    swept = {table.pipelines[row].text for row in rows}
+    sweep = spec_of(TABLES / f"{options.space}-sweep.toml") | {"grid": []}
+    with tempfile.TemporaryDirectory() as folder:
+        summary = sweeps.run(sweep | {"pipelines": sorted(pipelines | swept)}, folder).summary
+    truth = {row["pipeline"]: row for row in summary}
+
+    def table_of(texts: list[str]) -> Table:
+        ratios, seconds = (np.array([[truth[text][key]] for text in texts]) for key in AXES)
+        return Table(table.space, [*map(parse, texts)], table.sizes[:1], np.log(ratios), seconds)
+
+    return {"the table": table_of(list(swept)), "all pipelines seen": table_of(list(truth))}, truth
+
+
+def real_studies(options):
+    """Studies of 10 CPU seconds on continuous ranges, followed on the table's instances"""
+    groups = {"equal nodes": studies(options), "unequal nodes": studies_on_unequal_nodes(options)}
+    fronts = [result.front for results in groups.values() for result in results]
+    tables, truth = follow(options, {row["pipeline"] for front in fronts for row in front})
+    for (label, results), (yardstick, table) in product(groups.items(), tables.items()):
+        scores = []
+        for result in results:
+            true, seconds = ([truth[r["pipeline"]][key] for r in result.front] for key in AXES)
+            claimed = np.log([row["estimated_ratio"] for row in result.front])
+            scores.append(table.score(claimed, np.log(true), np.array(seconds)))
+        losses, optimisms = zip(*scores, strict=True)
+        print(f"  {label}: loss {with_error(losses)}, optimism {with_error(optimisms)}")
+        figure(f"loss to {yardstick}, per cent", np.mean(losses), at_most=0.55)
+    spent = max(result.cpu_seconds for results in groups.values() for result in results)
+    figure("most CPU seconds spent", spent, at_most=11)
 
 
 def own_cpu(options):
@@ -120,9 +135,7 @@ def demo(options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument(
-        "table", type=Path, help="the store of tables/SPACE-sweep.toml, made on this machine"
-    )
+    parser.add_argument("table", type=Path, help="the store of tables/SPACE-sweep.toml")
     parser.add_argument("--space", choices=("mixed", "angle"), default="mixed")
     parser.add_argument("--seeds", type=int, default=10)
-    run_parts(__doc__, [real_studies, unequal_nodes, own_cpu, demo], parser)
+    run_parts(__doc__, [real_studies, own_cpu, demo], parser)
