@@ -13,7 +13,7 @@ from storage.files.sql import Database
 
 Result = TypeVar("Result")
 MOST_KEPT = 48
-REST = 12  # while work runs, a result is kept for so many times what it cost
+REST = 12  # while work runs, a result is kept for so many times its cost; if dear, for longer
 
 
 class _Kept(NamedTuple):
@@ -52,7 +52,8 @@ class Source:
                 start = time.process_time()
                 with self._database.pinned():
                     result = work(self._database, *arguments)
-                kept = _Kept(version, now + REST * (time.process_time() - start), result)
+                cost = time.process_time() - start
+                kept = _Kept(version, now + REST * cost * max(1, cost), result)
             self._kept[key] = kept
             self._kept.move_to_end(key)
             if len(self._kept) > MOST_KEPT:
