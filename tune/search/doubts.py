@@ -61,6 +61,7 @@ class Doubts:
         regret = np.bincount(which, regret)
         one, other = np.divmod(pairs, len(rows))
         apart = between[0][one, one] + between[0][other, other] - 2 * between[0][one, other]
+        apart = np.maximum(apart, 1e-18)  # rounding can make a variance negative
         of_time = np.maximum(0, 2 * ndtr((ratio[other] - ratio[one]) / np.sqrt(apart)) - 1)
         top = np.argsort(-regret * (1 - of_time))[:MOST_DOUBTS]
         contrasts = between[0][one[top]] - between[0][other[top]]
