@@ -85,6 +85,7 @@ class Driver:
                 save_at = now + FLUSH_SECONDS
             if now > publish_at or (shown > published_at + PUBLISH_STEP):
                 published_at = shown
+                self._save()  # or, after a kill, a row could outlive its trial and its number
                 publish(standings := search.standings())
                 note = _note(standings)
                 publish_at = now + max(PUBLISH_SECONDS, (time.monotonic() - now) / PUBLISH_SHARE)

@@ -10,8 +10,10 @@ import tune
 from storage.files.location import locate
 from tests.helpers import ROOT, cli, rows, write
 from tune.holding import hold_study
+from tune.journal import Journal, journal_name
 from tune.search.racing import Record, beaten
 from tune.spec import make_plan
+from tune.trial_rows import TrialRows
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")
 SPACE = {"construct": ["chl", "nn"], "improve": ["none", "lens"], "params": {"lens.iterations": 50}}
@@ -202,3 +204,18 @@ def test_a_new_study_under_an_old_name_is_not_mixed_with_it(store):
     next(store.glob("studies/*.log")).unlink()
     tune.run(study(trials=3, space={"construct": ["nnl"]}), store)
     assert [row["pipeline"][:3] for row in trials(store)] == ["nnl"] * 3
+
+
+@pytest.mark.parametrize("sampler", ["model", "tpe"])
+def test_a_trial_is_in_the_stored_journal_before_it_gets_a_row(store, monkeypatch, sampler):
+    publish, unrecorded = TrialRows.publish, []
+
+    def checked(table, standings, *tested):
+        journal = Journal(locate(store), journal_name("s")).storage
+        recorded = {trial.number for trial in journal.get_all_trials(0)}
+        unrecorded.append({standing.number for standing in standings} - recorded)
+        return publish(table, standings, *tested)
+
+    monkeypatch.setattr(TrialRows, "publish", checked)
+    tune.run(study(sampler=sampler), store)
+    assert len(unrecorded) > 3 and not any(unrecorded)
