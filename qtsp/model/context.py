@@ -31,6 +31,8 @@ class Context:
     solver: str = DEFAULT_SOLVER
     memo: Memo = field(default_factory=dict)
     on_progress: Callable[[float], None] = lambda cost: None
+    on_bound: Callable[[float], None] = lambda bound: None
+    threads: int = 1
     bound: float | None = None  # a lower bound, if the method proved one
     reused: Times = field(default_factory=Times)
     kept: list[Tour] = field(default_factory=list)  # to fall back on, if the method is left behind

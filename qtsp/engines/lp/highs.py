@@ -1,5 +1,7 @@
 """Linear programs handed straight to HiGHS, where a PuLP model would cost more than the solve."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 
@@ -27,6 +29,12 @@ class LinearProgram:
         lower, upper = np.zeros(count), np.full(count, highspy.kHighsInf)
         flat = rows.ravel().astype(np.int32), np.broadcast_to(entries, rows.shape).ravel()
         self._highs.addCols(count, costs, lower, upper, rows.size, starts, *flat)
+
+    def add_sparse_columns(self, costs: Floats, matrix: Any) -> None:
+        """Add the columns of one of SciPy's compressed column matrices."""
+        lower, upper = np.zeros(len(costs)), np.full(len(costs), highspy.kHighsInf)
+        places = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        self._highs.addCols(len(costs), costs, lower, upper, matrix.nnz, *places, matrix.data)
 
     def require_at_least(self, least: float, plus: Ints, minus: Ints | None = None) -> None:
         """Add a row: the `plus` columns, less the `minus` columns, add up to at least `least`."""
