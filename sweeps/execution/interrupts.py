@@ -43,6 +43,9 @@ class Interrupts:
         try:
             self.check()
             yield
+        except BaseException:
+            self.check()  # Ray turns the handler's error into one of its own, without the signal
+            raise
         finally:
             self._allowed = False
 
