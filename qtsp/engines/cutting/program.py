@@ -9,7 +9,7 @@ from qtsp.engines.cutting.cuts import Cuts, chosen, joined
 from qtsp.engines.cutting.parity import parity_cuts
 from qtsp.engines.cutting.pricing import Columns, Duals, Prices
 from qtsp.engines.cutting.simplex import solve_core
-from qtsp.engines.cutting.smoothing import NEARLY_TIGHT, Ascent, ascend
+from qtsp.engines.cutting.smoothing import Ascent, ascend
 from qtsp.engines.cutting.subtours import subtour_cuts
 from qtsp.engines.cutting.support import support_of
 from qtsp.kernels.arrays import Ints
@@ -18,7 +18,7 @@ from qtsp.kernels.deadline import Deadline
 WIDTH = 16.0  # triples whose reduced cost is more temperatures than this are left out of the core
 REACH = 4.0  # temperatures that a dual may move before the core is chosen again
 MOST_SUBTOUR_TRIES = 16
-FAR_FROM_HOLDING = -0.6  # a cut's slack
+IDLE, FAR_FROM_HOLDING = 0.02, -0.6  # slacks of a cut
 
 
 class Program(NamedTuple):
@@ -64,7 +64,7 @@ def exact_step(program: Program, prices: Prices, box: float, deadline: Deadline)
 def recut(step: Step, patches: int, stream: Ints) -> Program:
     """Drop the idle cuts, and add those that the step's solution violates."""
     columns, cuts, duals = step.program
-    keep = (duals.cuts > 0) | (step.ascent.slacks < NEARLY_TIGHT)
+    keep = (duals.cuts > 0) | (step.ascent.slacks < IDLE)
     support = support_of(step.core, step.ascent.shares)
     cuts = joined(chosen(cuts, keep), parity_cuts(support, patches, stream))
     if subtours := subtour_cuts(support, min(MOST_SUBTOUR_TRIES, 1 + patches // 5), stream):

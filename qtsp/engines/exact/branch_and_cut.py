@@ -26,7 +26,7 @@ from qtsp.model.costs import tour_cost
 HOT, COOLING = 0.18, 0.7  # the first temperature at a node, in scales
 LEAST_ROUNDS, MOST_ROUNDS, SWEEPS = 6, 20, 30
 PATCHES = 0.4  # per vertex, in every other round
-HOPE = 2.0  # go on while the LP's value is within so many times what smoothing loses of the goal
+HOPE = 3.0  # go on while the LP's value is within so many times what smoothing loses of the goal
 FIRST_IMPROVEMENT = 100  # nodes; then whenever their number has trebled
 
 

@@ -15,7 +15,7 @@ from qtsp.engines.cutting.program import WIDTH, Step
 from qtsp.engines.cutting.smoothing import ascend
 from qtsp.kernels.arrays import Costs, Flags, Floats, Ints
 
-TRIES, SWEEPS, REACH = 8, 15, 8.0
+TRIES, SWEEPS, REACH = 12, 15, 8.0
 BARRED = 25.0  # temperatures
 FRACTIONAL = 0.05
 FIRST_PROMISE, MEMORY = 25.0, 0.7  # high, so that each vertex is tried
