@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qtsp.engines.integer.ilp import check_solver
-from qtsp.engines.lp.relaxation import MAX_N, relax
+from qtsp.engines.lp.relaxation import MAX_N
 from qtsp.errors import InputError
 from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
@@ -14,11 +14,19 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import now
 from qtsp.model.context import DEFAULT_SOLVER, Context
 from qtsp.model.instance import Id, Instance
+from qtsp.pipelines.bounds import BOUNDS
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.registry import Plugin, methods
 from qtsp.pipelines.runner import Outcome, run_pipeline
-from qtsp.pipelines.warmup import BOUND, rehearsals_of, warm_up_bound
+from qtsp.pipelines.warmup import rehearsals_of
+
+MOST_THREADS = 1024
+Report = Callable[[float], None]
+
+
+def _ignore(value: float) -> None:
+    pass
 
 
 @dataclass(frozen=True)
@@ -37,7 +45,7 @@ class Solution:
 class Bound:
     bound: float
     seconds: float
-    proved: bool  # if not, `bound` is valid but may lie below the LP's value
+    proved: bool  # if not, `bound` is valid but a time limit cut its search short
 
 
 def solve(
@@ -50,14 +58,15 @@ def solve(
     time_limit: float | None = None,
     solver: str = DEFAULT_SOLVER,
     plugins: Iterable[Plugin] = (),
+    threads: int = 1,
 ) -> Solution:
     """Run a pipeline on an instance, or on anything that `read` takes.
 
     `time_limit` means the best that can be had in so many seconds: it becomes the budget of an
-    `anneal` stage that has none, and it caps the others.
+    `anneal` stage that has none, and it caps the others. Only `anneal` uses `threads`.
     """
     instance, parsed = read(instance, metric, angle_weight), parse(pipeline, methods(plugins))
-    return Solving(instance, parsed, seed, time_limit, solver).run()
+    return Solving(instance, parsed, seed, time_limit, solver, threads).run()
 
 
 class Solving:
@@ -70,14 +79,21 @@ class Solving:
         seed: int,
         time_limit: float | None,
         solver: str,
+        threads: int = 1,
     ) -> None:
+        if not isinstance(threads, int) or not 1 <= threads <= MOST_THREADS:
+            raise InputError(
+                f"threads must be a whole number from 1 to {MOST_THREADS}, not {threads!r}"
+            )
         pipeline.check_fits(instance)
         self.deadline = deadline_after(time_limit)
         self._pipeline = pipeline if time_limit is None else _with_budget(pipeline, time_limit)
-        self._context = Context(instance, self.deadline, seed, check_solver(solver))
+        self._context = Context(
+            instance, self.deadline, seed, check_solver(solver), threads=threads
+        )
 
-    def run(self, on_progress: Callable[[float], None] = lambda cost: None) -> Solution:
-        self._context.on_progress = on_progress
+    def run(self, on_cost: Report = _ignore, on_bound: Report = _ignore) -> Solution:
+        self._context.on_progress, self._context.on_bound = on_cost, on_bound
         compile_ahead(rehearsals_of(self._pipeline.stages))
         self._start = now()
         return self._solution(run_pipeline(self._pipeline, self._context))
@@ -114,25 +130,34 @@ def bound(
     metric: str | None = None,
     angle_weight: float | None = None,
     time_limit: float | None = None,
+    tight: bool = False,
 ) -> Bound:
-    """The paper's LP bound. At a time limit, the best valid bound so far."""
-    return bound_within(read(instance, metric, angle_weight), deadline_after(time_limit))
+    """The paper's LP bound, or a `tight` one with cuts. At a time limit, the best so far."""
+    return bound_within(read(instance, metric, angle_weight), deadline_after(time_limit), tight)
 
 
-def bound_within(instance: Instance, deadline: Deadline) -> Bound:
+def bound_within(
+    instance: Instance,
+    deadline: Deadline,
+    tight: bool,
+    best_cost: float = math.inf,
+    on_bound: Report = _ignore,
+) -> Bound:
+    """A tight bound stops once it proves that a tour of `best_cost` is optimal."""
     if instance.stops > MAX_N and not deadline.limited:
         raise InputError(
             f"the LP is solved for at most {MAX_N} points, and {instance.name} has "
             f"{instance.stops}; give --time-limit for a valid, weaker bound"
         )
-    compile_ahead(BOUND)
-    warm_up_bound()
+    bounding = BOUNDS["tight" if tight else "lp"]
+    compile_ahead(bounding.rehearsals)
+    bounding.warm_up()
     _ = instance.costs
-    context = Context(instance, deadline)
+    context = Context(instance, deadline, on_bound=on_bound)
     start = context.clock()
     with deadline:
-        relaxation = relax(context)
-    return Bound(max(0.0, relaxation.bound), context.clock().minus(start).cpu, relaxation.proved)
+        found = bounding.compute(context, best_cost) if tight else bounding.compute(context)
+    return Bound(max(0.0, found.bound), context.clock().minus(start).cpu, found.proved)
 
 
 def evaluate(

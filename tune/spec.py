@@ -90,7 +90,7 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         with at("reference"):
             reference = resolve_reference(spec.reference, folder, train + test)
             if reference.kind in ("best", "none"):
-                raise InputError("a study needs fixed values: lp, optimum or a CSV file")
+                raise InputError("a study needs fixed values: lp, tight, optimum or a CSV file")
         sampler = spec.sampler.lower().replace("-", "").replace("nsga2", "nsgaii")
         if sampler not in [name.replace("-", "") for name in SAMPLERS]:
             raise unknown("sampler", spec.sampler, SAMPLERS)

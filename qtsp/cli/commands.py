@@ -1,5 +1,6 @@
 """The subcommands for one instance. Heavy imports wait until a command runs."""
 
+import math
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +13,7 @@ from qtsp.io.tables import cell_text, to_json
 
 if TYPE_CHECKING:
     from qtsp.model.instance import Instance
+    from qtsp.solving import Solution
 
 app = typer.Typer()
 PANEL = "One instance"
@@ -46,7 +48,12 @@ def solve(
     pipeline: Annotated[str, typer.Option(help="Such as 'chcl(gamma=30)+2opt+m20'.")] = "anneal",
     seed: int = 1,
     time_limit: TimeLimit = None,
-    bound: Annotated[bool, typer.Option("--bound", help="Add a lower bound and the gap.")] = False,
+    threads: Annotated[
+        int | None, typer.Option(help="For anneal. By default, the granted cores.")
+    ] = None,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Add the tight bound and the gap.")
+    ] = False,
     out: Annotated[
         Path | None, typer.Option(help="Write the tour: .tour, .csv, .geojson, .gpx, .kml.")
     ] = None,
@@ -64,22 +71,21 @@ def solve(
     """Find a tour. Ctrl-C prints the best so far."""
     from qtsp.cli.watch import watch
     from qtsp.io.tours import write_tour
+    from qtsp.kernels.cores import granted_cpus
     from qtsp.pipelines.pipeline import parse
     from qtsp.pipelines.registry import methods
     from qtsp.solving import Solving
 
     instance = _read(context)
-    solving = Solving(instance, parse(pipeline, methods(plugin or ())), seed, time_limit, solver)
+    stages = parse(pipeline, methods(plugin or ()))
+    threads = granted_cpus() if threads is None else threads
+    solving = Solving(instance, stages, seed, time_limit, solver, threads)
     _check_outputs(file, instance, out, plot)
     _announce(file, instance)
     solution = watch("solving", solving.deadline, solving.run, solving.best_so_far)
     result = {**_heading(instance), "seed": seed, **asdict(solution)}
     if bound and not (solving.deadline.was_interrupted and not solution.optimal):
-        lower = solution.bound if solution.optimal else None
-        lower = lower or max(
-            solution.bound or 0, _bound(instance, time_limit or BOUND_SECONDS)["bound"]
-        )
-        result |= {"bound": lower, "gap": max(0, solution.cost / lower - 1) if lower else None}
+        result |= _gap(instance, solution, time_limit or BOUND_SECONDS)
     result["tour"] = result.pop("tour")
     _print(result, json)
     if out:
@@ -98,6 +104,7 @@ def bound(
     metric: Metric = "angle",
     angle_weight: AngleWeight = 40.0,
     time_limit: TimeLimit = None,
+    tight: Annotated[bool, typer.Option("--tight", help="Add subtour and parity cuts.")] = False,
     json: JsonOption = False,
     columns: Columns = None,
     separator: Separator = None,
@@ -106,9 +113,9 @@ def bound(
     coordinates: Coordinates = None,
     sheet: Sheet = None,
 ) -> None:
-    """Compute the LP lower bound."""
+    """Compute a lower bound: the paper's LP, or a tighter one."""
     _announce(file, instance := _read(context))
-    _print(_heading(instance) | _bound(instance, time_limit), json)
+    _print(_heading(instance) | _bound(instance, time_limit, tight), json)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -211,14 +218,30 @@ def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Pat
         check_plot(plot, instance)
 
 
-def _bound(instance: "Instance", time_limit: float | None) -> dict[str, Any]:
+def _gap(instance: "Instance", solution: "Solution", time_limit: float) -> dict[str, Any]:
+    from qtsp.pipelines.runner import proves
+
+    lower, cost = solution.bound or 0.0, solution.cost
+    if not solution.optimal:
+        lower = min(cost, max(lower, _bound(instance, time_limit, True, cost)["bound"]))
+    gap = max(0, cost / lower - 1) if lower else None
+    return {"bound": lower, "optimal": proves(lower, cost), "gap": gap}
+
+
+def _bound(
+    instance: "Instance", time_limit: float | None, tight: bool, cost: float = math.inf
+) -> dict[str, Any]:
     from qtsp.cli.watch import watch
     from qtsp.solving import bound_within, deadline_after
 
     deadline = deadline_after(time_limit)
-    result = watch("bounding", deadline, lambda _: bound_within(instance, deadline))
+    result = watch(
+        "bounding",
+        deadline,
+        lambda _, on_bound: bound_within(instance, deadline, tight, cost, on_bound),
+    )
     if not result.proved:
-        notice("stopped early: the bound is a valid certificate, but below the LP's value")
+        notice("stopped early: the bound is a valid certificate, but more time would raise it")
     return asdict(result)
 
 
@@ -237,6 +260,6 @@ def _print(result: dict[str, Any], json: bool) -> None:
         elif name == "gap" and value is not None:
             value = f"at most {value:.2%} above the optimum"
         elif name == "proved":
-            value = "yes" if value else "no: a valid certificate, below the LP's value"
+            value = "yes" if value else "no: valid, but more time would raise it"
         if value is not None and value is not False and name != "wall_seconds":
             typer.echo(f"{name:<13}{cell_text(value)}")

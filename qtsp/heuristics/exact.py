@@ -13,6 +13,7 @@ from qtsp.model.costs import tour_cost
 from qtsp.model.method import construction
 
 FEW_POINTS, QUICK_EFFORT, TABLE_EFFORT = 35, 30_000_000, 1_000_000_000
+STEPS_PER_SECOND = 400_000  # of a time limit, which leaves most of it for the bound
 STEPS_PER_NODE = 3000  # of annealing, which take about a fifth of a node's time
 
 
@@ -32,7 +33,7 @@ def exact(context: Context, engine: str) -> Tour:
         context.seed = seed  # the tour must not depend on the run's seed
         return search(context, None, Budget(context.deadline, steps), TUNED)
 
-    tour = anneal(0, 40 * context.n**2)
+    tour = anneal(0, 1 + int(min(40 * context.n**2, STEPS_PER_SECOND * context.deadline.remaining)))
     cost = tour_cost(context.costs, tour)
     context.on_progress(cost)
     context.kept.append(tour)

@@ -27,7 +27,12 @@ class Outcome:
 
     @property
     def optimal(self) -> bool:
-        return self.bound is not None and self.cost <= self.bound * (1 + 1e-8) + 1e-9
+        return self.bound is not None and proves(self.bound, self.cost)
+
+
+def proves(bound: float, cost: float) -> bool:
+    """Whether the bound shows a tour of that cost to be optimal, up to rounding."""
+    return cost <= bound * (1 + 1e-8) + 1e-9
 
 
 def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:

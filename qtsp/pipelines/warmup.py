@@ -11,8 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
-from qtsp.engines.lp.relaxation import relax
-from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.kernels.cache import code_key, in_use, keep
 from qtsp.kernels.folders import cache_folder
 from qtsp.kernels.sources import digest
@@ -57,7 +55,7 @@ class Rehearsal(NamedTuple):
         return cache_folder() / f"{key}.compiled"
 
 
-def _plain(function: Callable[[Context], object]) -> Rehearsal:
+def rehearsal_of(function: Callable[[Context], object]) -> Rehearsal:
     return Rehearsal(f"{function.__module__}.{function.__name__}", function.__module__, function)
 
 
@@ -66,7 +64,6 @@ def _measure_speed(context: Context) -> None:
 
 
 SPEED = Rehearsal("speed", core_speed.__module__, _measure_speed)
-BOUND = [_plain(relax), _plain(rehearse_sparse_graph)]
 
 
 def rehearsals_of(stages: Iterable[Stage]) -> list[Rehearsal]:
@@ -77,7 +74,7 @@ def rehearsals_of(stages: Iterable[Stage]) -> list[Rehearsal]:
             words = {name: value for name, value in stage.values.items() if isinstance(value, str)}
             trial = partial(_try_out, method, words)
             found.append(Rehearsal(f"{method.name} {words}", home_module(method.function), trial))
-            found += map(_plain, method.rehearsals)
+            found += map(rehearsal_of, method.rehearsals)
     return found
 
 
@@ -100,11 +97,6 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     if method.uses_angles:
         _ = instance.angles
     for rehearsal in rehearsals_of([stage]):
-        rehearsal.perform()
-
-
-def warm_up_bound() -> None:
-    for rehearsal in BOUND:
         rehearsal.perform()
 
 

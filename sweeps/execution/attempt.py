@@ -5,23 +5,23 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
-from qtsp.engines.lp.relaxation import relax
 from qtsp.errors import Crash, MethodError, Overrun
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context, Memo
 from qtsp.model.instance import Instance
+from qtsp.pipelines.bounds import BOUNDS, Bounding
 from qtsp.pipelines.pipeline import Pipeline
 from qtsp.pipelines.plugins.python import describe
 from qtsp.pipelines.runner import run_pipeline
-from qtsp.pipelines.warmup import warm_up, warm_up_bound
+from qtsp.pipelines.warmup import warm_up
 from sweeps.execution.messages import Result
 from sweeps.specs.jobs import Job, Limits
 
 
 def prepare(job: Job, instance: Instance) -> None:
     """Load and compile all that the job needs, before any clock starts."""
-    if job.reference == "lp":
-        warm_up_bound()
+    if bounding := BOUNDS.get(job.reference):
+        bounding.warm_up()
     for stage in job.stages:
         warm_up(stage, instance)
 
@@ -31,7 +31,8 @@ def attempt(job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
     context = Context(instance, deadline, job.seed, limits.solver, memo)
     try:
         with redirect_stdout(sys.stderr):  # what a plug-in prints is not a result
-            return _bound(context) if job.reference == "lp" else _run(job, context)
+            bounding = BOUNDS.get(job.reference)
+            return _bound(bounding, context) if bounding else _run(job, context)
     except MethodError as error:
         return failure(error)
     except (Exception, SystemExit) as error:
@@ -61,10 +62,10 @@ def backstop(seconds: float | None) -> Iterator[None]:
             faulthandler.cancel_dump_traceback_later()
 
 
-def _bound(context: Context) -> Result:
+def _bound(bounding: Bounding, context: Context) -> Result:
     start = context.clock()
     with context.deadline:
-        found = relax(context)
+        found = bounding.compute(context)
     return Result(
         "ok" if found.proved else "timeout",
         None,

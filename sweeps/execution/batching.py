@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 from qtsp.model.instance import Instance
+from qtsp.pipelines.bounds import BOUNDS
 from sweeps.execution.messages import Batch
 from sweeps.execution.paces import guessed_seconds
 from sweeps.specs.jobs import Job
@@ -34,7 +35,7 @@ def make_batches(instance: Instance, jobs: list[Job]) -> list[tuple[float, Batch
 
 def _family(job: Job) -> tuple[str, int]:
     if job.pipeline is None:
-        return job.reference, 0
+        return "lp" if job.reference in BOUNDS else job.reference, 0
     first = job.pipeline.stages[0]
     return ("lp", 0) if first.method.uses_lp else (first.text, job.seed if first.random else 0)
 

@@ -1,6 +1,6 @@
 """How long jobs keep a worker: guessed from the methods' declarations, and then measured."""
 
-from qtsp.engines.lp.relaxation import ROUGH_SECONDS
+from qtsp.pipelines.bounds import BOUNDS
 from sweeps.specs.jobs import Job
 
 UNKNOWN_SECONDS = 1.0  # of a plug-in
@@ -8,8 +8,8 @@ MEMORY = 0.8  # the weight that earlier measurements keep
 
 
 def guessed_seconds(job: Job, n: int) -> float:
-    if job.reference == "lp":
-        return ROUGH_SECONDS * (n / 200) ** 2
+    if bounding := BOUNDS.get(job.reference):
+        return bounding.rough_seconds * (n / 200) ** 2
     return sum(
         stage.method.expected_seconds(stage.values, n) if stage.method.builtin else UNKNOWN_SECONDS
         for stage in job.stages

@@ -5,8 +5,9 @@ from typing import NamedTuple
 from qtsp.kernels.sources import digest
 from qtsp.model.context import DEFAULT_SOLVER
 from qtsp.model.instance import Instance
+from qtsp.pipelines.bounds import BOUNDS
 from qtsp.pipelines.pipeline import Pipeline, Stage, parse
-from qtsp.pipelines.warmup import BOUND, Rehearsal, rehearsals_of
+from qtsp.pipelines.warmup import Rehearsal, rehearsals_of
 
 OPTIMUM = "exact"  # the pipeline that computes that reference
 GRACE_SECONDS, REFERENCE_GRACE_SECONDS, GRACE_SHARE = 2.0, 60.0, 0.1
@@ -29,7 +30,7 @@ class Limits(NamedTuple):
 
 
 class Job(NamedTuple):
-    """A run of a pipeline, or else the computing of a reference ("lp" or "optimum")."""
+    """A run of a pipeline, or else the computing of a reference (a bound, or the optimum)."""
 
     pipeline: Pipeline | None
     seed: int = 0
@@ -37,12 +38,13 @@ class Job(NamedTuple):
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        """What it runs. The LP is not a stage."""
-        return () if self.reference == "lp" else (self.pipeline or parse(OPTIMUM)).stages
+        """What it runs. A bound is not a stage."""
+        return () if self.reference in BOUNDS else (self.pipeline or parse(OPTIMUM)).stages
 
     @property
     def rehearsals(self) -> list[Rehearsal]:
-        return BOUND if self.reference == "lp" else rehearsals_of(self.stages)
+        bounding = BOUNDS.get(self.reference)
+        return bounding.rehearsals if bounding else rehearsals_of(self.stages)
 
     def key(self, instance: Instance, limits: Limits) -> str:
         """Identifies the result: equal keys give equal tours."""

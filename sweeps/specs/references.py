@@ -9,11 +9,12 @@ from qtsp.io.named_tables import find_table
 from qtsp.io.numbers import decimal_mark, looks_plain, number
 from qtsp.io.text import read_bytes
 from qtsp.model.instance import Instance
+from qtsp.pipelines.bounds import BOUNDS
 from qtsp.pipelines.pipeline import parse
 from sweeps.specs.jobs import OPTIMUM
 from sweeps.specs.spec_file import at
 
-COMPUTED = ("lp", "optimum")
+COMPUTED = (*BOUNDS, "optimum")
 KINDS = (*COMPUTED, "best", "none")
 _VALUE_COLUMNS = ("value", "reference", "optimum", "bound", "cost")
 
@@ -32,7 +33,7 @@ def check_computable(text: str, instances: list[Instance]) -> None:
     largest = max(instances, key=lambda instance: instance.stops)
     if text.lower() == "optimum":
         parse(OPTIMUM).check_fits(largest)
-    if text.lower() == "lp" and largest.stops > MAX_N:
+    if text.lower() in BOUNDS and largest.stops > MAX_N:
         raise InputError(
             f"the LP is solved for at most {MAX_N} points, and {largest.name} has "
             f'{largest.stops}; set reference = "best"'

@@ -8,7 +8,6 @@ seek marks whose odd triples weigh less than 1, and eliminate the heaviest tripl
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from qtsp.engines.cutting.cuts import Cuts, scramble
 from qtsp.engines.cutting.support import Support
@@ -20,7 +19,8 @@ HEAVY = 0.01  # lighter triples are left out of the elimination
 SMALLEST, LARGEST = 8, 25  # vertices in a patch
 PER_PATCH = 4  # rows that are polished, if their odd triples weigh less than PROMISING
 PROMISING, VIOLATION = 1.2, 0.1
-ONE = np.uint64(1)
+ONE, DE_BRUIJN = np.uint64(1), np.uint64(0x03F79D71B4CB0A89)
+_PLACES = np.argsort([(int(DE_BRUIJN) << place) % 2**64 >> 58 for place in range(64)])
 
 
 class Marking(NamedTuple):
@@ -72,7 +72,7 @@ def _patch(support: Support, size: int, stream: Ints) -> Flags:
         inside[v], pull[v] = True, -np.inf
         for arc in support.leaving[support.firsts[v] : support.firsts[v + 1]]:
             pull[support.heads[arc]] += min(support.x[arc], 0.3) * (0.5 + uniform(stream))
-        v = pull.argmax()
+        v = int(pull.argmax())
     return inside
 
 
@@ -121,6 +121,12 @@ def _set(matrix: Ints, row: int, place: int) -> None:
 
 
 @leaf
+def _lowest_bit(bits: np.uint64) -> int:
+    """The place of the lowest set bit."""
+    return _PLACES[((bits & (~bits + ONE)) * DE_BRUIJN) >> np.uint64(58)]
+
+
+@leaf
 def _has(bits: Ints, place: int) -> bool:
     return (bits[place >> 6] >> np.uint64(place & 63)) & ONE != 0
 
@@ -158,7 +164,7 @@ def _weigh(matrix: Ints, heavy: Floats) -> Floats:
             for word in range(len(heavy) // 64 + 1):
                 bits = matrix[row, word]
                 while bits and total < PROMISING:
-                    place = 64 * word + np.int64(trailing_zeros(bits))
+                    place = 64 * word + _lowest_bit(bits)
                     total += heavy[place] if place < len(heavy) else 0.0
                     bits &= bits - ONE
             scores[row] = total

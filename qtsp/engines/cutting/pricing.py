@@ -10,7 +10,7 @@ import numpy as np
 
 from qtsp.engines.cutting.cuts import CUT, HEAD, SIGN, TAIL, Cuts, end_of_part
 from qtsp.engines.moves.partners import cheapest_turns
-from qtsp.kernels.arrays import Costs, Floats, Ints
+from qtsp.kernels.arrays import Costs, Floats, Ints, Vertex
 from qtsp.kernels.jit import kernel, leaf
 from qtsp.model.costs import turn
 
@@ -110,16 +110,16 @@ def _dues(cuts: Cuts, duals: Duals) -> float:
 def _charge(cuts: Cuts, duals: Duals, v: int, first: int, single: Floats, double: Floats) -> int:
     """Set what v pays for each arc, and on top for each pair. Return where its marks end."""
     marks = cuts.marks
-    for u in range(len(single)):
-        single[u] = duals.edges[v, u]
+    for head in range(len(single)):
+        single[head] = duals.edges[v, head]
     while first < len(marks) and marks[first, TAIL] == v:
         last, cut = end_of_part(marks, first), marks[first, CUT]
         dual = duals.cuts[cut] * marks[first, SIGN]
         for one in range(first, last if dual else first):
-            u = np.uintp(marks[one, HEAD])
+            u: Vertex = np.uintp(marks[one, HEAD])
             single[u] += dual
             for other in range(first, one if cuts.is_parity[cut] else first):
-                t = np.uintp(marks[other, HEAD])
+                t: Vertex = np.uintp(marks[other, HEAD])
                 double[min(u, t), max(u, t)] -= 2 * dual
         first = last
     return first

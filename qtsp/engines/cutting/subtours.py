@@ -43,7 +43,7 @@ def _loose_sets(support: Support, tries: int, stream: Ints) -> Flags:
                 break
             for arc in support.leaving[support.firsts[v] : support.firsts[v + 1]]:
                 pull[support.heads[arc]] += (support.x[arc] + support.x[arc ^ 1]) / 2
-            v = pull.argmax()
+            v = int(pull.argmax())
         if size:
             sets[count] = 2 * size > n
             for v in order[:size]:

@@ -17,7 +17,6 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.randomness import new_stream
 from qtsp.model.context import Context
 
-ROUGH_SECONDS = 3.0  # on 200 points
 LP_SHARE = 0.5  # of a time limit
 HOT, COLD, LAST = 0.1, 0.004, 0.0005  # temperatures, in scales. Below COLD, no cuts are added
 COOLING, QUENCHING, MOST_ROUNDS = 0.93, 0.7, 400
@@ -28,25 +27,25 @@ TOLERANCE = 1e-9
 
 class Tight(NamedTuple):
     bound: float
-    finished: bool
+    proved: bool  # it ran to its end. The bound is valid either way
     cuts: Cuts  # these two give the bound, unless it is the plain LP's
     duals: Duals
     scale: float  # of the reduced costs; see `diffuse`
 
 
-def tighten(context: Context, enough: float = math.inf) -> Tight:
-    """The LP with subtour and parity cuts. It stops once its bound is `enough`."""
-    plain = _plain(context)
+def tighten(context: Context, best_cost: float = math.inf) -> Tight:
+    """The LP with subtour and parity cuts. It stops once no tour can beat `best_cost`."""
+    plain, enough = _plain(context), best_cost * (1 - TOLERANCE)
     start = Tight(plain.bound, False, no_cuts(), Duals(plain.duals, np.zeros(0)), 1.0)
     context.on_bound(plain.bound)
     if plain.bound >= enough or _is_a_tour(plain, context.n):
-        return start._replace(finished=True)
+        return start._replace(proved=True)
     if context.deadline.expired:
         return start
     rounds = _Rounds(context, start)
     rounds.cool(enough)
     rounds.finish(enough)
-    return rounds.best._replace(finished=not context.deadline.expired)
+    return rounds.best._replace(proved=not context.deadline.expired)
 
 
 def _plain(context: Context) -> Relaxation:
@@ -55,8 +54,9 @@ def _plain(context: Context) -> Relaxation:
     if context.n > MAX_N or math.isinf(left):
         return relax(context)
     with Deadline(LP_SHARE * left, within=context.deadline) as own.deadline:
-        own.memo = {}
-        return relax(own)
+        plain = relax(own)
+    context.reused = own.reused
+    return plain
 
 
 def _is_a_tour(plain: Relaxation, n: int) -> bool:
@@ -78,12 +78,14 @@ class _Rounds:
             if self._is_over(enough) or self._temperature < LAST * scale:
                 break
             program, cutting = self._program, self._temperature > COLD * scale
+            left = self._context.deadline.remaining
             for _ in range(2):
                 step = smooth_step(program, price(costs, *program), self._temperature, SWEEPS)
                 program = step.program
             if cutting:
                 program = recut(step, len(costs), self._stream)
-            self._temperature *= 2 if step.is_stuck else COOLING if cutting else QUENCHING
+            cooling = min(COOLING if cutting else QUENCHING, self._haste(left))
+            self._temperature *= 2 if step.is_stuck else cooling
             self._program = self._priced(program.cuts, program.duals)
 
     def finish(self, enough: float) -> None:
@@ -102,6 +104,14 @@ class _Rounds:
             is_optimal = step.estimate < before * (1 + TOLERANCE / 10)
             if is_optimal and np.isin(program.cuts.keys, step.program.cuts.keys).all():
                 break
+
+    def _haste(self, left_before: float) -> float:
+        """The cooling that gets cold by the deadline, at the pace of the round just made."""
+        left = self._context.deadline.remaining
+        if math.isinf(left):
+            return 1.0
+        rounds = max(1.0, (left / 2) / max(left_before - left, 1e-9))
+        return max(QUENCHING, (COLD * self.best.scale / self._temperature) ** (1 / rounds))
 
     def _is_over(self, enough: float) -> bool:
         return self.best.bound >= enough or self._context.deadline.expired

@@ -32,7 +32,7 @@ FIRST_IMPROVEMENT = 100  # nodes; then whenever their number has trebled
 
 def branch_and_cut(context: Context, tour: Tour, improve: Callable[[int], Tour]) -> Found:
     """The best tour. `improve(nodes)` looks for a good one, with an effort to suit those nodes."""
-    root = tighten(context, (cost := tour_cost(context.costs, tour)) * (1 - TOLERANCE))
+    root = tighten(context, cost := tour_cost(context.costs, tour))
     if (closed := root.bound >= cost * (1 - TOLERANCE)) or context.deadline.expired:
         return Found(tour, cost if closed else root.bound, closed)
     tree = _Tree(context, tour, root)

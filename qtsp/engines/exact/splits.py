@@ -81,7 +81,7 @@ class Splitter:
     def _by_direction(self, step: Step) -> list[tuple[Split, float]]:
         if self._axes is None:
             return []
-        core, found = step.core, []
+        core, found = step.core, list[tuple[Split, float]]()
         y, ends = step.ascent.shares[len(core.heads) :], core.heads[core.arcs]
         middles = np.repeat(np.arange(len(self._axes)), np.diff(core.starts))
         axes = _unit(self._axes[middles, ends[:, 0]] + self._axes[middles, ends[:, 1]])
@@ -112,7 +112,7 @@ def _any_split(columns: Columns) -> Split:
 def _divides(split: Split, columns: Columns) -> bool:
     v = split.vertices[0]
     sides = split.sides(v, columns.ends[columns.starts[v] : columns.starts[v + 1]])
-    return 0 < np.count_nonzero(sides) < len(sides)
+    return 0 < int(np.count_nonzero(sides)) < len(sides)
 
 
 def _gain(core: Core, ends: Ints, split: Split, level: float) -> float:

@@ -27,7 +27,9 @@ def test_solve_bound_and_evaluate_agree(points, tmp_path):
     solved = json.loads(cli("solve", *options, *outputs, "--time-limit", 1, "--bound").out)
     assert sorted(solved["tour"]) == list(range(1, 21))
     assert json.loads(cli("evaluate", *options, tmp_path / "t.tour").out)["cost"] == solved["cost"]
-    assert json.loads(cli("bound", *options).out)["bound"] == pytest.approx(solved["bound"])
+    assert json.loads(cli("bound", *options, "--tight").out)["bound"] == pytest.approx(
+        solved["bound"]
+    )
     assert solved["gap"] == pytest.approx(solved["cost"] / solved["bound"] - 1)
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
 

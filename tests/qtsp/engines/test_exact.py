@@ -34,7 +34,7 @@ def test_exact_equals_brute_force(kind, n):
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_at_a_time_limit_exact_has_a_tour_and_a_bound_but_no_proof(engine):
-    solution = qtsp.solve(random_points(70), f"exact(engine={engine})", time_limit=1.5)
+    solution = qtsp.solve(random_points(110), f"exact(engine={engine})", time_limit=1.5)
     assert (solution.status, solution.optimal) == ("timeout", False)
     assert 0 <= solution.bound < solution.cost
 
