@@ -10,12 +10,16 @@ from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
 from qtsp.model.method import Param, Values, declare
 
-DEFAULT_SECONDS = 3.0
+
+def _default_seconds(n: int) -> float:
+    return 3.0 * max(1, n / 200)
 
 
 def _rough_seconds(values: Values, n: int) -> float:
     iterations = values["iterations"]
-    return float(iterations) / 1e6 if iterations else float(values["seconds"] or DEFAULT_SECONDS)
+    return (
+        float(iterations) / 1e6 if iterations else float(values["seconds"] or _default_seconds(n))
+    )
 
 
 @declare(
@@ -30,14 +34,19 @@ def _rough_seconds(values: Values, n: int) -> float:
             log=True,
             help="a reproducible budget: moves tried",
         ),
-        "seconds": Param(None, 1e-6, 1e8, help="a budget of CPU time; 3 if neither is given"),
+        "seconds": Param(
+            None,
+            1e-6,
+            1e8,
+            help="a budget of time; if neither is given, 3 per 200 points, and at least 3",
+        ),
         "heat": Param(1.0, 0.01, 100, tune=(0.5, 2), log=True, help="multiplies all temperatures"),
         "population": Param(None, 1, 1000, help="its size; by default it grows with the budget"),
     },
     random=True,
-    version=2,
+    version=3,
     rehearsals=REHEARSALS,
-    trial_values={"iterations": 1000},
+    trial_values={"iterations": 4000},
     rough_seconds=_rough_seconds,
     budgets=("iterations", "seconds"),
     max_n=5000,
@@ -51,5 +60,7 @@ def anneal(
     population: int | None = None,
 ) -> Tour:
     """Annealing and crossover on the LP's reduced costs: the best tours for the time."""
-    budget = Budget(context.deadline, iterations, seconds or DEFAULT_SECONDS)
+    budget = Budget(
+        context.deadline, iterations, seconds or _default_seconds(context.n), context.threads
+    )
     return search(context, tour, budget, TUNED.heated(heat), population)

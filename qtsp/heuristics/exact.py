@@ -12,7 +12,7 @@ from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
 from qtsp.model.method import construction
 
-FEW_POINTS, QUICK_EFFORT, TABLE_EFFORT = 35, 30_000_000, 1_000_000_000
+FEW_POINTS, QUICK_EFFORT, LONG_EFFORT = 35, 30_000_000, 1_000_000_000
 STEPS_PER_SECOND = 400_000  # of a time limit, which leaves most of it for the bound
 STEPS_PER_NODE = 3000  # of annealing, which take about a fifth of a node's time
 
@@ -48,8 +48,9 @@ def exact(context: Context, engine: str) -> Tour:
 
 
 def _quick_try(context: Context, cost: float) -> Found:
-    """A search without cuts is quicker on few points, and cuts do little for a random table."""
+    """A search without cuts is quicker on few points, and cuts do less outside the plane."""
     if context.n > FEW_POINTS:
         return Found(None, 0.0, False)
-    effort = TABLE_EFFORT if context.instance.points is None else QUICK_EFFORT
+    is_planar = context.instance.points is not None and not context.instance.sphere
+    effort = QUICK_EFFORT if is_planar else LONG_EFFORT
     return branch_and_bound(context, context.costs, None, cost, effort)

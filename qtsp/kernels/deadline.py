@@ -3,13 +3,11 @@
 import math
 import threading
 import time
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from qtsp.kernels.arrays import Ints
+from qtsp.kernels.atomics import is_raised
 from qtsp.kernels.jit import leaf
 
 
@@ -71,18 +69,7 @@ class Deadline:
             self._timer.start()
 
 
-@intrinsic
-def _load_afresh(typing_context: Any, flag: Any) -> Any:
-    """Read `flag[0]` atomically, so that the compiler cannot hoist the read out of a loop."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, arguments[0])
-        return builder.load_atomic(array.data, "monotonic", 1)
-
-    return types.uint8(flag), generate
-
-
 @leaf
 def expired(stop: Ints) -> bool:
     """Whether the deadline that owns this flag has passed."""
-    return _load_afresh(stop) != 0  # type: ignore[call-arg]
+    return is_raised(stop)

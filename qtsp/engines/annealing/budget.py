@@ -1,5 +1,7 @@
 """How much of an annealing run is spent."""
 
+import copy
+
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import now
 
@@ -7,36 +9,53 @@ MARGIN = 0.98  # of the time up to a deadline
 
 
 class Budget:
-    """Counts `iterations`, which is reproducible, or else CPU `seconds`.
+    """Counts `iterations`, which is reproducible, or else `seconds`: of CPU time with one thread,
+    and of wall time with more.
 
     A budget in seconds also keeps within the deadline, so that a capped run still cools fully.
     """
 
     def __init__(
-        self, deadline: Deadline, iterations: int | None = None, seconds: float = 0
+        self,
+        deadline: Deadline,
+        iterations: int | None = None,
+        seconds: float = 0,
+        threads: int = 1,
     ) -> None:
-        self.deadline, self.steps = deadline, 0
-        self._iterations, self._seconds = iterations, seconds
-        self._start, self._wall_seconds = now(), deadline.remaining * MARGIN
+        self.deadline, self.iterations, self.threads, self.steps = deadline, iterations, threads, 0
+        self._start, self._seconds, self._wall_seconds = now(), seconds, deadline.remaining * MARGIN
 
     @property
     def used(self) -> float:
         """The share that is spent, from 0 to 1."""
         if self.deadline.expired:
             return 1.0
-        if self._iterations:
-            return min(1.0, self.steps / self._iterations)
-        spent = now().minus(self._start)
-        return min(1.0, max(spent.cpu / self._seconds, spent.wall / self._wall_seconds))
+        if self.iterations:
+            return min(1.0, self.steps / self.iterations)
+        cpu, wall = now().minus(self._start)
+        own = cpu if self.threads == 1 else wall
+        return min(1.0, max(own / self._seconds, wall / self._wall_seconds))
 
     def take(self, steps: int) -> int:
         """Count some steps, or as many as are left."""
-        if self._iterations:
-            steps = max(0, min(steps, self._iterations - self.steps))
+        if self.iterations:
+            steps = max(0, min(steps, self.iterations - self.steps))
         self.steps += steps
         return steps
 
+    def part(self, share: float) -> "Budget":
+        """Set a share aside for one thread. Its clock runs from `begin`."""
+        part = copy.copy(self)
+        part.steps = 0
+        part.iterations = self.iterations and max(1, self.take(round(share * self.iterations)))
+        part._seconds = share * self.threads * self._seconds
+        part._wall_seconds = share * self.threads * self._wall_seconds
+        return part
+
+    def begin(self) -> None:
+        self._start = now()
+
     def portion(self, share: float) -> Deadline:
         """A deadline for work that takes no steps. A budget of iterations sets none."""
-        seconds = None if self._iterations else share * min(self._seconds, self._wall_seconds)
+        seconds = None if self.iterations else share * min(self._seconds, self._wall_seconds)
         return Deadline(seconds, within=self.deadline)

@@ -11,7 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.engines.annealing.cover import Cover, Index, attach, open_cover, undo
+from qtsp.engines.annealing.focus import Focus, dear_edge, include
 from qtsp.engines.annealing.landscape import CANDIDATES, Landscape, rank_candidates
+from qtsp.engines.annealing.settings import Manner
 from qtsp.engines.annealing.stretches import (
     COUNT,
     Stretches,
@@ -21,20 +23,20 @@ from qtsp.engines.annealing.stretches import (
     new_stretches,
 )
 from qtsp.kernels.arrays import Ints
+from qtsp.kernels.atomics import is_raised
 from qtsp.kernels.jit import kernel, leaf
 from qtsp.kernels.randomness import bits, uniform
 from qtsp.model.costs import turn
 
 DEEPEST = 12
-WILD_NOISE = 100.0
+WILD_NOISE, TIE = 100.0, 1e-3
 CUTS = 1.5  # times √n: the cuts after which the cover is laid out afresh
 
 
 class Climate(NamedTuple):
     heat: float
     penalty: float
-    slack: float  # as in `Settings`
-    noise: float
+    manner: Manner
     # The share of chains that begin with a random join. They find the moves that a greedy chain
     # misses because a move that splits the tour looks better.
     wild: float
@@ -42,7 +44,13 @@ class Climate(NamedTuple):
 
 @kernel
 def anneal_steps(
-    land: Landscape, neighbours: Ints, best: Ints, steps: int, climate: Climate, stream: Ints
+    land: Landscape,
+    neighbours: Ints,
+    best: Ints,
+    focus: Focus,
+    steps: int,
+    climate: Climate,
+    stream: Ints,
 ) -> tuple[float, int, float]:
     """Try some chains. Return the cover's cost, its cycles, and the cost of the best tour met.
 
@@ -61,7 +69,9 @@ def anneal_steps(
             for v in range(n):
                 best[v, 0], best[v, 1] = neighbours[v, 0], neighbours[v, 1]
         if step < steps:
-            delta, cycles = _try_chain(land, cover, stretches, cycles, climate, stream, locks, step)
+            delta, cycles = _try_chain(
+                land, cover, focus, stretches, cycles, climate, stream, locks, step
+            )
             cost += delta
             if stretches.state[COUNT] > cycles + most_cuts:
                 lay_out(stretches, neighbours)
@@ -72,6 +82,7 @@ def anneal_steps(
 def _try_chain(
     land: Landscape,
     cover: Cover,
+    focus: Focus,
     stretches: Stretches,
     cycles: int,
     climate: Climate,
@@ -85,23 +96,24 @@ def _try_chain(
     """
     costs, neighbours, turns = land.costs, cover.neighbours, cover.turns
     threshold = -climate.heat * math.log(1 - uniform(stream))
-    pick = _dear_edge(cover, stream)
-    first, first_side = Index(pick >> 1), Index(pick & 1)
+    manner = climate.manner
+    first, first_side = dear_edge(cover, focus, manner.draws, stream)
+    shortest, takes_ties = 2 + 2 * (step % manner.patience), step % 5 >= manner.tie_refusals
     anchor = neighbours[first, first_side ^ Index(1)]
     came, end = first, Index(neighbours[first, first_side])
     delta, lines = -float(turns[first]), 0
     side, behind = _loose_side(neighbours, end, came)
-    noise = climate.heat * (WILD_NOISE if uniform(stream) < climate.wild else climate.noise)
+    noise = climate.heat * (WILD_NOISE if uniform(stream) < climate.wild else manner.noise)
     for _ in range(DEEPEST):
         ends = (first, came, end, behind)
         target, cut = _best_join(land, cover, ends, noise, stream, locks, step)
-        noise = climate.noise * climate.heat
+        noise = manner.noise * climate.heat
         if target == first:
             break
         freed, kept = Index(neighbours[target, cut]), neighbours[target, cut ^ Index(1)]
         at_end, at_target = turn(costs, behind, end, target), turn(costs, end, target, kept)
         delta += float(at_end) + float(at_target) - turns[end] - turns[target]
-        if delta - turns[freed] > threshold + climate.slack * climate.heat:
+        if delta - turns[freed] > threshold + manner.slack * climate.heat:
             break
         attach(cover, lines, end, side, target, at_end)
         attach(cover, lines + 1, target, cut, end, at_target)
@@ -111,30 +123,20 @@ def _try_chain(
         at_end, at_first = turn(costs, behind, end, first), turn(costs, end, first, anchor)
         closed = delta - turns[end] + at_end + at_first
         affordable = cycles + (threshold - closed) / climate.penalty  # cycles that would pass
-        if affordable >= max(1, cycles - 1) and behind != first:
+        welcome = closed < -TIE or (lines >= shortest and (closed > TIE or takes_ties))
+        if affordable >= max(1, cycles - 1) and behind != first and welcome:
             attach(cover, lines, end, side, first, at_end)
             attach(cover, lines + 1, first, first_side, end, at_first)
             for line in range(0, lines + 2, 2):  # the journal has each dropped edge twice
                 drop_edge(stretches, Index(cover.entries[line, 0]), Index(cover.entries[line, 2]))
             after = count_cycles(stretches, neighbours, first, int(min(affordable, len(turns))))
             if after <= affordable:
+                for line in range(lines + 2):
+                    include(focus, Index(cover.entries[line, 0]))
                 return closed, after
             undo(cover, lines + 2, lines)
     undo(cover, lines, 0)
     return 0.0, cycles
-
-
-@leaf
-def _dear_edge(cover: Cover, stream: Ints) -> int:
-    """The dearest of four random edges, as 2 * vertex + side. Most cheap ones are right already."""
-    dice, ends = np.int64(bits(stream)), 2 * len(cover.turns)
-    pick, most = 0, np.float32(-np.inf)
-    for draw in range(4):
-        end = int((dice >> 16 * draw) & 0xFFFF) * ends >> 16
-        v = Index(end >> 1)
-        cost = cover.turns[v] + cover.turns[cover.neighbours[v, Index(end & 1)]]
-        pick, most = end if cost > most else pick, max(cost, most)
-    return pick
 
 
 @leaf
@@ -157,7 +159,7 @@ def _best_join(
     """The candidate that gains most, with noise, and its side to cut; else the chain's first."""
     first, came, end, behind = ends
     costs, neighbours, turns = land.costs, cover.neighbours, cover.turns
-    if land.candidates[end, behind, 0] == land.candidates[end, behind, 1]:
+    if not is_raised(land.candidates[end, behind, CANDIDATES:]):
         rank_candidates(land, behind, end)
     dice, unit, never = np.int64(bits(stream)), np.float32(noise / 8), np.float32(np.inf)
     target, cut, least = first, Index(0), never

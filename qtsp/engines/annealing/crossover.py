@@ -17,7 +17,7 @@ def _lacks(neighbours: Ints, v: int, u: int) -> bool:
 
 
 @leaf
-def _differs(one: Ints, other: Ints, v: int) -> bool:
+def differs(one: Ints, other: Ints, v: int) -> bool:
     return _lacks(one, v, other[v, 0]) | _lacks(one, v, other[v, 1])
 
 
@@ -40,7 +40,7 @@ def cross(mother: Ints, father: Ints, edges: int, stream: Ints) -> Ints:
     """
     child, taken = mother.copy(), 0
     while taken <= edges:
-        open_vertices = [v for v in range(len(child)) if _differs(child, father, v)]
+        open_vertices = [v for v in range(len(child)) if differs(child, father, v)]
         if not open_vertices:
             break
         start = open_vertices[below(stream, len(open_vertices))]
@@ -106,7 +106,7 @@ def _parts(costs: Costs, tour: Ints, donor: Ints) -> tuple[Ints, Ints, Floats]:
     vertices, starts, changes = np.empty(n, np.int64), np.zeros(n + 1, np.int64), np.zeros(n)
     seen, parts, found = np.zeros(n, np.bool_), 0, 0
     for root in range(n):
-        if seen[root] or not _differs(tour, donor, root):
+        if seen[root] or not differs(tour, donor, root):
             continue
         vertices[found], seen[root], place, found = root, True, found, found + 1
         while place < found:

@@ -1,5 +1,6 @@
 """Anneals one cover at a time, within the budget, and keeps the best tour met."""
 
+import copy
 import math
 from collections.abc import Callable
 from operator import attrgetter
@@ -10,12 +11,13 @@ import numpy as np
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.chain_moves import Climate, anneal_steps
 from qtsp.engines.annealing.cover import cycles_in, neighbours_in
+from qtsp.engines.annealing.focus import new_focus
 from qtsp.engines.annealing.landscape import Landscape
 from qtsp.engines.annealing.settings import Settings
 from qtsp.engines.moves.greedy_merge import merge_greedily
 from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
-from qtsp.kernels.randomness import new_stream
+from qtsp.kernels.randomness import below, new_stream
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost, turn
 
@@ -45,7 +47,16 @@ class Furnace:
         neighbours = neighbours_in(start)
         self.best = Member(float(_turn_costs(land, neighbours).sum()), neighbours)
         self.scale = typical_cost(land, neighbours)
-        self._least_penalty, self._turns_split = 0.0, 0
+        self.least_penalty, self._turns_split = 0.0, 0
+        self._everywhere = new_focus(len(start), True)
+
+    def fork(self, budget: Budget, land: Landscape | None = None) -> "Furnace":
+        """One for another thread, with its own random stream. On another `land` it is silent."""
+        fork = copy.copy(self)
+        fork.budget, fork.stream = budget, new_stream(below(self.stream, 2**53))
+        if land:
+            fork.land, fork._report = land, lambda cost: None
+        return fork
 
     def offer(self, member: Member) -> None:
         if member.cost < self.best.cost:
@@ -69,14 +80,16 @@ class Furnace:
 
     def _take_turn(self, cover: Ints, heat: float, steps: int, wild: float) -> Member:
         settings, tour = self.settings, np.empty_like(cover)
-        penalty = max(settings.penalty * self.scale, self._least_penalty)
-        climate = Climate(heat * self.scale, penalty, settings.slack, settings.noise, wild)
+        penalty = max(settings.penalty * self.scale, self.least_penalty)
+        climate = Climate(heat * self.scale, penalty, settings.manner, wild)
         steps = self.budget.take(steps)
-        cost, cycles, record = anneal_steps(self.land, cover, tour, steps, climate, self.stream)
+        cost, cycles, record = anneal_steps(
+            self.land, cover, tour, self._everywhere, steps, climate, self.stream
+        )
         if record < math.inf:
-            self._turns_split, self._least_penalty = 0, 0.98 * self._least_penalty
+            self._turns_split, self.least_penalty = 0, 0.98 * self.least_penalty
         elif self._turns_split + 1 < PATIENCE:
-            self._turns_split, self._least_penalty = self._turns_split + 1, 1.1 * penalty
+            self._turns_split, self.least_penalty = self._turns_split + 1, 1.1 * penalty
         else:
             self._mend(cover, cost, cycles)
         self.offer(met := Member(record, tour))
@@ -88,7 +101,7 @@ class Furnace:
             tour = merge_greedily(self.land.costs, deadline, cycles_in(cover))
         per_cycle = (tour_cost(self.land.costs, tour) - cost) / (cycles - 1)
         cover[:], self._turns_split = neighbours_in(tour), 0
-        self._least_penalty = max(self._least_penalty, 1.5 * per_cycle)
+        self.least_penalty = max(self.least_penalty, 1.5 * per_cycle)
 
 
 @kernel

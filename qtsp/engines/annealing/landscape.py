@@ -11,6 +11,7 @@ import numpy as np
 from qtsp.engines.lp.pricing import Problem, edge_costs, edge_terms, neighbour
 from qtsp.engines.lp.rough_duals import rough_duals
 from qtsp.kernels.arrays import Costs, Floats, Ints, Vertex
+from qtsp.kernels.atomics import raise_flag
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.jit import kernel
 from qtsp.model.costs import is_table, turn
@@ -23,7 +24,7 @@ class Landscape(NamedTuple):
     costs: Costs  # reduced, in single precision to fit the processor's cache
     allowed: Ints  # as in `Problem`
     arrivals: Floats  # [v, t]: the least reduced cost at t of an edge from v
-    candidates: Ints  # [v, p]: where to go from v after p; filled on first use
+    candidates: Ints  # [v, p]: where to go from v after p, and a flag once that is filled in
     bound: float  # a tour's true cost is `bound + unit * cost`
     unit: float
 
@@ -37,7 +38,7 @@ def landscape_of(problem: Problem, duals: Floats, unit: float) -> Landscape:
     n, reduced = len(duals), np.full_like(duals, np.inf)
     bound = edge_costs(problem, duals, reduced)
     arrivals = np.ascontiguousarray(reduced.T / unit, np.float32)
-    candidates = np.zeros((n, n, CANDIDATES), np.uint16)
+    candidates = np.zeros((n, n, CANDIDATES + 1), np.uint16)
     return Landscape(
         _reduce(problem, duals, unit), problem.allowed, arrivals, candidates, bound, unit
     )
@@ -72,7 +73,7 @@ def _reduce(problem: Problem, duals: Floats, unit: float) -> Costs:
 @kernel
 def rank_candidates(land: Landscape, behind: Vertex, end: Vertex) -> None:
     """Rank each vertex by the turn towards it, plus the least that arriving there costs."""
-    best, values, found = land.candidates[end, behind], np.full(CANDIDATES, np.inf), 0
+    best, values, found = np.zeros(CANDIDATES, np.uint16), np.full(CANDIDATES, np.inf), 0
     for column in range(land.allowed.shape[1]):
         t = neighbour(land.allowed, end, column)
         value, place = turn(land.costs, behind, end, t) + land.arrivals[end, t], CANDIDATES - 1
@@ -84,3 +85,6 @@ def rank_candidates(land: Landscape, behind: Vertex, end: Vertex) -> None:
             found += 1
     for place in range(found, CANDIDATES):  # a vertex with few candidates repeats them
         best[place] = best[place - found]
+    for place in range(CANDIDATES):  # another thread may be writing the same
+        land.candidates[end, behind, place] = best[place]
+    raise_flag(land.candidates[end, behind, CANDIDATES:])

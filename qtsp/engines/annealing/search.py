@@ -1,9 +1,9 @@
 """An annealing run from end to end: a first tour, the landscape, then the population."""
 
 from qtsp.engines.annealing.budget import Budget
-from qtsp.engines.annealing.furnace import rehearse_mending
+from qtsp.engines.annealing.evolution import evolve
+from qtsp.engines.annealing.furnace import Furnace, rehearse_mending
 from qtsp.engines.annealing.landscape import survey
-from qtsp.engines.annealing.population import evolve
 from qtsp.engines.annealing.settings import Settings
 from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.engines.lp.sparse_graph import near_graph
@@ -43,15 +43,8 @@ def search(
     allowed = None if plane is None or context.n <= ALL_EDGES_UP_TO else near_graph(plane, start)
     with budget.portion(SET_UP_SHARE) as deadline:
         land = survey(context.costs, deadline, allowed)
-    best = evolve(
-        land,
-        start,
-        budget,
-        settings=settings,
-        plane=plane,
-        seed=context.seed,
-        size=size,
-        report=context.on_progress,
-    )
+    settings = settings.for_size(context.n)
+    furnace = Furnace(land, start, budget, settings, context.seed, context.on_progress)
+    best = evolve(furnace, plane, size)
     # The search adds up in single precision, so it could mistake a near tie for a gain.
     return min(start, best, key=lambda option: tour_cost(context.costs, option))

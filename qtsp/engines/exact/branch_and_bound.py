@@ -7,9 +7,9 @@ import numpy as np
 
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.cover import cycles_in
+from qtsp.engines.annealing.for_windows import anneal_window
 from qtsp.engines.annealing.furnace import rehearse_mending
 from qtsp.engines.annealing.landscape import landscape_of
-from qtsp.engines.annealing.population import evolve
 from qtsp.engines.exact.search import search
 from qtsp.engines.lp.ascent import ascend, diffuse
 from qtsp.engines.lp.pricing import Problem, make_problem, price
@@ -67,7 +67,7 @@ def _anneal(
 ) -> Tour:
     n = len(duals)
     budget = Budget(deadline, iterations=STEPS_PER_VERTEX * n)
-    return evolve(
+    return anneal_window(
         landscape_of(problem, duals, scale), np.arange(n) if start is None else start, budget
     )
 
