@@ -5,7 +5,11 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import qtsp
+import storage
+
 PUBLISHED_SIZES = range(105, 201, 5)
+PUBLISHED_ROUNDING = 0.01  # the paper's costs have two decimals
 
 
 class Published(NamedTuple):
@@ -39,3 +43,17 @@ def point_sets(
     if not found:
         raise SystemExit(f"{folder} holds no PointSet_SIZE_NUMBER.tsp of the sizes {list(sizes)}")
     return found
+
+
+def size_of(name: str) -> int:
+    return int(name.split("_")[1])
+
+
+def stored_by_name(store: str, files: list[Path], sql: str, values: list) -> dict[str, dict]:
+    """A query's row for each file. A sweep counts 65_6 and its twin 65_1 as one."""
+    rows = {row["instance"]: row for row in storage.open(store).query(sql, values).to_pylist()}
+    first_names: dict[str, str] = {}
+    names = {
+        one.name: first_names.setdefault(one.content_id, one.name) for one in map(qtsp.read, files)
+    }
+    return {name: rows[first] for name, first in names.items() if first in rows}

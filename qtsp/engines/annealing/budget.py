@@ -36,6 +36,11 @@ class Budget:
         own = cpu if self.threads == 1 else wall
         return min(1.0, max(own / self._seconds, wall / self._wall_seconds))
 
+    def steps_left(self, since: float) -> float:
+        """An estimate, if all steps so far were taken after that share was used."""
+        used = self.used
+        return self.steps * (1 - used) / max(used - since, 1e-12)
+
     def take(self, steps: int) -> int:
         """Count some steps, or as many as are left."""
         if self.iterations:

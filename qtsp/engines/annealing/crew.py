@@ -15,10 +15,10 @@ def relay(tasks: Iterable[Callable[[], Result]], budget: Budget, lag: int) -> It
     """The results in order. A task is drawn just after the one `lag` before it was handed over.
 
     So a task is made from the same knowledge whichever thread is quicker. Under a budget of
-    seconds nothing is reproducible, and the lag is the least that keeps the threads busy.
+    seconds nothing is reproducible, and the lag is just what keeps the threads busy.
     """
     threads = budget.threads
-    lag = max(1, min(lag, MOST_LAG)) if budget.iterations else threads + (threads > 1)
+    lag = max(1, min(lag, MOST_LAG)) if budget.iterations else 1 if threads == 1 else 2 * threads
     pending: deque[Callable[[], Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for task in tasks:

@@ -16,8 +16,9 @@ from qtsp.engines.annealing.population import Population
 from qtsp.kernels.arrays import Floats, Tour
 from qtsp.kernels.randomness import below, new_stream
 
-MEMBERS, BROOD_STEPS = 8, 4000  # of a brood
-FEWEST_BROODS, BROODS_PER_LAG = 50, 25
+MEMBERS = 8  # of a brood
+SHORT_BROOD, LONG_BROOD = 3000, 12_000  # steps. Shorter ones spend much of their time in Python
+FEWEST_BROODS, BROODS, BROODS_PER_LAG = 20, 150, 30
 TOO_SPLIT, HIGHEST_PENALTY = 0.5, 1e4
 
 
@@ -34,10 +35,11 @@ class _Breeding:
         self._furnace, self._population, budget = furnace, population, furnace.budget
         self._dice = np.random.default_rng(below(furnace.stream, 2**53))
         self._since, self._spread, self._spacing = budget.used, population.spread, 0.0
-        left = (budget.iterations or np.inf) - budget.steps
-        self._steps = int(np.clip(left / FEWEST_BROODS, 1, BROOD_STEPS))
-        longest = max(BROOD_STEPS, 20 * population.tours.shape[1])
-        self.lag = int(min(left / longest / BROODS_PER_LAG, 1e6)) + 1
+        left = budget.steps_left(0.0)
+        self._steps = 1 + int(
+            np.clip(left / BROODS, min(SHORT_BROOD, left / FEWEST_BROODS), LONG_BROOD)
+        )
+        self.lag = 1 + int(left / self._steps / BROODS_PER_LAG)
 
     def tasks(self) -> Iterator[Callable[[], Brood]]:
         furnace, population, size = self._furnace, self._population, len(self._population)
@@ -47,7 +49,10 @@ class _Breeding:
             self._spacing = furnace.settings.spacing * self._spread * (1 - progress)
             chosen = self._dice.permutation(len(population))[:MEMBERS]
             members = population.costs[chosen], population.tours[chosen]
-            steps, stream = furnace.budget.take(self._steps), new_stream(below(furnace.stream, 2**53))
+            steps, stream = (
+                furnace.budget.take(self._steps),
+                new_stream(below(furnace.stream, 2**53)),
+            )
             yield partial(breed, furnace.land, *members, steps, self._recipe(progress), stream)
 
     def take_in(self, brood: Brood) -> None:

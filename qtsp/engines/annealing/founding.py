@@ -45,6 +45,7 @@ def found(furnace: Furnace, plane: Floats | None, size: int | None) -> list[Memb
     for member, left, fork in relay(tasks(), budget, lag=max(2, size // 6)):
         cover, furnace.least_penalty = left, fork.least_penalty
         furnace.offer(fork.best)
+        budget.take(0 if budget.iterations else fork.budget.steps)  # iterations are taken ahead
         if member.cost < math.inf:
             founders.append(member)
             scales.append(typical_cost(furnace.land, member.neighbours))
@@ -66,7 +67,7 @@ def probe(furnace: Furnace, cover: Ints) -> float:
         furnace.scale = typical_cost(furnace.land, cover)
         if budget.used > since + PROBE_SHARE:
             break
-    return budget.steps * (1 - budget.used) / max(budget.used - since, 1e-12)
+    return budget.steps_left(since)
 
 
 def size_for(steps: float, n: int, settings: Settings) -> int:
