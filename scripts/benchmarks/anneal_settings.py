@@ -11,6 +11,7 @@ SPREAD = 1.8  # each constant may grow or shrink by this factor
 PARAMS = {
     name: qtsp.Param(value, 0, 1000, tune=(value / SPREAD, value * SPREAD), log=True)
     for name, value in TUNED._asdict().items()
+    if isinstance(value, float)
 }
 
 

@@ -68,7 +68,9 @@ def anneal(options):
     for n, row in table.items():
         print(f"{n:>15}", *(f"{value:15.2f}" for value in row))
     print(
-        f"  The genetic algorithm: {GENETIC_BEST_OF_10} as the best of ten runs, {GENETIC_MEAN} as their mean, at {GENETIC_SECONDS} s a run"
+        f"  The genetic algorithm: {GENETIC_BEST_OF_10} as the best of ten runs, "
+        f"{GENETIC_MEAN} as their mean, "
+        f"at {GENETIC_SECONDS} s a run"
     )
     worse = {name for name in best if runs[name]["cost"] > best[name] + PUBLISHED_ROUNDING}
     figure(
@@ -102,7 +104,8 @@ def bounds(options):
             ] or [1]
             seconds = max(row["seconds"] for row in group)
             print(
-                f"  {metric} {n}: LP {lp:.2%}, tight {tight:.2%}; closed {fmean(closed):.0%}, and at least {min(closed):.0%}; at most {seconds:.1f} s"
+                f"  {metric} {n}: LP {lp:.2%}, tight {tight:.2%}; "
+                f"closed {fmean(closed):.0%}, and at least {min(closed):.0%}; at most {seconds:.1f} s"
             )
         optima = published_best(options, "optimum") if metric == "angle" else {}
         above = [
@@ -126,7 +129,8 @@ def proofs(options):
         for n, times in sorted(by_size.items()):
             done = [seconds for seconds in times if seconds < float("inf")]
             print(
-                f"  {metric} {n}: {len(done)} of {len(times)}, median {median(times):.1f} s, longest {max(done, default=0):.1f} s"
+                f"  {metric} {n}: {len(done)} of {len(times)}, "
+                f"median {median(times):.1f} s, longest {max(done, default=0):.1f} s"
             )
         shared = proved & optima.keys() if metric == "angle" else set()
         differing = [n for n in shared if abs(runs[n]["cost"] - optima[n]) > PUBLISHED_ROUNDING]

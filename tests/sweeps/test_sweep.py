@@ -162,3 +162,15 @@ def test_cost_tables_spheres_and_twins_are_stored_whole(tmp_path, store):
     assert sweeps.run(spec, store).ran == 6
     verified = storage.open(store).verify()
     assert (verified.checked, verified.problems) == (6, [])
+
+
+def test_the_tight_bound_can_be_the_reference(store):
+    spec = small_sweep(pipelines=["cif"], instances={"generate": {"sizes": [30], "count": 2}})
+    sweeps.run(spec, store)
+    assert sweeps.run(spec | {"reference": "tight"}, store).ran == 0
+    runs = rows(store, "SELECT reference_kind, reference FROM runs ORDER BY instance")
+    for run, instance in zip(runs, qtsp.generate([30], 2), strict=True):
+        assert run["reference_kind"] == "tight"
+        assert (
+            qtsp.bound(instance).bound < run["reference"] == qtsp.bound(instance, tight=True).bound
+        )

@@ -6,6 +6,7 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import now
 
 MARGIN = 0.98  # of the time up to a deadline
+LONG_STEPS, LONG_SECONDS = 200_000, 0.2
 
 
 class Budget:
@@ -35,6 +36,10 @@ class Budget:
         cpu, wall = now().minus(self._start)
         own = cpu if self.threads == 1 else wall
         return min(1.0, max(own / self._seconds, wall / self._wall_seconds))
+
+    @property
+    def is_long(self) -> bool:
+        return self.iterations >= LONG_STEPS if self.iterations else self._seconds >= LONG_SECONDS
 
     def steps_left(self, since: float) -> float:
         """An estimate, if all steps so far were taken after that share was used."""

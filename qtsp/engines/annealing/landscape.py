@@ -23,7 +23,7 @@ FORBIDDEN = 1e9  # for a triple that drops a fixed edge; costs are scaled to abo
 class Landscape(NamedTuple):
     costs: Costs  # reduced, in single precision to fit the processor's cache
     allowed: Ints  # as in `Problem`
-    arrivals: Floats  # [v, t]: the least reduced cost at t of an edge from v
+    arrivals: Floats  # [v, t]: the least reduced cost at t of an edge from v, or a multiple
     candidates: Ints  # [v, p]: where to go from v after p, and a flag once that is filled in
     bound: float  # a tour's true cost is `bound + unit * cost`
     unit: float

@@ -14,7 +14,8 @@ from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
 
 SET_UP_SHARE = 0.5
-ALL_EDGES_UP_TO = 60  # above it, a sparse graph is quicker to survey and gives better tours
+# Above so many points, with a short budget and with a long one, a sparse graph gives better tours.
+ALL_EDGES_UP_TO = 60, 80
 INSERTION_UP_TO = 500  # above it, `cif` takes too much of the budget
 
 
@@ -40,9 +41,11 @@ def search(
         return start
     context.on_progress(tour_cost(context.costs, start))
     plane = None if context.instance.points is None else context.instance.plane
-    allowed = None if plane is None or context.n <= ALL_EDGES_UP_TO else near_graph(plane, start)
+    is_small = context.n <= ALL_EDGES_UP_TO[budget.is_long]
+    allowed = None if plane is None or is_small else near_graph(plane, start)
     with budget.portion(SET_UP_SHARE) as deadline:
         land = survey(context.costs, deadline, allowed)
+    land.arrivals[:] *= settings.foresight
     settings = settings.for_size(context.n)
     furnace = Furnace(land, start, budget, settings, context.seed, context.on_progress)
     best = evolve(furnace, plane, size)

@@ -27,6 +27,7 @@ class Settings(NamedTuple):
     child_penalty: float = 3.0
     tension: float = 17.0  # what a mean edge's length costs while every other founder melts
 
+    foresight: float = 3.5  # the weight of a candidate's own reduced cost in its ranking
     founding: float = 0.48  # share of the budget
     melting: float = 0.06  # share of a founder's steps
     founder_length: float = 1.35  # its steps per vertex, over the cube root of the budget's steps

@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -40,6 +41,7 @@ def test_solve_bound_and_evaluate_agree(points, tmp_path):
         (["--metric", "angel"], "did you mean 'angle'"),
         (["--angle-weight", "-1"], "0 or more"),
         (["--time-limit", "0"], "positive"),
+        (["--threads", "0"], "from 1 to"),
         (["--solver", "hihgs"], "did you mean 'highs'"),
         (["--out", "t.geojson"], "needs latitudes"),
         (["--plot", "t.pgn"], "image format"),
@@ -77,3 +79,22 @@ def test_users_text_stays_text():
     assert r"\<script\>\|" in tables.as_markdown(names, rows)
     assert "\x1b" not in tables.as_table(names, rows)
     assert json.loads(tables.as_json(names, rows)) == rows
+
+
+def test_solve_reports_its_gap_against_the_tight_bound(tmp_path):
+    points = cli("generate", "--sizes", "45", "--out", tmp_path).out.strip()
+    plain, tight = (
+        json.loads(cli("bound", points, "--json", *more).out) for more in ([], ["--tight"])
+    )
+    solved = json.loads(cli("solve", points, "--pipeline", "cif", "--bound", "--json").out)
+    assert tight["proved"] and plain["bound"] * 1.02 < tight["bound"] < solved["cost"]
+    assert solved["bound"] == pytest.approx(tight["bound"], rel=1e-3) and not solved["optimal"]
+
+
+def test_exact_shows_its_tour_and_bound_as_they_close(tmp_path, monkeypatch):
+    monkeypatch.setattr("qtsp.cli.watch.FIRST_LINE_SECONDS", 0)
+    points = cli("generate", "--sizes", "110", "--out", tmp_path).out.strip()
+    code, out, err = cli("solve", points, "--pipeline", "exact", "--time-limit", 4, "--json")
+    solved = json.loads(out)
+    assert (code, solved["status"]) == (0, "timeout") and 0 < solved["bound"] < solved["cost"]
+    assert re.search(r"best [\d,.]+  bound [\d,.]+  gap [\d.]+%", err)

@@ -1,13 +1,17 @@
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import qtsp
+from qtsp.engines.annealing.brood import Recipe, breed
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.chain_moves import Climate, anneal_steps
 from qtsp.engines.annealing.cover import Index, cycles_in, neighbours_in
 from qtsp.engines.annealing.crossover import absorb, cross, distances
+from qtsp.engines.annealing.focus import new_focus
 from qtsp.engines.annealing.furnace import Member
 from qtsp.engines.annealing.landscape import survey
 from qtsp.engines.annealing.population import Population
@@ -28,7 +32,13 @@ def test_chains_keep_the_cost_and_the_cycle_count_true(seed, kind, n):
     instance, cover = instance_of(kind, n, seed), neighbours_in(np.arange(n))
     land, best = survey(instance.costs, Deadline()), cover.copy()
     cost, count, record = anneal_steps(
-        land, cover, best, 200, Climate(3.0, 1.0, 1.0, 1.0, 0.5), new_stream(seed)
+        land,
+        cover,
+        best,
+        new_focus(n, True),
+        200,
+        Climate(3.0, 1.0, TUNED.manner, 0.5),
+        new_stream(seed),
     )
     cycles = cycles_in(cover)
     assert count == len(cycles) and sum(map(len, cycles)) == n
@@ -193,3 +203,62 @@ def test_temperatures_follow_the_scale():
 def test_a_time_limit_becomes_the_budget():
     solution = qtsp.solve(random_points(40), time_limit=0.2)
     assert (solution.pipeline, solution.status) == ("anneal(seconds=0.2)", "ok")
+
+
+@given(st.integers(0, 10**6), st.sampled_from(KINDS), st.integers(4, 25), st.integers(1, 4))
+def test_a_brood_leaves_tours_at_their_stated_costs(seed, kind, n, size):
+    instance, rng = instance_of(kind, n, seed), np.random.default_rng(seed)
+    land, starts = survey(instance.costs, Deadline()), [rng.permutation(n) for _ in range(size)]
+    costs = np.array([(instance.cost(tour) - land.bound) / land.unit for tour in starts])
+    tours, climate = (
+        np.array(list(map(neighbours_in, starts))),
+        Climate(1.0, 3.0, TUNED.child_manner, 0.5),
+    )
+    recipe = Recipe(climate, climate, 1.0, 10.0, 0.1, 2.0)
+    brood = breed(land, costs.copy(), tours.copy(), 300, recipe, new_stream(seed))
+    for cost, neighbours in zip(brood.costs, brood.tours, strict=True):
+        (tour,) = cycles_in(neighbours)
+        assert land.bound + land.unit * cost == pytest.approx(instance.cost(tour), rel=1e-4)
+    assert (brood.costs < costs + 0.01).all() and (
+        brood.changed | (brood.costs > costs - 0.01)
+    ).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "n", "limits"),
+    [
+        ("angle", 150, "iterations=250000"),
+        ("angle-distance", 90, "iterations=60000,population=30"),
+        ("table", 40, "iterations=30000"),
+        ("clusters", 120, "iterations=80000"),
+    ],
+)
+def test_the_tour_does_not_depend_on_the_number_of_threads(kind, n, limits):
+    far_apart = np.random.default_rng(1).random((n, 2)) + 50 * (np.arange(n) % 4)[:, None]
+    instance = (
+        qtsp.read(far_apart, "angle-distance", 0.1) if kind == "clusters" else instance_of(kind, n)
+    )
+    one, *others = (
+        qtsp.solve(instance, f"anneal({limits})", threads=t).tour for t in (1, 2, 3, 16)
+    )
+    assert others == [one] * 3
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_broods_run_on_that_many_threads(threads, monkeypatch):
+    seen = set()
+
+    def noted(*arguments):
+        seen.add(threading.get_ident())
+        return breed(*arguments)
+
+    monkeypatch.setattr("qtsp.engines.annealing.evolution.breed", noted)
+    solution = qtsp.solve(random_points(100), "anneal(iterations=600000)", threads=threads)
+    assert len(seen) == threads and (threading.get_ident() in seen) == (threads == 1)
+    assert solution.status == "ok"
+
+
+def test_the_default_budget_follows_the_size():
+    method = qtsp.methods()["anneal"]
+    unset = {"iterations": None, "seconds": None}
+    assert [method.expected_seconds(unset, n) for n in (20, 200, 1000, 5000)] == [3, 3, 15, 75]
