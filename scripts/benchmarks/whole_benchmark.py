@@ -105,7 +105,8 @@ def bounds(options):
             seconds = max(row["seconds"] for row in group)
             print(
                 f"  {metric} {n}: LP {lp:.2%}, tight {tight:.2%}; "
-                f"closed {fmean(closed):.0%}, and at least {min(closed):.0%}; at most {seconds:.1f} s"
+                f"closed {fmean(closed):.0%}, and at least {min(closed):.0%}; "
+                f"at most {seconds:.1f} s"
             )
         optima = published_best(options, "optimum") if metric == "angle" else {}
         above = [

@@ -51,7 +51,11 @@ def test_a_store_of_each_format_gives_the_same_answers(old_store):
 
 
 def test_a_sweep_of_each_format_resumes(old_store):
-    assert sweeps.run(spec("sweep"), old_store, inline=True).ran == 0
+    before = rows(old_store, "SELECT key, pipeline, cost FROM runs WHERE origin = 'sweep'")
+    outdated = [row for row in before if "anneal" in row["pipeline"]]  # its version was raised
+    assert sweeps.run(spec("sweep"), old_store, inline=True).ran == len(outdated) == 8
+    kept = rows(old_store, "SELECT key, pipeline, cost FROM stored_runs")
+    assert all(row in kept for row in before)
     more = sweeps.run(spec("sweep") | {"seeds": [1, 2, 3]}, old_store, inline=True)
     assert (more.reused, more.ran) == (20, 4)
     assert not storage.open(old_store).verify().problems

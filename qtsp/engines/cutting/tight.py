@@ -11,13 +11,13 @@ from qtsp.engines.cutting.pricing import Duals, price, price_all
 from qtsp.engines.cutting.program import WIDTH, Program, exact_step, recut, smooth_step
 from qtsp.engines.lp.ascent import diffuse
 from qtsp.engines.lp.pricing import make_problem
-from qtsp.engines.lp.relaxation import MAX_N, Relaxation, relax
+from qtsp.engines.lp.relaxation import MAX_N, Relaxation, relax, rough_relaxation
 from qtsp.engines.moves.chains import components
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.randomness import new_stream
 from qtsp.model.context import Context
 
-LP_SHARE = 0.5  # of a time limit
+PLAIN_UP_TO, LP_SHARE = 300, 0.5  # points; of a time limit
 HOT, COLD, LAST = 0.1, 0.004, 0.0005  # temperatures, in scales. Below COLD, no cuts are added
 COOLING, QUENCHING, MOST_ROUNDS = 0.93, 0.7, 400
 SWEEPS, MOST_TRIPLES = 40, 1000  # per step; per vertex
@@ -27,7 +27,7 @@ TOLERANCE = 1e-9
 
 class Tight(NamedTuple):
     bound: float
-    proved: bool  # it ran to its end. The bound is valid either way
+    proved: bool  # no time limit hurried or stopped it. The bound is valid either way
     cuts: Cuts  # these two give the bound, unless it is the plain LP's
     duals: Duals
     scale: float  # of the reduced costs; see `diffuse`
@@ -45,11 +45,13 @@ def tighten(context: Context, best_cost: float = math.inf) -> Tight:
     rounds = _Rounds(context, start)
     rounds.cool(enough)
     rounds.finish(enough)
-    return rounds.best._replace(proved=not context.deadline.expired)
+    return rounds.best._replace(proved=not (context.deadline.expired or rounds.hurried))
 
 
 def _plain(context: Context) -> Relaxation:
-    """The plain LP, whose proof can be slow, and so must leave time for the cuts."""
+    """The plain LP, or on many points just fair duals. Its proof must leave time for the cuts."""
+    if PLAIN_UP_TO < context.n <= MAX_N and context.instance.points is not None:
+        return rough_relaxation(context)
     left, own = context.deadline.remaining, copy.copy(context)
     if context.n > MAX_N or math.isinf(left):
         return relax(context)
@@ -70,7 +72,7 @@ class _Rounds:
         self._problem = make_problem(context.costs)
         scale = diffuse(self._problem, np.zeros_like(start.duals.edges), 4, context.deadline)
         self.best, self._temperature = start._replace(scale=scale), HOT * scale
-        self._program = self._priced(start.cuts, start.duals)
+        self._program, self.hurried = self._priced(start.cuts, start.duals), False
 
     def cool(self, enough: float, rounds: int = MOST_ROUNDS) -> None:
         costs, scale = self._context.costs, self.best.scale
@@ -84,8 +86,9 @@ class _Rounds:
                 program = step.program
             if cutting:
                 program = recut(step, len(costs), self._stream)
-            cooling = min(COOLING if cutting else QUENCHING, self._haste(left))
-            self._temperature *= 2 if step.is_stuck else cooling
+            cooling, haste = COOLING if cutting else QUENCHING, self._haste(left)
+            self._temperature *= 2 if step.is_stuck else min(cooling, haste)
+            self.hurried |= haste < cooling
             self._program = self._priced(program.cuts, program.duals)
 
     def finish(self, enough: float) -> None:
@@ -110,7 +113,7 @@ class _Rounds:
         left = self._context.deadline.remaining
         if math.isinf(left):
             return 1.0
-        rounds = max(1.0, (left / 2) / max(left_before - left, 1e-9))
+        rounds = max(1.0, 0.75 * left / max(left_before - left, 1e-9))
         return max(QUENCHING, (COLD * self.best.scale / self._temperature) ** (1 / rounds))
 
     def _is_over(self, enough: float) -> bool:

@@ -53,6 +53,17 @@ def _relax(context: Context) -> Relaxation:
     return replace(found, bound=max(found.bound, plain.bound))
 
 
+def rough_relaxation(context: Context) -> Relaxation:
+    """A certificate from a sparse graph's duals, unless λ = 0 is a proof already."""
+    problem, zeros = make_problem(context.costs), np.zeros((context.n, context.n))
+    if (plain := _without_duals(context, problem, zeros)).proved:
+        return plain
+    duals = duals_from_sparse_graph(context)
+    scale = diffuse(problem, duals, 10, context.deadline)
+    ascend(problem, duals, scale, SWEEPS[:4], context.deadline)
+    return _unproved(max(plain.bound, edge_costs(problem, duals, zeros)), duals, scale)
+
+
 def _without_duals(context: Context, problem: Problem, zeros: Floats) -> Relaxation:
     """On a line, a tour meets the bound of λ = 0, and an ascent would only get lost in the ties."""
     reduced = np.full_like(zeros, np.inf)

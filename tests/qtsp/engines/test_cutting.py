@@ -111,7 +111,8 @@ def test_the_tight_bound_lies_between_the_lp_and_the_optimum(kind, n):
 
 
 @pytest.mark.parametrize(
-    ("metric", "n", "share"), [("angle", 40, 0.4), ("angle-distance", 60, 0.8)]
+    ("metric", "n", "share"),
+    [("angle", 40, 0.4), ("angle-distance", 60, 0.8), ("angle-distance", 310, 0.5)],
 )
 def test_the_tight_bound_closes_much_of_the_gap(metric, n, share):
     instance = random_points(n, metric=metric)

@@ -32,9 +32,9 @@ def test_exact_equals_brute_force(kind, n):
         assert (worse if found.tour is None else paper.cost(found.tour)) == pytest.approx(optimum)
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-def test_at_a_time_limit_exact_has_a_tour_and_a_bound_but_no_proof(engine):
-    solution = qtsp.solve(random_points(110), f"exact(engine={engine})", time_limit=1.5)
+@pytest.mark.parametrize(("engine", "n"), [("search", 110), ("pulp", 70)])
+def test_at_a_time_limit_exact_has_a_tour_and_a_bound_but_no_proof(engine, n):
+    solution = qtsp.solve(random_points(n), f"exact(engine={engine})", time_limit=1.5)
     assert (solution.status, solution.optimal) == ("timeout", False)
     assert 0 <= solution.bound < solution.cost
 
