@@ -8,7 +8,7 @@ from statistics import geometric_mean
 
 import numpy as np
 from measuring import QTSP, figure, in_own_process, run_parts, with_data_folder
-from paper import point_sets, read_rows
+from paper import point_sets, read_rows, size_of, stored_by_name
 from shapes import awkward_shapes
 
 import qtsp
@@ -57,16 +57,11 @@ def peer(options):
 
 
 def ratios_by_size(options, metric, pipeline, files):
-    """Means over the files, as in the paper. A sweep counts 65_6 and its twin 65_1 as one."""
-    runs = storage.open(options.store).query(
-        "SELECT instance, ratio FROM runs WHERE metric = ? AND pipeline = ? AND seed = 1",
-        [metric, pipeline],
-    )
-    by_name = dict(zip(*runs.to_pydict().values(), strict=True))
-    first_names, by_size = {}, defaultdict(list)
-    for instance in map(qtsp.read, files):
-        name = first_names.setdefault(instance.content_id, instance.name)
-        by_size[instance.n].append(by_name[name])
+    """Means over the files, as in the paper."""
+    sql = "SELECT instance, ratio FROM runs WHERE metric = ? AND pipeline = ? AND seed = 1"
+    by_size = defaultdict(list)
+    for name, row in stored_by_name(options.store, files, sql, [metric, pipeline]).items():
+        by_size[size_of(name)].append(row["ratio"])
     return {n: geometric_mean(ratios) for n, ratios in by_size.items()}
 
 
@@ -101,6 +96,34 @@ def at_equal_time(points, metric):
     return round(ours.cost / theirs.cost, 9)
 
 
+def threads(options):
+    """Per cent above the cost that one thread reaches in 1 s, on generated instances"""
+    instances, seconds = qtsp.generate([160, 180, 200], options.thread_count, seed=16), 1.0
+    excess = defaultdict(list)
+    for instance in instances:
+        one = qtsp.solve(instance, f"anneal(seconds={seconds})").cost
+        for count, share in ((1, 0.6), (2, 0.6)):
+            other = qtsp.solve(instance, f"anneal(seconds={share * seconds})", threads=count).cost
+            excess[count, share].append(100 * np.log(other / one))
+    for (count, share), values in excess.items():
+        margin = 1.96 * np.std(values, ddof=1) / len(values) ** 0.5
+        figure(
+            f"{count} thread(s) in {share} of the time, ± {margin:.2f}",
+            np.mean(values),
+            0 if count > 1 else None,
+        )
+    fixed = "anneal(iterations=4000000)"
+    walls = [
+        [qtsp.solve(one, fixed, threads=count).wall_seconds for count in (1, 2)]
+        for one in instances[:: options.thread_count // 3]
+    ]
+    figure(
+        "wall time of two threads over one, for the same tour",
+        np.median([two / one for one, two in walls]),
+        0.6,
+    )
+
+
 def large(options):
     """Cost relative to the best of the paper's pipelines, each within 60 s and 2 GB"""
     ours, limits = "anneal(seconds=58)", {"time_limit": 60, "memory_limit": 2048}
@@ -125,6 +148,7 @@ if __name__ == "__main__":
     parser.add_argument("--store", default="results/anneal")
     parser.add_argument("--metrics", nargs="+", default=METRICS)
     parser.add_argument("--seconds", type=float, nargs="+", default=[0.2, *TARGETS])
+    parser.add_argument("--thread-count", type=int, default=24, help="instances of each size")
     parser.add_argument("--optimum-seconds", type=float, default=5)
     parser.add_argument(
         "--large",
@@ -133,4 +157,4 @@ if __name__ == "__main__":
         default=[],
         help="TSPLIB files",
     )
-    run_parts(__doc__, [budgets, peer, optimum, shapes, large], parser)
+    run_parts(__doc__, [budgets, peer, optimum, shapes, large, threads], parser)

@@ -7,11 +7,10 @@ from collections import defaultdict
 from statistics import fmean, median
 
 from measuring import figure, run_parts, with_data_folder
-from paper import PUBLISHED_ROUNDING, point_sets, read_rows, size_of, stored_by_name
+from paper import ALL_SIZES, PUBLISHED_ROUNDING, point_sets, read_rows, size_of, stored_by_name
 
 import sweeps
 
-ALL_SIZES = range(5, 201, 5)
 PEERS = (
     "tabu_best_of_10",
     "tabu_mean",

@@ -21,9 +21,13 @@ def relay(tasks: Iterable[Callable[[], Result]], budget: Budget, lag: int) -> It
     lag = max(1, min(lag, MOST_LAG)) if budget.iterations else 1 if threads == 1 else 2 * threads
     pending: deque[Callable[[], Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
-        for task in tasks:
-            pending.append(task if threads == 1 else pool.submit(task).result)
-            if len(pending) >= lag:
+        try:
+            for task in tasks:
+                pending.append(task if threads == 1 else pool.submit(task).result)
+                if len(pending) >= lag:
+                    yield pending.popleft()()
+            while pending:
                 yield pending.popleft()()
-        while pending:
-            yield pending.popleft()()
+        except BaseException:
+            budget.deadline.cancel()  # or Ctrl-C would wait for the longest task
+            raise

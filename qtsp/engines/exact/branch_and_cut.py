@@ -18,6 +18,7 @@ from qtsp.engines.exact.branch_and_bound import Found
 from qtsp.engines.exact.open_nodes import Node, OpenNodes
 from qtsp.engines.exact.splits import Splitter, side_of
 from qtsp.engines.moves.partners import heading_order
+from qtsp.errors import MethodError
 from qtsp.kernels.arrays import Ints, Tour
 from qtsp.kernels.randomness import new_stream
 from qtsp.model.context import Context
@@ -133,6 +134,8 @@ class _Tree:
                 break
             if not np.minimum.reduceat(prices.reduced, columns.starts[:-1]).any():
                 return program, prices  # else some vertex has lost its cheapest triple
+        if math.isnan(prices.bound):
+            raise MethodError("the costs are too far apart for a proof in double precision")
         return None
 
     def _round_off(self, step: Step) -> None:
