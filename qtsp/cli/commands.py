@@ -1,6 +1,7 @@
 """The subcommands for one instance. Heavy imports wait until a command runs."""
 
 import math
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -85,7 +86,8 @@ def solve(
     solution = watch("solving", solving.deadline, solving.run, solving.best_so_far)
     result = {**_heading(instance), "seed": seed, **asdict(solution)}
     if bound and not (solving.deadline.was_interrupted and not solution.optimal):
-        result |= _gap(instance, solution, time_limit or BOUND_SECONDS)
+        with suppress(KeyboardInterrupt):  # before there is any bound; the tour must not be lost
+            result |= _gap(instance, solution, time_limit or BOUND_SECONDS)
     result["tour"] = result.pop("tour")
     _print(result, json)
     if out:

@@ -98,3 +98,12 @@ def test_exact_shows_its_tour_and_bound_as_they_close(tmp_path, monkeypatch):
     solved = json.loads(out)
     assert (code, solved["status"]) == (0, "timeout") and 0 < solved["bound"] < solved["cost"]
     assert re.search(r"best [\d,.]+  bound [\d,.]+  gap [\d.]+%", err)
+
+
+def test_ctrl_c_before_there_is_a_bound_keeps_the_tour(points, monkeypatch):
+    def interrupted(*arguments):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("qtsp.solving.bound_within", interrupted)
+    code, out, _ = cli("solve", points, "--pipeline", "cif", "--bound", "--json")
+    assert code == 0 and len(json.loads(out)["tour"]) == 20 and json.loads(out)["bound"] is None
