@@ -43,8 +43,8 @@ def found(furnace: Furnace, plane: Floats | None, size: int | None) -> list[Memb
                 yield partial(_anneal_founder, melter, furnace.fork(part), cover.copy())
 
     for member, left, fork in relay(tasks(), budget, lag=max(2, size // 6)):
-        cover, furnace.least_penalty = left, fork.least_penalty
-        furnace.offer(fork.best)
+        cover = left
+        furnace.join(fork)
         budget.take(0 if budget.iterations else fork.budget.steps)  # iterations are taken ahead
         if member.cost < math.inf:
             founders.append(member)

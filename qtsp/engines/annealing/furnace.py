@@ -58,6 +58,11 @@ class Furnace:
             fork.land, fork._report = land, lambda cost: None
         return fork
 
+    def join(self, fork: "Furnace") -> None:
+        """Take over what a fork has learnt. One short anneal alone would never mend a cover."""
+        self.least_penalty, self._turns_split = fork.least_penalty, fork._turns_split
+        self.offer(fork.best)
+
     def offer(self, member: Member) -> None:
         if member.cost < self.best.cost:
             self.best = Member(member.cost, member.neighbours.copy())

@@ -262,3 +262,11 @@ def test_the_default_budget_follows_the_size():
     method = qtsp.methods()["anneal"]
     unset = {"iterations": None, "seconds": None}
     assert [method.expected_seconds(unset, n) for n in (20, 200, 1000, 5000)] == [3, 3, 15, 75]
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_short_founders_still_join_distant_clusters(seed):
+    points = np.random.default_rng(1).random((30, 2)) * 100 + 1e3 * (np.arange(30) % 3)[:, None]
+    instance = qtsp.read(points, "angle-distance")
+    cost = qtsp.solve(instance, "anneal(iterations=50000)", seed=seed).cost
+    assert cost < 1.02 * qtsp.bound(instance, tight=True).bound
