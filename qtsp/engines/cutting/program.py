@@ -12,6 +12,7 @@ from qtsp.engines.cutting.simplex import solve_core
 from qtsp.engines.cutting.smoothing import Ascent, ascend
 from qtsp.engines.cutting.subtours import subtour_cuts
 from qtsp.engines.cutting.support import support_of
+from qtsp.engines.lp.pricing import shift_duals
 from qtsp.kernels.arrays import Ints
 from qtsp.kernels.deadline import Deadline
 
@@ -75,9 +76,7 @@ def recut(step: Step, patches: int, stream: Ints) -> Program:
 
 
 def _shifted(program: Program, core: Core, ascent: Ascent, unit: float) -> Program:
-    edges, shifts = program.duals.edges.copy(), unit * ascent.edge_shifts.astype(float)
-    heads, tails = core.heads[::2], core.heads[1::2]
-    edges[tails, heads] += shifts
-    edges[heads, tails] -= shifts
+    edges = program.duals.edges.copy()
+    shift_duals(edges, core.heads, unit * ascent.edge_shifts.astype(float))
     cuts = np.maximum(0, program.duals.cuts + unit * ascent.cut_shifts.astype(float))
     return program._replace(duals=Duals(edges, cuts))
