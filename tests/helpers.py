@@ -69,6 +69,18 @@ def random_points(n, seed=1, metric="angle"):
     return qtsp.generate([n], seed=seed)[0].with_metric(metric)
 
 
+def ringed_points(seed, metric="angle"):
+    """Four rings among scattered points. Unlike uniform points, their LP rounds to cycles."""
+    rng = np.random.default_rng(seed)
+    parts = []
+    for ring in range(4):
+        turns = np.sort(rng.random(7)) if ring % 2 else np.arange(7) / 7
+        circle = np.column_stack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
+        parts.append(circle * rng.uniform(40, 90) + rng.uniform(0, 900, 2))
+    parts.append(rng.uniform(0, 900, (14, 2)))
+    return qtsp.read(np.vstack(parts).round(), metric)
+
+
 def random_table(n, seed=1):
     costs = np.random.default_rng(seed).random((n, n, n)) * 100
     return qtsp.read(costs + costs.transpose(2, 1, 0))

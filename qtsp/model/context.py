@@ -37,6 +37,15 @@ class Context:
     reused: Times = field(default_factory=Times)
     kept: list[Tour] = field(default_factory=list)  # to fall back on, if the method is left behind
 
+    def __post_init__(self) -> None:
+        # The first release took `bound` and `reused` in the places of `on_bound` and `threads`.
+        if not callable(self.on_bound):
+            self.bound = self.on_bound
+            self.on_bound = lambda bound: None
+        if isinstance(self.threads, Times):
+            self.reused = self.threads
+            self.threads = 1
+
     @property
     def n(self) -> int:
         return self.instance.stops

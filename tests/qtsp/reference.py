@@ -172,17 +172,20 @@ class Paper:
         return min(([first, *p] for p in permutations(rest) if p[0] < p[-1]), key=self.cost)
 
     def best_merge(self, paths, cycles):
-        """The cost of the best cycle that runs through each path, and each cycle opened once."""
+        return self.cost(self.merged(paths, cycles))
+
+    def merged(self, paths, cycles):
+        """Return the best cycle that runs through each path, and each cycle opened once."""
         first, *rest = [[path] for path in paths] + [openings(cycle) for cycle in cycles]
 
         def completions(tour, left):
             if not left:
-                yield self.cost(tour)
+                yield tour
             for index, ways in enumerate(left):
                 for way in both_ways(ways):
                     yield from completions(tour + way, left[:index] + left[index + 1 :])
 
-        return min(cost for way in first for cost in completions(way, rest))
+        return min((tour for way in first for tour in completions(way, rest)), key=self.cost)
 
     def lp(self, fixed=()):
         """The full relaxation of section 5, with x and y."""

@@ -32,8 +32,24 @@ MEMBERS = {
     "Context": ("instance", "n", "cost", "turn", "rng", "seed", "deadline"),
     "Deadline": ("expired", "remaining"),
 }
-MADE_BY_USERS = ("Param", "Instance", "Solution", "Bound", "SweepResult", "TuneResult")
-ROUTES = ("/", "/dashboard", "/report", "/report/data", "/api/studies")
+PUBLIC_VIEWS = ("runs", "reference_values", "nodes", "trials", "instances", "sweeps")
+# Filled in from the store of format 1.
+ROUTES = (
+    "/",
+    "/dashboard",
+    "/report",
+    "/report/data",
+    "/api/studies",
+    "/ui",
+    "/ui/sweeps/swept?metric=angle&n=14",
+    "/ui/studies/begun?seconds=1",
+    "/ui/runs?pipeline=cif",
+    "/ui/runs/{key}",
+    "/ui/instances/{instance_id}/instance.tsp",
+    "/ui/compare?a=cif&b=cif%2B2opt",
+    "/ui/sql?q=SELECT+1",
+    "/ui/sql.csv?q=SELECT+1",
+)
 
 
 def python_names():
@@ -53,7 +69,7 @@ def _described(name, thing):
     elif inspect.isclass(thing) and issubclass(thing, Exception):
         yield from (f"{name} is a {base.__name__}" for base in thing.__mro__[1:-2])
     elif inspect.isclass(thing):
-        if thing.__name__ in MADE_BY_USERS:
+        if thing.__name__ != "Deadline":  # users are given one, and never make one
             yield from _arguments(name, thing)
         present = {*dir(thing), *getattr(thing, "__annotations__", ())}
         for member in sorted(present & set(MEMBERS.get(thing.__name__, present))):
@@ -66,11 +82,17 @@ def _arguments(name, function):
     needed = [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
     yield f"{name} needs ({', '.join(needed)})"
     for place, parameter in enumerate(parameters):
-        default = getattr(parameter.default, "__name__", repr(parameter.default))
-        default = "" if parameter.default is parameter.empty else f" = {default}"
-        yield f"{name} takes {parameter.name}{default}"
+        yield f"{name} takes {parameter.name}{_default(parameter)}"
         if parameter.kind == parameter.POSITIONAL_OR_KEYWORD:
             yield f"{name} takes {parameter.name} in place {place}"
+
+
+def _default(parameter):
+    """Return the default as text. The name of a private function is no part of the promise."""
+    if parameter.default is parameter.empty:
+        return ""
+    text = getattr(parameter.default, "__name__", repr(parameter.default))
+    return " = ..." if text.startswith(("<", "_")) else f" = {text}"
 
 
 def methods():
@@ -82,14 +104,27 @@ def methods():
 
 
 def commands():
-    for name, command in typer.main.get_command(build()).commands.items():
-        needed = [param.opts[0] for param in command.params if param.required]
-        yield f"command {name} needs ({', '.join(needed)})"
-        for param in command.params:
-            for option in param.opts:
-                yield f"command {name} {option} = {getattr(param.default, 'value', param.default)}"
-                for choice in type(param.default) if isinstance(param.default, Enum) else ():
-                    yield f"command {name} {option} may be {choice.value}"
+    yield from _commands_in("command", typer.main.get_command(build()))
+
+
+def _commands_in(prefix, group):
+    for name, command in group.commands.items():
+        yield from _command_facts(f"{prefix} {name}", command)
+        if hasattr(command, "commands"):
+            yield from _commands_in(f"{prefix} {name}", command)
+
+
+def _command_facts(name, command):
+    needed = [param.opts[0] for param in command.params if param.required]
+    yield f"{name} needs ({', '.join(needed)})"
+    positional = [param for param in command.params if param.param_type_name == "argument"]
+    for place, param in enumerate(positional):
+        yield f"{name} takes {param.name} in place {place}"
+    for param in command.params:
+        for option in param.opts:
+            yield f"{name} {option} = {getattr(param.default, 'value', param.default)}"
+            if isinstance(param.default, Enum):
+                yield from (f"{name} {option} may be {one.value}" for one in type(param.default))
 
 
 def spec_keys():
@@ -140,17 +175,18 @@ def _paths(prefix, value):
 
 def views(folder):
     opened = storage.open(folder / "store")
-    for view in opened.query("SELECT view_name FROM duckdb_views WHERE NOT internal")[0]:
+    for view in PUBLIC_VIEWS:
         yield from (f"sql {view}.{c.name}: {c.type}" for c in opened.query(f"FROM {view}").schema)
 
 
 def routes(folder):
+    run = storage.open(folder / "store").query("FROM runs ORDER BY key LIMIT 1").to_pylist()[0]
     command = [*COMMAND, "dashboard", "--store", folder / "store", "--port", "0"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             host = server.stdout.readline().split("/")[2].strip()
             for route in ROUTES:
-                with urllib.request.urlopen(f"http://{host}{route}") as answer:
+                with urllib.request.urlopen(f"http://{host}{route.format(**run)}") as answer:
                     yield f"route {route}: {answer.headers.get_content_type()}"
                     if route == "/report/data":
                         yield from (f"route {route} has {key}" for key in json.load(answer))

@@ -7,13 +7,16 @@ from pathlib import Path
 
 import pytest
 
+import qtsp
 import storage
 import sweeps
 import tune
+from qtsp.kernels.deadline import Deadline
+from qtsp.kernels.stopwatch import Times
 from tests.helpers import rows
 from tests.release.answers import answers
 from tests.release.surface import FIXTURES, surface
-from tests.release.tours import tours_hash, versions
+from tests.release.tours import pipelines, tours_hash, versions
 
 
 def recorded(name):
@@ -37,7 +40,23 @@ def test_nothing_released_has_gone_or_changed():
     ("pipeline", "version", "tours"), [line.split() for line in recorded("tours.txt")]
 )
 def test_a_method_keeps_its_tours_unless_its_version_is_raised(pipeline, version, tours):
-    assert versions(pipeline) != version or tours_hash(pipeline) == tours
+    assert versions(pipeline) == version, "a version was raised: record tours.txt"
+    assert tours_hash(pipeline) == tours
+
+
+def test_the_recorded_tours_cover_every_method_and_tell_them_apart():
+    lines = [line.split() for line in recorded("tours.txt")]
+    assert sorted(pipeline for pipeline, _, _ in lines) == sorted(pipelines())
+    assert len({tours for _, _, tours in lines}) == len(lines)
+
+
+def test_a_context_takes_its_arguments_in_the_order_of_either_release():
+    shared = (qtsp.generate([5])[0], Deadline(), 3, "HiGHS", {}, print)
+    first = qtsp.Context(*shared, 7.5, Times(1.0, 2.0))
+    assert (first.bound, first.reused, first.threads) == (7.5, Times(1.0, 2.0), 1)
+    first.on_bound(7.5)
+    second = qtsp.Context(*shared, repr, 2, 7.5)
+    assert (second.on_bound, second.threads, second.bound) == (repr, 2, 7.5)
 
 
 def test_a_store_of_each_format_gives_the_same_answers(old_store):
@@ -52,8 +71,8 @@ def test_a_store_of_each_format_gives_the_same_answers(old_store):
 
 def test_a_sweep_of_each_format_resumes(old_store):
     before = rows(old_store, "SELECT key, pipeline, cost FROM runs WHERE origin = 'sweep'")
-    outdated = [row for row in before if "anneal" in row["pipeline"]]  # its version was raised
-    assert sweeps.run(spec("sweep"), old_store, inline=True).ran == len(outdated) == 8
+    outdated = 8 if old_store.name == "store-format-1" else 0  # the runs of an earlier `anneal`
+    assert sweeps.run(spec("sweep"), old_store, inline=True).ran == outdated
     kept = rows(old_store, "SELECT key, pipeline, cost FROM stored_runs")
     assert all(row in kept for row in before)
     more = sweeps.run(spec("sweep") | {"seeds": [1, 2, 3]}, old_store, inline=True)

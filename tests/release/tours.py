@@ -6,7 +6,7 @@ python -m tests.release.tours > tests/release/tours.txt
 import hashlib
 
 import qtsp
-from tests.helpers import instance_of
+from tests.helpers import METRICS, instance_of, ringed_points
 
 SHORT = {"anneal": "anneal(iterations=4000)", "exact": "exact"}
 VARIANTS = [
@@ -34,8 +34,11 @@ def versions(pipeline):
 
 
 def tours_hash(pipeline):
-    sizes = (16,) if pipeline == "exact" else (23, 70)
-    instances = [instance_of(kind, n) for kind in ("angle", "angle-distance") for n in sizes]
+    if pipeline == "exact":
+        instances = [instance_of(kind, 16) for kind in (*METRICS, "table")]
+    else:
+        instances = [instance_of(metric, n) for metric in METRICS for n in (23, 70)]
+        instances += [ringed_points(seed, metric) for metric in METRICS for seed in (0, 4)]
     tours = [qtsp.solve(instance, pipeline, seed=7).tour for instance in instances]
     return hashlib.sha256(repr(tours).encode()).hexdigest()[:16]
 

@@ -8,9 +8,17 @@ from qtsp.engines.lp.ascent import diffuse
 from qtsp.engines.lp.pricing import make_problem, price
 from qtsp.engines.lp.relaxation import relax, relax_fixed
 from qtsp.engines.lp.rough_duals import duals_from_sparse_graph
+from qtsp.engines.moves.chains import components
 from qtsp.heuristics.construct.rounding import Rounded
 from qtsp.model.context import Context
-from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
+from tests.helpers import (
+    METRICS,
+    SHARED,
+    instance_of,
+    needs_public_data,
+    random_points,
+    ringed_points,
+)
 from tests.qtsp.reference import Paper, edges_of
 
 KINDS = (*METRICS, "table")
@@ -103,6 +111,26 @@ def test_lpp_matches_the_reference(seed):
     merged = [v for v in tour if v not in isolated]
     assert paper.cost(merged) == pytest.approx(paper.best_merge([p for p in paths if p[1:]], []))
     assert edges_of(tour) == edges_of(paper.insert_all(merged, isolated))
+
+
+@pytest.mark.parametrize("seed", [14, 25])
+def test_lpc1_merges_all_at_once_and_lpc2_the_paths_first(seed):
+    instance = ringed_points(seed, "angle-distance")
+    paper, solution = Paper(instance), relax(Context(instance))
+    pieces = components(instance.n, np.sort(solution.edges[solution.x > 0.7]).tolist())
+    paths, cycles = ([piece.tolist() for piece in kind] for kind in pieces)
+    assert len(paths) > 1 and len(cycles) > 1
+    isolated = set(range(instance.n)).difference(*paths, *cycles)
+    expected = {
+        "lpc1": paper.best_merge(paths, cycles),
+        "lpc2": paper.best_merge([], [paper.merged(paths, []), *cycles]),
+    }
+    assert expected["lpc1"] != pytest.approx(expected["lpc2"])
+    for name, cost in expected.items():
+        tour = [label - 1 for label in qtsp.solve(instance, f"{name}(rho=0.7)").tour]
+        merged = [v for v in tour if v not in isolated]
+        assert paper.cost(merged) == pytest.approx(cost)
+        assert edges_of(tour) == edges_of(paper.insert_all(merged, isolated))
 
 
 def test_with_no_path_the_lp_heuristics_are_cheapest_insertion():
