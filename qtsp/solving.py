@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from qtsp.engines.integer.ilp import check_solver
@@ -39,6 +39,7 @@ class Solution:
     status: str  # "timeout" if the time limit or Ctrl-C cut a stage short
     bound: float | None  # a lower bound, if a stage proved one
     optimal: bool
+    message: str | None = field(default=None, kw_only=True)  # why `exact` gave no proof
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,7 @@ class Solving:
             status="timeout" if outcome.timed_out and not spent_budget else "ok",
             bound=outcome.bound,
             optimal=outcome.optimal,
+            message=outcome.message,
         )
 
 
@@ -156,8 +158,8 @@ def bound_within(
     context = Context(instance, deadline, on_bound=on_bound)
     start = context.clock()
     with deadline:
-        found = bounding.compute(context, best_cost) if tight else bounding.compute(context)
-    return Bound(max(0.0, found.bound), context.clock().minus(start).cpu, found.proved)
+        found = bounding.compute(context, best_cost)
+    return Bound(found.bound, context.clock().minus(start).cpu, found.proved)
 
 
 def evaluate(

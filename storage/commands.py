@@ -1,5 +1,7 @@
 """The subcommands that read a store."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -24,16 +26,24 @@ class Layout(StrEnum):
     size = "size"
 
 
-def open_store(store: str) -> "Store":
+@contextmanager
+def reading(store: str) -> Iterator["Store"]:
+    """Open a store. Its notes follow what the block prints, where the eye finds them."""
     from storage.store import open
 
-    return open(store, on_damage=notice)
+    notes: list[str] = []
+    try:
+        yield open(store, on_damage=notice, on_note=notes.append)
+    finally:
+        for note in notes:
+            notice(note)
 
 
 @app.command(rich_help_panel=PANEL)
 def query(sql: str, store: StoreOption = "results", format: FormatOption = Format.table) -> None:
     """Run one read-only SQL statement on the views runs, reference_values and trials."""
-    table = open_store(store).query(sql)
+    with reading(store) as opened:
+        table = opened.query(sql)
     names = unique_names(table.column_names)
     show(table.rename_columns(names).to_pylist(), format, names)
 
@@ -49,23 +59,11 @@ def summary(
     format: FormatOption = Format.table,
 ) -> None:
     """Each pipeline's geometric-mean ratio and mean seconds, with the Pareto front marked."""
-    opened = open_store(store)
-    if by != Layout.pipeline:
-        show((opened.matrix if by == Layout.matrix else opened.by_size)(where, value), format)
-        if failed := sum(row["runs"] for row in opened.failures(where)):
-            notice(f"{failed} run(s) failed or timed out; `qtsp summary` counts them by pipeline")
-    else:
-        show_summary(opened.summary(where), format)
-    _show_caveats(store)
-
-
-def _show_caveats(store: str) -> None:
-    from storage.analysis.status import caveats
-    from storage.files.location import existing
-    from storage.files.sql import Database
-
-    for note in caveats(Database(existing(store), lambda damage: None, problems=[])):
-        notice(note)
+    with reading(store) as opened:
+        if by == Layout.pipeline:
+            show_summary(opened.summary(where), format)
+        else:
+            show((opened.matrix if by == Layout.matrix else opened.by_size)(where, value), format)
 
 
 def show_summary(rows: list[dict], format: Format = Format.table) -> None:
@@ -94,9 +92,9 @@ def pareto(
     format: FormatOption = Format.table,
 ) -> None:
     """The pipelines that no other beats in both ratio and time, best first."""
-    rows = open_store(store).pareto(where, max_seconds)
-    show(rows, format)
-    _show_caveats(store)
+    with reading(store) as opened:
+        rows = opened.pareto(where, max_seconds)
+        show(rows, format)
     if any(row.get("held_out") for row in rows):
         notice(
             "ranked on the studies' held-out instances, among the pipelines that ran there; "
@@ -115,32 +113,44 @@ def compare(
     format: FormatOption = Format.table,
 ) -> None:
     """Compare two pipelines, paired on instances. Below 1, cost_ratio favours the first."""
-    rows = open_store(store).compare(first, second, where)
-    if format == Format.table:  # too wide for one line each
-        names = [name for name in rows[0] if name != "metric"]
-        rows = [{"": name} | {row["metric"]: row[name] for row in rows} for name in names]
-    show(rows, format)
+    with reading(store) as opened:
+        rows = opened.compare(first, second, where)
+        if format == Format.table:  # too wide for one line each
+            rows = _transposed(rows)
+        show(rows, format)
+
+
+def _transposed(rows: list[dict]) -> list[dict]:
+    """Give each row a column. A metric has several rows if its references are of several kinds."""
+    headings = unique_names([row["metric"] for row in rows])
+    return [
+        {"": name} | {heading: row[name] for heading, row in zip(headings, rows, strict=True)}
+        for name in rows[0]
+        if name != "metric"
+    ]
 
 
 @app.command(rich_help_panel=PANEL)
 def status(store: StoreOption = "results", format: FormatOption = Format.table) -> None:
     """How far each sweep and study has come, and what failed."""
-    opened = open_store(store)
-    rows = opened.status()
+    with reading(store) as opened:
+        rows = opened.status()
+        failures = opened.failures() if format == Format.table else []
     if format == Format.table:
         rows = [row | {"share": row["share"] and f"{row['share']:.0%}"} for row in rows]
         for name in ("share", "workers", "seconds_left", "job", "message"):
             if not any(row[name] for row in rows):
                 rows = [{key: value for key, value in row.items() if key != name} for row in rows]
     show(rows, format)
-    if format == Format.table and (failures := opened.failures()):
+    if failures:
         show(failures, format)
 
 
 @app.command(rich_help_panel=PANEL)
 def verify(store: StoreOption = "results") -> None:
-    """Read every file, and recompute every stored cost."""
-    result = open_store(store).verify()
+    """Read every file, recompute every stored cost, and look for bounds that may be false."""
+    with reading(store) as opened:
+        result = opened.verify()
     for problem in result.problems:
         typer.echo(problem)
     typer.echo(f"{result.checked} costs recomputed, {len(result.problems)} problem(s)")

@@ -8,20 +8,25 @@ import time
 import uuid
 from collections.abc import Iterable
 from contextlib import ExitStack
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
 from qtsp.errors import MethodError
+from qtsp.io.text import printable
 from qtsp.model.instance import Instance
+from qtsp.model.precision import proves
 from qtsp.pipelines.compiling import Compilation
 from qtsp.pipelines.runner import checked_tour
 from qtsp.pipelines.warmup import SPEED
 from qtsp.systems import is_windows, refuse_on_windows
 from storage.analysis.status import cut_off_meaning
+from storage.analysis.suspects import suspect_references
 from storage.files.instances import instance_row, problem_columns
 from storage.files.pulse import Pulse
+from storage.files.schema import SCHEMAS
 from storage.files.sql import Database
-from storage.files.writer import Writer
+from storage.files.writer import Writer, utc_now
 from sweeps.cluster.connection import is_embedded
 from sweeps.cluster.nodes import ClusterCompilation
 from sweeps.cluster.submission import JOB
@@ -40,6 +45,8 @@ from sweeps.specs.references import Reference
 _KNOWN = """
 SELECT problem_id, value FROM reference_values WHERE kind = ? AND coalesce(cut_off_at >= ?, true)
 """
+_LATEST = " UNION ALL ".join(f"SELECT max(created) FROM stored_{table}" for table in SCHEMAS)
+MAX_CLOCK_SKEW = timedelta(minutes=1)  # that passes without a notice
 
 
 class Session(ExitStack):
@@ -77,33 +84,59 @@ class Session(ExitStack):
 
         One that met a time limit is known only if ours is no longer, and we do not `redo` it.
         """
-        stored = set(self.database.query("SELECT id FROM stored_instances")["id"].to_pylist())
-        for instance in {i.content_id: i for i in instances if i.content_id not in stored}.values():
-            self.writer.add("instances", instance_row(instance))
-        limit = math.inf if redo else self.limits.reference_time_limit
-        known = dict(
-            zip(
-                *self.database.query(_KNOWN, [reference.kind, limit]).to_pydict().values(),
-                strict=True,
-            )
-        )
+        self._write_after_stored_rows()
+        self._add_instances(instances)
+        known = self._known_references(reference.kind, redo)
         for instance in instances if reference.values else ():
-            if (value := reference.values.get(instance.problem_id)) != known.get(
-                instance.problem_id
-            ):
-                self._add_reference(instance, reference.kind, value=value)
-                known[instance.problem_id] = value
+            value = reference.values.get(instance.problem_id)
+            if value != known.get(instance.problem_id):
+                self._add_reference(instance, reference.kind, value=value, proved=False)
+                known[instance.problem_id] = value or 0.0
         sweep = {
             **self._labels,
             "id": self._labels["sweep_id"],
             "name": self._labels["sweep"],
             "reference_kind": reference.kind,
+            "method_versions": json.dumps(self.database.own_versions),
             "problems": [instance.problem_id for instance in instances],
         }
         self.writer.add("sweeps", sweep | columns)
         self.writer.flush()
         nodes = self.database.query("FROM nodes ORDER BY created").to_pylist()
         self._scales = TimeScales(nodes, partial(self.writer.add, "nodes"), self._observer.notice)
+        return known
+
+    def _write_after_stored_rows(self) -> None:
+        latest = max(filter(None, self.database.query(_LATEST)[0].to_pylist()), default=None)
+        if latest is None:
+            return
+        self.writer.write_after(latest)
+        if latest > utc_now() + MAX_CLOCK_SKEW:
+            self._observer.notice(
+                f"the store has rows from {latest:%Y-%m-%d %H:%M} UTC, which is after this "
+                "machine's time; new rows are dated after them, so that they count as newer"
+            )
+
+    def _add_instances(self, instances: list[Instance]) -> None:
+        stored = self.database.query("SELECT id, name FROM stored_instances")
+        ids = set(stored["id"].to_pylist())
+        new = {one.content_id: one for one in instances if one.content_id not in ids}
+        for instance in new.values():
+            self.writer.add("instances", instance_row(instance))
+        if taken := {one.name for one in new.values()} & set(stored["name"].to_pylist()):
+            self._observer.notice(
+                f"{len(taken)} instance(s), such as {min(taken)}, have the name of another in the "
+                "store. Summaries keep them apart; a reference file cannot, and a query needs "
+                "instance_id"
+            )
+
+    def _known_references(self, kind: str, redo: bool) -> dict[str, float]:
+        limit = math.inf if redo else self.limits.reference_time_limit
+        rows = self.database.query(_KNOWN, [kind, limit]).to_pylist()
+        known = {row["problem_id"]: row["value"] for row in rows}
+        for suspect in suspect_references(self.database):
+            if suspect["kind"] == kind:
+                known.pop(suspect["problem_id"], None)
         return known
 
     def prepare(self, jobs: Iterable[Job]) -> None:
@@ -188,6 +221,7 @@ class Session(ExitStack):
             **problem_columns(instance),
             **self._labels,
             **(done.worker.machine if done.worker else {}),
+            "message": result.message and printable(result.message),
             "time_scale": scale,
             "id": job.row_id(instance, self.limits),
             "key": job.key(instance, self.limits),
@@ -207,14 +241,22 @@ class Session(ExitStack):
         if (value := reference_value(result)) is None:
             return
         cut_off_at = None if result.status == "ok" else self.limits.reference_time_limit
+        proved = result.status == "ok" if result.cost is None else proves(result.bound or 0, value)
         self._add_reference(
-            instance, kind, value=value, seconds=result.seconds, cut_off_at=cut_off_at
+            instance,
+            kind,
+            value=value,
+            seconds=result.seconds,
+            cut_off_at=cut_off_at,
+            proved=proved,
         )
         if cut_off_at:
             self._observer.notice(
                 f"the reference of {instance.name} met its time limit of {cut_off_at:g} s: "
                 f"{cut_off_meaning(kind)}. Raise reference_time_limit to compute it again"
             )
+        elif not proved:
+            self._observer.notice(f"the reference of {instance.name} is unproved: {result.message}")
 
     def _add_reference(self, instance: Instance, kind: str, **columns: Any) -> None:
         row = {"id": reference_id(instance, kind), "kind": kind, **columns}

@@ -6,8 +6,11 @@ from collections import Counter
 from dataclasses import dataclass
 
 from qtsp.model.instance import Instance
+from qtsp.pipelines.pipeline import versions_of
 from storage.analysis.results import load_results
 from storage.analysis.selections import planned_runs
+from storage.analysis.status import version_notes
+from storage.analysis.suspects import suspect_runs
 from storage.files.location import DEFAULT_STORE, is_store, locate
 from storage.files.schema import Row
 from storage.files.sql import Database
@@ -23,7 +26,7 @@ from sweeps.specs.plan import Plan, make_plan
 from sweeps.specs.spec_file import SpecSource
 
 _STORED = """
-SELECT key, status, cost FROM stored_runs WHERE {own}
+SELECT key, status, cost FROM latest_version_runs WHERE {own}
 QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1
 AND (status = 'ok' OR (status <> 'crash' AND NOT ?))
 """
@@ -87,9 +90,13 @@ def execute(
         ran = (
             _carry_out(plan.name, long_first, session, observer, tally, fail_fast) if batches else 0
         )
-    summary = [
-        row for part in load_results(database, None, _rows_of(plan)) for row in part.ranking()
-    ]
+    summary = []
+    for results in load_results(database, None, _rows_of(plan)):
+        summary += results.ranking()
+        for note in results.unrated_notes() + results.unshared_notes():
+            observer.notice(note)
+    for note in version_notes(database) + _reuse_notes(plan, missing):
+        observer.notice(note)
     return SweepResult(plan.size, reused, ran, tally["failed"], tally["timeout"], summary)
 
 
@@ -122,6 +129,25 @@ def _carry_out(
     return ran
 
 
+def _reuse_notes(plan: Plan, missing: list[list[Job]]) -> list[str]:
+    """Say what the versions of the user's own methods miss, if some of their runs were reused."""
+    to_run = Counter(job.pipeline for jobs in missing for job in jobs)
+    planned = Counter(job.pipeline for job in plan.jobs())
+    names = {
+        stage.method.name
+        for pipeline in plan.pipelines
+        for stage in pipeline.stages
+        if not stage.method.builtin and to_run[pipeline] < planned[pipeline] * len(plan.instances)
+    }
+    if not names:
+        return []
+    return [
+        f"stored runs of {', '.join(sorted(names))} are reused. A method's version covers its "
+        "plug-in file, or the files and programs that its command names, but not what these load "
+        "or call; if that has changed, edit one of them or use another store"
+    ]
+
+
 def stored_names(setting: Setting) -> set[str]:
     """Of the store's instances."""
     if not is_store(location := locate(setting.store)):
@@ -134,7 +160,9 @@ def database_for(plan: Plan, setting: Setting, observer: Observer) -> Database:
     """Only the files that hold the plan's runs. The best tour, though, may be any pipeline's."""
     own = None if plan.reference.kind in ("best", "none") else [p.text for p in plan.pipelines]
     problems = [instance.problem_id for instance in plan.instances]
-    return Database(locate(setting.store), observer.notice, problems, own)
+    return Database(
+        locate(setting.store), observer.notice, problems, own, versions_of(plan.pipelines)
+    )
 
 
 def find_missing(
@@ -147,6 +175,8 @@ def find_missing(
         stored = {
             key: _outcome(*rest) for key, *rest in zip(*rows.to_pydict().values(), strict=True)
         }
+        for suspect in suspect_runs(database):
+            stored.pop(suspect["key"], None)
     jobs, missing, tally = list(plan.jobs()), [], Counter[str]()
     for instance in plan.instances:
         outcomes = [stored.get(job.key(instance, plan.limits)) for job in jobs]

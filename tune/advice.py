@@ -23,7 +23,7 @@ def advise(front: list[Contestant], defaults: list[Contestant], held_out: bool) 
     rows = []
     for member, end in zip(front, [*(m.seconds for m in front[1:]), None], strict=False):
         rivals = [default for default in defaults if default.seconds < (end or math.inf)]
-        duels = [duel for rival in rivals if (duel := _duel(member, rival))]
+        duels = [duel for rival in rivals if (duel := _duel(member, rival, held_out))]
         none = dict.fromkeys(("default", "instances", "gain", "gain_low", "gain_high", "speed_up"))
         rows.append(
             {"from_seconds": member.seconds, "to_seconds": end, "pipeline": member.pipeline}
@@ -33,12 +33,13 @@ def advise(front: list[Contestant], defaults: list[Contestant], held_out: bool) 
     return rows
 
 
-def _duel(member: Contestant, rival: Contestant) -> Row | None:
+def _duel(member: Contestant, rival: Contestant, held_out: bool) -> Row | None:
     shared = sorted(member.log_ratios.keys() & rival.log_ratios.keys())
     if not shared:
         return None
     ratio, low, high = student_interval(
-        np.array([member.log_ratios[problem] - rival.log_ratios[problem] for problem in shared])
+        np.array([member.log_ratios[problem] - rival.log_ratios[problem] for problem in shared]),
+        were_selected=not held_out,
     )
     return {
         "default": rival.pipeline,
@@ -64,6 +65,8 @@ def _verdict(row: Row) -> str:
     if row["default"] == row["pipeline"]:
         return "it is the paper's default, and no gain was shown"
     where = f"{row['instances']} {'test' if row['held_out'] else 'training'} instance"
+    if row["gain_low"] is None and row["instances"] > 1:
+        return f"no gain over {row['default']} was shown, as {where}s are too few"
     if row["gain_low"] is None:
         return f"no gain over {row['default']} was shown, as they share only {where}"
     interval = f"95% interval {row['gain_low']:.1%} to {row['gain_high']:.1%}, {where}s"

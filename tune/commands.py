@@ -55,6 +55,9 @@ def _execute(setting: "Setting", plan: "StudyPlan", retry_failed: bool, json: bo
         _print(result, bool(plan.test))
     if result.failed:
         notice(f"{result.failed} trial(s) failed; see `qtsp status`. --retry-failed repeats them")
+    if result.failed_tests:
+        notice(f"{result.failed_tests} run(s) on test instances failed; `qtsp status` says why")
+    if result.failed or result.failed_tests:
         raise typer.Exit(1)
 
 
@@ -64,16 +67,21 @@ def _print(result: "TuneResult", tested: bool) -> None:
     for title, rows in (("Tuned Pareto front", result.front), ("Defaults", result.defaults)):
         typer.echo(f"\n{title}")
         show([_for_the_eye(row, tested, any(r["estimated_ratio"] for r in rows)) for row in rows])
+    if not result.advice:
+        typer.echo("\nThere is no advice, as no member of the front finished every test instance.")
+        return
+    at_defaults = f"{result.default_hypervolume:.4f}" if result.default_hypervolume else "none"
     typer.echo(
         f"\nHypervolume on the {'test' if tested else 'training'} instances: "
-        f"{result.hypervolume:.4f} tuned, {result.default_hypervolume:.4f} at the defaults "
+        f"{result.hypervolume:.4f} tuned, {at_defaults} at the defaults "
         f"({result.trials} trials, {result.cpu_seconds:.1f} CPU seconds)\n\nWhat to run"
     )
     for row in result.advice:
         typer.echo(in_words(row))
     if not tested:
         typer.echo(
-            "These instances chose the pipelines too, so the gains flatter. Add a [test] table."
+            "These instances chose the pipelines too, so the gains flatter. "
+            "Add a [test] table with other instances."
         )
 
 

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
 
 from threadpoolctl import threadpool_limits
 
@@ -150,7 +149,7 @@ class Driver:
         """The seconds of the study's own runs, by pipeline. They are stored even after a kill."""
         study = self._held.study
         if "began" not in study.user_attrs:
-            study.set_user_attr("began", datetime.now(UTC).replace(tzinfo=None).isoformat())
+            study.set_user_attr("began", self._session.writer.timestamp().isoformat())
         problems = [instance.problem_id for instance in self.train]
         values = [self._plan.spec.name, study.user_attrs["began"], problems]
         return dict(

@@ -9,6 +9,7 @@ from qtsp.errors import InputError, QtspError
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
+from storage.analysis.suspects import suspect_runs
 from sweeps.execution.batching import make_batches
 from sweeps.execution.messages import Result
 from sweeps.observer import Observer
@@ -59,8 +60,12 @@ class Evaluator:
             )
         if result.status != "ok":
             return Measurement("failed")
-        ratio = (result.cost or 0.0) / self._reference(instance)
-        return Measurement("ok", math.log(max(ratio, 1e-300)), result.seconds or 0.0)
+        reference = self._reference(instance)
+        if not result.cost:
+            raise InputError(
+                f"a tour of {instance.name} costs 0, so it gives no ratio; leave it out"
+            )
+        return Measurement("ok", math.log(result.cost / reference), result.seconds or 0.0)
 
     def request_references(self, instances: list[Instance]) -> None:
         for instance in instances:
@@ -162,7 +167,10 @@ class Evaluator:
         """Those of the present versions of the methods, and of the study's seed."""
         limits, jobs = self._plan.limits, dict[str, Job | None]()
         values = [list(self._instances), limits.solver, limits.time_limit, retry_failed]
+        suspects = {row["key"] for row in suspect_runs(self._session.database)}
         for row in self._session.database.query(_STORED, values).to_pylist():
+            if row["key"] in suspects:
+                continue
             if (text := row["pipeline"]) not in jobs:
                 try:
                     jobs[text] = Job(self.parse(text), self._plan.spec.seed)

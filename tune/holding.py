@@ -101,6 +101,7 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
                 f"the study {name!r} exists, and its {part} changed since; "
                 "give the spec a new name (stored runs are still reused)"
             )
+    _check_builds(plan, study)
     if is_new or journal.damaged_line:
         study.set_user_attr("id", uuid.uuid4().hex)
     begun_with = study.user_attrs.get(
@@ -109,3 +110,17 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
     if (sampler := plan.sampler or begun_with) != study.user_attrs.get("sampler"):
         study.set_user_attr("sampler", sampler)
     return study
+
+
+def _check_builds(plan: StudyPlan, study: optuna.Study) -> None:
+    """Refuse to go on with a program that was rebuilt. An older study learns its builds now."""
+    methods = {stage.method for shape in plan.space.shapes for stage in shape.stages}
+    builds = {method.name: method.build for method in methods if method.build}
+    if builds and "builds" not in study.user_attrs:
+        study.set_user_attr("builds", builds)
+    for method, build in study.user_attrs.get("builds", {}).items():
+        if builds.get(method) != build:
+            raise InputError(
+                f"the study {plan.spec.name!r} exists, and a program that {method} calls has "
+                "changed since; give the spec a new name"
+            )

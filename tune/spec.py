@@ -11,6 +11,7 @@ from pydantic import PositiveFloat, PositiveInt
 from qtsp.errors import InputError, unknown
 from qtsp.model.instance import Instance
 from qtsp.pipelines.registry import Catalog
+from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.jobs import Limits
 from sweeps.specs.plan import check_fit
@@ -46,9 +47,10 @@ class StudyPlan:
     space: Space
     sampler: str | None  # if the spec names none, a study keeps the one that it has
     train: list[Instance]  # in the order in which every trial meets them
-    test: list[Instance]
+    test: list[Instance]  # without those that are training instances too
     limits: Limits
     reference: Reference
+    overlap: list[Instance]  # the test instances that were left out for that
 
     @property
     def trials(self) -> int | None:
@@ -62,7 +64,7 @@ class StudyPlan:
             "space": self.space.description,
             "metric": [self.train[0].metric, self.train[0].angle_weight],
             "training instances": sorted(instance.content_id for instance in self.train),
-            "test instances": sorted(instance.content_id for instance in self.test),
+            "test instances": sorted(instance.content_id for instance in self.test + self.overlap),
             "reference": [self.reference.kind, self.reference.values],
             "seed": self.spec.seed,
             "time_limit": self.limits.time_limit,
@@ -72,7 +74,7 @@ class StudyPlan:
 
 def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], None]) -> StudyPlan:
     with at(label(source)):
-        spec, folder = load(source, TuneSpec)
+        spec, folder = load(source, TuneSpec, notify)
         catalog = spec.catalog(folder)
         with at("space"):
             space = Space(spec.space, catalog)
@@ -82,13 +84,23 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
             with at("reference"):
                 check_computable(spec.reference, some)
 
-        train, test = (_instances(spec, key, folder, notify, check) for key in ("train", "test"))
-        if shared := {i.content_id for i in train} & {i.content_id for i in test}:
-            notify(f"{len(shared)} test instance(s) are training instances too, and not held out")
+        names = InstanceNames()
+        train = _instances(spec, "train", folder, notify, names, check)
+        listed = _instances(spec, "test", folder, notify, names, check)
+        told_apart = names.told_apart(train + listed)
+        train, listed = told_apart[: len(train)], told_apart[len(train) :]
+        trained_on = {instance.content_id for instance in train}
+        test = [instance for instance in listed if instance.content_id not in trained_on]
+        overlap = [instance for instance in listed if instance.content_id in trained_on]
+        if overlap:
+            notify(
+                f"{len(overlap)} of {len(listed)} test instance(s) are training instances too, and "
+                "are left out of the test; give [test] other files, or another seed to generate"
+            )
         train.sort(key=lambda instance: instance.content_id)
         random.Random(spec.seed).shuffle(train)
         with at("reference"):
-            reference = resolve_reference(spec.reference, folder, train + test)
+            reference = resolve_reference(spec.reference, folder, train + test, names, notify)
             if reference.kind in ("best", "none"):
                 raise InputError("a study needs fixed values: lp, tight, optimum or a CSV file")
         sampler = spec.sampler.lower().replace("-", "").replace("nsga2", "nsgaii")
@@ -100,7 +112,8 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
                 f"the model takes {MOST_SHAPES} pairs of construct and improve; TPE searches these"
             )
             named = "tpe"
-        return StudyPlan(spec, catalog, space, named, train, test, spec.limits(solver), reference)
+        limits = spec.limits(solver)
+        return StudyPlan(spec, catalog, space, named, train, test, limits, reference, overlap)
 
 
 def _instances(
@@ -108,10 +121,11 @@ def _instances(
     key: str,
     folder: Path,
     notify: Callable[[str], None],
+    names: InstanceNames,
     check: Callable[[list[Instance]], None],
 ) -> list[Instance]:
     table: InstanceSet | None = getattr(spec, key)
     with at(key):
-        points = table.load(folder, notify, check) if table else []
+        points = table.load(folder, notify, names, check) if table else []
     with at("metric"):
         return [instance.with_metric(spec.metric, spec.angle_weight) for instance in points]

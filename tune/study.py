@@ -2,14 +2,15 @@
 
 import json
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 import numpy as np
 
 from qtsp.errors import QtspError
 from qtsp.model.instance import Instance
-from storage.analysis.statistics import corner_beyond, geometric_interval, hypervolume
+from qtsp.pipelines.pipeline import versions_of
+from storage.analysis.statistics import corner_beyond, hypervolume, student_interval
 from storage.analysis.studies import best_known, worth_running
 from storage.files.location import DEFAULT_STORE, locate
 from storage.files.schema import Row
@@ -50,6 +51,8 @@ class TuneResult:
     hypervolume: float  # on the test instances, if there are any
     default_hypervolume: float
     advice: list[Row] = field(default_factory=list)  # what to run for each span of time
+    # Runs of the front and the defaults on test instances that ended in an error or a crash.
+    failed_tests: int = field(default=0, kw_only=True)
 
 
 def run(
@@ -71,7 +74,8 @@ def execute(
     plan: StudyPlan, setting: Setting, observer: Observer, retry_failed: bool = False
 ) -> TuneResult:
     problems = [instance.problem_id for instance in plan.train + plan.test]
-    database = Database(locate(setting.store), observer.notice, problems)
+    versions = versions_of(plan.space.shapes)
+    database = Database(locate(setting.store), observer.notice, problems, versions=versions)
     with (
         hold_study(plan, database.location, observer.notice) as held,
         Session(plan.spec.name, "study", plan.limits, setting, observer, database) as session,
@@ -98,12 +102,16 @@ def execute(
         ]
         evaluator.request((evaluator.parse(s.pipeline), one) for s in chosen for one in plan.test)
         evaluator.finish(observer, "test instances")
+        with_columns = table.tested | {standing.number for standing in chosen}
         tested = {
-            s.number: _test_columns(_runs(s.pipeline, plan.test, evaluator), plan) for s in chosen
+            s.number: _test_columns(_runs(s.pipeline, plan.test, evaluator), plan)
+            for s in standings
+            if s.number in with_columns
         }
         rows = table.publish(standings, tested)
     _explain_shortfalls(plan, rows, observer)
-    return _result(plan, rows, evaluator)
+    failed_tests = _explain_tests({s.pipeline for s in chosen}, plan, evaluator, observer)
+    return replace(_result(plan, rows, evaluator), failed_tests=failed_tests)
 
 
 def _described(plan: StudyPlan, held: HeldStudy) -> Row:
@@ -130,7 +138,7 @@ def _runs(text: str, instances: list[Instance], evaluator: Evaluator) -> dict[st
 def _test_columns(runs: dict[str, Measurement], plan: StudyPlan) -> Row:
     if not plan.test or len(runs) < len(plan.test):
         return dict.fromkeys(TEST_COLUMNS)
-    interval = geometric_interval(np.array([run.log_ratio for run in runs.values()]))
+    interval = student_interval(np.array([run.log_ratio for run in runs.values()]))
     values = (*interval, fmean(run.seconds for run in runs.values()))
     return dict(zip(TEST_COLUMNS, values, strict=True))
 
@@ -144,6 +152,23 @@ def _explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) ->
     spec = plan.spec
     if plan.trials and len(rows) < plan.trials and not (spec.cpu_seconds or spec.wall_seconds):
         observer.notice(f"the space had only {len(rows)} pipelines to try")
+
+
+def _explain_tests(
+    pipelines: set[str], plan: StudyPlan, evaluator: Evaluator, observer: Observer
+) -> int:
+    """Name each pipeline that did not finish the test instances. Return how many runs failed."""
+    failed = 0
+    for text in sorted(pipelines):
+        runs = [(one, evaluator.measurement(evaluator.parse(text), one)) for one in plan.test]
+        for state, outcome in (("failed", "failed"), ("capped", "met the time limit")):
+            if names := [one.name for one, run in runs if run and run.state == state]:
+                observer.notice(
+                    f"{text} {outcome} on {len(names)} of {len(runs)} test instance(s), such as "
+                    f"{names[0]}. It has no test ratio, and is left out of the advice"
+                )
+        failed += sum(run is not None and run.state == "failed" for _, run in runs)
+    return failed
 
 
 def _result(plan: StudyPlan, rows: list[Row], evaluator: Evaluator) -> TuneResult:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qtsp.kernels.sources import digest
 from storage.analysis.statistics import student_interval
+from storage.analysis.studies import within_reach
 from storage.files.schema import Row
 from sweeps.session import Session
 from tune.search.terms import Standing
@@ -32,6 +33,11 @@ class TrialRows:
         stored = session.database.query("FROM trials WHERE study = ?", [plan.spec.name]).to_pylist()
         self._written: dict[int, Row] = {row["number"]: row for row in stored}
 
+    @property
+    def tested(self) -> set[int]:
+        """The numbers of the trials whose rows have test columns."""
+        return {number for number, row in self._written.items() if row["test_ratio"]}
+
     def publish(self, standings: list[Standing], tested: dict[int, Row] | None = None) -> list[Row]:
         """`tested` has the test columns by trial. Until then, only the front's estimates are kept
         current, since every run moves them all.
@@ -42,15 +48,17 @@ class TrialRows:
             tests = {name: old.get(name) for name in TEST_COLUMNS} | (tested or {}).get(
                 standing.number, {}
             )
+            tests = within_reach(tests, self._plan.reference.kind)
             if _has_changed(old, standing, tests, final=tested is not None):
-                row = self._written[standing.number] = self._row(standing, spent) | tests
+                row = within_reach(self._row(standing, spent) | tests, self._plan.reference.kind)
+                self._written[standing.number] = row
                 self._session.writer.add("trials", row)
             rows.append(row)
         return rows
 
     def _row(self, standing: Standing, spent: float) -> Row:
         name, measured = self._plan.spec.name, standing.state not in FAILURES
-        interval = student_interval(np.array(standing.log_ratios)) if measured else (None,) * 3
+        interval = measured_interval(standing) if measured else (None,) * 3
         estimate: Any = standing.estimate or (None,) * 4
         return {
             "id": digest(name, standing.first_number),
@@ -72,6 +80,11 @@ class TrialRows:
         }
 
 
+def measured_interval(standing: Standing) -> tuple[float, float | None, float | None]:
+    """Return a trial's ratio on the training instances that it met, and its 95% interval."""
+    return student_interval(np.array(standing.log_ratios), were_selected=not standing.is_default)
+
+
 def _has_changed(old: Row, standing: Standing, tests: Row, final: bool) -> bool:
     facts = (standing.state, len(standing.seconds), standing.on_front)
     if not old or facts != (old["state"], old["instances"], bool(old["on_front"])):
@@ -82,4 +95,8 @@ def _has_changed(old: Row, standing: Standing, tests: Row, final: bool) -> bool:
         return standing.state not in FAILURES  # a row of format 1
     if standing.estimate is None or standing.state == "raced" or not (final or standing.on_front):
         return False
+    if final and not math.isclose(
+        old["estimated_ratio_high"] or 0, standing.estimate.high or 0, rel_tol=1e-6
+    ):
+        return True
     return not math.isclose(old["estimated_ratio"] or 0, standing.estimate.ratio, rel_tol=1e-6)

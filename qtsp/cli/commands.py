@@ -56,7 +56,7 @@ def solve(
         bool, typer.Option("--bound", help="Add the tight bound and the gap.")
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(help="Write the tour: .tour, .csv, .geojson, .gpx, .kml.")
+        Path | None, typer.Option(help="Write the tour: .tour, .csv, .sol, .geojson, .gpx, .kml.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the tour: .png, .pdf, .svg.")] = None,
     solver: Annotated[str, typer.Option(help="Any solver that PuLP finds.")] = "HiGHS",
@@ -88,6 +88,8 @@ def solve(
     if bound and not (solving.deadline.was_interrupted and not solution.optimal):
         with suppress(KeyboardInterrupt):  # before there is any bound; the tour must not be lost
             result |= _gap(instance, solution, time_limit or BOUND_SECONDS)
+    if result["optimal"] or not solution.message:
+        del result["message"]
     result["tour"] = result.pop("tour")
     _print(result, json)
     if out:
@@ -208,12 +210,14 @@ def _announce(file: Path, instance: "Instance") -> None:
 
 def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Path | None) -> None:
     """Refuse before solving what could not be written after."""
-    from qtsp.io.tours import format_tour
+    from qtsp.io.tours import SUFFIXES, format_tour
 
     if out:
         if out.resolve() == file.resolve():
             raise InputError(f"--out {out} would overwrite the instance; choose another name")
         format_tour(out.suffix, instance, instance.stop_of)
+        if out.suffix.lower() not in SUFFIXES:
+            notice(f"{out} will be a TSPLIB tour file")
     if plot:
         from qtsp.io.plot import check_plot
 
@@ -221,7 +225,7 @@ def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Pat
 
 
 def _gap(instance: "Instance", solution: "Solution", time_limit: float) -> dict[str, Any]:
-    from qtsp.pipelines.runner import proves
+    from qtsp.model.precision import proves
 
     lower, cost = solution.bound or 0.0, solution.cost
     if not solution.optimal:

@@ -11,7 +11,10 @@ from typing import Any
 
 import typer
 
+from qtsp.cli.output import notice
 from qtsp.errors import InputError, QtspError
+from qtsp.io.streams import TolerantStream, tolerant_streams
+from qtsp.io.text import printable
 from qtsp.kernels.folders import house_matplotlib
 
 
@@ -31,13 +34,39 @@ def build() -> typer.Typer:
 
 
 def main() -> None:
-    with _quick_to_interrupt():
+    _reserve_closed_streams()
+    with tolerant_streams(sys.stdout) as stdout, _quick_to_interrupt():
         house_matplotlib()
         try:
             build()(prog_name="qtsp")
         except QtspError as error:
-            print(f"error: {error}", file=sys.stderr)
+            print(f"error: {printable(str(error))}", file=sys.stderr)
             sys.exit(2 if isinstance(error, InputError) else 1)
+        except SystemExit as ending:
+            sys.exit(_check_output(stdout) or ending.code)
+
+
+def _reserve_closed_streams() -> None:
+    """Keep a file that is opened later from taking the number of a standard stream."""
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+
+
+def _check_output(stdout: TolerantStream) -> int:
+    """Say what standard output lost, and return the exit code for that."""
+    stdout.flush()
+    if stdout.has_escaped:
+        notice(
+            f"standard output is {stdout.encoding}, so some characters are written as escapes; "
+            "set PYTHONIOENCODING=utf-8 to keep them"
+        )
+    if stdout.error is None:
+        return 0
+    if not isinstance(stdout.error, BrokenPipeError):  # a reader such as `head` has seen enough
+        reason = getattr(stdout.error, "strerror", None) or stdout.error
+        print(f"error: cannot write to standard output: {reason}", file=sys.stderr)
+    return 1
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from qtsp.io import tables
+from qtsp.io.text import printable
 
 
 class Format(StrEnum):
@@ -23,7 +24,7 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JS
 
 
 def notice(message: str) -> None:
-    print(f"note: {message}", file=sys.stderr)
+    print(f"note: {printable(message)}", file=sys.stderr)
 
 
 def show(

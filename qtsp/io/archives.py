@@ -27,9 +27,11 @@ def member(data: bytes, name: str) -> bytes:
             return stream.read(MAX_BYTES)
 
 
-def check_size(data: bytes) -> None:
+def check_size(data: bytes, names: list[str] | None = None) -> None:
+    """Refuse an archive whose members, or those that are named, unpack to too much."""
     with _opened(data) as archive:
-        if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
+        entries = archive.infolist() if names is None else map(archive.getinfo, names)
+        if sum(entry.file_size for entry in entries) > MAX_BYTES:
             raise too_large()
 
 

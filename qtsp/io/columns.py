@@ -59,7 +59,19 @@ def points_from_grid(
         points.notices.append(
             f"column {names[place] or place + 1} has repeated or empty values, so it gives no ids"
         )
+    if points.ids is None and not columns:
+        points.notices += _unused_names(table, choice)
     return points
+
+
+def _unused_names(table: Columns, choice: Choice) -> list[str]:
+    """Mention a column of distinct texts, which the user may have meant as ids."""
+    for place, cells in enumerate(table.cells):
+        is_text = place not in choice[1:] and not table.holds_numbers(place)
+        if is_text and all(cells) and repeated(cells) is None:
+            option = ",".join(table.names[p] or str(p + 1) for p in (place, *choice[1:]))
+            return [f"the points are numbered from 1; to name them, give --columns {option}"]
+    return []
 
 
 def _from_wkt(grid: Grid, table: Columns, kind: str | None) -> Points:

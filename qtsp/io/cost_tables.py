@@ -7,8 +7,9 @@ import numpy as np
 from qtsp.errors import InputError
 from qtsp.io.text import MAX_BYTES
 from qtsp.io.values import to_float, to_int
-from qtsp.kernels.arrays import Flags, Floats
-from qtsp.model.instance import MAX_MAGNITUDE, MAX_TABLE_POINTS, Instance, check_size
+from qtsp.kernels.arrays import Floats
+from qtsp.model.instance import MAX_TABLE_POINTS, Instance, check_size
+from qtsp.model.table_costs import is_turn
 
 
 def is_cost_table(text: str) -> bool:
@@ -33,7 +34,7 @@ def parse_cost_table(name: str, text: str) -> Instance:
     if (n := to_int(first)) is None:
         raise InputError(f"line 1: a cost table starts with its size, not with {first[:40]!r}")
     check_size(n, MAX_TABLE_POINTS)
-    values, distinct = _numbers(text)[1:], _distinct(n)
+    values, distinct = _numbers(text)[1:], is_turn(n)
     costs: Floats = np.zeros((n, n, n))
     if len(values) == distinct.sum():
         costs[distinct] = values
@@ -51,21 +52,8 @@ def from_costs(name: str, costs: Floats) -> Instance:
     """An instance from `costs[i, j, k]`. Entries with a repeated index are not used."""
     n = len(costs)
     check_size(n, MAX_TABLE_POINTS)
-    costs = np.where(_distinct(n), costs, 0.0)
-    _refuse_first(costs, ~((costs >= 0) & (costs < MAX_MAGNITUDE)), "must be finite, 0 or more")
-    mirrored = costs.transpose(2, 1, 0)
-    _refuse_first(
-        costs,
-        ~np.isclose(costs, mirrored, rtol=1e-9, atol=0),
-        "differs from the cost of its reverse; asymmetric tables are not supported",
-    )
-    table = np.ascontiguousarray(((costs + mirrored) / 2).transpose(1, 0, 2))
-    return Instance(name, tuple(range(1, n + 1)), table=table, metric="table")
-
-
-def _distinct(n: int) -> Flags:
-    i, j, k = np.ogrid[:n, :n, :n]
-    return (i != j) & (j != k) & (i != k)
+    table = np.where(is_turn(n), costs.transpose(1, 0, 2), 0.0)
+    return Instance(name, tuple(range(1, n + 1)), table=np.ascontiguousarray(table), metric="table")
 
 
 def _numbers(text: str) -> Floats:
@@ -92,13 +80,7 @@ def _indexed(lines: Floats, n: int) -> Floats:
     return lines[np.argsort(places), 3].reshape(n, n, n)
 
 
-def _refuse_first(costs: Floats, bad: Flags, problem: str) -> None:
-    if bad.any():
-        triple = tuple(map(int, np.unravel_index(bad.argmax(), bad.shape)))
-        raise InputError(f"the cost {costs[triple]:g} of {triple}, counted from 0, {problem}")
-
-
 def format_cost_table(instance: Instance) -> str:
     assert instance.table is not None
-    costs = instance.table.transpose(1, 0, 2)[_distinct(instance.n)]
+    costs = instance.table.transpose(1, 0, 2)[is_turn(instance.n)]
     return "\n".join(map(repr, [instance.n, *costs.tolist()])) + "\n"

@@ -14,6 +14,7 @@ WKT_POINT = re.compile(
     r"(?:SRID=(\d+);)?POINT ?(?:ZM?|M)? ?\( ?([^\s()]+) ([^\s()]+)[^()]*\)", re.I
 )
 _COMMENT = re.compile(r"#(?!N/A|NAME\?|[A-Z]+(/0)?!|#+$)")  # but not a spreadsheet's error
+_APPENDIX = re.compile(r"[-=]{3,} ?[^\W\d][\w ]*[-=]{3,}")  # as SeeYou's -----Related Tasks-----
 SAMPLE_LINES, SAMPLE_WIDTH = 300, 10_000
 
 
@@ -28,13 +29,9 @@ class Grid:
 
 def split_table(text: str, separator: str | None = None) -> Grid:
     lines, promised = table_lines(text)
+    cut = _cut_appendix(lines)
     declared = declared_separator(lines)
-    separator = separator or declared
-    separator = {"tab": "\t", r"\t": "\t", "space": " "}.get(separator or "", separator)
-    if separator and (len(separator) != 1 or separator in '"\r\n'):
-        raise InputError(
-            f"the separator must be one character, 'tab' or 'space', not {separator!r}"
-        )
+    separator = checked_separator(separator or declared)
     sample = [line[:SAMPLE_WIDTH] for line in lines[:SAMPLE_LINES]]
     separator = separator or max(
         SEPARATORS, key=lambda option: (_fitness(sample, option), _finds_headings(sample, option))
@@ -42,7 +39,29 @@ def split_table(text: str, separator: str | None = None) -> Grid:
     grid = grid_of(split_rows(lines, separator, numbers=2), separator)
     if promised not in (None, len(grid.rows)):
         raise InputError(f"its footer says {promised} rows, but it holds {len(grid.rows)}")
+    grid.notices += cut
     return grid
+
+
+def checked_separator(separator: str | None) -> str | None:
+    separator = {"tab": "\t", r"\t": "\t", "space": " "}.get(separator or "", separator)
+    if separator and (len(separator) != 1 or separator in '"\r\n'):
+        raise InputError(
+            f"the separator must be one character, 'tab' or 'space', not {separator!r}"
+        )
+    return separator
+
+
+def _cut_appendix(lines: list[str]) -> list[str]:
+    """Remove what follows a table under a title of its own, and return a notice of that."""
+    with_digits = 0
+    for place, line in enumerate(lines):
+        if with_digits >= 3 and _APPENDIX.fullmatch(line[:200].strip(' ",;')):
+            count = sum(map(bool, lines[place:]))
+            del lines[place:]
+            return [f"ignored {count} line(s) after the table, from {line.strip()[:40]!r}"]
+        with_digits += with_digits < 3 and bool(re.search(r"\d", line))
+    return []
 
 
 def grid_of(rows: list[Row], separator: str = ",") -> Grid:

@@ -1,5 +1,7 @@
 """Formats that we do not read, so that a refusal can name them."""
 
+import mimetypes
+import re
 from pathlib import Path
 
 from qtsp.errors import InputError
@@ -39,6 +41,24 @@ _BY_SUFFIX = {
     ".yml": "YAML",
     ".docx": "a Word document",
     ".numbers": "a Numbers document",
+    ".drl": "an Excellon drill file",
+    ".xln": "an Excellon drill file",
+    ".gbr": "a Gerber file",
+    ".gcode": "G-code",
+    ".ngc": "G-code",
+    ".hpgl": "an HP-GL plot",
+}
+# Those that Python's own table of media types lacks.
+_OTHER_SUFFIXES = re.compile(
+    r"\.(7z|[as]qtsp|arrow|bz2|cup|db|duckdb|feather|fgb|geojson[ls]|gml|gpkg|t?gz|hdf5|ini|ipynb"
+    r"|jsonl|kmz|mat|md|mission|ndjson|nmea|np[yz]|od[st]|osm|parquet|pickle|pkl|plan|pptx|rds|rtf"
+    r"|shp|sql|sqlite|tcx|tex|toml|topojson|waypoints|webp|wk[bt]|wpml|xls[bmx]|xz|zst)"
+)
+_BY_LINE = {
+    r"M48\s*$|T\d+C\d*\.\d": "an Excellon drill file",
+    r"%FS[LT][AI]X\d": "a Gerber file",
+    r"(N\d+ *)?G0?[0-3] *(?:[FZ][-+.\d]+ *){0,2}[XY][-+.\d]": "G-code",
+    r"(IN;|P[UD] ?-?\d+,-?\d+[,;])": "an HP-GL plot",
 }
 
 
@@ -58,3 +78,18 @@ def by_name(path: str) -> InputError | None:
     """For a file that could not be read as anything else."""
     kind = _BY_SUFFIX.get(Path(path).suffix.lower())
     return not_read(kind) if kind and Path(path).is_file() else None
+
+
+def by_lines(text: str) -> InputError | None:
+    """Recognise a machine's program, in a text that could not be read as anything else."""
+    for pattern, kind in _BY_LINE.items():
+        if re.search(f"^(?:{pattern})", text[:100_000], re.MULTILINE | re.IGNORECASE):
+            return not_read(kind)
+    return None
+
+
+def names_a_format(suffix: str) -> bool:
+    """Tell whether a file's suffix promises some format other than plain text."""
+    media_type = mimetypes.MimeTypes().types_map[True].get(suffix, "text/plain")
+    is_listed = suffix in _BY_SUFFIX or bool(_OTHER_SUFFIXES.fullmatch(suffix))
+    return is_listed or media_type != "text/plain"

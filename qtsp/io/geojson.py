@@ -1,42 +1,104 @@
 """GeoJSON: points in, a tour out."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from qtsp.errors import InputError
-from qtsp.io.values import Points, coordinate, located
+from qtsp.io.text import MAX_LINES
+from qtsp.io.values import Place, Points, coordinate, first_kind_with_a_tour, located
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Instance
 
+_SPACE = re.compile(r"[\s,]*")  # it includes the separator of a JSON text sequence (RFC 8142)
+# What the other geometries give if there are too few points, and how deep their positions lie.
+_FALLBACKS = {
+    "LineString": ("points of lines", 1),
+    "MultiLineString": ("points of lines", 2),
+    "Polygon": ("corners of polygons", 2),
+    "MultiPolygon": ("corners of polygons", 3),
+}
+Geometry = tuple[str, Any, Any]  # its type, its feature's label, and its coordinates
+
+
+def is_json(text: str) -> bool:
+    """Tell whether the text starts like an object, or like an array of objects."""
+    return bool(re.match(r"\s*(\[\s*)?\{", text))
+
 
 def load_json(text: str) -> Any:
+    """Return the document, or a list of them if several follow each other, as one to a line."""
+    decoder = json.JSONDecoder()
+    documents = []
+    end = 0
     try:
-        return json.loads(text)
+        while (start := _after_space(text, end)) < len(text):
+            document, end = decoder.raw_decode(text, start)
+            documents.append(document)
+            if len(documents) > MAX_LINES:
+                break
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from error
     except (RecursionError, ValueError) as error:
         raise InputError("is JSON that is nested too deeply, or has too long a number") from error
+    if len(documents) > MAX_LINES:
+        raise InputError(f"has more JSON documents than the limit of {MAX_LINES:,}")
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _after_space(text: str, start: int) -> int:
+    space = _SPACE.match(text, start)
+    return space.end() if space else start
 
 
 def parse_points(document: Any) -> Points:
+    """Read the Point features, or with fewer than three, the lines' points or the corners."""
+    nodes = document if isinstance(document, list) else [document]
     try:
-        system = str((document.get("crs") or {}).get("properties", {}).get("name", "CRS84"))
-        found = list(_geometries(document, None))
+        systems = {_system_of(node) for node in nodes}
+        found = [geometry for node in nodes for geometry in _geometries(node, None)]
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise InputError("is JSON but not GeoJSON; give a FeatureCollection of Points") from error
-    if not system.endswith(("CRS84", "4326")):
-        raise InputError(f"uses the coordinate system {system}; export it as WGS 84 (EPSG:4326)")
+    if others := [system for system in sorted(systems) if not system.endswith(("CRS84", "4326"))]:
+        raise InputError(f"uses the coordinate system {others[0]}; export it as WGS 84 (EPSG:4326)")
     points = [(label, position) for kind, label, position in found if kind == "Point"]
-    notices = []
-    if others := [kind for kind, _, _ in found if kind != "Point"]:
-        kinds = ", ".join(sorted(set(others)))
-        notices.append(f"ignored {len(others)} feature(s) that are not points: {kinds}")
     places = [(label, _position(at, number)) for number, (label, at) in enumerate(points, 1)]
-    return located(places, notices, "its Point features")
+    if len(places) >= 3:
+        return located(places, _ignoring(found, {"Point"}), "its Point features")
+    by_kind: dict[str, list[Place]] = {kind: [] for kind, _ in _FALLBACKS.values()}
+    for name, _, coordinates in found:
+        if name in _FALLBACKS:
+            kind, depth = _FALLBACKS[name]
+            for position in _flattened(coordinates, depth):
+                by_kind[kind].append((None, _position(position, len(by_kind[kind]) + 1)))
+    notices = _ignoring(found, {"Point", *_FALLBACKS})
+    return first_kind_with_a_tour({"Point features": places, **by_kind}, notices)
 
 
-def _geometries(node: Any, label: Any) -> Iterator[tuple[str, Any, Any]]:
+def _system_of(node: Any) -> str:
+    return str((node.get("crs") or {}).get("properties", {}).get("name", "CRS84"))
+
+
+def _ignoring(found: list[Geometry], used: set[str]) -> list[str]:
+    others = [kind for kind, _, _ in found if kind not in used]
+    if not others:
+        return []
+    kinds = ", ".join(sorted(set(others)))[:200]
+    return [f"ignored {len(others)} feature(s) that are not points: {kinds}"]
+
+
+def _flattened(coordinates: Any, depth: int) -> Iterator[Any]:
+    if not depth:
+        yield coordinates
+        return
+    if not isinstance(coordinates, list):
+        raise InputError("the coordinates of a line or a polygon must be lists of positions")
+    for part in coordinates:
+        yield from _flattened(part, depth - 1)
+
+
+def _geometries(node: Any, label: Any) -> Iterator[Geometry]:
     kind = "empty" if node is None else str(node["type"])
     if kind in ("FeatureCollection", "GeometryCollection"):
         for child in node["features" if kind == "FeatureCollection" else "geometries"]:

@@ -2,7 +2,6 @@
 
 import io
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, ParseError, SubElement, indent, tostring
 
@@ -12,13 +11,13 @@ from defusedxml.ElementTree import iterparse
 
 from qtsp.errors import InputError
 from qtsp.io.foreign import not_read
-from qtsp.io.values import Points, coordinate, located
+from qtsp.io.values import Place, Points, coordinate, first_kind_with_a_tour
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import MAX_POINTS, Instance
 
 MAX_ELEMENTS = 1_000_000
-Place = tuple[str | None, tuple[float, float]]
 _GPX = {"wpt": "waypoints", "rtept": "route points", "trkpt": "track points"}
+_KML = {"Point": "placemarks", "LineString": "points of lines", "LinearRing": "corners of polygons"}
 _OTHERS = {"html": "a web page", "osm": "OpenStreetMap XML", "TrainingCenterDatabase": "a TCX file"}
 
 
@@ -33,22 +32,10 @@ def parse_points(text: str) -> Points:
     root = _parse(text.lstrip())
     if root.tag not in ("gpx", "kml", "Document", "Folder"):
         raise not_read(_OTHERS.get(root.tag, f"XML of the kind <{root.tag[:40]}>"))
-    found: dict[str, list[Place]] = defaultdict(list)
+    found: dict[str, list[Place]] = {kind: [] for kind in (*_GPX.values(), *_KML.values())}
     for kind, place in _gpx_places(root) if root.tag == "gpx" else _kml_places(root):
         found[kind].append(place)
-    kinds = [
-        kind
-        for kind in (*_GPX.values(), "placemarks", "points of lines", "corners of polygons")
-        if kind in found
-    ]
-    chosen = next(
-        (kind for kind in kinds if len(found[kind]) >= 3), kinds[0] if kinds else "points"
-    )
-    places = found[chosen]
-    if len(places) > 3 and places[0] == places[-1]:  # a closed route
-        places.pop()
-    notices = [f"ignored {len(found[kind])} {kind}" for kind in kinds if kind != chosen]
-    return located(places, notices, f"its {chosen}")
+    return first_kind_with_a_tour(found, [])
 
 
 def _parse(text: str) -> Element:
@@ -83,11 +70,7 @@ def _kml_places(root: Element) -> Iterator[tuple[str, Place]]:
     for number, mark in enumerate(root.iter("Placemark"), 1):
         if mark.find(".//Placemark") is not None:
             raise InputError(f"placemark {number} holds another placemark")
-        for tag, kind in (
-            ("Point", "placemarks"),
-            ("LineString", "points of lines"),
-            ("LinearRing", "corners of polygons"),
-        ):
+        for tag, kind in _KML.items():
             for shape in mark.iter(tag):
                 text = ",".join(
                     part.strip()

@@ -50,6 +50,14 @@ def axis_in(name: str) -> str | None:
     return found[0] if len(found) == 1 and not _ABOUT & set(words) else None
 
 
+def order_in(name: str) -> str | None:
+    """Return the order that the heading of a column of pairs gives, such as "lat,lon"."""
+    letters = re.sub(r"[\W\d_]", "", name[:200].lower())
+    lat, lon = "lat(itude)?", "(lon|long|lng|longitude)"
+    orders = {"lat,lon": f"{lat}(and)?{lon}", "lon,lat": f"{lon}(and)?{lat}", "x,y": "xyz?$|^xy"}
+    return next((order for order, pattern in orders.items() if re.search(pattern, letters)), None)
+
+
 def names_coordinates(names: list[str]) -> bool:
     roles = exact_roles(names)
     return bool(roles["x"] and roles["y"]) or {"lat", "lon"} <= set(map(axis_in, names))

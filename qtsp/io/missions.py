@@ -30,6 +30,7 @@ def is_plan(document: Any) -> bool:
 
 def parse_waypoint_list(text: str) -> Points:
     items = []
+    home = []
     for number, line in enumerate(split_lines(text), 1):
         words = line.split(maxsplit=13)
         if words and words[0] != "QGC" and not words[0].startswith("#"):
@@ -38,7 +39,11 @@ def parse_waypoint_list(text: str) -> Points:
                     f"line {number}: a mission item has 12 values, and this has {len(words)}"
                 )
             items.append(Item(f"line {number}", words[3], words[2], words[8], words[9]))
-    return _waypoints(items)
+            if words[0] == "0" and _waypoints(items[-1:]).coordinates:
+                home = [f"row 0, the home position, is a stop too; remove line {number} to omit it"]
+    points = _waypoints(items)
+    points.notices += home
+    return points
 
 
 def parse_plan(document: Any) -> Points:

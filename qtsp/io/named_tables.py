@@ -7,7 +7,7 @@ from typing import NamedTuple
 from qtsp.errors import InputError
 from qtsp.io import workbooks
 from qtsp.io.rows import SEPARATORS, Row, declared_separator, split_rows, table_lines
-from qtsp.io.text import decode
+from qtsp.io.text import to_text
 
 HEADER_WITHIN = 30  # lines
 
@@ -19,7 +19,10 @@ class NamedTable(NamedTuple):
 
 
 def find_table(
-    data: bytes, is_header: Callable[[list[str]], object], numbers: int
+    data: bytes,
+    is_header: Callable[[list[str]], object],
+    numbers: int,
+    notify: Callable[[str], None],
 ) -> NamedTable | None:
     """The rows under the first header that fits. A row holds at least so many `numbers`."""
     if workbooks.is_workbook(data):
@@ -27,7 +30,7 @@ def find_table(
             _under_header(rows, is_header, ",") for rows in workbooks.read_sheets(data).values()
         )
         return next(filter(None, found), None)
-    lines, _ = table_lines(decode(data, None, []))
+    lines, _ = table_lines(to_text(data, notify))
     declared = declared_separator(lines)
     for separator in (declared,) if declared else SEPARATORS:
         start: list[Row] = []

@@ -17,6 +17,12 @@ _ANGLE = re.compile(
     r"|\s*(?:[°º˚]|deg))?\s*([NSEWnsew]?)",
     re.ASCII,
 )
+# Without marks between the parts, as SeeYou, NMEA and aviation charts write them: DDMM.mmm or
+# DDMMSS.ss for a latitude, with one more D for a longitude.
+_PACKED = {
+    "NS": re.compile(r"(\d\d)(\d\d)(\d\d)?(\.\d+)?", re.ASCII),
+    "EW": re.compile(r"(\d\d\d)(\d\d)(\d\d)?(\.\d+)?", re.ASCII),
+}
 
 
 class Angle(NamedTuple):
@@ -61,7 +67,22 @@ def angle(cell: str, line: int) -> Angle | None:
 
 
 def _match(cell: str) -> re.Match[str] | None:
-    return _ANGLE.fullmatch(cell.replace("\u00a0", " ")) if len(cell) <= LONGEST else None
+    if len(cell) > LONGEST:
+        return None
+    return _ANGLE.fullmatch(_unpacked(cell.replace("\u00a0", " ")))
+
+
+def _unpacked(cell: str) -> str:
+    """Put marks between the parts of a packed angle. Other cells stay as they are."""
+    # With its letter first, only decimals tell an angle from a name such as N1234.
+    letter, digits = (
+        (cell[:1], cell[1:]) if cell[:1].isalpha() and "." in cell else (cell[-1:], cell[:-1])
+    )
+    for letters, pattern in _PACKED.items():
+        if letter and letter in letters and (found := pattern.fullmatch(digits.strip())):
+            parts = ":".join(filter(None, found.groups()[:3]))
+            return f"{parts}{found[4] or ''}{letter}"
+    return cell
 
 
 def decimal_mark(cells: list[str], separator: str, cure: str) -> str:

@@ -39,6 +39,8 @@ def plot_tour(
         figure.savefig(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
+    except (RuntimeError, ValueError) as error:  # some formats need other programs, such as LaTeX
+        raise InputError(f"cannot write {path}: {error}") from error
 
 
 def check_plot(path: str | PathLike[str], instance: Instance) -> None:

@@ -1,7 +1,7 @@
 """The one way in for instances: files of every format, arrays and data frames."""
 
-import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike, fspath
 from typing import Any, NamedTuple
@@ -9,14 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtsp.errors import InputError, unknown
-from qtsp.io import archives, foreign, geojson, geoxml, missions, tsplib, workbooks
+from qtsp.io import foreign, geojson, geoxml, kmz, missions, tsplib, workbooks
 from qtsp.io.columns import points_from_grid
 from qtsp.io.coordinates import checked_kind
 from qtsp.io.cost_tables import from_costs, is_cost_table, parse_cost_table, size_limit
-from qtsp.io.delimited import Grid, grid_of, split_table
+from qtsp.io.delimited import Grid, checked_separator, grid_of, split_table
 from qtsp.io.headings import names_coordinates
-from qtsp.io.text import decode, read_bytes, stem
-from qtsp.io.values import Points
+from qtsp.io.pair_cells import points_from_pairs
+from qtsp.io.printed_lists import printed_rows
+from qtsp.io.rows import SEPARATORS, Row, split_rows, table_lines
+from qtsp.io.text import decode, printable, read_bytes, stem
+from qtsp.io.values import Points, mentioning
 from qtsp.model.instance import Instance, from_points
 
 
@@ -58,11 +61,11 @@ def read(
     elif isinstance(source, str | PathLike):
         instance = _read_file(fspath(source), options)
     elif hasattr(source, "columns"):
-        instance = _build("points", _from_grid(_frame_grid(source), options))
+        instance = _build("points", _from_frame(source, options))
     else:
         instance = _from_array(source, options.kind)
     instance = instance.with_metric(metric, angle_weight)
-    return replace(instance, name=name) if name else instance
+    return replace(instance, name=printable(name)) if name else instance
 
 
 def _read_file(path: str, options: Options) -> Instance:
@@ -71,13 +74,17 @@ def _read_file(path: str, options: Options) -> Instance:
         if workbooks.is_workbook(data):
             return _build(stem(path), _from_workbook(data, options))
         notices: list[str] = []
-        text = decode(unpacked(data), options.encoding, notices)
+        text = decode(kmz.unpacked(data, notices), options.encoding, notices)
         del data
         if path.lower().removesuffix(".gz").endswith(".sqtsp") or is_cost_table(text):
             return parse_cost_table(stem(path), text)
-        points = _from_text(text, options)
-        points.notices += notices
-        return _build(stem(path), points)
+        try:
+            with mentioning(notices):
+                points = _from_text(text, options)
+                points.notices += notices
+                return _build(stem(path), points)
+        except InputError as error:
+            raise foreign.by_lines(text) or error from None
     except MemoryError as error:
         raise InputError(f"{path}: there is not enough memory to read it") from error
     except InputError as error:
@@ -85,19 +92,9 @@ def _read_file(path: str, options: Options) -> Instance:
         raise InputError(f"{path}: {reason}") from error
 
 
-def unpacked(data: bytes) -> bytes:
-    """The KML in a KMZ; or the data, if it is no archive."""
-    if not archives.is_archive(data):
-        return data
-    names = archives.names_in(data)
-    if not (inside := [name for name in names if name.lower().endswith(".kml")]):
-        raise foreign.not_read(f"a zip archive of {', '.join(names[:3])[:100] or 'nothing'}")
-    return archives.member(data, "doc.kml" if "doc.kml" in inside else inside[0])
-
-
 def geographic_points(text: str) -> Points | None:
     """Of a format that is always on the sphere."""
-    if re.match(r"\s*(\{|\[\s*[\[{])", text):
+    if geojson.is_json(text):
         document = geojson.load_json(text)
         return (
             missions.parse_plan(document)
@@ -115,11 +112,48 @@ def _from_text(text: str, options: Options) -> Points:
         return points
     if tsplib.is_tsplib(text):
         return tsplib.parse_points(text, options.kind)
-    return _from_grid(split_table(text, options.separator), options)
+    if rows := printed_rows(text):
+        return _from_grid(grid_of(rows), options._replace(decimal="."))
+    try:
+        return _from_grid(split_table(text, options.separator), options)
+    except InputError:
+        if points := _from_pairs_in_text(text, options):
+            return points
+        raise
+
+
+def _from_pairs_in_text(text: str, options: Options) -> Points | None:
+    lines, _ = table_lines(text)
+    given = checked_separator(options.separator)
+    for separator in [given] if given else SEPARATORS:
+        rows: list[Row] = []
+        with suppress(InputError):
+            rows = split_rows(lines, separator)
+        # Under a separator that it lacks, any table of two columns would seem to be one of pairs.
+        is_divided = sum(len(cells) > 1 for _, cells in rows) > len(rows) / 2
+        is_quoted = separator == "," and sum(line.startswith('"') for line in lines) > len(rows) / 2
+        if (is_divided or is_quoted) and (points := _from_pairs(rows, options, separator)):
+            return points
+    return None
+
+
+def _from_pairs(rows: list[Row], options: Options, separator: str = ",") -> Points | None:
+    return points_from_pairs(rows, separator, options.columns, options.kind)
 
 
 def _from_grid(grid: Grid, options: Options) -> Points:
-    return points_from_grid(grid, options.columns, options.decimal, options.kind)
+    with mentioning(grid.notices):
+        return points_from_grid(grid, options.columns, options.decimal, options.kind)
+
+
+def _from_frame(frame: Any, options: Options) -> Points:
+    grid = _frame_grid(frame)
+    try:
+        return _from_grid(grid, options)
+    except InputError:
+        if points := _from_pairs([(0, grid.header or []), *grid.rows], options):
+            return points
+        raise
 
 
 def _from_workbook(data: bytes, options: Options) -> Points:
@@ -127,13 +161,18 @@ def _from_workbook(data: bytes, options: Options) -> Points:
     sheets, found, faults = workbooks.read_sheets(data), {}, {}
     if options.sheet is not None and options.sheet not in sheets:
         raise unknown("sheet", options.sheet, sheets)
-    for name in sheets if options.sheet is None else [options.sheet]:
+    wanted = list(sheets) if options.sheet is None else [options.sheet]
+    for name in wanted:
         grid = None
         try:
             if len((grid := grid_of(sheets[name])).rows) >= 3:
                 found[name] = _from_grid(grid, options)
         except InputError as error:
             faults[name] = (bool(grid and names_coordinates(grid.header or [])), error)
+    if not found:
+        paired = {name: _from_pairs(sheets[name], options) for name in wanted}
+        found = {name: points for name, points in paired.items() if points}
+        faults = {name: fault for name, fault in faults.items() if name not in found}
     # A sheet with a fault and the right headings may well be the one that was meant.
     for name, (has_headings, fault) in sorted(faults.items(), key=lambda item: not item[1][0]):
         if has_headings or not found:
@@ -154,7 +193,8 @@ def _from_workbook(data: bytes, options: Options) -> Points:
 
 def _build(name: str, points: Points) -> Instance:
     coordinates = np.array(points.coordinates).reshape(-1, 2)
-    instance = from_points(name, coordinates, points.ids, points.sphere, points.notices)
+    with mentioning(points.notices):
+        instance = from_points(name, coordinates, points.ids, points.sphere, points.notices)
     meaning = "longitude and latitude, on the sphere" if points.sphere else "x and y, in the plane"
     return replace(instance, reading=f"read {points.source} as {meaning}")
 

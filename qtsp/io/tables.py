@@ -31,6 +31,8 @@ def cell_text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else ""
     if isinstance(value, float):
+        if abs(value) >= 1e15:  # further digits would be those of binary fractions
+            return f"{value:.12g}"
         return f"{value:.3g}" if 0 < abs(value) < 0.01 else f"{value:.4f}"
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
 

@@ -26,11 +26,18 @@ _DECLARED = re.compile(
 )
 
 
-def read_text(
-    path: str | PathLike[str], encoding: str | None = None, notices: list[str] | None = None
-) -> str:
-    """A file's text, with \\n line ends. A guess at its encoding is added to `notices`."""
-    return decode(read_bytes(path), encoding, [] if notices is None else notices)
+def read_text(path: str | PathLike[str], notify: Callable[[str], None]) -> str:
+    """Return a file's text, with \\n line ends. `notify` hears of a guess at its encoding."""
+    return to_text(read_bytes(path), notify)
+
+
+def to_text(data: bytes, notify: Callable[[str], None]) -> str:
+    """Decode a file for which no option names an encoding, such as a spec or a tour."""
+    notices: list[str] = []
+    text = decode(data, None, notices, "save it as UTF-8")
+    for notice in notices:
+        notify(notice)
+    return text
 
 
 def read_bytes(
@@ -61,7 +68,9 @@ def split_lines(text: str) -> list[str]:
     return text.split("\n")
 
 
-def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
+def decode(
+    data: bytes, encoding: str | None, notices: list[str], cure: str = "give --encoding"
+) -> str:
     refuse_by_content(data)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError("is a workbook or an archive, not text")
@@ -72,11 +81,9 @@ def decode(data: bytes, encoding: str | None, notices: list[str]) -> str:
         raise InputError(f"unknown encoding {encoding!r}; try utf-8, utf-16 or cp1252") from error
     except UnicodeError as error:
         if encoding:
-            raise InputError(
-                f"is not {encoding} text; name its encoding with --encoding"
-            ) from error
+            raise InputError(f"is not {encoding} text; {cure}") from error
         text = data.decode("cp1252", errors="replace")
-        notices.append("not UTF-8, so read as Windows-1252; if names look wrong, give --encoding")
+        notices.append(f"not UTF-8, so read as Windows-1252; if names look wrong, {cure}")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if re.search(r"[\x00-\x08\x0e-\x1a]", text[:100_000]):
         raise InputError("is a binary file, in no format that qtsp reads; save it as CSV or TSPLIB")
@@ -99,7 +106,13 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def stem(path: str | PathLike[str]) -> str:
-    return Path(Path(path).name.removesuffix(".gz")).stem
+    return printable(Path(Path(path).name.removesuffix(".gz")).stem)
+
+
+def printable(name: str) -> str:
+    """Return a name as valid text. Bytes of a file's name that are not UTF-8 count as Latin-1."""
+    latin = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), name)
+    return latin.encode(errors="replace").decode()
 
 
 def write_text(path: str | PathLike[str], text: str) -> None:

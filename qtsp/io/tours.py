@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from qtsp.errors import InputError
-from qtsp.io import geojson, geoxml, tsplib, workbooks
+from qtsp.io import foreign, geojson, geoxml, kmz, tsplib, workbooks
 from qtsp.io.named_tables import NamedTable, find_table
-from qtsp.io.reader import geographic_points, unpacked
+from qtsp.io.reader import geographic_points
 from qtsp.io.tables import as_csv, spreadsheet_safe
-from qtsp.io.text import decode, read_bytes, split_lines, write_text
+from qtsp.io.text import read_bytes, split_lines, to_text, write_text
 from qtsp.io.values import Points, repeated, to_float, to_int
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Id, Instance
@@ -23,25 +23,34 @@ _ON_THE_SPHERE = {
     ".gpx": geoxml.format_gpx,
     ".kml": geoxml.format_kml,
 }
+SUFFIXES = (".tour", ".csv", ".sol", *_ON_THE_SPHERE)
 _ORDERS = ("order", "sequence", "seq", "position")
+
+
+def _ignore(notice: str) -> None:
+    pass
 
 
 def read_tour(
     path: str | PathLike[str],
     instance: Instance,
     *,
-    notify: Callable[[str], None] = lambda notice: None,
+    notify: Callable[[str], None] = _ignore,
 ) -> list[Id]:
     """The ids in a tour file, checked against the instance. `notify` hears what was assumed."""
     try:
-        labels = _as_ids(_labels(read_bytes(path), instance), instance, notify)
+        labels = _as_ids(_labels(read_bytes(path), instance, notify), instance, notify)
         return [instance.ids[row] for row in rows_of(instance, labels)]
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
 def write_tour(path: str | PathLike[str], instance: Instance, tour: Sequence[Id]) -> None:
-    """Write a tour of ids as CSV (.csv), GeoJSON (.geojson, .json), GPX, KML or else TSPLIB."""
+    """Write a tour of ids in the format that the path's suffix names.
+
+    These are CSV, GeoJSON (.geojson, .json), GPX, KML and Concorde's .sol. A suffix that names
+    another format raises an `InputError`, and any other, such as .tour, gives TSPLIB.
+    """
     write_text(path, format_tour(Path(path).suffix, instance, rows_of(instance, tour)))
 
 
@@ -54,6 +63,13 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
         points = [[]] * instance.n if instance.points is None else instance.points.tolist()
         lines = [[order, instance.ids[row], *points[row]] for order, row in enumerate(rows, 1)]
         return as_csv(names, [dict(zip(names, line, strict=True)) for line in lines])
+    if suffix.lower() == ".sol":
+        return f"{instance.n}\n{' '.join(map(str, rows))}\n"
+    if foreign.names_a_format(suffix.lower()):
+        raise InputError(
+            f"qtsp does not write {suffix} files; name the tour .tour, .csv or .sol, "
+            "or on the sphere .geojson, .gpx or .kml"
+        )
     # TSPLIB knows only node numbers, so named points are written by their place in the file.
     nodes = [instance.ids[row] if _numbered(instance) else row + 1 for row in rows]
     head = [f"NAME: {' '.join(instance.name.split())}", "TYPE: TOUR", f"DIMENSION: {instance.n}"]
@@ -86,20 +102,19 @@ def _numbered(instance: Instance) -> bool:
     return all(isinstance(label, int) and label >= 0 for label in instance.ids)
 
 
-def _labels(data: bytes, instance: Instance) -> Sequence[Id]:
+def _labels(data: bytes, instance: Instance, notify: Callable[[str], None]) -> Sequence[Id]:
     if not workbooks.is_workbook(data):
-        text = decode(data := unpacked(data), None, [])
-        if text.lstrip().startswith("{") and isinstance(
-            tour := geojson.load_json(text).get("tour"), list
-        ):
+        text = to_text(data := kmz.unpacked(data, []), notify)
+        document = geojson.load_json(text) if text.lstrip().startswith("{") else None
+        if isinstance(document, dict) and isinstance(tour := document.get("tour"), list):
             return [str(label)[:1000] if isinstance(label, int | str) else "?" for label in tour]
         if points := geographic_points(text):
             return points.ids or _by_position(points, instance)
         if tsplib.is_tsplib(text):
             return _tsplib_labels(tsplib.parse_document(text), instance)
-    if table := find_table(data, _id_column, numbers=2):
+    if table := find_table(data, _id_column, 2, _ignore):
         return _in_order(table)
-    lines = [line.strip() for line in split_lines(decode(data, None, [])) if line.strip()]
+    lines = [line.strip() for line in split_lines(to_text(data, _ignore)) if line.strip()]
     if len(lines) >= instance.n:
         return lines
     return re.findall(r"[^\s,;\[\]]+", " ".join(lines)[: 1000 * instance.n])

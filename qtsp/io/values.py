@@ -3,14 +3,17 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from qtsp.errors import InputError
+from qtsp.io.text import printable
 from qtsp.model.instance import Id
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
+Place = tuple[object, tuple[float, float]]  # a name or None, and a longitude and latitude
 
 
 @dataclass
@@ -48,17 +51,39 @@ def as_ids(labels: Sequence[str]) -> list[Id]:
     return list(numbers if plain else labels)  # type: ignore[arg-type]
 
 
-def located(
-    found: Sequence[tuple[object, tuple[float, float]]], notices: list[str], source: str
-) -> Points:
+def located(found: Sequence[Place], notices: list[str], source: str) -> Points:
     """Places on the sphere, each with its name or None. Names become ids if all are distinct."""
-    labels = [str(label) for label, _ in found if label is not None]
+    labels = [printable(str(label)) for label, _ in found if label is not None]
     usable = len(labels) == len(found) and repeated(labels) is None
     if labels and not usable:
         notices.append("ids or names are missing or repeated, so the points are numbered from 1")
     return Points(
         [place for _, place in found], as_ids(labels) if usable else None, True, notices, source
     )
+
+
+def first_kind_with_a_tour(found: Mapping[str, list[Place]], notices: list[str]) -> Points:
+    """Take the first kind of place of which there are three, and mention the other kinds."""
+    kinds = [kind for kind, places in found.items() if places]
+    chosen = next(
+        (kind for kind in kinds if len(found[kind]) >= 3), kinds[0] if kinds else "points"
+    )
+    places = found.get(chosen, [])
+    if len(places) > 3 and places[0] == places[-1]:  # a closed route
+        places = places[:-1]
+    ignored = [f"ignored {len(found[kind])} {kind}" for kind in kinds if kind != chosen]
+    return located(places, ignored + notices, f"its {chosen}")
+
+
+@contextmanager
+def mentioning(notices: list[str]) -> Iterator[None]:
+    """Add to a refusal what had been skipped or assumed, as that may well be its cause."""
+    try:
+        yield
+    except InputError as error:
+        if new := [notice for notice in notices if notice not in str(error)]:
+            raise InputError(f"{error} (note: {'; '.join(new)})") from error
+        raise
 
 
 def repeated(ids: Sequence[Id]) -> Id | None:

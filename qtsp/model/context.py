@@ -1,5 +1,7 @@
 """What a method is given to work with."""
 
+import copy
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +13,9 @@ from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import Times, now
 from qtsp.model.costs import turn
-from qtsp.model.instance import Instance
+from qtsp.model.instance import Instance, kernel_costs
+from qtsp.model.precision import MAX_SLACK, KernelCosts
+from qtsp.model.table_costs import capped_costs
 
 DEFAULT_SOLVER = "HiGHS"
 Result = TypeVar("Result")
@@ -36,6 +40,7 @@ class Context:
     bound: float | None = None  # a lower bound, if the method proved one
     reused: Times = field(default_factory=Times)
     kept: list[Tour] = field(default_factory=list)  # to fall back on, if the method is left behind
+    _capped: KernelCosts | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         # The first release took `bound` and `reused` in the places of `on_bound` and `threads`.
@@ -52,7 +57,7 @@ class Context:
 
     @property
     def costs(self) -> Costs:
-        return self.instance.costs
+        return costs_of(self).array
 
     @property
     def stop(self) -> Ints:
@@ -68,6 +73,8 @@ class Context:
 
     def turn(self, before: int, at: int, after: int) -> float:
         """The cost of passing `at` between `before` and `after`."""
+        if self.instance.table is not None:
+            return float(self.instance.table[int(at), int(before), int(after)])
         return turn(self.costs, int(before), int(at), int(after))
 
     def shared(self, key: str, compute: Callable[[], Result]) -> Result:
@@ -86,3 +93,34 @@ class Context:
     def clock(self) -> Times:
         """A clock that also advances by the measured time of reused work."""
         return now().plus(self.reused)
+
+
+def costs_of(context: Context) -> KernelCosts:
+    """Return the costs that kernels read in this context, with their slack and their cap."""
+    return context._capped or kernel_costs(context.instance)
+
+
+def with_cap(context: Context, cap: float) -> Context:
+    """Return a context in which kernels read the instance's table with no entry above `cap`."""
+    assert context.instance.table is not None
+    capped = copy.copy(context)
+    capped.memo = {}
+    capped._capped = capped_costs(context.instance.table, cap)
+    return capped
+
+
+def for_proof(context: Context, cost: float) -> Context:
+    """Return a context whose costs can show a tour of `cost` to be optimal.
+
+    A cheaper tour has no entry above that cost, so a cap there hides nothing that matters.
+    """
+    costs = costs_of(context)
+    is_precise = costs.cap == math.inf and costs.slack <= MAX_SLACK * cost
+    if is_precise or context.instance.table is None or not 0 < cost < math.inf:
+        return context
+    return with_cap(context, cost)
+
+
+def valid_bound(context: Context, bound: float) -> float:
+    """Turn a lower bound on the costs that kernels read into one on the instance's own."""
+    return max(0.0, float(bound) - costs_of(context).slack)

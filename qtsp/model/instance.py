@@ -12,12 +12,15 @@ from qtsp.errors import InputError, unknown
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.sources import digest
 from qtsp.model.geometry import canonical, flatten, legs
+from qtsp.model.precision import KernelCosts, grid_step, snap
+from qtsp.model.table_costs import checked_table, compressed_costs
 
 METRICS = ("angle", "angle-distance")
 DEFAULT_ANGLE_WEIGHT = 40.0
 MAX_POINTS = 10_000
 MAX_TABLE_POINTS = 400
 MAX_MAGNITUDE = 1e100
+ROUNDINGS_PER_TURN = 3  # in steps of the grid: half a step each for five values, and a margin
 
 Id = int | str
 
@@ -40,6 +43,45 @@ class Instance:
     notices: tuple[str, ...] = ()
     reading: str = ""  # what was read from its file, and as what
 
+    def __post_init__(self) -> None:
+        """Check the fields, and bring them into the form in which `qtsp.read` gives them."""
+        if (self.points is None) == (self.table is None):
+            raise InputError("an instance needs either points or a table, and not both")
+        self._set("ids", tuple(self.ids))
+        if self.table is None:
+            self._check_points()
+            self._check_metric()
+        else:
+            self._check_table()
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _check_points(self) -> None:
+        check_size(self.n, MAX_POINTS)
+        points = _as_floats("points", self.points, (self.n, 2))
+        self._set("points", points)
+        is_finite = (np.abs(points) < MAX_MAGNITUDE).all(axis=1)
+        _refuse_first(self.ids, ~is_finite, "is not a finite point")
+        if self.sphere:
+            outside = (np.abs(points) > (360, 90)).any(axis=1)
+            _refuse_first(self.ids, outside, "has a latitude beyond ±90 or a longitude beyond ±360")
+        check_size(self.stops, MAX_POINTS)
+
+    def _check_metric(self) -> None:
+        _check_metric(self.metric, self.angle_weight)
+        self._set("metric", self.metric.lower())
+        weight = DEFAULT_ANGLE_WEIGHT if self.angle_weight is None else float(self.angle_weight)
+        self._set("angle_weight", None if self.metric == "angle" else weight)
+
+    def _check_table(self) -> None:
+        check_size(self.n, MAX_TABLE_POINTS)
+        if self.metric != "table":
+            _check_metric(self.metric, self.angle_weight)
+        self._set("table", checked_table(_as_floats("table", self.table, (self.n,) * 3)))
+        self._set("metric", "table")
+        self._set("angle_weight", None)
+
     def __getstate__(self) -> dict[str, Any]:
         """Leave the n² arrays behind when the instance travels to a worker."""
         state = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -52,10 +94,7 @@ class Instance:
         """The same points under another metric. A cost table is its own metric."""
         if self.table is not None and metric == "table":
             return self
-        if metric is not None and metric.lower() not in METRICS:
-            raise unknown("metric", metric, METRICS)
-        if angle_weight is not None and not 0 <= angle_weight < MAX_MAGNITUDE:
-            raise InputError(f"angle weight {angle_weight} must be a finite number, 0 or more")
+        _check_metric(metric, angle_weight)
         if self.table is not None:
             return self
         metric = (metric or self.metric).lower()
@@ -108,16 +147,20 @@ class Instance:
         return digest(self.content_id, self.metric, self.angle_weight)
 
     @cached_property
-    def costs(self) -> Costs:
-        """The array that `qtsp.model.costs.turn` reads."""
+    def _kernel_costs(self) -> KernelCosts:
         if self.table is not None:
-            return _snap(np.ascontiguousarray(self.table), float(self.table.max()))
+            return compressed_costs(self.table)
         return self._lay_out(*self._weights)
+
+    @property
+    def costs(self) -> Costs:
+        """The array that `qtsp.model.costs.turn` reads. It understates outsized entries."""
+        return self._kernel_costs.array
 
     @cached_property
     def angles(self) -> Costs:
         """Like `costs`, but of the pure turning angle, in thousandths of a radian."""
-        return self.costs if self.metric == "angle" else self._lay_out(1000.0, 0.0)
+        return self.costs if self.metric == "angle" else self._lay_out(1000.0, 0.0).array
 
     def cost(self, tour: Tour) -> float:
         """The cost of a tour of stops, from the input itself and not from `costs`."""
@@ -150,28 +193,27 @@ class Instance:
         """Cost per radian and per unit of length (Staněk et al., section 7.1.1)."""
         return (1000.0, 0.0) if self.angle_weight is None else (100 * self.angle_weight, 100.0)
 
-    def _lay_out(self, per_radian: float, per_length: float) -> Costs:
+    def _lay_out(self, per_radian: float, per_length: float) -> KernelCosts:
         points, stops = self.coordinates, self.stops
         reach = legs(points[0], points, self.sphere)[1].max()
         largest = per_radian * math.pi + 2 * per_length * reach
-        half_turn = float(_snap(np.array(per_radian * math.pi), largest))
+        half_turn = float(snap(np.array(per_radian * math.pi), largest))
         costs = np.empty((stops, 2, stops))
         for block in np.array_split(np.arange(stops), stops**2 // 2**18 + 1):
             heading, length = legs(points[block, None], points[None], self.sphere)
-            costs[block, 0] = _snap(heading * (half_turn / math.pi), largest)
-            costs[block, 1] = _snap(length * (per_length / 2), largest)
+            costs[block, 0] = snap(heading * (half_turn / math.pi), largest)
+            costs[block, 1] = snap(length * (per_length / 2), largest)
         if not self.sphere:
             for stop in range(1, stops):  # make each way back exactly opposite
                 out = costs[:stop, 0, stop]
                 costs[stop, 0, :stop] = np.where(out > 0, out - half_turn, out + half_turn)
         np.fill_diagonal(costs[:, 0], half_turn)
-        return costs
+        return KernelCosts(costs, ROUNDINGS_PER_TURN * stops * grid_step(largest))
 
 
-def _snap(values: Floats, largest: float) -> Floats:
-    """Round to 44 bits of the largest cost, so that a move's delta is exact and ties are ties."""
-    step = math.ldexp(1.0, max(math.frexp(largest)[1] - 44, -1000))
-    return np.round(values / step) * step
+def kernel_costs(instance: Instance) -> KernelCosts:
+    """Return the instance's `costs`, with how far they may be from the true ones."""
+    return instance._kernel_costs
 
 
 def from_points(
@@ -182,15 +224,8 @@ def from_points(
     notices: Sequence[str] = (),
 ) -> Instance:
     """Check points and make an instance of them."""
-    check_size(len(points), MAX_POINTS)
     ids = tuple(range(1, len(points) + 1) if ids is None else ids)
-    _refuse_first(ids, ~(np.abs(points) < MAX_MAGNITUDE).all(axis=1), "is not a finite point")
-    if sphere:
-        outside = (np.abs(points) > (360, 90)).any(axis=1)
-        _refuse_first(ids, outside, "has a latitude beyond ±90 or a longitude beyond ±360")
     instance = Instance(name, ids, np.array(points, float, order="C"), sphere=sphere)
-    if instance.stops < 3:
-        raise InputError(f"a tour needs at least 3 distinct points; found {instance.stops}")
     if twins := instance.n - instance.stops:
         notices = [*notices, f"{twins} coincident point(s) share a stop with another; ids are kept"]
     return replace(instance, notices=tuple(notices))
@@ -201,6 +236,23 @@ def check_size(n: int, limit: int) -> None:
         raise InputError(f"a tour needs at least 3 distinct points; found {n}")
     if n > limit:
         raise InputError(f"{n:,} points are more than the limit of {limit:,}")
+
+
+def _check_metric(metric: str | None, angle_weight: float | None) -> None:
+    if metric is not None and metric.lower() not in METRICS:
+        raise unknown("metric", metric, METRICS)
+    if angle_weight is not None and not 0 <= angle_weight < MAX_MAGNITUDE:
+        raise InputError(f"angle weight {angle_weight} must be a finite number, 0 or more")
+
+
+def _as_floats(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"an instance's {name} must be an array of numbers") from error
+    if array.shape != shape:
+        raise InputError(f"{shape[0]} ids need {name} of the shape {shape}, not {array.shape}")
+    return array
 
 
 def _refuse_first(ids: Sequence[Id], bad: Any, problem: str) -> None:

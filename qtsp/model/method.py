@@ -89,6 +89,9 @@ class Method:
     aliases: Mapping[str, Values] = field(default_factory=dict)  # other names, each with values
     # Parameters that exclude each other. The last is in seconds, and `solve` may set it.
     budgets: tuple[str, ...] = ()
+    is_exact: bool = field(default=False, kw_only=True)  # given time, it proves its tour optimal
+    # A hash of the executables that a program calls. A store counts it as part of the version.
+    build: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
         for name in (self.name, *self.params):

@@ -1,16 +1,34 @@
 """The two lower bounds, with what the warm-up and the batcher need to know of them."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 from qtsp.engines.cutting.tight import Tight, rehearse_cutting, tighten
 from qtsp.engines.lp.relaxation import ROUGH_SECONDS, Relaxation, relax
 from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
+from qtsp.model.context import Context, costs_of, for_proof, valid_bound, with_cap
+from qtsp.model.precision import proves
+from qtsp.model.table_costs import least_above
 from qtsp.pipelines.warmup import Rehearsal, rehearsal_of
+
+# On a table with outsized entries, these three are multiples of the bound.
+CAP = 256  # a fractional solution may use a small share of a costly turn
+MIN_CAP = 64
+MAX_SLACK = 1e-7
+
+
+class Certificate(NamedTuple):
+    """A lower bound on the instance's own costs. It is `proved` unless time cut it short."""
+
+    bound: float
+    proved: bool
 
 
 class Bounding(NamedTuple):
-    compute: Callable[..., Relaxation | Tight]
+    """One kind of lower bound."""
+
+    relaxation: Callable[[Context, float], Relaxation | Tight]
     rehearsals: list[Rehearsal]
     rough_seconds: float  # on 200 points
 
@@ -18,9 +36,39 @@ class Bounding(NamedTuple):
         for rehearsal in self.rehearsals:
             rehearsal.perform()
 
+    def compute(self, context: Context, best_cost: float = math.inf) -> Certificate:
+        """Compute the bound. It may stop once it shows a tour of `best_cost` to be optimal.
+
+        A table's outsized entries are capped. Too low a cap weakens the bound, and so does the
+        rounding under too high a one. So the bound is computed again until the cap suits it.
+        """
+        capped = for_proof(context, best_cost)
+        bound = 0.0
+        while True:
+            found = self.relaxation(capped, best_cost)
+            bound = max(bound, valid_bound(capped, found.bound))
+            cap = _better_cap(capped, bound, best_cost)
+            if cap is None or context.deadline.expired:
+                return Certificate(bound, found.proved and cap is None)
+            capped = with_cap(context, cap)
+
+
+def _better_cap(context: Context, bound: float, best_cost: float) -> float | None:
+    """Return the cap to try next, or None if the context's own suits the bound."""
+    table = context.instance.table
+    if table is None or (best_cost < math.inf and proves(bound, best_cost)):
+        return None
+    costs = costs_of(context)
+    size = max(bound, least_above(table, 0.0))
+    if costs.cap < min(MIN_CAP * size, best_cost):
+        return min(max(CAP * size, least_above(table, costs.cap)), best_cost)
+    if costs.slack > MAX_SLACK * size and costs.array.max() > 2 * CAP * size:
+        return CAP * size
+    return None
+
 
 _PLAIN = [rehearsal_of(relax), rehearsal_of(rehearse_sparse_graph)]
 BOUNDS = {
-    "lp": Bounding(relax, _PLAIN, ROUGH_SECONDS),
+    "lp": Bounding(lambda context, best_cost: relax(context), _PLAIN, ROUGH_SECONDS),
     "tight": Bounding(tighten, [*_PLAIN, rehearsal_of(rehearse_cutting)], 4 * ROUGH_SECONDS),
 }

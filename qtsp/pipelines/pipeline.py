@@ -1,7 +1,7 @@
 """Pipelines: one construction, then any number of improvements, and their text form."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -120,6 +120,15 @@ class Pipeline:
                     if method.role != unfit_role and not _misfit(method, instance)
                 ]
                 raise InputError(f"{reason}; these can take it: {', '.join(sorted(able))}")
+
+
+def versions_of(pipelines: Iterable[Pipeline]) -> dict[str, int | str]:
+    """Return the version of each method that the pipelines use, as a store records it."""
+    used = {stage.method for pipeline in pipelines for stage in pipeline.stages}
+    return {
+        method.name: f"{method.version}+{method.build}" if method.build else method.version
+        for method in sorted(used, key=lambda method: method.name)
+    }
 
 
 def _misfit(method: Method, instance: Instance) -> str | None:

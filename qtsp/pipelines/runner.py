@@ -1,7 +1,8 @@
 """Runs a pipeline on an instance: warms up, seeds each stage, checks each tour, keeps time."""
 
 import copy
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -11,9 +12,15 @@ from qtsp.errors import MethodError
 from qtsp.kernels.arrays import Tour
 from qtsp.kernels.sources import digest
 from qtsp.kernels.stopwatch import Times
-from qtsp.model.context import Context
+from qtsp.model.context import Context, costs_of
+from qtsp.model.precision import proves
 from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.warmup import warm_up
+
+NO_PROOF = (
+    "double precision cannot carry a proof for these costs; "
+    "the bound is valid, but the tour may not be optimal"
+)
 
 
 @dataclass(frozen=True)
@@ -24,15 +31,11 @@ class Outcome:
     timed_out: bool
     last_stage: Stage  # that was started
     bound: float | None
+    message: str | None = None
 
     @property
     def optimal(self) -> bool:
         return self.bound is not None and proves(self.bound, self.cost)
-
-
-def proves(bound: float, cost: float) -> bool:
-    """Whether the bound shows a tour of that cost to be optimal, up to rounding."""
-    return cost <= bound * (1 + 1e-8) + 1e-9
 
 
 def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:
@@ -52,7 +55,10 @@ def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:
             bound, times = bound if proved is None else proved, times.plus(spent)
         timed_out = context.deadline.expired
     assert tour is not None
-    return Outcome(tour, context.instance.cost(tour), times, timed_out, stage, bound)
+    outcome = Outcome(tour, context.instance.cost(tour), times, timed_out, stage, bound)
+    if pipeline.stages[0].method.is_exact and not (timed_out or outcome.optimal):
+        return replace(outcome, message=NO_PROOF)
+    return outcome
 
 
 def prefix_key(prefix: Pipeline, seed: int, solver: str) -> str:
@@ -71,7 +77,11 @@ def _run_stage(
     result = stage.method.function(own, *arguments, **stage.values)
     spent = own.clock().minus(start)
     context.reused = own.reused
-    return checked_tour(result, context.n, stage.method.name), own.bound, spent
+    result = checked_tour(result, context.n, stage.method.name)
+    if tour is not None and stage.method.builtin and costs_of(context).cap < math.inf:
+        # On understated costs, what a kernel takes for a gain may be a loss.
+        result = min(result, tour, key=context.cost)
+    return result, own.bound, spent
 
 
 def checked_tour(result: Any, n: int, source: str) -> Tour:

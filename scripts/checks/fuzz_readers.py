@@ -11,6 +11,7 @@ from pathlib import Path
 
 import qtsp
 from qtsp.pipelines.plugins.python import describe
+from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.references import resolve_reference
 
 sys.path.append(str(Path(__file__).parents[2]))
@@ -68,7 +69,7 @@ def main() -> None:
         readers = (
             lambda: qtsp.read(path, coordinates=dice.choice((None, None, "lat,lon", "x,y"))),
             lambda: qtsp.read_tour(path, instance),
-            lambda: resolve_reference(path.name, path.parent, [instance]),
+            lambda: resolve_reference(path.name, path.parent, [instance], InstanceNames(), str),
         )
         while (start := time.monotonic()) < end:
             path.write_bytes(data := mutated(dice.choice(seeds), seeds, dice))

@@ -23,7 +23,7 @@ SELECT problem_id, pipeline, hash(id) AS id, epoch_us(created) AS created,
        ) IS TRUE)::UTINYINT + 2 * (status = 'ok')::UTINYINT + 4 * (status = 'timeout')::UTINYINT
        + 8 * (origin = 'sweep' IS TRUE)::UTINYINT AS flags,
        metric, angle_weight, reference_kind, n, reference
-FROM with_references('stored_runs') AS runs WHERE {within}
+FROM with_references('latest_version_runs') AS runs WHERE {within}
 """
 _WANTED, _OK, _LATE, _SWEPT = 1, 2, 4, 8
 _PROBLEM = ["problem_id", "metric", "angle_weight", "reference_kind", "n", "reference"]
@@ -120,10 +120,13 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
 
     def mean(values: Array) -> Array:
         count = total(~np.isnan(values))
-        return total(np.nan_to_num(values, copy=False), float) / np.where(count, count, np.nan)
+        values[np.isnan(values)] = 0
+        return total(values, float) / np.where(count, count, np.nan)
 
     cost, flags = runs.pop("cost"), runs.pop("flags")
     failed = np.isnan(cost)
+    with np.errstate(divide="ignore"):  # a cost of 0 has the logarithm −∞
+        log_cost = np.log(cost, out=cost)
     return {
         "pipeline": runs.pop("pipeline")[starts],
         "problem": runs.pop("problem")[starts],
@@ -131,6 +134,6 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
         "failed": total(failed),
         "timeouts": total((flags & _LATE > 0) & ~failed),
         "swept": total(flags & _SWEPT > 0) > 0,
-        "log_cost": mean(np.log(np.maximum(cost, 1e-300, out=cost), out=cost)),
+        "log_cost": mean(log_cost),
         "seconds": mean(runs.pop("seconds")),
     }

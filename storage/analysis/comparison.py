@@ -1,19 +1,23 @@
 """Two pipelines, paired on the instances that both finished."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qtsp.errors import InputError, QtspError, unknown
+from storage.analysis.cells import Array
 from storage.analysis.results import Results
-from storage.analysis.statistics import geometric_interval
+from storage.analysis.statistics import TIE, student_interval
 from storage.files.schema import Row
 
-TIE = 1e-9
 
-
-def compare(groups: list[Results], first: str, second: str) -> list[Row]:
+def compare(
+    groups: list[Results], first: str, second: str, on_note: Callable[[str], None]
+) -> list[Row]:
+    """Return a row for each group in which both finished an instance, and note what is left out."""
     known = sorted({name for results in groups for name in results.names})
     names = as_stored(first, known), as_stored(second, known)
-    rows = [row for results in groups if (row := _compare_within(results, *names))]
+    rows = [row for results in groups if (row := _compare_within(results, *names, on_note))]
     if not rows:
         raise InputError(
             f"no instance was finished by both {first} and {second}; sweep them together"
@@ -36,26 +40,34 @@ def as_stored(text: str, known: list[str]) -> str:
     return spelling
 
 
-def _compare_within(results: Results, first: str, second: str) -> Row | None:
+def _compare_within(
+    results: Results, first: str, second: str, on_note: Callable[[str], None]
+) -> Row | None:
     from scipy.stats import wilcoxon
 
     if not {first, second} <= set(results.pipelines):
         return None
     cells = results.cells
-    one, other = (
-        np.flatnonzero(results.finished & (cells["pipeline"] == results.pipelines.index(name)))
-        for name in (first, second)
-    )
-    ids = results.problems["problem_id"]
-    _, i, j = np.intersect1d(
-        ids[cells["problem"][one]], ids[cells["problem"][other]], return_indices=True
-    )
-    if not len(i):
+    is_first = cells["pipeline"] == results.pipelines.index(first)
+    is_second = cells["pipeline"] == results.pipelines.index(second)
+    one, other = _paired(results, is_first, is_second)
+    if unpaired := len(np.unique(cells["problem"][is_first | is_second])) - len(one):
+        failed = cells["failed"][is_first | is_second].sum()
+        on_note(
+            f"{results.label}: {unpaired} instance(s) are left out, as not both finished them"
+            + (f"; {failed} run(s) failed, and `qtsp status` says why" if failed else "")
+        )
+    if not len(one):
         return None
-    one, other = one[i], other[j]
-    differences = cells["log_cost"][one] - cells["log_cost"][other]
-    differences[np.abs(differences) < TIE] = 0
-    ratio, low, high = geometric_interval(differences)
+    differences = _differences(cells["log_cost"][one], cells["log_cost"][other])
+    finite = differences[np.isfinite(differences)]
+    if zeros := len(differences) - len(finite):
+        on_note(
+            f"{results.label}: on {zeros} instance(s) one cost is 0, which gives no ratio; "
+            "they count among the wins and losses, and are left out of cost_ratio"
+        )
+    ratio, low, high = student_interval(finite) if len(finite) else (None, None, None)
+    ranked = np.nan_to_num(differences)
     return {
         "metric": results.label,
         "first": first,
@@ -67,7 +79,23 @@ def _compare_within(results: Results, first: str, second: str) -> Row | None:
         "wins": int((differences < 0).sum()),
         "ties": int((differences == 0).sum()),
         "losses": int((differences > 0).sum()),
-        "wilcoxon_p": float(wilcoxon(differences).pvalue) if differences.any() else 1.0,
+        "wilcoxon_p": float(wilcoxon(ranked).pvalue) if differences.any() else 1.0,
         "first_seconds": float(cells["seconds"][one].mean()),
         "second_seconds": float(cells["seconds"][other].mean()),
     }
+
+
+def _paired(results: Results, is_first: Array, is_second: Array) -> tuple[Array, Array]:
+    """Return the places of the two pipelines' cells on the problems that both finished."""
+    one = np.flatnonzero(results.finished & is_first)
+    other = np.flatnonzero(results.finished & is_second)
+    ids = results.problems["problem_id"][results.cells["problem"][np.append(one, other)]]
+    _, i, j = np.intersect1d(ids[: len(one)], ids[len(one) :], return_indices=True)
+    return one[i], other[j]
+
+
+def _differences(one: Array, other: Array) -> Array:
+    """Subtract log costs. Ties give 0, also between two costs of 0."""
+    differences = np.subtract(one, other, out=np.zeros(len(one)), where=one != other)
+    differences[np.abs(differences) < TIE] = 0
+    return differences

@@ -1,7 +1,12 @@
-"""What each parameter of a study does to ratio and to time, by regression on its runs.
+"""What each parameter of a study does to ratio and to time, by regression on its trials.
 
-The log of an objective is a sum: the instance, the construction with its improvements, and a
-parabola for each number or a level for each choice. Intervals allow for runs sharing instances.
+First each trial gets a value: its runs' mean log objective, less the effects of the instances that
+it met. These values are then fitted by a sum: the construction with its improvements, and a
+parabola for each number or a level for each choice.
+
+The sum is only an approximation, and what it misses is the same in every run of a trial. So a
+band counts trials as its observations, and not runs. It is wide enough to hold for all of a
+parameter's values at once (Scheffé), and for both objectives (Bonferroni).
 """
 
 from typing import Any, NamedTuple
@@ -13,17 +18,20 @@ from storage.analysis.studies import varied_parameters
 from storage.files.schema import Row
 
 STAGE_KEYS = ("construct", "improve")
-STEPS, RIDGE = 25, 1e-4
-MOST_CELLS = 8_000_000  # of the regression's matrix; more runs are thinned
+STEPS = 25
+ALPHA = 0.05
+BACKFITTING_PASSES = 30
+MISFIT = 2.0  # a run's noise variance, over that of what the sum misses in a trial
+MAX_CELLS = 8_000_000  # of the regression's matrix; more trials are thinned
 
 
 class Effect(NamedTuple):
-    """The change in per cent from the `base` value, with its 95% interval."""
+    """The change in per cent from the `base` value, with its 95% band if there is one."""
 
     values: list[Any]
     base: Any
     change: list[float]
-    low: list[float]
+    low: list[float]  # empty with one instance, or with too few trials
     high: list[float]
     is_log: bool
 
@@ -52,29 +60,46 @@ class _Curve:
         return steps[:, None] ** np.arange(1, min(3, len(self._distinct)))
 
 
+class _Fit(NamedTuple):
+    """A regression's weights, and how much each trial and each instance moves them."""
+
+    weights: Array
+    by_trial: Array
+    by_instance: Array
+    freedom: int  # trials, less the weights that they determine
+
+
 def effects(trials: list[Row], runs: dict[str, Array], defaults: Row) -> dict[str, list[Effect]]:
-    """On ratio and on seconds, by parameter. `runs` has `pipeline`, `problem_id` and those two."""
+    """Return each parameter's effects on ratio and on seconds.
+
+    `runs` has the columns `pipeline`, `problem_id`, `ratio` and `seconds`.
+    """
+    with_runs = set(runs["pipeline"].tolist())
     rated = list({row["pipeline"]: row for row in trials if row["ratio"]}.values())
+    rated = [row for row in rated if row["pipeline"] in with_runs]
+    width = 2 * len(varied_parameters(rated)) + _shapes(rated).shape[1]
+    rated = rated[:: len(rated) * width // MAX_CELLS + 1]
     curves = {
         key: _Curve([row["params"][key] for row in rows], defaults.get(key))
         for key, rows in varied_parameters(rated).items()
         if key not in STAGE_KEYS
     }
+    if not curves:
+        return {}
     place = {row["pipeline"]: number for number, row in enumerate(rated)}
     trial = np.array([place.get(name, -1) for name in runs["pipeline"]], int)
-    if not curves or not (trial >= 0).any():
-        return {}
+    used = trial >= 0
+    instance = np.unique(runs["problem_id"][used], return_inverse=True)[1]
     blocks = [_block(key, curve, rated) for key, curve in curves.items()]
     design = np.hstack([*blocks, _shapes(rated)])
-    used = np.flatnonzero(trial >= 0)
-    used = used[:: len(used) * design.shape[1] // MOST_CELLS + 1]
-    instance = np.unique(runs["problem_id"][used], return_inverse=True)[1]
-    logs = np.log(np.maximum(np.column_stack([runs["ratio"], runs["seconds"]])[used], 1e-9))
-    fits = [_regress(design[trial[used]], column, instance) for column in logs.T]
+    fits = [
+        _regress(design, np.log(np.maximum(runs[objective][used], 1e-9)), trial[used], instance)
+        for objective in ("ratio", "seconds")
+    ]
     ends = np.cumsum([0, *(block.shape[1] for block in blocks)])
     return {
-        key: [_effect(curve, weights[a:b], spread[a:b, a:b]) for weights, spread in fits]
-        for (key, curve), a, b in zip(curves.items(), ends, ends[1:], strict=False)
+        key: [_effect(curve, fit, slice(start, end)) for fit in fits]
+        for (key, curve), start, end in zip(curves.items(), ends, ends[1:], strict=False)
     }
 
 
@@ -88,33 +113,57 @@ def _shapes(trials: list[Row]) -> Array:
     return (np.array(names)[:, None] == np.unique(names)).astype(float)
 
 
-def _regress(design: Array, values: Array, instance: Array) -> tuple[Array, Array]:
-    """The weights and their covariance: the sandwich, or the plain one where that is wider."""
-    count = instance.max() + 1
+def _trial_values(values: Array, trial: Array, instance: Array) -> tuple[Array, Array]:
+    """Split the runs' values into a part for each trial and one for each instance, by backfitting.
 
-    def by_instance(matrix: Array) -> Array:
-        totals = np.zeros((count, matrix.shape[1]))
-        np.add.at(totals, instance, matrix)
-        return totals
-
-    both = np.column_stack([design, values])
-    both -= (by_instance(both) / np.bincount(instance)[:, None])[instance]
-    design, values = both[:, :-1], both[:, -1]
-    bread = np.linalg.inv(design.T @ design + RIDGE * np.eye(design.shape[1]))
-    weights = bread @ design.T @ values
-    residuals = values - design @ weights
-    plain = bread * (residuals @ residuals) / max(1, len(values) - count - len(weights))
-    scores = by_instance(design * residuals[:, None]) @ bread
-    sandwich = scores.T @ scores * count / max(1, count - 1)
-    return weights, sandwich + np.diag(np.maximum(0, (plain - sandwich).diagonal()))
+    Return the trials' parts, and each run's residual.
+    """
+    of_instance = np.zeros(instance.max() + 1)
+    for _ in range(BACKFITTING_PASSES):
+        of_trial = np.bincount(trial, values - of_instance[instance]) / np.bincount(trial)
+        of_instance = np.bincount(instance, values - of_trial[trial]) / np.bincount(instance)
+    return of_trial, values - of_trial[trial] - of_instance[instance]
 
 
-def _effect(curve: _Curve, weights: Array, covariance: Array) -> Effect:
+def _regress(design: Array, values: Array, trial: Array, instance: Array) -> _Fit:
+    """Fit the trials' values by weighted least squares, with jackknife (HC3) influences."""
+    from scipy.sparse import coo_array
+
+    of_trial, run_residuals = _trial_values(values, trial, instance)
+    counts = np.bincount(trial)
+    root_weight = np.sqrt(counts / (counts + MISFIT))
+    solver = np.linalg.pinv(design * root_weight[:, None], 1e-8) * root_weight
+    weights = solver @ of_trial
+    leverage = (design * solver.T).sum(axis=1)
+    freedom = len(design) - round(leverage.sum())
+    residuals = of_trial - design @ weights
+    # A trial that alone determines a weight leaves no residual, so none counts as below typical.
+    typical = np.sqrt(np.square(residuals * root_weight).sum() / max(1, freedom)) / root_weight
+    errors = np.maximum(np.abs(residuals) / np.maximum(1 - leverage, 0.05), typical)
+    shares = run_residuals / np.sqrt(counts * np.maximum(counts - 1, 1))[trial]
+    by_instance = coo_array((shares, (instance, trial))) @ solver.T
+    return _Fit(weights, solver.T * errors[:, None], by_instance, freedom)
+
+
+def _effect(curve: _Curve, fit: _Fit, own: slice) -> Effect:
+    from scipy.special import fdtri, stdtrit
+
     basis = curve.basis(curve.values)
-    change, margin = (
-        basis @ weights,
-        1.96 * np.sqrt(((basis @ covariance) * basis).sum(axis=1).clip(0)),
+    change = basis @ fit.weights[own]
+    instances = len(fit.by_instance)
+    if instances < 2 or fit.freedom < 1:
+        return Effect(curve.values, curve.base, _per_cent(change), [], [], curve.is_log)
+    terms = basis.shape[1]
+    scheffe = np.sqrt(terms * fdtri(terms, fit.freedom, 1 - ALPHA / 2))
+    margin = np.maximum(
+        scheffe * np.linalg.norm(fit.by_trial[:, own] @ basis.T, axis=0),
+        stdtrit(instances - 1, 1 - ALPHA / 2)
+        * np.linalg.norm(fit.by_instance[:, own] @ basis.T, axis=0),
     )
-    per_cent = 100 * np.expm1(np.clip([change, change - margin, change + margin], -20, 20))
-    middle, low, high = per_cent.tolist()
-    return Effect(curve.values, curve.base, middle, low, high, curve.is_log)
+    low = _per_cent(change - margin)
+    high = _per_cent(change + margin)
+    return Effect(curve.values, curve.base, _per_cent(change), low, high, curve.is_log)
+
+
+def _per_cent(log_change: Array) -> list[float]:
+    return (100 * np.expm1(log_change.clip(-20, 20))).tolist()

@@ -8,7 +8,7 @@ import numpy as np
 
 from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
 from storage.analysis.cells import Array, read_cells
-from storage.analysis.statistics import on_front
+from storage.analysis.statistics import least_ratio, on_front, student_interval
 from storage.analysis.studies import finalists, held_out_problems
 from storage.files.schema import Row
 from storage.files.sql import Database
@@ -62,9 +62,16 @@ class Results:
 
     @cached_property
     def log_ratio(self) -> Array:
-        reference = self.problems["reference"]
-        logs = np.log(np.where(reference > 0, reference, np.nan))
+        """NaN where there is no ratio: on an instance whose reference, or some cost, is 0."""
+        logs = np.log(np.where(self.has_ratio, self.problems["reference"], np.nan))
         return self.cells["log_cost"] - logs[self.cells["problem"]]
+
+    @cached_property
+    def has_ratio(self) -> Array:
+        """Which problems give ratios that a geometric mean can take."""
+        has_ratio = self.problems["reference"] > 0
+        has_ratio[self.cells["problem"][self.cells["log_cost"] == -np.inf]] = False
+        return has_ratio
 
     @cached_property
     def counted(self) -> Array:
@@ -83,17 +90,59 @@ class Results:
             usable & (np.bincount(pipeline[usable], minlength=shape[0]) == common.sum())[pipeline]
         )
 
-    def margins(self) -> dict[str, float]:
-        """Half of each ranked pipeline's 95% t interval on log ratio, over the instances."""
-        from scipy.special import stdtrit
+    def unrated_notes(self) -> list[str]:
+        """Mention the instances that give no ratio, of which a ranking's rows show no trace."""
+        present = np.unique(self.cells["problem"])
+        unrated = int((~self.has_ratio[present]).sum())
+        if not unrated or self.reference_kind == "none":
+            return []
+        return [
+            f"{self.label}: {unrated} of {len(present)} instance(s) give no ratio, as their "
+            "reference is missing, or it or a cost is 0"
+            + ("; they are left out" if unrated < len(present) else "")
+        ]
 
-        pipeline, logs = self.cells["pipeline"][self.counted], self.log_ratio[self.counted]
-        count, total, squares = (np.bincount(pipeline, values) for values in (None, logs, logs**2))
-        some = np.flatnonzero((count > 1) & np.isfinite(total))
-        n = count[some]
-        variance = np.maximum(squares[some] - total[some] ** 2 / n, 0) / (n - 1)
-        margins = stdtrit(n - 1, 0.975) * np.sqrt(variance / n)
-        return {self.pipelines[one]: float(m) for one, m in zip(some, margins, strict=True)}
+    def failure_notes(self) -> list[str]:
+        """Mention the runs that failed or were cut short."""
+        notes = []
+        if failed := self.cells["failed"].sum():
+            notes.append(f"{self.label}: {failed} run(s) failed; `qtsp status` says why")
+        if timeouts := self.cells["timeouts"].sum():
+            notes.append(
+                f"{self.label}: {timeouts} run(s) timed out, and count with their best tour"
+            )
+        return notes
+
+    def unshared_notes(self) -> list[str]:
+        """Mention the instances that the ranking leaves out, as some pipeline lacks them."""
+        present = np.unique(self.cells["problem"])
+        common = len(np.unique(self.cells["problem"][self.counted]))
+        others = int(self.has_ratio[present].sum() or len(present)) - common
+        if others <= 0 or not common:
+            return []
+        return [
+            f"{self.label}: means are over the {common} instance(s) that all ranked pipelines "
+            f"finished. {others} other(s) are left out, though the column `runs` counts their runs"
+        ]
+
+    def notes(self) -> list[str]:
+        """Mention every run and instance that the ranking leaves out."""
+        return self.unrated_notes() + self.failure_notes() + self.unshared_notes()
+
+    def interval(self, pipeline: str) -> tuple[float | None, float | None]:
+        """Return the 95% interval of a pipeline's ratio, over the ranking's instances."""
+        number = self._numbers[pipeline]
+        # Cells are in order of pipeline.
+        own = slice(*np.searchsorted(self.cells["pipeline"], [number, number + 1]))
+        logs = self.log_ratio[own][self.counted[own]]
+        if not len(logs) or np.isnan(logs).any():
+            return None, None
+        ratio, low, high = student_interval(logs)
+        return low and max(low, min(ratio, least_ratio(self.reference_kind))), high
+
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.pipelines)}
 
     def ranking(self) -> list[Row]:
         """A row per pipeline, best first. One that lacks the common instances has no means."""
@@ -175,3 +224,12 @@ def load_results(database: Database, where: str | None, within: str | None = Non
             members = np.array([(key[0], name) in on_fronts for name in names])
             groups.append(Results(*key, names, cells, problems, members).only(chosen))
     return groups
+
+
+def titles_of(groups: list[Results]) -> list[str]:
+    """Name each group by its metric, and by its kind of reference where that is needed."""
+    labels = Counter(results.label for results in groups)
+    return [
+        f"{results.label}, {results.reference_kind}" if labels[results.label] > 1 else results.label
+        for results in groups
+    ]

@@ -8,7 +8,8 @@ import moocore
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-RESAMPLES = 2000
+TIE = 1e-9  # log costs that differ by less are equal
+MIN_EQUAL_VALUES = 4  # fewer are often all equal by chance
 QUICKEST = 1e-5  # seconds; the floor of the logarithmic time axis
 Point = tuple[float, float]  # ratio, seconds
 
@@ -37,20 +38,26 @@ def corner_beyond(points: Sequence[Point]) -> Point:
     return 1.1 * float(ratio), 10 * float(seconds)
 
 
-def geometric_interval(log_values: NDArray[Any]) -> tuple[float, float, float]:
-    """The geometric mean and its 95% percentile bootstrap interval. The resampling is seeded."""
-    rng = np.random.default_rng(0)
-    means = [rng.choice(log_values, len(log_values)).mean() for _ in range(RESAMPLES)]
-    low, high = np.exp(np.percentile(means, [2.5, 97.5]))
-    return float(np.exp(log_values.mean())), float(low), float(high)
+def student_interval(
+    log_values: NDArray[Any], were_selected: bool = False
+) -> tuple[float, float | None, float | None]:
+    """Return the geometric mean and its 95% t interval, which holds for few values.
 
-
-def student_interval(log_values: NDArray[Any]) -> tuple[float, float | None, float | None]:
-    """The geometric mean and its 95% t interval, which holds for few values. One gives none."""
+    One value gives no interval, and neither do a few equal ones, which show nothing of the spread.
+    Values that `were_selected` for being good flatter. Their interval is that of 97.5%, which
+    then holds the truth about 95% of the time.
+    """
     from scipy.special import stdtrit
 
-    count, mean = len(log_values), float(log_values.mean())
-    if count < 2:
+    count = len(log_values)
+    mean = float(log_values.mean())
+    if count < 2 or (count < MIN_EQUAL_VALUES and np.ptp(log_values) < TIE):
         return math.exp(mean), None, None
-    margin = stdtrit(count - 1, 0.975) * log_values.std(ddof=1) / math.sqrt(count)
+    quantile = stdtrit(count - 1, 0.9875 if were_selected else 0.975)
+    margin = quantile * log_values.std(ddof=1) / math.sqrt(count)
     return math.exp(mean), math.exp(mean - margin), math.exp(min(mean + margin, 700))
+
+
+def least_ratio(reference_kind: str) -> float:
+    """Return the least ratio that a tour can have, below which no interval need reach."""
+    return 1.0 if reference_kind in ("lp", "tight", "optimum", "best") else 0.0

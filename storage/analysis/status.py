@@ -1,5 +1,6 @@
 """How far sweeps and studies have come, and what failed."""
 
+from storage.analysis.suspects import suspect_references
 from storage.files.pulse import pulses
 from storage.files.schema import Row
 from storage.files.sql import Database
@@ -26,11 +27,15 @@ _CUT_OFF = """
 SELECT kind, count(*) FROM reference_values SEMI JOIN reference_choices USING (problem_id, kind)
 WHERE cut_off_at IS NOT NULL GROUP BY ALL ORDER BY ALL
 """
+_UNREPLACED = """
+SELECT count(DISTINCT id) FROM stored_runs
+WHERE {outdated} AND id NOT IN (SELECT id FROM latest_version_runs)
+"""
 _FAILURES = """
 SELECT pipeline, status, count(*) AS runs, min(instance) AS example,
        arg_min(message, instance) AS message
 FROM (
-    FROM with_references('stored_runs')
+    FROM with_references('latest_version_runs')
     WHERE id IN (SELECT id FROM stored_runs WHERE status <> 'ok')
     QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1) AS runs
 WHERE status <> 'ok' AND ({where}
@@ -74,6 +79,20 @@ def caveats(database: Database) -> list[str]:
         notes.append(scaling_note(nodes[0]["host"], [node["time_scale"] for node in scaled]))
     for kind, count in zip(*database.query(_CUT_OFF).to_pydict().values(), strict=True):
         notes.append(f"{count} reference(s) met their time limit: {cut_off_meaning(kind)}")
+    if suspects := suspect_references(database):
+        notes.append(f"{len(suspects)} reference(s) may be false; `qtsp verify` says what to do")
+    return notes + version_notes(database)
+
+
+def version_notes(database: Database) -> list[str]:
+    """Say which runs are left out for their method's version, with no newer run in their place."""
+    notes = []
+    for method, outdated in database.outdated_runs().items():
+        if count := database.query(_UNREPLACED.format(outdated=outdated))[0][0].as_py():
+            notes.append(
+                f"{count} run(s) of another version of {method} are left out, as only the one "
+                "that was used last counts; run their sweep again to replace them"
+            )
     return notes
 
 
@@ -87,7 +106,10 @@ def scaling_note(baseline: str, scales: list[float]) -> str:
 
 def cut_off_meaning(kind: str) -> str:
     if kind == "optimum":
-        return "costs there are divided by the best tour found, so ratios may be low, even below 1"
+        return (
+            "costs there are divided by the best tour found, so ratios may be low, even below 1. "
+            "They are listed apart, under the reference 'unproved'"
+        )
     return "costs there are divided by a valid but weaker bound, so ratios are too high"
 
 

@@ -1,11 +1,11 @@
 """What the rows of the view `trials` say of a study: its front, and what its parameters do."""
 
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from storage.analysis.statistics import Point, on_front
+from storage.analysis.statistics import Point, least_ratio, on_front
 from storage.files.schema import Row
 from storage.files.sql import Database
 
@@ -17,25 +17,58 @@ WITH latest AS (
     QUALIFY row_number() OVER (PARTITION BY name ORDER BY created DESC) = 1),
 trained AS (
     SELECT study AS name, max(instances) AS count FROM trials WHERE state = 'complete' GROUP BY ALL)
-SELECT name, problems, coalesce(held_out, problems[count + 1:], []) AS held_out
+SELECT name, problems, coalesce(held_out, problems[count + 1:], []) AS tested,
+       method_versions IS NULL AS is_legacy, reference_kind
 FROM latest LEFT JOIN trained USING (name)
 """
+_TOO_NARROW = ("test_ratio_low", "test_ratio_high", "estimated_ratio_low", "estimated_ratio_high")
 
 
-def splits(database: Database) -> dict[str, tuple[list[str], list[str]]]:
-    """Each study's training problems and test problems."""
-    return {
-        row["name"]: (
-            row["problems"][: len(row["problems"]) - len(row["held_out"])],
-            row["held_out"],
+class Split(NamedTuple):
+    """A study's problems, and what its stored test columns are worth."""
+
+    train: list[str]
+    held_out: list[str]
+    overlaps: bool  # formats 1 and 2 tested on training problems too, if the spec listed them
+    is_legacy: bool  # the intervals of those formats are too narrow
+    reference_kind: str
+
+
+def splits(database: Database) -> dict[str, Split]:
+    """Return each study's split, by its name."""
+    found = {}
+    for row in database.query(_SPLITS).to_pylist():
+        train = row["problems"][: len(row["problems"]) - len(row["tested"])]
+        trained_on = set(train)
+        held_out = [problem for problem in row["tested"] if problem not in trained_on]
+        overlaps = held_out != row["tested"]
+        found[row["name"]] = Split(
+            train, held_out, overlaps, row["is_legacy"], row["reference_kind"]
         )
-        for row in database.query(_SPLITS).to_pylist()
-    }
+    return found
+
+
+def legacy_note(name: str, split: Split) -> list[str]:
+    """Say which columns of a study `trials_by_study` withholds, and how to get them."""
+    if not split.is_legacy:
+        return []
+    also = ", and neither are its test results, as it had trained on some of those instances"
+    return [
+        f"some intervals that an earlier qtsp stored for the study {name!r} are too narrow, and "
+        f"are not shown{also if split.overlaps else ''}; `qtsp tune` on its spec corrects that"
+    ]
+
+
+def _withheld(split: Split) -> Row:
+    if split.overlaps:
+        return dict.fromkeys(("test_ratio", "test_seconds", *_TOO_NARROW))
+    return dict.fromkeys(_TOO_NARROW if split.is_legacy else ())
 
 
 def held_out_problems(database: Database) -> set[str]:
     both = splits(database).values()
-    return {one for _, test in both for one in test} - {one for train, _ in both for one in train}
+    trained_on = {problem for split in both for problem in split.train}
+    return {problem for split in both for problem in split.held_out} - trained_on
 
 
 def finalists(database: Database) -> set[tuple[str, str]]:
@@ -47,13 +80,25 @@ def trials_by_study(database: Database, name: str | None = None) -> dict[str, li
     """With `params` parsed, and `on_front` filled in for rows of format 1."""
     studies: dict[str, list[Row]] = {}
     sql = "FROM trials WHERE study = coalesce(?, study) ORDER BY study, number"
+    by_study = splits(database)
     for row in database.query(sql, [name]).to_pylist():
+        if split := by_study.get(row["study"]):
+            row = within_reach(row | _withheld(split), split.reference_kind)
         studies.setdefault(row["study"], []).append(row | {"params": json.loads(row["params"])})
     for rows in studies.values():
         if not any(row["on_front"] for row in rows):
             for row in measured_front(rows):
                 row["on_front"] = True
     return studies
+
+
+def within_reach(trial: Row, reference_kind: str) -> Row:
+    """Cut a trial's intervals off where no ratio can lie, such as below 1 for a lower bound."""
+    cut = dict(trial)
+    for name in ("ratio", "estimated_ratio", "test_ratio"):
+        if low := trial.get(f"{name}_low"):
+            cut[f"{name}_low"] = max(low, min(trial[name], least_ratio(reference_kind)))
+    return cut
 
 
 def measured_front(trials: list[Row]) -> list[Row]:

@@ -1,12 +1,14 @@
-"""Recomputes every stored cost from the stored instance and tour."""
+"""Recomputes every stored cost from its instance and tour, and checks the stored bounds."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from qtsp.errors import InputError
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Instance
+from storage.analysis.suspects import suspect_references, suspect_runs
 from storage.files.instances import instance_from_row
 from storage.files.sql import Database
 
@@ -27,7 +29,12 @@ def verify(database: Database) -> Verification:
     for start in range(0, len(ids), INSTANCES_AT_ONCE):
         some = [ids[start : start + INSTANCES_AT_ONCE]]
         stored = database.query("FROM instances WHERE id IN (SELECT unnest(?))", some).to_pylist()
-        instances = {row["id"]: instance_from_row(row) for row in stored}
+        instances = {}
+        for row in stored:
+            try:
+                instances[row["id"]] = instance_from_row(row)
+            except InputError as error:
+                problems.append(f"the instance {row['name']} is not valid: {error}")
         runs = database.query(
             "SELECT DISTINCT key, instance, instance_id, metric, angle_weight, pipeline, cost, "
             "tour FROM stored_runs WHERE instance_id IN (SELECT unnest(?)) "
@@ -43,13 +50,27 @@ def verify(database: Database) -> Verification:
                 fault = _fault(instance, np.array(run["tour"] or [], int) - 1, run["cost"])
             if fault:
                 problems.append(f"{run['pipeline']} on {run['instance']} ({run['key']}): {fault}")
-    return Verification(checked, problems)
+    return Verification(checked, problems + _doubtful_bounds(database))
+
+
+def _doubtful_bounds(database: Database) -> list[str]:
+    references = [
+        f"the reference {row['kind']!r} of {row['instance']}, {row['value']:.12g}, "
+        f"{row['reason']}. Run the sweep or study that uses it again, which computes it anew"
+        for row in suspect_references(database)
+    ]
+    runs = [
+        f"{row['pipeline']} on {row['instance']} ({row['key']}): its bound, {row['value']:.12g}, "
+        f"{row['reason']}. Run {row['sweep']!r} again, which repeats this run"
+        for row in suspect_runs(database)
+    ]
+    return references + runs
 
 
 def _fault(instance: Instance, rows: Ints, stored: float | None) -> str | None:
     if not np.array_equal(np.sort(rows), np.arange(instance.n)):
         return "its tour does not visit each point once"
     cost = instance.cost(instance.stops_along(rows))
-    if stored is None or not math.isclose(cost, stored, rel_tol=1e-9, abs_tol=1e-9):
+    if stored is None or not math.isclose(cost, stored, rel_tol=1e-9):
         return f"the stored cost is {stored}, but its tour costs {cost}"
     return None

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qtsp.errors import unknown
+from qtsp.errors import InputError, unknown
 from qtsp.io.values import as_ids
 from qtsp.model.instance import Instance
 from storage.files.schema import Row
@@ -31,10 +31,21 @@ def instance_from_row(row: Row) -> Instance:
 
 
 def find_instance(database: Database, name: str) -> Instance:
-    rows = database.query("FROM instances WHERE ? IN (name, id) ORDER BY created DESC", [name])
-    if not len(rows):
-        raise unknown("instance", name, database.query("SELECT name FROM instances")[0].to_pylist())
+    """Return the stored instance with that name or id."""
+    rows = database.query("FROM instances WHERE id = ?", [instance_id_of(database, name)])
     return instance_from_row(rows.to_pylist()[0])
+
+
+def instance_id_of(database: Database, name: str) -> str:
+    """Return the id of the one stored instance that has, or has had, that name or id."""
+    sql = "SELECT DISTINCT id, n FROM stored_instances WHERE ? IN (name, id) ORDER BY n, id"
+    found = database.query(sql, [name]).to_pylist()
+    if not found:
+        raise unknown("instance", name, database.query("SELECT name FROM instances")[0].to_pylist())
+    if len(found) > 1:
+        ids = ", ".join(f"{row['id']} ({row['n']} points)" for row in found)
+        raise InputError(f"{len(found)} instances are named {name}; give one's id instead: {ids}")
+    return found[0]["id"]
 
 
 def problem_columns(instance: Instance) -> Row:

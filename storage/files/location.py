@@ -10,6 +10,7 @@ from pathlib import Path
 from pyarrow import fs
 
 from qtsp.errors import InputError
+from qtsp.io.text import printable
 from storage.errors import StoreError
 from storage.files import s3
 from storage.files.schema import FORMAT
@@ -122,7 +123,13 @@ def locate(store: str | os.PathLike[str]) -> Location:
         return Location(name, s3.connect(root.partition("/")[0]), root)
     if "://" in name:
         raise InputError(f"the store {name} must be a folder or an s3:// address")
-    return Location(name, fs.LocalFileSystem(), Path(name).expanduser().resolve().as_posix())
+    root = Path(name).expanduser().resolve().as_posix()
+    if printable(root) != root:
+        raise InputError(
+            f"the path of the store, {printable(root)}, is not UTF-8, which Arrow needs; "
+            "rename the folder, or give another --store"
+        )
+    return Location(name, fs.LocalFileSystem(), root)
 
 
 def is_store(location: Location) -> bool:

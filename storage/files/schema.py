@@ -4,7 +4,7 @@ from typing import Any
 
 import pyarrow as pa
 
-FORMAT = 2  # it only adds columns and a table to format 1, where they read as null
+FORMAT = 3  # each format only adds columns and tables, which read as null in an older one
 Row = dict[str, Any]
 
 _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
@@ -46,6 +46,7 @@ _COLUMNS = {
         "value": _REAL,
         "seconds": _REAL,
         "cut_off_at": _REAL,
+        "proved": pa.bool_(),
     },
     "nodes": {"host": _TEXT, "cpu": _TEXT, "speed": _REAL, "time_scale": _REAL},
     "instances": {
@@ -68,6 +69,7 @@ _COLUMNS = {
         "study_id": _TEXT,
         "held_out": pa.list_(_TEXT),
         "details": _TEXT,
+        "method_versions": _TEXT,
     },
     "trials": {
         "study": _TEXT,

@@ -1,7 +1,7 @@
 """Read-only SQL over a store, safe while others write and compact it."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from importlib.resources import files
 from typing import Any, TypeVar
@@ -10,11 +10,14 @@ import duckdb
 import pyarrow as pa
 
 from qtsp.errors import InputError
+from qtsp.io.text import printable
 from storage.errors import StoreError
 from storage.files import s3
 from storage.files.index import checksums
+from storage.files.legacy_versions import Version
 from storage.files.location import Location
 from storage.files.snapshots import Files, Listing
+from storage.files.versions import Versions
 
 ATTEMPTS = 20
 Result = TypeVar("Result")
@@ -37,7 +40,8 @@ class Database:
     """Each query sees the files that the store holds when it starts.
 
     With `problems` or `pipelines`, files that hold no run of these are left out. A query must
-    still filter for them, as the other files hold more.
+    still filter for them, as the other files hold more. The `versions` of methods that a sweep or
+    study is about to use count as the current ones.
     """
 
     def __init__(
@@ -46,6 +50,7 @@ class Database:
         on_damage: Callable[[str], None],
         problems: Iterable[str] | None = None,
         pipelines: Iterable[str] | None = None,
+        versions: Mapping[str, Version] | None = None,
     ) -> None:
         named = {"problem_id": problems, "pipeline": pipelines}
         scope = {name: checksums(values) for name, values in named.items() if values is not None}
@@ -53,6 +58,10 @@ class Database:
         self._listing = threading.Lock()
         self._pinned: list[tuple[Listing, Connection]] = []
         self._is_pinning = False
+        self.own_versions = dict(versions or {})
+        self._versions = Versions(self.own_versions)
+        self._calls_read: list[str] = []
+        self._outdated: dict[str, list[str]] = {}
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
         return self.read(lambda connection: select(connection, sql, parameters).to_arrow_table())
@@ -62,6 +71,7 @@ class Database:
         for _ in range(ATTEMPTS):
             with self._opened(settings) as (listed, connection):
                 try:
+                    self._hide_outdated_runs(listed, connection)
                     return reader(connection)
                 except _MISTAKES as error:
                     raise InputError(f"the query cannot run: {error}") from error
@@ -70,6 +80,27 @@ class Database:
                     if not self._explained_by_files(listed, error):
                         raise InputError(f"the query failed: {error}") from error
         raise StoreError(f"the store {self.location.name} changes too fast to read; try again")
+
+    def outdated_runs(self) -> dict[str, str]:
+        """Return, for each method with several versions, a condition for the outdated runs."""
+        return self.read(lambda connection: self._outdated_conditions())
+
+    def _outdated_conditions(self) -> dict[str, str]:
+        return {
+            method: f"sweep_id IN ({', '.join(map(quoted, calls))}) "
+            f"AND list_contains(methods_in(pipeline), {quoted(method)})"
+            for method, calls in self._outdated.items()
+        }
+
+    def _hide_outdated_runs(self, listed: Listing, connection: Connection) -> None:
+        if listed["sweeps"] != self._calls_read:
+            self._outdated = self._versions.outdated_calls(connection)
+            self._calls_read = listed["sweeps"]
+        if conditions := self._outdated_conditions():
+            connection.execute(
+                "CREATE OR REPLACE VIEW latest_version_runs AS FROM stored_runs "
+                f"WHERE ({' OR '.join(conditions.values())}) IS NOT TRUE"
+            )
 
     @contextmanager
     def pinned(self) -> Iterator[None]:
@@ -108,13 +139,16 @@ class Database:
             connection.register(f"stored_{table}", self.files.dataset(table, paths))
         connection.execute(files(__package__).joinpath("views.sql").read_text())
         connection.execute(
-            "SET enable_progress_bar = false; SET python_enable_replacements = false;"
+            # Under Jupyter without ipywidgets, DuckDB refuses any SET of its progress bar.
+            "PRAGMA disable_progress_bar; SET python_enable_replacements = false;"
             "SET enable_external_access = false; SET lock_configuration = true"
         )
         return connection
 
 
 def select(connection: Connection, sql: str, parameters: Sequence[Any] = ()) -> Any:
+    sql = printable(sql)  # as the names in the store are
+    parameters = [printable(value) if isinstance(value, str) else value for value in parameters]
     kinds = [statement.type for statement in connection.extract_statements(sql)]
     if kinds != [duckdb.StatementType.SELECT]:
         raise InputError("a query must be one read-only statement, such as SELECT … FROM runs")

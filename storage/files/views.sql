@@ -12,9 +12,14 @@ WHERE name IS NULL OR t.study_id IS NOT DISTINCT FROM latest.study_id;
 
 CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM trial_history QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
 
+CREATE MACRO methods_in(pipeline) AS string_split(regexp_replace(pipeline, '\([^)]*\)', '', 'g'), '+');
+
+-- Where some runs are of an outdated version of a method, `Database` replaces this view.
+CREATE VIEW latest_version_runs AS FROM stored_runs;
+
 -- An id fixes the problem and the pipeline. Naming them lets a filter on them act before the window.
 CREATE VIEW current_runs AS
-FROM stored_runs QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline, id ORDER BY created DESC) = 1;
+FROM latest_version_runs QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline, id ORDER BY created DESC) = 1;
 
 CREATE VIEW reference_values AS
 SELECT * EXCLUDE (id) FROM stored_references QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
@@ -28,10 +33,13 @@ SELECT problem_id, arg_max(reference_kind, created) AS kind FROM latest WHERE re
 
 CREATE VIEW chosen_references AS
 WITH best AS (
-    SELECT problem_id, 'best' AS kind, min(cost) AS value FROM stored_runs
+    SELECT problem_id, 'best' AS kind, min(cost) AS value, true AS proved FROM stored_runs
     SEMI JOIN (FROM reference_choices WHERE kind = 'best') USING (problem_id) GROUP BY ALL
-), known AS (SELECT problem_id, kind, value FROM reference_values UNION ALL FROM best)
-SELECT problem_id, kind, value FROM reference_choices LEFT JOIN known USING (problem_id, kind);
+), known AS (
+    SELECT problem_id, kind, value, coalesce(proved, cut_off_at IS NULL) AS proved FROM reference_values
+    UNION ALL FROM best)
+SELECT problem_id, CASE WHEN kind = 'optimum' AND NOT proved THEN 'unproved' ELSE kind END AS kind, value
+FROM reference_choices LEFT JOIN known USING (problem_id, kind);
 
 CREATE MACRO with_references(source) AS TABLE
 SELECT

@@ -5,7 +5,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from itertools import accumulate
 
 import pyarrow as pa
@@ -21,6 +21,7 @@ FLUSH_SECONDS = 1.0
 SMALL_BYTES = 4 * 2**20
 MOST_SMALL_FILES = 24
 MOST_MERGED_BYTES = 3 * SMALL_BYTES
+TICK = timedelta(microseconds=1)
 
 
 class Writer:
@@ -33,6 +34,7 @@ class Writer:
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._small: dict[str, list[str]] = defaultdict(list)
         self._flushed_at = time.monotonic()
+        self._latest = datetime.min
 
     def __enter__(self) -> "Writer":
         return self
@@ -44,7 +46,20 @@ class Writer:
                 self._compact(table)
 
     def add(self, table: str, row: Row) -> None:
-        self._rows[table].append({**row, "created": datetime.now(UTC).replace(tzinfo=None)})
+        self._rows[table].append({**row, "created": self.timestamp()})
+
+    def timestamp(self) -> datetime:
+        """Return the time in UTC, or just after the latest that was seen, if that is later.
+
+        This is a hybrid logical clock: a row supersedes those that its writer could see, even if
+        one of their clocks was wrong.
+        """
+        self._latest = max(utc_now(), self._latest + TICK)
+        return self._latest
+
+    def write_after(self, created: datetime) -> None:
+        """Date all further rows after a stored one."""
+        self._latest = max(self._latest, created)
 
     def flush_if_due(self) -> None:
         if time.monotonic() - self._flushed_at >= FLUSH_SECONDS:
@@ -100,6 +115,10 @@ class Writer:
         self._write(table, rows.take(firsts.sort()))
         for path in parts:
             self._location.delete(path)
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
 
 
 def read_file(location: Location, path: str) -> pa.Table:

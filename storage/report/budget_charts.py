@@ -71,7 +71,7 @@ def effect_chart(key: str, objective: str, effect: Effect, default: object) -> C
     tint = colour(objective != "ratio")
     series = Series(
         "",
-        "points" if is_text else "band",
+        "points" if is_text else "band" if effect.low else "line",
         effect.values,
         effect.change,
         tint,

@@ -3,12 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from qtsp.errors import InputError, unknown
+import numpy as np
+
+from qtsp.errors import InputError
 from storage.analysis.layouts import matrix_of, split_pipeline
-from storage.analysis.results import Results, load_results
+from storage.analysis.results import Results, load_results, titles_of
 from storage.analysis.status import caveats, failures
-from storage.analysis.studies import best_known, trials_by_study
-from storage.files.instances import find_instance
+from storage.analysis.studies import best_known, legacy_note, splits, trials_by_study
+from storage.files.instances import find_instance, instance_id_of
 from storage.files.schema import Row
 from storage.files.sql import Database
 from storage.report import sweep_charts
@@ -33,8 +35,8 @@ _BEST_TOUR = """
 SELECT instance_id, pipeline, cost, tour FROM runs
 WHERE ({where}
 ) AND metric = ? AND angle_weight IS NOT DISTINCT FROM ? AND metric <> 'table'
-  AND cost IS NOT NULL AND instance = coalesce(?, instance)
-ORDER BY n DESC, instance, cost LIMIT 1
+  AND cost IS NOT NULL AND instance_id = coalesce(?, instance_id)
+ORDER BY n DESC, instance, instance_id, cost LIMIT 1
 """
 
 
@@ -77,23 +79,19 @@ def gather(database: Database, where: str | None, instance: str | None) -> Conte
         raise InputError(
             "there are no runs to report on" + (" that meet --where" if where else " yet")
         )
-    if instance:
-        names = database.query("SELECT DISTINCT instance FROM runs")["instance"].to_pylist()
-        if instance not in names:
-            raise unknown("instance", instance, names)
-    labels = [results.label for results in groups]
+    instance_id = instance_id_of(database, instance) if instance else None
     points = POINT_BUDGET // sum(1 + min(MOST_SIZES, len(results.sizes)) for results in groups)
     sections = {}
-    for results in groups:
-        label = results.label + (
-            f", {results.reference_kind}" if labels.count(results.label) > 1 else ""
-        )
+    for label, results in zip(titles_of(groups), groups, strict=True):
         for title, part in _parts(label, results).items():
             sections[title] = _section(part, min(points, sweep_charts.MOST_POINTS))
-            sections[title].charts += _tour(database, results, where, instance)
+            sections[title].charts += _tour(database, results, where, instance_id)
     provenance = database.query(_PROVENANCE.format(where=where or "true")).to_pylist()
     contents = Contents(sections, _studies(database), failures(database, where), provenance)
-    contents.warnings += [f"{note[0].upper()}{note[1:]}." for note in caveats(database)]
+    notes = caveats(database) + [note for results in groups for note in results.unrated_notes()]
+    for name, split in splits(database).items():
+        notes += legacy_note(name, split)
+    contents.warnings += [f"{note[0].upper()}{note[1:]}." for note in notes]
     measured = set(database.query("SELECT DISTINCT cpu FROM nodes")["cpu"].to_pylist())
     if len(cpus := sorted({row["cpu"] for row in provenance})) > 1 and set(cpus) - measured:
         contents.warnings.append(
@@ -127,6 +125,8 @@ def _view(results: Results, ranking: list[Row], points: int) -> View:
     note = f"{len(ranked)} pipelines, ranked on the {instances} instances that they all finished."
     if others := len(ranking) - len(ranked):
         note += f" {others} others, such as trials that were stopped early, lack some of these."
+    if left_out := len(np.unique(results.cells["problem"])) - instances:
+        note += f" {left_out} other instance(s) are left out."
     if ranked and ranked[0]["ratio"] is None:
         note += " There is no reference, and so no ratio."
     charts = [
@@ -154,8 +154,10 @@ def small_matrix(ranked: list[Row]) -> list[Row]:
     ]
 
 
-def _tour(database: Database, results: Results, where: str | None, name: str | None) -> list[Chart]:
-    values = [results.metric, results.angle_weight, name]
+def _tour(
+    database: Database, results: Results, where: str | None, instance_id: str | None
+) -> list[Chart]:
+    values = [results.metric, results.angle_weight, instance_id]
     runs = database.query(_BEST_TOUR.format(where=where or "true"), values).to_pylist()
     return [
         sweep_charts.tour_chart(find_instance(database, run["instance_id"]), run) for run in runs

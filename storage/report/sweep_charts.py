@@ -1,6 +1,5 @@
 """The charts of a set of runs."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -28,7 +27,8 @@ def pareto_chart(
     most_points: int = MOST_POINTS,
     link: Callable[[str], str] | None = None,
 ) -> Chart:
-    front, margins, reference = front_of(ranking), results.margins(), results.reference_kind
+    front = front_of(ranking)
+    reference = results.reference_kind
     others = [row for row in ranking if row["ratio"] and not row["pareto"]]
     title = "Ratio against time, with the front's 95% intervals"
     if len(others) > most_points:
@@ -43,7 +43,8 @@ def pareto_chart(
             "links": [link(row["pipeline"]) for row in rows] if link else (),
         }
 
-    low, high = ([interval(row, margins)[end] for row in front] for end in range(2))
+    intervals = [results.interval(row["pipeline"]) for row in front]
+    low, high = ([interval[end] for interval in intervals] for end in range(2))
     series = [
         Series("dominated", "points", colour=MUTED, symbol="square", **columns(others)),
         Series(
@@ -53,12 +54,6 @@ def pareto_chart(
     return Chart(
         "pareto", title, "mean seconds", f"cost / {reference} reference", series, log_x=True
     )
-
-
-def interval(row: Row, margins: dict[str, float]) -> tuple[float | None, float | None]:
-    if (margin := margins.get(row["pipeline"])) is None:
-        return None, None
-    return row["ratio"] * math.exp(-margin), row["ratio"] * math.exp(min(margin, 700))
 
 
 def _numbers(front: list[Row]) -> list[str]:
@@ -117,14 +112,18 @@ def size_charts(rankings: dict[int, list[Row]], pipelines: list[str]) -> list[Ch
 
 
 def profile_chart(results: Results, pipelines: list[str]) -> Chart:
-    """Performance profiles (Dolan and Moré) on cost, against the best ranked pipeline."""
+    """Performance profiles (Dolan and Moré) on cost, against the best ranked pipeline.
+
+    An instance whose best cost is 0 gives no ratio, and is left out.
+    """
     cells = {name: column[results.counted] for name, column in results.cells.items()}
     best = np.full(results.cells["problem"].max() + 1, np.inf)
     np.minimum.at(best, cells["problem"], cells["log_cost"])
+    cells = {name: column[best[cells["problem"]] > -np.inf] for name, column in cells.items()}
     excess = 100 * np.expm1(cells["log_cost"] - best[cells["problem"]])
     curves = {
         name: np.sort(excess[cells["pipeline"] == results.pipelines.index(name)])
-        for name in pipelines
+        for name in (pipelines if len(excess) else ())
     }
     end = max((curve[-1] for curve in curves.values()), default=0.0)
     series = []

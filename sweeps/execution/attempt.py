@@ -3,9 +3,10 @@
 import faulthandler
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 
 from qtsp.errors import Crash, MethodError, Overrun
+from qtsp.io.streams import tolerant_streams
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context, Memo
 from qtsp.model.instance import Instance
@@ -30,7 +31,7 @@ def attempt(job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
     deadline = Deadline(limits.seconds_for(job))
     context = Context(instance, deadline, job.seed, limits.solver, memo)
     try:
-        with redirect_stdout(sys.stderr):  # what a plug-in prints is not a result
+        with tolerant_streams(sys.stderr):  # what a plug-in prints is not a result
             bounding = BOUNDS.get(job.reference)
             return _bound(bounding, context) if bounding else _run(job, context)
     except MethodError as error:
@@ -78,7 +79,6 @@ def _bound(bounding: Bounding, context: Context) -> Result:
 
 def _run(job: Job, context: Context) -> Result:
     outcome = run_pipeline(job.pipeline or Pipeline(job.stages), context)
-    status, message = (
-        ("timeout", "stopped at the time limit") if outcome.timed_out else ("ok", None)
-    )
+    status = "timeout" if outcome.timed_out else "ok"
+    message = "stopped at the time limit" if outcome.timed_out else outcome.message
     return Result(status, message, outcome.tour, outcome.cost, outcome.bound, *outcome.times)

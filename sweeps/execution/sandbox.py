@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from qtsp.errors import Crash, MethodError
+from qtsp.io.streams import tolerant_streams
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree, supervise
@@ -97,7 +98,8 @@ def _serve(pipe: Connection) -> None:
         except EOFError:
             return
         instance, known = sent or instance, set(memo)
-        prepare(job, instance)
+        with tolerant_streams(sys.stderr):  # a plug-in may print as it loads
+            prepare(job, instance)
         pipe.send(None)
         result = attempt(job, instance, memo, limits)
         pipe.send((result, {key: memo[key] for key in memo.keys() - known}))

@@ -13,6 +13,7 @@ from qtsp.errors import InputError
 from qtsp.io.reader import read
 from qtsp.model.generator import draw, name_of, numbered
 from qtsp.model.instance import Instance
+from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.spec_file import Many, Section, at
 
 MAX_INSTANCES = 100_000
@@ -51,15 +52,19 @@ class InstanceSet(Section):
         self,
         folder: Path,
         notify: Callable[[str], None],
+        names: InstanceNames,
         check: Callable[[list[Instance]], None] = lambda some: None,
         only: Container[str] | None = None,
     ) -> list[Instance]:
         """`check` sees the files and the largest generated instance before the others are drawn.
-        With `only`, just those of these names are.
+        With `only`, just those of these names are. `names` learns each instance's file.
         """
         self.count(folder)
         options = self.model_dump(exclude={"files", "generate"})
-        instances = [read(path, **options) for path in self._paths(folder)]
+        instances = []
+        for path in self._paths(folder):
+            instances.append(read(path, **options))
+            names.add(instances[-1], path)
         for reading, count in Counter(one.reading for one in instances if one.reading).items():
             notify(f"{count} file(s): {reading}")
         with at("generate"):

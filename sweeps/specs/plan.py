@@ -10,6 +10,7 @@ from qtsp.model.generator import name_of, numbered
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
 from sweeps.specs.grid import MAX_PIPELINES, Expansion, check_shapes
+from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.jobs import Job, Limits
 from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.spec import SweepSpec
@@ -47,7 +48,7 @@ def make_plan(
 ) -> Plan:
     """A plan that is merely counted needs `only` the generated instances of these names."""
     with at(label(source)):
-        spec, folder = load(source, SweepSpec)
+        spec, folder = load(source, SweepSpec, notify)
         spec.require_pipelines()
         catalog, seeds = spec.catalog(folder), list(dict.fromkeys(spec.seeds))
         with at("pipelines"):
@@ -66,16 +67,17 @@ def make_plan(
             with at("reference"):
                 check_computable(spec.reference, some)
 
+        names = InstanceNames()
         with at("instances"):
-            points = spec.instances.load(folder, notify, check, only)
+            points = names.told_apart(spec.instances.load(folder, notify, names, check, only))
         with at("metrics"):
             under = [one.with_metric(m, spec.angle_weight) for m in spec.metrics for one in points]
         instances = list({instance.problem_id: instance for instance in under}.values())
         undrawn = 0
         if only is not None and spec.instances.generate:
             drawn = {instance.name for instance in points}
-            names = (name_of(*which) for which in numbered(**spec.instances.generate.model_dump()))
-            undrawn = sum(name not in drawn for name in names) * len(
+            wanted = (name_of(*which) for which in numbered(**spec.instances.generate.model_dump()))
+            undrawn = sum(name not in drawn for name in wanted) * len(
                 {m.lower() for m in spec.metrics}
             )
         with at("reference"):
@@ -84,7 +86,7 @@ def make_plan(
                 if only is None or len(instances) == problems
                 else _kind_of(spec.reference)
             )
-            reference = resolve_reference(named, folder, instances)
+            reference = resolve_reference(named, folder, instances, names, notify)
         return Plan(
             spec.name,
             instances,

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -53,15 +53,16 @@ def label(source: SpecSource) -> str:
     return "the spec" if isinstance(source, Mapping) else str(source)
 
 
-def load(source: SpecSource, model: type[Model]) -> tuple[Model, Path]:
+def load(
+    source: SpecSource, model: type[Model], notify: Callable[[str], None]
+) -> tuple[Model, Path]:
     """The spec, and the folder that its paths are relative to."""
     if isinstance(source, Mapping):
         table, folder = {"name": "unnamed", **source}, Path.cwd()
     else:
-        table, folder = (
-            {"name": stem(source), **_parse(read_text(source))},
-            Path(source).absolute().parent,
-        )
+        text = read_text(source, lambda notice: notify(f"{source}: {notice}"))
+        table = {"name": stem(source), **_parse(text)}
+        folder = Path(source).absolute().parent
     _check_depth(table)
     try:
         return model.model_validate(table), folder

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from statistics import fmean
 
 import numpy as np
+from scipy.special import stdtrit
 
 from qtsp.kernels.arrays import Floats, Ints
 from tune.search.arms import Arm
 from tune.search.doubts import draw, staircase
 from tune.search.model import Belief
+from tune.search.process import TRUST
 from tune.search.terms import Estimate
 
 APART = 0.1  # standard deviations of a difference, below which the order is a toss-up
 CURSE_REACH = 1.0  # in log seconds
-Z_95 = 1.96
 
 
 def front_of(arms: Sequence[Arm], belief: Belief, instances: int) -> list[int]:
@@ -74,8 +75,18 @@ def winners_curse(belief: Belief, rated: Ints) -> Floats:
 
 
 def estimates(arms: Sequence[Arm], belief: Belief, level_variance: float) -> dict[Arm, Estimate]:
+    """Return what each arm would give on new instances. One instance gives no interval.
+
+    The winner's curse is itself only estimated, so the interval holds with and without it.
+    """
     rated = np.flatnonzero([bool(arm.results) and not arm.failure for arm in arms])
-    means = belief.ratio.mean + (winners_curse(belief, rated) if len(rated) else 0)
-    margins = Z_95 * np.sqrt(belief.ratio.variance + level_variance)
-    rows = np.exp([means, belief.time.mean, means - margins, means + margins]).T.tolist()
+    plain = belief.ratio.mean
+    means = plain + (winners_curse(belief, rated) if len(rated) else 0)
+    instances = len({instance for arm in arms for instance in arm.results})
+    quantile = stdtrit(instances - 1 + TRUST, 0.975)
+    margins = quantile * np.sqrt(belief.ratio.variance + level_variance)
+    columns = [means, belief.time.mean]
+    if instances > 1:
+        columns += [np.minimum(plain, means) - margins, np.maximum(plain, means) + margins]
+    rows = np.exp(columns).T.tolist()
     return {arm: Estimate(*row) for arm, row in zip(arms, rows, strict=False)}

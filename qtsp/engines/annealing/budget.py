@@ -62,6 +62,15 @@ class Budget:
         part._wall_seconds = share * self.threads * self._wall_seconds
         return part
 
+    def phase(self, share: float) -> "Budget":
+        """Return a share of the whole budget, for all threads. Its clock runs from now."""
+        phase = copy.copy(self)
+        phase.iterations = self.iterations and max(1, int(share * self.iterations))
+        phase._seconds = share * self._seconds
+        phase._wall_seconds = share * self._wall_seconds
+        phase.begin()
+        return phase
+
     def begin(self) -> None:
         self._start = now()
 

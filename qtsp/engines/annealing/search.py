@@ -1,5 +1,10 @@
 """An annealing run from end to end: a first tour, the landscape, then the population."""
 
+import copy
+from functools import partial
+
+import numpy as np
+
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.evolution import evolve
 from qtsp.engines.annealing.furnace import Furnace, rehearse_mending
@@ -10,12 +15,13 @@ from qtsp.engines.lp.sparse_graph import near_graph
 from qtsp.engines.moves.insertion import cheapest_insertion
 from qtsp.engines.moves.nearest import nearest_neighbour
 from qtsp.kernels.arrays import Tour
-from qtsp.model.context import Context
+from qtsp.model.context import Context, costs_of, with_cap
 from qtsp.model.costs import tour_cost
 
 SET_UP_SHARE = 0.5
 # Above so many points, with a short budget and with a long one, a sparse graph gives better tours.
 ALL_EDGES_UP_TO = 60, 80
+PENALTIES = (8, 32)  # for an outsized entry of a table, in typical turns of a good tour
 INSERTION_UP_TO = 500  # above it, `cif` takes too much of the budget
 
 
@@ -36,10 +42,45 @@ def search(
     context: Context, tour: Tour | None, budget: Budget, settings: Settings, size: int | None = None
 ) -> Tour:
     """Search from a tour, or from nothing, until the budget is spent."""
+    if costs_of(context).typical is None:
+        return _search(context, tour, budget, settings, size)
+    return _search_with_penalties(context, tour, budget, settings, size)
+
+
+def _search_with_penalties(
+    context: Context, tour: Tour | None, budget: Budget, settings: Settings, size: int | None
+) -> Tour:
+    """Search a table that forbids turns by outsized costs, in phases.
+
+    Annealing must be able to pass through such turns, so at first they cost only a mild penalty.
+    It rises after each phase that ends with one in the best tour, in the end to their own cost.
+    """
+    table = context.instance.table
+    assert table is not None
+    typical = costs_of(context).typical
+    levels = [penalty * typical for penalty in PENALTIES if typical]
+    own = with_cap(context, levels.pop(0))
+    for phase in range(len(PENALTIES) + 1):
+        seeded = copy.copy(own)
+        seeded.seed += phase
+        found = _search(seeded, tour, budget.phase(1 / (len(PENALTIES) + 1)), settings, size)
+        tour = found if tour is None else min(tour, found, key=context.cost)
+        if context.deadline.expired:
+            break
+        if table[tour, np.roll(tour, 1), np.roll(tour, -1)].max() > costs_of(own).cap:
+            own = with_cap(context, levels.pop(0)) if levels else context
+    assert tour is not None
+    return tour
+
+
+def _search(
+    context: Context, tour: Tour | None, budget: Budget, settings: Settings, size: int | None
+) -> Tour:
     start = _first_tour(context) if tour is None else tour
     if context.n < 4 or context.deadline.expired:
         return start
-    context.on_progress(tour_cost(context.costs, start))
+    report = partial(_report, context)
+    report(tour_cost(context.costs, start))
     plane = None if context.instance.points is None else context.instance.plane
     is_small = context.n <= ALL_EDGES_UP_TO[budget.is_long]
     allowed = None if plane is None or is_small else near_graph(plane, start)
@@ -47,7 +88,13 @@ def search(
         land = survey(context.costs, deadline, allowed)
     land.arrivals[:] *= settings.foresight
     settings = settings.for_size(context.n)
-    furnace = Furnace(land, start, budget, settings, context.seed, context.on_progress)
+    furnace = Furnace(land, start, budget, settings, context.seed, report)
     best = evolve(furnace, plane, size)
     # The search adds up in single precision, so it could mistake a near tie for a gain.
     return min(start, best, key=lambda option: tour_cost(context.costs, option))
+
+
+def _report(context: Context, cost: float) -> None:
+    """Pass on the cost of a tour, unless it may hold an entry that the kernels understate."""
+    if cost < costs_of(context).cap:
+        context.on_progress(cost)

@@ -16,13 +16,13 @@ from qtsp.engines.moves.chains import components
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.randomness import new_stream
 from qtsp.model.context import Context
+from qtsp.model.precision import SEARCH_TOLERANCE
 
 PLAIN_UP_TO, LP_SHARE = 300, 0.5  # points; of a time limit
 HOT, COLD, LAST = 0.1, 0.004, 0.0005  # temperatures, in scales. Below COLD, no cuts are added
 COOLING, QUENCHING, MOST_ROUNDS = 0.93, 0.7, 400
 SWEEPS, MOST_TRIPLES = 40, 1000  # per step; per vertex
 SMALL_CORE, NEARLY, EXACT_STEPS = 4, 0.999, 12  # the first in triples per vertex
-TOLERANCE = 1e-9
 
 
 class Tight(NamedTuple):
@@ -35,7 +35,7 @@ class Tight(NamedTuple):
 
 def tighten(context: Context, best_cost: float = math.inf) -> Tight:
     """The LP with subtour and parity cuts. It stops once no tour can beat `best_cost`."""
-    plain, enough = _plain(context), best_cost * (1 - TOLERANCE)
+    plain, enough = _plain(context), best_cost * (1 - SEARCH_TOLERANCE)
     start = Tight(plain.bound, False, no_cuts(), Duals(plain.duals, np.zeros(0)), 1.0)
     context.on_bound(plain.bound)
     if plain.bound >= enough or _is_a_tour(plain, context.n):
@@ -62,7 +62,7 @@ def _plain(context: Context) -> Relaxation:
 
 
 def _is_a_tour(plain: Relaxation, n: int) -> bool:
-    whole = plain.proved and len(plain.x) == n and plain.x.min() > 1 - TOLERANCE
+    whole = plain.proved and len(plain.x) == n and plain.x.min() > 1 - 1e-9
     return whole and [len(cycle) for cycle in components(n, plain.edges.tolist())[1]] == [n]
 
 
@@ -104,7 +104,7 @@ class _Rounds:
             program, before = recut(step, len(costs), self._stream), self.best.bound
             self._temperature *= 1.5
             self._program = self._priced(program.cuts, program.duals)
-            is_optimal = step.estimate < before * (1 + TOLERANCE / 10)
+            is_optimal = step.estimate < before * (1 + SEARCH_TOLERANCE / 10)
             if is_optimal and np.isin(program.cuts.keys, step.program.cuts.keys).all():
                 break
 

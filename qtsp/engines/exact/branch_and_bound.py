@@ -18,18 +18,18 @@ from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
+from qtsp.model.precision import SEARCH_TOLERANCE
 
 SWEEPS = (10, 15, 25, 40, 60)
 RISE = 1.25  # from one cut-off to the next
 QUICK_TRY = 400_000  # about the effort that an LP solve costs
 STEPS_PER_VERTEX = 500
-TOLERANCE = 1e-9
 UNLIMITED = 2**62
 
 
 class Found(NamedTuple):
     tour: Tour | None  # None if nothing beats the cost to beat
-    bound: float  # on any tour's cost
+    bound: float  # on any tour's cost, to within the search's tolerance of the cost to beat
     proved: bool
 
 
@@ -54,9 +54,9 @@ def branch_and_bound(
     best, smooth_duals, first_gap = found.tour, duals.copy(), scale / 2
     to_beat = to_beat if best is None else tour_cost(costs, best)
     relaxation = finish(problem, duals, temperature, deadline, first_box=24)
-    if effort < UNLIMITED and relaxation.bound < to_beat * (1 - TOLERANCE):
+    if effort < UNLIMITED and relaxation.bound < to_beat * (1 - SEARCH_TOLERANCE):
         tour, first_gap = _anneal(problem, smooth_duals, scale, best, deadline), math.inf
-        if tour_cost(costs, tour) < to_beat * (1 - TOLERANCE):
+        if tour_cost(costs, tour) < to_beat * (1 - SEARCH_TOLERANCE):
             best, to_beat = tour, tour_cost(costs, tour)
     found = _climb(problem, duals, (found.bound, to_beat), first_gap, effort, deadline)
     return found._replace(tour=best) if found.tour is None else found
@@ -83,7 +83,7 @@ def _climb(
     """Search under ever higher cut-offs. The first that holds a tour holds the best one."""
     n, (bound, to_beat), left = len(duals), between, np.array([effort])
     root = price(problem, duals, 0.0, 2).bound
-    bound, tolerance = max(bound, root), TOLERANCE * to_beat
+    bound, tolerance = max(bound, root), SEARCH_TOLERANCE * to_beat
     while bound < to_beat - tolerance:
         gap = max(first_gap, RISE * (bound - root))
         gap = to_beat - root if math.sqrt(RISE) * gap > to_beat - root else gap

@@ -13,16 +13,16 @@ from qtsp.engines.annealing.cover import cycles_in
 from qtsp.engines.cutting.cuts import Cuts, on_arcs
 from qtsp.engines.cutting.pricing import Duals, Prices, price, price_all, within
 from qtsp.engines.cutting.program import Program, Step, exact_step, recut, smooth_step
-from qtsp.engines.cutting.tight import TOLERANCE, Tight, rehearse_cutting, tighten
+from qtsp.engines.cutting.tight import Tight, rehearse_cutting, tighten
 from qtsp.engines.exact.branch_and_bound import Found
 from qtsp.engines.exact.open_nodes import Node, OpenNodes
 from qtsp.engines.exact.splits import Splitter, side_of
 from qtsp.engines.moves.partners import heading_order
-from qtsp.errors import MethodError
 from qtsp.kernels.arrays import Ints, Tour
 from qtsp.kernels.randomness import new_stream
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
+from qtsp.model.precision import SEARCH_TOLERANCE
 
 HOT, COOLING = 0.18, 0.7  # the first temperature at a node, in scales
 LEAST_ROUNDS, MOST_ROUNDS, SWEEPS = 6, 20, 30
@@ -34,7 +34,7 @@ FIRST_IMPROVEMENT = 100  # nodes; then whenever their number has trebled
 def branch_and_cut(context: Context, tour: Tour, improve: Callable[[int], Tour]) -> Found:
     """The best tour. `improve(nodes)` looks for a good one, with an effort to suit those nodes."""
     root = tighten(context, cost := tour_cost(context.costs, tour))
-    if (closed := root.bound >= cost * (1 - TOLERANCE)) or context.deadline.expired:
+    if (closed := root.bound >= cost * (1 - SEARCH_TOLERANCE)) or context.deadline.expired:
         return Found(tour, cost if closed else root.bound, closed)
     tree = _Tree(context, tour, root)
     nodes, improve_at = 0, FIRST_IMPROVEMENT
@@ -44,7 +44,7 @@ def branch_and_cut(context: Context, tour: Tour, improve: Callable[[int], Tour])
         if (nodes := nodes + 1) == improve_at:
             tree.offer(improve(nodes))
             improve_at *= 3
-    return Found(tree.tour, tree.bound, not tree.open)
+    return Found(tree.tour, tree.bound, tree.is_closed)
 
 
 class _Tree:
@@ -53,16 +53,22 @@ class _Tree:
         self.tour, self._cost = tour, tour_cost(self._costs, tour)
         self.open, self._splitter = OpenNodes(), Splitter(self._costs)
         self._hot = HOT * root.scale
+        self._visited_bound = root.bound
+        self._undecided = math.inf  # the least bound of a node whose duals overflowed
         self.open.push(Node(root.bound, self._root(root.cuts, root.duals), None, False))
 
     @property
     def bound(self) -> float:
-        return min(self._cost, self.open.least_bound)
+        return min(self._cost, self.open.least_bound, self._undecided)
+
+    @property
+    def is_closed(self) -> bool:
+        return not self.open and self._undecided >= self._goal
 
     @property
     def _goal(self) -> float:
         """The bound that closes a node."""
-        return self._cost * (1 - TOLERANCE)
+        return self._cost * (1 - SEARCH_TOLERANCE)
 
     def offer(self, tour: Tour) -> None:
         if (cost := tour_cost(self._costs, tour)) < self._goal:
@@ -72,6 +78,7 @@ class _Tree:
 
     def visit(self, node: Node) -> None:
         program = node.program
+        self._visited_bound = node.bound
         if node.split:
             program = program._replace(columns=side_of(program.columns, node.split, node.side))
         if node.bound >= self._goal or not (step := self._settle(program, node.bound)):
@@ -86,7 +93,7 @@ class _Tree:
     def _root(self, cuts: Cuts, duals: Duals) -> Program:
         """With every triple that a cheaper tour may have."""
         costs, order, n = self._costs, heading_order(self._costs), len(self._costs)
-        tiny = TOLERANCE * self._cost
+        tiny = SEARCH_TOLERANCE * self._cost
         gap = self._cost - price_all(costs, order, cuts, duals, tiny, 1)[0]
         return Program(price_all(costs, order, cuts, duals, gap + tiny, n * n)[1], cuts, duals)
 
@@ -135,7 +142,7 @@ class _Tree:
             if not np.minimum.reduceat(prices.reduced, columns.starts[:-1]).any():
                 return program, prices  # else some vertex has lost its cheapest triple
         if math.isnan(prices.bound):
-            raise MethodError("the costs are too far apart for a proof in double precision")
+            self._undecided = min(self._undecided, self._visited_bound)
         return None
 
     def _round_off(self, step: Step) -> None:

@@ -34,7 +34,13 @@ def diffuse(problem: Problem, duals: Floats, passes: int, deadline: Deadline) ->
     sixth = np.partition(reduced, rank, axis=1)[:, rank]
     sixth = sixth[np.isfinite(sixth)]
     typical = max(np.median(sixth), sixth.mean() / 2) if len(sixth) else 0.0
-    return max(float(typical), abs(bound) / len(duals) / 1000) or 1.0
+    return max(float(typical), abs(bound) / len(duals) / 1000) or _scale_of_ties(problem)
+
+
+def _scale_of_ties(problem: Problem) -> float:
+    """Return a scale where most good edges cost nothing: 1, unless the costs are far from it."""
+    largest = float(problem.costs.max()) or 1.0
+    return min(max(1.0, largest / 1e4), largest * 10)
 
 
 @kernel

@@ -12,7 +12,7 @@ from qtsp.engines.moves.chains import NONE, components
 from qtsp.engines.moves.insertion import cheapest_insertion, complete
 from qtsp.kernels.arrays import Flags, Ints, Tour
 from qtsp.kernels.deadline import Deadline
-from qtsp.model.context import Context
+from qtsp.model.context import Context, valid_bound
 from qtsp.model.method import Method, Param, construction
 
 FALLBACK_SECONDS = 0.2  # of insertion, on `MAX_N` points
@@ -77,7 +77,7 @@ def round_and_merge(
 def _merged(context: Context, rho: float, rounding: str, merges: int, rerun: bool) -> Ints | None:
     """One cycle through the points that the rounded edges touch, if there are any."""
     solution = relax(context)
-    context.bound = solution.bound
+    context.bound = valid_bound(context, solution.bound)
     collect = partial(_round, context, solution, rho, rounding, merges > 0, rerun)
     shareable = rounding == "threshold"  # lpc1 and lpc2 round alike
     edges = (

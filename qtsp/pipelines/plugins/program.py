@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from qtsp.model.method import Method, Param, Role, Value
 from qtsp.pipelines.plugins.supervision import Tail, die_with_parent, kill_tree
 
 PLACEHOLDER = re.compile(r"(?<!\{)\{([\w-]+)\}")
+WORD = re.compile(r"""[^\s=;&|()'"]+""")
 PROVIDED = ("instance", "tour", "out", "seed", "metric", "angle_weight", "time_limit", "python")
 GRACE_SECONDS = 1.0
 
@@ -56,6 +58,8 @@ class Command:
         if place not in self.files:
             return PLACEHOLDER.sub(lambda match: str(fields[match[1]]), self.arguments[place])
         path = folder / "files" / Path(self.arguments[place]).name
+        if path.exists() and path.read_bytes() != self.files[place]:  # another file of that name
+            path = folder / f"files-{place}" / path.name
         path.parent.mkdir(exist_ok=True)
         path.write_bytes(self.files[place])
         path.chmod(0o700)
@@ -90,7 +94,19 @@ def program_method(
         params=params,
         random="seed" in used,
         version=digest(command, *named.values()),
+        build=_build_of([word for place, word in enumerate(command) if place not in named]),
     )
+
+
+def _build_of(arguments: list[str]) -> str:
+    """Hash the executables that the arguments name, also within one, as after `sh -c`."""
+    words = [word for argument in arguments for word in (argument, *WORD.findall(argument))]
+    names = [word for word in dict.fromkeys(words) if os.path.isabs(word) or os.sep not in word]
+    hashes = []
+    for path in filter(None, map(shutil.which, names)):
+        with suppress(OSError):  # one may be executable and not readable
+            hashes.append(digest(Path(path).read_bytes()))
+    return digest(*hashes) if hashes else ""
 
 
 def _stops_only(instance: Instance) -> Instance:

@@ -24,3 +24,22 @@ def test_an_effect_is_found_although_trials_met_different_instances():
     assert on_ratio.base == 40 and on_ratio.low[-1] < on_ratio.change[-1] < on_ratio.high[-1]
     assert on_ratio.change[-1] == pytest.approx(100 * np.expm1(0.1), abs=0.5)
     assert on_time.change[-1] == pytest.approx(0) and abs(found["a.idle"][0].change[1]) < 0.3
+
+
+def test_what_the_regression_misses_is_not_taken_for_an_effect():
+    shown = 0
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        trials = []
+        runs = []
+        for number, (real, unread) in enumerate(rng.random((30, 2)).tolist()):
+            params = {"construct": "a", "improve": "none", "a.real": real, "a.unread": unread}
+            trials.append({"pipeline": str(number), "ratio": 1, "params": params})
+            for instance in range(rng.integers(1, 25)):
+                ratio, seconds = np.exp(0.2 * np.sin(12 * real) + rng.normal(0, 0.02, 2))
+                runs.append((str(number), str(instance), ratio, seconds))
+        names = ("pipeline", "problem_id", "ratio", "seconds")
+        columns = dict(zip(names, map(np.array, zip(*runs, strict=True)), strict=True))
+        found = effects(trials, columns, {"a.unread": 0.5})["a.unread"]
+        shown += any(max(effect.low) > 0 or min(effect.high) < 0 for effect in found)
+    assert shown <= 8

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from storage.analysis import comparison
 from storage.analysis.results import load_results
+from storage.analysis.status import caveats
 from storage.files.schema import Row
 from storage.files.sql import Database, among
 from storage.report.chart import Chart, Series, colour, symbol
@@ -14,30 +15,34 @@ from tune.dashboard.pages.runs import drawn, find_run
 MOST_ROWS, MOST_NAMES = 300, 2000
 _PAIRS = """
 WITH own AS (
-    FROM with_references('stored_runs') WHERE pipeline IN ($1, $2)
+    FROM with_references('latest_version_runs') WHERE pipeline IN ($1, $2)
     QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1),
 once AS (
     FROM own QUALIFY row_number() OVER (
         PARTITION BY problem_id, pipeline, seed ORDER BY status <> 'ok', cost) = 1),
 cells AS (
     SELECT problem_id, pipeline, min(instance) AS instance, min(n) AS n, min(metric) AS metric,
-           exp(avg(ln(greatest(cost, 1e-300)))) AS cost, arg_min(key, cost) AS key
+           CASE WHEN min(cost) > 0 THEN geomean(nullif(cost, 0)) ELSE 0 END AS cost,
+           arg_min(key, cost) AS key
     FROM once GROUP BY ALL HAVING count(cost) = count(*))
 SELECT problem_id, a.instance, a.n, a.metric, a.cost AS a, b.cost AS b, a.key AS a_key,
-       b.key AS b_key, 100 * (a.cost / b.cost - 1) AS change
+       b.key AS b_key,
+       CASE WHEN a.cost = b.cost THEN 0 ELSE 100 * (a.cost / nullif(b.cost, 0) - 1) END AS change
 FROM cells a JOIN cells b USING (problem_id) WHERE a.pipeline = $1 AND b.pipeline = $2
 ORDER BY abs(change) DESC, problem_id
 """
 
 
 def pipelines(database: Database) -> list[str]:
-    sql = "SELECT pipeline FROM stored_runs GROUP BY ALL ORDER BY count(*) DESC, pipeline"
+    sql = "SELECT pipeline FROM latest_version_runs GROUP BY ALL ORDER BY count(*) DESC, pipeline"
     return database.query(sql)["pipeline"].to_pylist()
 
 
 def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
     """`problem` is the one whose tours are drawn; by default, where the two differ most."""
-    rows = comparison.compare(load_results(database, None, among("pipeline", [a, b])), a, b)
+    notes = caveats(database)
+    groups = load_results(database, None, among("pipeline", [a, b]))
+    rows = comparison.compare(groups, a, b, notes.append)
     pairs = database.query(_PAIRS, [a, b]).to_pylist()
     chosen = next((pair for pair in pairs if pair["problem_id"] == problem), pairs[0])
 
@@ -50,6 +55,7 @@ def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
         if chart := drawn(database, run, f"{side.upper()}: {name}, cost {run['cost']:,.1f}"):
             tours.append(replace(chart, name=f"tour-{side}"))
     return {
+        "caveats": notes,
         "verdicts": [_verdict(row) for row in rows],
         "chart": _chart(pairs[:: len(pairs) // MOST_NAMES + 1], link),
         "count": len(pairs),
@@ -72,7 +78,7 @@ def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
 
 
 def _verdict(row: Row) -> Row:
-    is_shown = row["wilcoxon_p"] < 0.05 and not row["low"] <= 1 <= row["high"]
+    is_shown = row["wilcoxon_p"] < 0.05 and row["low"] and not row["low"] <= 1 <= row["high"]
     return {
         "metric": row["metric"],
         "verdict": f"{'A' if row['cost_ratio'] < 1 else 'B'} is better"

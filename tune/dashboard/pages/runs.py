@@ -12,6 +12,7 @@ from qtsp.io.tsplib import format_points
 from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
 from qtsp.pipelines.pipeline import parse
 from storage.analysis.selections import latest_call, runs_of
+from storage.analysis.studies import splits
 from storage.files.instances import find_instance
 from storage.files.schema import Row
 from storage.files.sql import Database, among
@@ -22,7 +23,7 @@ from tune.dashboard.links import Link, NotFound, address
 PAGE_ROWS = 200
 _RUNS = """
 SELECT key, problem_id, instance, n, metric, seed, status, cost, ratio, seconds, message
-FROM with_references('stored_runs')
+FROM with_references('latest_version_runs')
 WHERE pipeline = $1 AND metric = coalesce($2, metric) AND n = coalesce($3, n) AND {own}
 QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1
 ORDER BY status = 'ok', metric, n, instance, seed LIMIT {limit} OFFSET $4
@@ -49,7 +50,8 @@ def runs(
     rows = database.query(
         _RUNS.format(own=own, limit=PAGE_ROWS + 1), [pipeline, metric, n, start]
     ).to_pylist()
-    held_out = set(call["held_out"] or ()) if call else set()
+    is_study = call and call["origin"] == "study"
+    held_out = set(splits(database)[call["name"]].held_out) if call and is_study else set()
     for row in rows:
         row["instance"] = Link(row["instance"], address("runs", row.pop("key")))
         row["held out"] = row.pop("problem_id") in held_out

@@ -7,7 +7,7 @@ from qtsp.pipelines.registry import methods
 from storage.analysis.effects import effects
 from storage.analysis.selections import latest_call
 from storage.analysis.status import caveats, failures
-from storage.analysis.studies import best_known, splits, trials_by_study, worth_running
+from storage.analysis.studies import best_known, legacy_note, splits, trials_by_study, worth_running
 from storage.files.schema import Row
 from storage.files.sql import Database, among
 from storage.report import budget_charts, study_charts
@@ -19,7 +19,7 @@ SELECT number, on_front, study_cpu_seconds FROM trial_history WHERE study = ? OR
 """
 _RUNS = """
 SELECT pipeline, problem_id, angle_weight, ratio, scaled_seconds AS seconds
-FROM with_references('stored_runs') WHERE {own} AND status = 'ok' AND ratio > 0
+FROM runs WHERE {own} AND status = 'ok' AND ratio > 0
 """
 
 
@@ -27,7 +27,9 @@ def study(database: Database, name: str) -> Row:
     if not (call := latest_call(database, name, "study")):
         raise NotFound(f"the store has no study named {name!r}")
     trials = trials_by_study(database, name).get(name, [])
-    rated, (train, test) = [row for row in trials if row["ratio"]], splits(database)[name]
+    rated = [row for row in trials if row["ratio"]]
+    split = splits(database)[name]
+    train, test = split.train, split.held_out
     tried = among("pipeline", {row["pipeline"] for row in trials})
     page = {
         "sampler": call["details"].get("sampler"),
@@ -35,7 +37,7 @@ def study(database: Database, name: str) -> Row:
         "cpu_seconds": sum(row["cpu_seconds"] for row in trials),
         "train": len(train),
         "test": len(test),
-        "caveats": caveats(database),
+        "caveats": caveats(database) + legacy_note(name, split),
         "failures": failures(database, f"{tried} AND {among('problem_id', train + test)}"),
     }
     if not rated:

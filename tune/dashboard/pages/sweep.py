@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from storage.analysis.results import Results, load_results
+from storage.analysis.results import Results, load_results, titles_of
 from storage.analysis.selections import latest_call, runs_of
 from storage.analysis.status import caveats, failures
 from storage.files.schema import Row
@@ -25,7 +25,7 @@ def results_of(database: Database, name: str) -> tuple[str, list[Results]]:
 
 def sweep(database: Database, name: str, metric: str | None, n: int | None) -> Row:
     own, found = results_of(database, name)
-    groups = {results.label: results for results in found}
+    groups = dict(zip(titles_of(found), found, strict=True))
     page: Row = {"metrics": list(groups), "caveats": caveats(database)}
     page["failures"] = [
         row
@@ -34,7 +34,8 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
     ]
     if not groups:
         return page
-    results = groups.get(metric or "") or next(iter(groups.values()))
+    title = metric if metric and metric in groups else next(iter(groups))
+    results = groups[title]
     sizes = results.sizes
     part = results.of_size(n) if n in sizes else results
 
@@ -47,12 +48,13 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
             n=n if n in sizes else None,
         )
 
+    page["caveats"] += part.unrated_notes() + part.unshared_notes()
     ranking = part.ranking()
     by_size = {
         size: results.of_size(size).ranking() for size in sizes[:: len(sizes) // MOST_SIZES + 1]
     }
     return page | {
-        "metric": results.label,
+        "metric": title,
         "sizes": sizes,
         "n": n,
         "instances": ranking[0]["instances"],
@@ -68,11 +70,10 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
 def _table(
     rows: list[Row], results: Results, link: Callable[[str], str], numbered: bool = False
 ) -> list[Row]:
-    margins = results.margins()
     return [
         ({"#": number} if numbered else {})
         | {"pipeline": Link(row["pipeline"], link(row["pipeline"])), "ratio": row["ratio"]}
-        | {"95% interval": span(*sweep_charts.interval(row, margins)), "seconds": row["seconds"]}
+        | {"95% interval": span(*results.interval(row["pipeline"])), "seconds": row["seconds"]}
         | ({} if numbered else {key: row[key] for key in ("runs", "timeouts", "failed")})
         for number, row in enumerate(rows, 1)
     ]

@@ -1,0 +1,106 @@
+"""Finds an optimal tour of a whole instance: a good tour first, then a proof or a better one."""
+
+import copy
+
+from qtsp.engines.annealing.budget import Budget
+from qtsp.engines.annealing.search import search
+from qtsp.engines.annealing.settings import TUNED
+from qtsp.engines.exact.branch_and_bound import Found, branch_and_bound
+from qtsp.engines.exact.branch_and_cut import branch_and_cut
+from qtsp.engines.exact.tour_model import solve_tour_model
+from qtsp.kernels.arrays import Tour
+from qtsp.model.context import Context, costs_of, for_proof, valid_bound
+from qtsp.model.costs import tour_cost
+from qtsp.model.precision import SEARCH_TOLERANCE, proves
+
+FEW_POINTS = 35
+QUICK_EFFORT = 30_000_000
+LONG_EFFORT = 1_000_000_000
+STEPS_PER_SECOND = 400_000  # of a time limit, which leaves most of it for the bound
+STEPS_PER_NODE = 3000  # of annealing, which take about a fifth of a node's time
+MAX_OBJECTIVE_UNIT = 1e-4  # as a share of the tour's cost; solvers resolve a millionth of a unit
+
+
+def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
+    """Return the best tour found, and a lower bound that is valid for the instance's own costs.
+
+    A search resolves only a share of the cost of the tour that it starts from. If it finds a far
+    cheaper one, as when the first had a forbidden turn, another search starts from there.
+    """
+    tour = _first_tour(context)
+    bound = 0.0
+    while not proves(bound, context.cost(tour)):
+        context.on_progress(context.cost(tour))
+        context.kept.append(tour)
+        precise = for_proof(context, context.cost(tour))
+        if precise is not context and not context.deadline.expired:
+            annealed = _first_tour(precise)
+            if context.cost(annealed) < context.cost(tour) / 2:
+                tour = annealed
+                continue
+            tour = min(tour, annealed, key=context.cost)
+        found = _search(precise, tour, engine)
+        bound = max(bound, valid_bound(precise, found.bound))
+        if found.tour is None or context.cost(found.tour) >= context.cost(tour):
+            break
+        tour = found.tour
+        if context.deadline.expired:
+            break
+    return _polished(context, tour, engine), bound
+
+
+def _polished(context: Context, tour: Tour, engine: str) -> Tour:
+    """Improve the ordinary turns of a tour that cannot avoid an outsized one.
+
+    Beside that turn they are below the tolerance of a proof, but the compressed costs show them.
+    """
+    if tour_cost(context.costs, tour) < costs_of(context).cap or context.deadline.expired:
+        return tour
+    found = _search(context, tour, engine).tour
+    return tour if found is None else min(found, tour, key=context.cost)
+
+
+def _first_tour(context: Context) -> Tour:
+    steps = min(40 * context.n**2, STEPS_PER_SECOND * context.deadline.remaining)
+    return _anneal(context, 0, 1 + int(steps))
+
+
+def _anneal(context: Context, seed: int, steps: int) -> Tour:
+    seeded = copy.copy(context)
+    seeded.seed = seed  # the tour must not depend on the run's seed
+    return search(seeded, None, Budget(context.deadline, steps), TUNED)
+
+
+def _search(context: Context, tour: Tour, engine: str) -> Found:
+    """Search for a cheaper tour. The bound is on the kernels' costs, less what may be missed."""
+    cost = tour_cost(context.costs, tour)
+    if cost == 0:
+        return Found(None, 0.0, True)
+    if engine == "pulp":
+        max_unit = MAX_OBJECTIVE_UNIT * cost
+        found = solve_tour_model(context, context.costs, None, cost, max_unit=max_unit)
+        return _less_tolerance(found, cost)
+    quick = _less_tolerance(_quick_try(context, cost), cost)
+    if quick.proved:
+        return quick
+    if quick.tour is not None:
+        tour = quick.tour
+    found = branch_and_cut(
+        context, tour, lambda nodes: _anneal(context, nodes, STEPS_PER_NODE * nodes)
+    )
+    assert found.tour is not None
+    found = _less_tolerance(found, tour_cost(context.costs, found.tour))
+    return found._replace(bound=max(quick.bound, found.bound))
+
+
+def _less_tolerance(found: Found, cost: float) -> Found:
+    return found._replace(bound=found.bound - SEARCH_TOLERANCE * cost)
+
+
+def _quick_try(context: Context, cost: float) -> Found:
+    """Search without cuts. That is quicker on few points, and cuts do less outside the plane."""
+    if context.n > FEW_POINTS:
+        return Found(None, 0.0, False)
+    is_planar = context.instance.points is not None and not context.instance.sphere
+    effort = QUICK_EFFORT if is_planar else LONG_EFFORT
+    return branch_and_bound(context, context.costs, None, cost, effort)

@@ -1,0 +1,116 @@
+"""Checks a table of costs, and prepares it for the kernels.
+
+In a table, `table[j, i, k]` is the cost of passing j between i and k. Users forbid a turn by
+giving it an outsized cost, beside which the others would round to nothing. So the kernels see
+such entries lowered. No entry is raised, and so a bound on what they see is valid for the table.
+"""
+
+import math
+
+import numpy as np
+
+from qtsp.errors import InputError
+from qtsp.kernels.arrays import Flags, Floats
+from qtsp.model.precision import KernelCosts, grid_step, snap
+
+MAX_COST = 1e300  # a tour's sum of them is still finite
+KNEE = 16  # compression starts at so many times the cost of a tour of typical turns
+OUTSIZED = 64  # a table is left as it is unless an entry is so many times the knee
+MAX_BOTTLENECK_PASSES = 10
+
+
+def is_turn(n: int) -> Flags:
+    """Mark the entries whose three indices differ. No tour uses the others."""
+    j, i, k = np.ogrid[:n, :n, :n]
+    return (i != j) & (j != k) & (i != k)
+
+
+def checked_table(table: Floats) -> Floats:
+    """Return the table, exactly symmetric, or raise an `InputError` that names a bad entry."""
+    mirrored = table.transpose(0, 2, 1)
+    if table.min() >= 0 and table.max() <= MAX_COST and np.array_equal(table, mirrored):
+        return table
+    table = np.where(is_turn(len(table)), table, 0.0)
+    mirrored = table.transpose(0, 2, 1)
+    in_range = (table >= 0) & (table <= MAX_COST)
+    _refuse_first(table, ~in_range, f"must be finite, from 0 to {MAX_COST:g}")
+    _refuse_first(
+        table,
+        ~np.isclose(table, mirrored, rtol=1e-9, atol=0),
+        "differs from the cost of its reverse; asymmetric tables are not supported",
+    )
+    return (table + mirrored) / 2
+
+
+def _refuse_first(table: Floats, bad: Flags, problem: str) -> None:
+    if bad.any():
+        i, j, k = np.argwhere(bad.transpose(1, 0, 2))[0].tolist()
+        raise InputError(f"the cost {table[j, i, k]:g} of {(i, j, k)}, counted from 0, {problem}")
+
+
+def compressed_costs(table: Floats) -> KernelCosts:
+    """Round the table. If it has outsized entries, those above a knee grow only by logarithm.
+
+    That keeps their order, so a heuristic that cannot avoid them still prefers the lesser.
+    """
+    knee = _knee(table)
+    if knee == math.inf:
+        return _rounded(table, knee)
+    lowered = np.array(table)
+    above = table > knee
+    lowered[above] = knee * (1 + np.log(table[above]) - math.log(knee))
+    costs = _rounded(np.minimum(lowered, table, out=lowered), knee)
+    return costs._replace(typical=knee / (KNEE * len(table)))
+
+
+def capped_costs(table: Floats, cap: float) -> KernelCosts:
+    """Round the table, with each entry above `cap` lowered to it."""
+    return _rounded(np.minimum(table, cap), cap if cap < table.max() else math.inf)
+
+
+def least_above(table: Floats, threshold: float) -> float:
+    """Return the least entry above a threshold, or infinity if there is none."""
+    return float(table.min(where=table > threshold, initial=math.inf))
+
+
+def _rounded(table: Floats, cap: float) -> KernelCosts:
+    largest = float(table.max())
+    array = snap(np.ascontiguousarray(table), largest)
+    return KernelCosts(array, len(table) * grid_step(largest), cap)
+
+
+def _knee(table: Floats) -> float:
+    """Return the cost above which entries are compressed, or infinity for an ordinary table.
+
+    It must exceed the cost of a good tour. So a typical turn is taken to cost as much as a
+    vertex's cheapest, or as much as the costliest turn that no tour can avoid.
+    """
+    per_turn = KNEE * len(table)
+    enough = float(table.max()) / (OUTSIZED * per_turn)
+    typical = float(np.median([least_above(at_vertex, 0.0) for at_vertex in table]))
+    if typical < enough:
+        typical = max(typical, _bottleneck_bound(table, enough))
+    return per_turn * typical if typical < enough else math.inf
+
+
+def _bottleneck_bound(table: Floats, enough: float) -> float:
+    """Return a lower bound on the costliest turn of any tour. Stop once it reaches `enough`.
+
+    `by_edge[j, i]` is such a bound for the tours that use the edge between i and j. Such a tour
+    goes on from j to some k, and so pays for that turn and meets the bound of that edge too.
+    """
+    n = len(table)
+    by_edge = np.zeros((n, n))
+    np.fill_diagonal(by_edge, np.inf)
+    bound = 0.0
+    for _ in range(MAX_BOTTLENECK_PASSES):
+        before = by_edge.copy()
+        for j in range(n):
+            ways_on = np.maximum(table[j], by_edge[j])
+            np.fill_diagonal(ways_on, np.inf)
+            by_edge[j] = np.maximum(by_edge[j], ways_on.min(axis=1))
+        by_edge = np.maximum(by_edge, by_edge.T)
+        bound = float(by_edge.min(axis=1).max())
+        if bound >= enough or np.array_equal(before, by_edge):
+            break
+    return bound
