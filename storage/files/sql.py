@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.resources import files
 from typing import Any, TypeVar
 
@@ -138,9 +138,11 @@ class Database:
         for table, paths in listed.items():
             connection.register(f"stored_{table}", self.files.dataset(table, paths))
         connection.execute(files(__package__).joinpath("views.sql").read_text())
+        # Under Jupyter without ipywidgets the bar is off, and DuckDB refuses even to set that.
+        with suppress(duckdb.InvalidInputException):
+            connection.execute("SET enable_progress_bar = false")
         connection.execute(
-            # Under Jupyter without ipywidgets, DuckDB refuses any SET of its progress bar.
-            "PRAGMA disable_progress_bar; SET python_enable_replacements = false;"
+            "SET python_enable_replacements = false;"
             "SET enable_external_access = false; SET lock_configuration = true"
         )
         return connection

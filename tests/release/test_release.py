@@ -59,12 +59,16 @@ def test_a_context_takes_its_arguments_in_the_order_of_either_release():
     assert (second.on_bound, second.threads, second.bound) == (repr, 2, 7.5)
 
 
+@pytest.mark.filterwarnings("ignore:.* are left out")
 def test_a_store_of_each_format_gives_the_same_answers(old_store):
     verified, now = storage.open(old_store).verify(), answers(old_store)
     assert verified.checked > 50 and not verified.problems
     for question, then in json.loads((FIXTURES / f"{old_store.name}.json").read_text()).items():
         assert len(now[question]) == len(then), question
         for new, old in zip(now[question], then, strict=True):
+            if question == "compare":  # those releases' bootstrap interval was too narrow
+                assert new["low"] is None or new["low"] <= old["low"] <= old["high"] <= new["high"]
+                old = {name: value for name, value in old.items() if name not in ("low", "high")}
             same = {k: pytest.approx(v) if isinstance(v, float) else v for k, v in old.items()}
             assert {column: new[column] for column in old} == same, question
 

@@ -12,7 +12,7 @@ import tune
 from qtsp.io.tsplib import format_points
 from storage.files import writer
 from tests.fixtures.flawed import EDITS, POINTS, plugin_sweep
-from tests.helpers import cli, random_points, rows, write
+from tests.helpers import cli, finish, random_points, rows, start, write
 
 FAILS_IF_MARKED = """
 import os, qtsp
@@ -42,19 +42,22 @@ def test_one_version_of_a_method_enters_a_figure(tmp_path, store, change):
     assert sweeps.run(plugin_sweep(tmp_path, EDITS[0], [1, 2, 3]), store, inline=True).ran == 0
 
 
-@pytest.mark.parametrize("command", [["route", "{instance}"], ["sh", "-c", "route {instance}"]])
-def test_a_program_on_the_path_runs_again_when_it_is_rebuilt(tmp_path, store, monkeypatch, command):
-    monkeypatch.setenv("PATH", f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}")
-    program = {"name": "route", "command": command}
-    spec = {
-        "programs": [program],
-        "pipelines": ["route"],
-        "instances": {"generate": {"sizes": [5]}},
-    }
-    for tour, ran in (([1, 2, 3, 4, 5], 1), ([1, 2, 3, 4, 5], 0), ([1, 3, 2, 4, 5], 1)):
-        write(tmp_path / "bin/route", f"#!/bin/sh\necho {' '.join(map(str, tour))}\n").chmod(0o755)
-        assert sweeps.run(spec, store, inline=True).ran == ran
-        assert rows(store, "SELECT tour FROM runs") == [{"tour": tour}]
+def test_a_program_on_the_path_runs_again_when_it_is_rebuilt(tmp_path, store):
+    keys = """pipelines = ["direct", "wrapped"]
+        reference = "none"
+        instances.generate.sizes = [5]
+        programs = [
+            { name = "direct", command = ["my-route", "{instance}"] },
+            { name = "wrapped", command = ["sh", "-c", "my-route {instance}"] },
+        ]"""
+    spec = write(tmp_path / "spec.toml", keys)
+    environment = os.environ | {"PATH": f"{tmp_path / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+    for tour, ran in (([1, 2, 3, 4, 5], 2), ([1, 2, 3, 4, 5], 0), ([1, 3, 2, 4, 5], 2)):
+        script = f"#!/bin/sh\necho {' '.join(map(str, tour))}\n"
+        write(tmp_path / "bin/my-route", script).chmod(0o755)
+        notes = finish(start("sweep", spec, "--store", store, "--inline", env=environment)).err
+        assert f"{ran} run now" in notes and ("not what these load or call" in notes) == (not ran)
+        assert rows(store, "SELECT tour FROM runs") == [{"tour": tour}] * 2
 
 
 def test_two_files_of_one_name_both_reach_a_program(tmp_path, store):
