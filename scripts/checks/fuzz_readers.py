@@ -26,9 +26,12 @@ OTHERS = (
     '{"type": "MultiPoint", "coordinates": [[1, 2], [3, 4], [5, 9]]}',
     "instance;metric;value\nfile;angle;10,5",
     "3\n1 2 3 1 2 3",
+    "array([('a', [1.5, 2]), ('b', [3, np.float64(4)]),\n ('c', [5, 9])], dtype=object)",
+    "file : 10.5 (EUC_2D)\nother : 7",
+    "x,y\n1,2\n3,4\n5,9\n-----Related Tasks-----\na,b",
 )
 PIECES = [
-    *"\"'°,;|\t\n -+.NSEW{}[]<>&#0\x00é²٣",
+    *"\"'°,;|\t\n -+.NSEW{}[]()<>&#0\x00é²٣",
     "1e999",
     "nan",
     "null",

@@ -18,6 +18,7 @@ def dms(value, letters, form):
         M=whole_minutes,
         D=f"{abs(value):.9f}",
         h=letters[value < 0],
+        width=2 if letters == "NS" else 3,
         sign="-" * (value < 0),
     )
 
@@ -157,5 +158,10 @@ SPELLINGS = {
         "QGC WPL 110\n", "0\t0\t3\t16\t0\t0\t0\t0\t{1}\t{2}\t5\t1", "\n9 0 3 20 0 0 0 0 0 0 0 1"
     ),
     "plan": plan,
+    "dji": lambda points: zipped({"a/template.kml": "<kml></kml>", "a/waylines.wpml": kml(points)}),
+    "geojson line": lines('{"type": "LineString", "coordinates": [', "[{2}, {1}]", "]}}", ","),
+    "geojson features": lines("", '{{"type": "Point", "coordinates": [{2}, {1}]}}'),
+    "pairs": lines("name,LatLon\n", '{0},"({1}, {2})"'),
+    "packed": angles("{d:0{width}}{m:02}{s:0>5}{h}"),
     "tsplib": lines("EDGE_WEIGHT_TYPE: GEOM\nNODE_COORD_SECTION\n", "{0} {1} {2}"),
 }
