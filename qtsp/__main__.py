@@ -1,4 +1,4 @@
-"""`python -m qtsp` is the `qtsp` command."""
+"""Make `python -m qtsp` run the `qtsp` command."""
 
 from qtsp.cli.main import main
 

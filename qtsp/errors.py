@@ -1,4 +1,4 @@
-"""The errors that this distribution raises."""
+"""Define the errors that this distribution raises."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -6,7 +6,7 @@ from signal import Signals
 
 
 class QtspError(Exception):
-    """Base of all our errors. The message is fit to show to a user as it is."""
+    """This is the base of all our errors. The message is fit to show to a user as it is."""
 
 
 class InputError(QtspError, ValueError):
@@ -32,7 +32,7 @@ class Crash(MethodError):
 
 
 def unknown(what: str, name: str, valid: Iterable[str]) -> InputError:
-    """The error for a misspelt name, with the nearest valid one."""
+    """Return the error for a misspelt name, with the nearest valid one."""
     names = list(valid)
     nearest = get_close_matches(name.lower(), names, n=1, cutoff=0.5)
     guess = f"did you mean {nearest[0]!r}? " if nearest else ""

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
+from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.engines.integer.ilp import check_solver
 from qtsp.engines.lp.relaxation import MAX_N
 from qtsp.errors import InputError
@@ -12,16 +13,16 @@ from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import now
-from qtsp.model.context import DEFAULT_SOLVER, Context
+from qtsp.model.context import Context
 from qtsp.model.instance import Id, Instance
 from qtsp.pipelines.bounds import BOUNDS
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.registry import Plugin, methods
 from qtsp.pipelines.runner import Outcome, run_pipeline
-from qtsp.pipelines.warmup import rehearsals_of
+from qtsp.pipelines.warmup import warmups_of
 
-MOST_THREADS = 1024
+MAX_THREADS = 1024
 Report = Callable[[float], None]
 
 
@@ -31,22 +32,46 @@ def _ignore(value: float) -> None:
 
 @dataclass(frozen=True)
 class Solution:
+    """This is a tour that `solve` found, with what is known of it.
+
+    Attributes:
+        cost: The tour's cost, computed from the instance's own numbers.
+        tour: The points' ids, in visiting order. The tour returns from the last to the
+            first.
+        seconds: The CPU time, without reading and compiling.
+        wall_seconds: The elapsed time of the same work.
+        pipeline: The pipeline that ran, in its usual spelling.
+        status: "timeout" if the time limit or Ctrl-C cut a stage short, and else "ok".
+        bound: A lower bound on any tour's cost, if a stage computed one.
+        optimal: Whether that bound is within a relative 1.2e-9 of the cost.
+        message: Why `exact` gave no proof, if time was not the reason.
+    """
+
     cost: float
     tour: list[Id]
     seconds: float
     wall_seconds: float
     pipeline: str
-    status: str  # "timeout" if the time limit or Ctrl-C cut a stage short
-    bound: float | None  # a lower bound, if a stage proved one
+    status: Literal["ok", "timeout"]
+    bound: float | None
     optimal: bool
-    message: str | None = field(default=None, kw_only=True)  # why `exact` gave no proof
+    message: str | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Bound:
+    """This is a lower bound that `bound` computed.
+
+    Attributes:
+        bound: No tour of the instance costs less.
+        seconds: The CPU time, without reading and compiling.
+        proved: Whether the computation ran to its end. If not, the bound is valid, but more
+            time would raise it.
+    """
+
     bound: float
     seconds: float
-    proved: bool  # if not, `bound` is valid but a time limit cut its search short
+    proved: bool
 
 
 def solve(
@@ -61,17 +86,45 @@ def solve(
     plugins: Iterable[Plugin] = (),
     threads: int = 1,
 ) -> Solution:
-    """Run a pipeline on an instance, or on anything that `read` takes.
+    """Find a tour of an instance.
 
-    `time_limit` means the best that can be had in so many seconds: it becomes the budget of an
-    `anneal` stage that has none, and it caps the others. Only `anneal` uses `threads`.
+    Args:
+        instance: An `Instance`, or anything that `read` takes.
+        pipeline: A construction and any improvements, such as "chcl(gamma=30)+2opt".
+            "exact" finds an optimal tour.
+        metric: "angle" or "angle-distance". By default it is the instance's own, or
+            "angle".
+        angle_weight: The length that a radian of turning costs under "angle-distance". The
+            default is 40.
+        seed: The seed of the methods that are random.
+        time_limit: Seconds of wall time. They become the budget of an `anneal` stage that
+            has none, and they cap the other stages.
+        solver: Any solver that PuLP finds, for the methods that solve integer programs.
+        plugins: Files of your own methods, or such methods themselves.
+        threads: How many threads `anneal` uses.
+
+    Returns:
+        The best tour found. There is one even at the time limit.
+
+    Raises:
+        InputError: The instance or an argument is wrong, or a method cannot take this
+            instance.
+        QtspError: A method or its solver failed.
+
+    Example:
+        >>> import qtsp
+        >>> square = [(0, 0), (9, 9), (9, 0), (0, 9)]
+        >>> solution = qtsp.solve(square, "exact")
+        >>> round(solution.cost), solution.optimal
+        (6283, True)
     """
-    instance, parsed = read(instance, metric, angle_weight), parse(pipeline, methods(plugins))
-    return Solving(instance, parsed, seed, time_limit, solver, threads).run()
+    instance = read(instance, metric, angle_weight)
+    parsed = parse(pipeline, methods(plugins))
+    return SolveTask(instance, parsed, seed, time_limit, solver, threads).run()
 
 
-class Solving:
-    """One call of `solve`, which another thread can watch and cut short."""
+class SolveTask:
+    """This is one call of `solve`, which another thread can watch and cut short."""
 
     def __init__(
         self,
@@ -82,9 +135,9 @@ class Solving:
         solver: str,
         threads: int = 1,
     ) -> None:
-        if not isinstance(threads, int) or not 1 <= threads <= MOST_THREADS:
+        if not isinstance(threads, int) or not 1 <= threads <= MAX_THREADS:
             raise InputError(
-                f"threads must be a whole number from 1 to {MOST_THREADS}, not {threads!r}"
+                f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}"
             )
         pipeline.check_fits(instance)
         self.deadline = deadline_after(time_limit)
@@ -92,20 +145,30 @@ class Solving:
         self._context = Context(
             instance, self.deadline, seed, check_solver(solver), threads=threads
         )
+        self._start = now()
 
     def run(self, on_cost: Report = _ignore, on_bound: Report = _ignore) -> Solution:
-        self._context.on_progress, self._context.on_bound = on_cost, on_bound
-        compile_ahead(rehearsals_of(self._pipeline.stages))
+        self._context.on_progress = on_cost
+        self._context.on_bound = on_bound
+        compile_ahead(warmups_of(self._pipeline.stages))
         self._start = now()
         return self._solution(run_pipeline(self._pipeline, self._context))
 
     def best_so_far(self) -> Solution | None:
-        """For another thread, while `run` has not returned."""
+        """Return the best solution so far. Another thread may ask for it during `run`."""
         if not self._context.kept:
             return None
-        tour, last = min(self._context.kept, key=self._context.cost), self._pipeline.stages[-1]
+        tour = min(self._context.kept, key=self._context.cost)
+        last = self._pipeline.stages[-1]
         return self._solution(
-            Outcome(tour, self._context.cost(tour), now().minus(self._start), True, last, None)
+            Outcome(
+                tour=tour,
+                cost=self._context.cost(tour),
+                times=now().minus(self._start),
+                timed_out=True,
+                last_stage=last,
+                bound=None,
+            )
         )
 
     def _solution(self, outcome: Outcome) -> Solution:
@@ -134,7 +197,30 @@ def bound(
     time_limit: float | None = None,
     tight: bool = False,
 ) -> Bound:
-    """The paper's LP bound, or a `tight` one with cuts. At a time limit, the best so far."""
+    """Compute a lower bound on the cost of any tour.
+
+    Args:
+        instance: An `Instance`, or anything that `read` takes.
+        metric: "angle" or "angle-distance". By default it is the instance's own, or
+            "angle".
+        angle_weight: The length that a radian of turning costs under "angle-distance". The
+            default is 40.
+        time_limit: Seconds of wall time, after which the best bound so far is returned.
+        tight: Whether to add subtour and parity cuts to the paper's LP, which takes longer.
+
+    Returns:
+        The bound, which is valid even at the time limit.
+
+    Raises:
+        InputError: An argument is wrong, or the instance has over 1,002 points and there is
+            no time limit.
+
+    Example:
+        >>> import qtsp
+        >>> square = [(0, 0), (9, 9), (9, 0), (0, 9)]
+        >>> round(qtsp.bound(square).bound)
+        6283
+    """
     return bound_within(read(instance, metric, angle_weight), deadline_after(time_limit), tight)
 
 
@@ -145,21 +231,21 @@ def bound_within(
     best_cost: float = math.inf,
     on_bound: Report = _ignore,
 ) -> Bound:
-    """A tight bound stops once it proves that a tour of `best_cost` is optimal."""
+    """Compute a bound. A tight one stops once it proves that a tour of `best_cost` is optimal."""
     if instance.stops > MAX_N and not deadline.limited:
         raise InputError(
             f"the LP is solved for at most {MAX_N} points, and {instance.name} has "
             f"{instance.stops}; give --time-limit for a valid, weaker bound"
         )
-    bounding = BOUNDS["tight" if tight else "lp"]
-    compile_ahead(bounding.rehearsals)
-    bounding.warm_up()
+    bound_method = BOUNDS["tight" if tight else "lp"]
+    compile_ahead(bound_method.warmups)
+    bound_method.warm_up()
     _ = instance.costs
     context = Context(instance, deadline, on_bound=on_bound)
     start = context.clock()
     with deadline:
-        found = bounding.compute(context, best_cost)
-    return Bound(found.bound, context.clock().minus(start).cpu, found.proved)
+        certificate = bound_method.compute(context, best_cost)
+    return Bound(certificate.bound, context.clock().minus(start).cpu, certificate.proved)
 
 
 def evaluate(
@@ -169,7 +255,29 @@ def evaluate(
     metric: str | None = None,
     angle_weight: float | None = None,
 ) -> float:
-    """The cost of a tour of ids. Coincident points count where the first of them stands."""
+    """Check a tour, and compute its cost.
+
+    Args:
+        instance: An `Instance`, or anything that `read` takes.
+        tour: The points' ids, in visiting order. It may repeat the first at the end.
+            Coincident points count where the first of them stands.
+        metric: "angle" or "angle-distance". By default it is the instance's own, or
+            "angle".
+        angle_weight: The length that a radian of turning costs under "angle-distance". The
+            default is 40.
+
+    Returns:
+        The cost of the closed tour.
+
+    Raises:
+        InputError: The tour does not visit each point once.
+
+    Example:
+        >>> import qtsp
+        >>> square = [(0, 0), (9, 9), (9, 0), (0, 9)]
+        >>> round(qtsp.evaluate(square, [1, 2, 3, 4]))
+        9425
+    """
     instance = read(instance, metric, angle_weight)
     return instance.cost(instance.stops_along(rows_of(instance, tour)))
 

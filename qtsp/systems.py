@@ -1,4 +1,4 @@
-"""What does not work on every operating system."""
+"""Refuse what does not work on every operating system."""
 
 import platform
 

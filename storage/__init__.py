@@ -1,10 +1,21 @@
-"""The Parquet store of runs, and what can be read from it.
+"""This package keeps runs in a store of Parquet files, and answers questions about them.
 
-The names in `__all__` are the public interface; submodules are private.
+`open` gives a `Store`. The names in `__all__` are the public interface, and the submodules are
+private. `files` reads and writes, `analysis` computes rankings and statistics, and `report` draws
+them.
 """
+
+from typing import TYPE_CHECKING
 
 from qtsp.lazy import lazy_exports
 
+if TYPE_CHECKING:
+    from storage.errors import StoreError
+    from storage.store import Store, open
+
+    __version__: str
+
 _MODULES = {"Store": ".store", "StoreError": ".errors", "open": ".store"}
-__all__ = list(_MODULES)
-__getattr__ = lazy_exports(__name__, _MODULES)
+__all__ = ["Store", "StoreError", "open"]
+if not TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__, __dir__ = lazy_exports(__name__, _MODULES)

@@ -1,15 +1,16 @@
-"""The subcommands that read a store."""
+"""Define the subcommands that read a store."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from qtsp.cli.output import Format, FormatOption, notice, show
-from qtsp.io.tables import unique_names
+from qtsp.defaults import DEFAULT_STORE
+from qtsp.io.formatting import unique_names
 
 if TYPE_CHECKING:
     from storage.store import Store
@@ -18,9 +19,12 @@ app = typer.Typer()
 PANEL = "Read results"
 StoreOption = Annotated[str, typer.Option("--store", help="A folder, or an s3:// address.")]
 Where = Annotated[str | None, typer.Option(help="An SQL condition on the view `runs`.")]
+Rows = Sequence[Mapping[str, Any]]
 
 
 class Layout(StrEnum):
+    """These are the ways to lay a summary out."""
+
     pipeline = "pipeline"
     matrix = "matrix"
     size = "size"
@@ -40,8 +44,10 @@ def reading(store: str) -> Iterator["Store"]:
 
 
 @app.command(rich_help_panel=PANEL)
-def query(sql: str, store: StoreOption = "results", format: FormatOption = Format.table) -> None:
-    """Run one read-only SQL statement on the views runs, reference_values and trials."""
+def query(
+    sql: str, store: StoreOption = DEFAULT_STORE, format: FormatOption = Format.table
+) -> None:
+    """Run one read-only SQL statement on the views, such as runs and trials."""
     with reading(store) as opened:
         table = opened.query(sql)
     names = unique_names(table.column_names)
@@ -50,7 +56,7 @@ def query(sql: str, store: StoreOption = "results", format: FormatOption = Forma
 
 @app.command(rich_help_panel=PANEL)
 def summary(
-    store: StoreOption = "results",
+    store: StoreOption = DEFAULT_STORE,
     where: Where = None,
     by: Annotated[
         Layout, typer.Option(help="matrix is construction × improvement.")
@@ -58,7 +64,7 @@ def summary(
     value: Annotated[str, typer.Option(help="In a matrix or by size: ratio or seconds.")] = "ratio",
     format: FormatOption = Format.table,
 ) -> None:
-    """Each pipeline's geometric-mean ratio and mean seconds, with the Pareto front marked."""
+    """Show each pipeline's geometric-mean ratio and mean seconds, with the Pareto front marked."""
     with reading(store) as opened:
         if by == Layout.pipeline:
             show_summary(opened.summary(where), format)
@@ -66,7 +72,7 @@ def summary(
             show((opened.matrix if by == Layout.matrix else opened.by_size)(where, value), format)
 
 
-def show_summary(rows: list[dict], format: Format = Format.table) -> None:
+def show_summary(rows: Rows, format: Format = Format.table) -> None:
     """Print a summary. For the eye, leave out studies' stopped trials and all-zero columns."""
     partial = [row for row in rows if not row["instances"] and not row["failed"]]
     if format == Format.table:
@@ -83,7 +89,7 @@ def show_summary(rows: list[dict], format: Format = Format.table) -> None:
 
 @app.command(rich_help_panel=PANEL)
 def pareto(
-    store: StoreOption = "results",
+    store: StoreOption = DEFAULT_STORE,
     where: Where = None,
     max_seconds: Annotated[
         float | None,
@@ -91,7 +97,7 @@ def pareto(
     ] = None,
     format: FormatOption = Format.table,
 ) -> None:
-    """The pipelines that no other beats in both ratio and time, best first."""
+    """Show the pipelines that no other beats in both ratio and time, best first."""
     with reading(store) as opened:
         rows = opened.pareto(where, max_seconds)
         show(rows, format)
@@ -108,19 +114,19 @@ def pareto(
 def compare(
     first: str,
     second: str,
-    store: StoreOption = "results",
+    store: StoreOption = DEFAULT_STORE,
     where: Where = None,
     format: FormatOption = Format.table,
 ) -> None:
     """Compare two pipelines, paired on instances. Below 1, cost_ratio favours the first."""
     with reading(store) as opened:
-        rows = opened.compare(first, second, where)
+        rows: Rows = opened.compare(first, second, where)
         if format == Format.table:  # too wide for one line each
             rows = _transposed(rows)
         show(rows, format)
 
 
-def _transposed(rows: list[dict]) -> list[dict]:
+def _transposed(rows: Rows) -> Rows:
     """Give each row a column. A metric has several rows if its references are of several kinds."""
     headings = unique_names([row["metric"] for row in rows])
     return [
@@ -131,13 +137,13 @@ def _transposed(rows: list[dict]) -> list[dict]:
 
 
 @app.command(rich_help_panel=PANEL)
-def status(store: StoreOption = "results", format: FormatOption = Format.table) -> None:
-    """How far each sweep and study has come, and what failed."""
+def status(store: StoreOption = DEFAULT_STORE, format: FormatOption = Format.table) -> None:
+    """Show how far each sweep and study has come, and what failed."""
     with reading(store) as opened:
-        rows = opened.status()
+        rows: Rows = opened.status()
         failures = opened.failures() if format == Format.table else []
     if format == Format.table:
-        rows = [row | {"share": row["share"] and f"{row['share']:.0%}"} for row in rows]
+        rows = [{**row} | {"share": row["share"] and f"{row['share']:.0%}"} for row in rows]
         for name in ("share", "workers", "seconds_left", "job", "message"):
             if not any(row[name] for row in rows):
                 rows = [{key: value for key, value in row.items() if key != name} for row in rows]
@@ -147,7 +153,7 @@ def status(store: StoreOption = "results", format: FormatOption = Format.table) 
 
 
 @app.command(rich_help_panel=PANEL)
-def verify(store: StoreOption = "results") -> None:
+def verify(store: StoreOption = DEFAULT_STORE) -> None:
     """Read every file, recompute every stored cost, and look for bounds that may be false."""
     with reading(store) as opened:
         result = opened.verify()
@@ -159,7 +165,7 @@ def verify(store: StoreOption = "results") -> None:
 
 @app.command(rich_help_panel=PANEL)
 def report(
-    store: StoreOption = "results",
+    store: StoreOption = DEFAULT_STORE,
     out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("report"),
     where: Where = None,
     instance: Annotated[str | None, typer.Option(help="Whose best tour to draw.")] = None,

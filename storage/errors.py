@@ -1,4 +1,4 @@
-"""The errors of the store."""
+"""Define the errors of the store."""
 
 from qtsp.errors import QtspError
 

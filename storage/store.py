@@ -1,27 +1,34 @@
-"""A store, opened for reading."""
+"""Open a store for reading."""
 
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import pyarrow as pa
 
+from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import unknown
+from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from storage.analysis import comparison, layouts, status, verification
 from storage.analysis.results import Results, load_results
 from storage.files.instances import find_instance
-from storage.files.location import DEFAULT_STORE, Location, existing
-from storage.files.schema import Row
+from storage.files.location import Location, existing
 from storage.files.sql import Database
+from storage.result_rows import ComparisonRow, FailureRow, ParetoRow, StatusRow, SummaryRow
 
 
 class Store:
-    """Every call reads what the store holds at that moment. `where` is SQL over the view `runs`.
+    """This is a store, opened for reading. Every call reads what it holds at that moment.
 
-    A damaged file is skipped, and named in a call to `on_damage`. `on_note` hears of every run and
-    instance that a figure leaves out. Without it, those that the rows do not show give a warning.
+    Use `storage.open` to get one. Any method raises `StoreError` if the files cannot be reached.
+
+    Args:
+        location: Where the store is.
+        on_damage: Hears of each damaged file, which is skipped.
+        on_note: Hears of every run and instance that a figure leaves out. Without it, those
+            that the rows do not show give a warning.
     """
 
     def __init__(
@@ -35,28 +42,81 @@ class Store:
         self._on_note = on_note
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
-        """Run one read-only statement, with a value for each `?`."""
+        """Run one read-only SQL statement.
+
+        Args:
+            sql: A DuckDB query on the views `runs`, `trials`, `reference_values`, `instances`,
+                `sweeps` and `nodes`.
+            parameters: A value for each `?` in it.
+
+        Returns:
+            The result, as an Arrow table.
+
+        Raises:
+            InputError: The statement is not valid, or would write.
+        """
         return self._database.query(sql, parameters)
 
-    def summary(self, where: str | None = None) -> list[Row]:
-        """Each pipeline's geometric-mean ratio and mean seconds, on the instances they share."""
-        return [row for results in self._results(where) for row in self._ranking(results)]
+    def summary(self, where: str | None = None) -> list[SummaryRow]:
+        """Rank the pipelines by geometric-mean ratio, on the instances that they share.
+
+        Args:
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+
+        Returns:
+            A row for each pipeline and metric, best first.
+
+        Raises:
+            InputError: The condition is not valid SQL.
+        """
+        return cast(list[SummaryRow], self._summary(where))
 
     def matrix(self, where: str | None = None, value: str = "ratio") -> list[Row]:
-        """The summary's `ratio` or `seconds`, by construction and improvement."""
-        return layouts.matrix_of(self.summary(where), _checked(value))
+        """Lay the summary out by construction and improvement.
+
+        Args:
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+            value: "ratio" or "seconds".
+
+        Returns:
+            A row for each construction, with a column for each improvement.
+
+        Raises:
+            InputError: The condition or the value is not valid.
+        """
+        return layouts.matrix_of(self._summary(where), _checked(value))
 
     def by_size(self, where: str | None = None, value: str = "ratio") -> list[Row]:
-        """The summary's `ratio` or `seconds`, for each number of points."""
+        """Summarise each number of points on its own.
+
+        Args:
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+            value: "ratio" or "seconds".
+
+        Returns:
+            A row for each pipeline, with a column such as "n=100" for each size.
+
+        Raises:
+            InputError: The condition or the value is not valid.
+        """
         groups = self._results(where)
         for results in groups:
             self._mention(results)
         return layouts.by_size(groups, _checked(value))
 
-    def pareto(self, where: str | None = None, max_seconds: float | None = None) -> list[Row]:
-        """The summary's rows that are on the front, best first.
+    def pareto(self, where: str | None = None, max_seconds: float | None = None) -> list[ParetoRow]:
+        """Find the pipelines that no other beats in both ratio and time.
 
-        With `max_seconds`, those within it, judged on held-out instances where there are any.
+        Args:
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+            max_seconds: Keep those within this mean time. They are then judged on studies' test
+                instances, if there are any.
+
+        Returns:
+            The front, best first.
+
+        Raises:
+            InputError: The condition is not valid SQL.
         """
         rows = []
         for results in self._results(where):
@@ -67,29 +127,73 @@ class Store:
                 for row in self._ranking(held_out or results)
                 if row["pareto"] and (max_seconds is None or row["seconds"] <= max_seconds)
             ]
-        return rows
+        return cast(list[ParetoRow], rows)
 
-    def compare(self, first: str, second: str, where: str | None = None) -> list[Row]:
-        """A paired comparison for each metric. Below 1, `cost_ratio` favours the first."""
-        return comparison.compare(
+    def compare(self, first: str, second: str, where: str | None = None) -> list[ComparisonRow]:
+        """Compare two pipelines, paired on the instances that both finished.
+
+        Args:
+            first: A pipeline. Below 1, `cost_ratio` favours it.
+            second: The other pipeline.
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+
+        Returns:
+            A row for each metric.
+
+        Raises:
+            InputError: A pipeline is not stored, or the two share no instance.
+        """
+        rows = comparison.compare(
             self._results(where), first, second, self._on_note or warnings.warn
         )
+        return cast(list[ComparisonRow], rows)
 
-    def status(self) -> list[Row]:
-        """How far each sweep and study has come."""
-        return status.status(self._database)
+    def status(self) -> list[StatusRow]:
+        """Tell how far each sweep and study has come.
 
-    def failures(self, where: str | None = None) -> list[Row]:
-        """The runs that did not end `ok`, counted by pipeline and status."""
-        return status.failures(self._database, where)
+        Returns:
+            A row for each name.
+        """
+        return cast(list[StatusRow], status.status(self._database))
+
+    def failures(self, where: str | None = None) -> list[FailureRow]:
+        """Count the runs that did not end `ok`.
+
+        Args:
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+
+        Returns:
+            A row for each pipeline and status, the commonest first.
+
+        Raises:
+            InputError: The condition is not valid SQL.
+        """
+        return cast(list[FailureRow], status.failures(self._database, where))
 
     def verify(self) -> verification.Verification:
-        """Read every file, recompute every cost, and look for bounds that may be false."""
+        """Read every file, recompute every cost, and look for bounds that may be false.
+
+        Returns:
+            The number of costs `checked`, and a list of `problems` in words.
+        """
         return verification.verify(self._database)
 
     def instance(self, name: str) -> Instance:
-        """A stored instance, by its name or its `instance_id`."""
+        """Load a stored instance.
+
+        Args:
+            name: Its name, or its `instance_id`.
+
+        Returns:
+            The instance, under the angle metric unless it is a table.
+
+        Raises:
+            InputError: No stored instance has that name, or several have.
+        """
         return find_instance(self._database, name)
+
+    def _summary(self, where: str | None) -> list[Row]:
+        return [row for results in self._results(where) for row in self._ranking(results)]
 
     def _results(self, where: str | None) -> list[Results]:
         groups = load_results(self._database, where)
@@ -113,7 +217,28 @@ def open(
     *,
     on_note: Callable[[str], None] | None = None,
 ) -> Store:
-    """Open the store in a folder, or at an s3:// address."""
+    """Open a store for reading.
+
+    Args:
+        store: A folder, or an s3:// address.
+        on_damage: Hears of each damaged file, which is skipped.
+        on_note: Hears of every run and instance that a figure leaves out. Without it, those
+            that the rows do not show give a warning.
+
+    Returns:
+        The store.
+
+    Raises:
+        InputError: There is no store, or it is of a newer format.
+        StoreError: It cannot be reached.
+
+    Example:
+        >>> import storage, sweeps
+        >>> instances = {"generate": {"sizes": [20], "count": 3}}
+        >>> _ = sweeps.run({"pipelines": ["nn", "cif+2opt"], "instances": instances}, inline=True)
+        >>> storage.open().query("SELECT count(*) AS runs FROM runs").to_pylist()
+        [{'runs': 6}]
+    """
     return Store(existing(store), on_damage, on_note=on_note)
 
 

@@ -1,10 +1,21 @@
-"""Sweeps: a spec becomes a plan, the plan runs on Ray, and the rows go to a store.
+"""This package runs sweeps: each of some pipelines on each of some instances, on Ray.
 
-The names in `__all__` are the public interface; submodules are private.
+`run` does a sweep, and `report` draws its results. The names in `__all__` are the public interface,
+and the submodules are private. `specs` makes a plan, of which `sweep` finds what is missing. A
+`session` has that done through `execution`, on a `cluster`, and its `recorder` stores the rows.
 """
+
+from typing import TYPE_CHECKING
 
 from qtsp.lazy import lazy_exports
 
+if TYPE_CHECKING:
+    from storage.report.build import report
+    from sweeps.sweep import SweepResult, run
+
+    __version__: str
+
 _MODULES = {"SweepResult": ".sweep", "report": "storage.report.build", "run": ".sweep"}
-__all__ = list(_MODULES)
-__getattr__ = lazy_exports(__name__, _MODULES)
+__all__ = ["SweepResult", "report", "run"]
+if not TYPE_CHECKING:  # or a type checker would accept any name
+    __getattr__, __dir__ = lazy_exports(__name__, _MODULES)

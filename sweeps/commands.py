@@ -1,4 +1,4 @@
-"""The subcommands that run a sweep."""
+"""Define the subcommands that run a sweep."""
 
 import os
 import shlex
@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qtsp.cli.output import notice
+from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import QtspError
 from storage.commands import StoreOption, show_summary
+from storage.states import CallState
 from sweeps.cluster import commands as cluster_commands
 
 if TYPE_CHECKING:
-    from sweeps.setting import Setting
+    from sweeps.options import RunOptions
     from sweeps.specs.plan import Plan
 
 app = typer.Typer()
@@ -33,7 +35,7 @@ app.add_typer(cluster_commands.app, rich_help_panel=PANEL)
 @app.command(rich_help_panel=PANEL)
 def sweep(
     spec: Spec,
-    store: StoreOption = "results",
+    store: StoreOption = DEFAULT_STORE,
     address: Address = None,
     workers: Workers = None,
     inline: Inline = False,
@@ -49,16 +51,15 @@ def sweep(
 ) -> None:
     """Run a spec's pipelines on its instances. A second call runs only what is missing."""
     from sweeps.observer import Observer
-    from sweeps.setting import Setting
+    from sweeps.options import RunOptions
     from sweeps.specs.plan import make_plan
     from sweeps.sweep import database_for, find_missing, stored_names
 
-    setting = Setting(store, address, workers, inline)
-    plan = make_plan(spec, solver, notice, stored_names(setting) if dry_run else None)
+    options = RunOptions(store, address, workers, inline)
+    plan = make_plan(spec, solver, notice, stored_names(options) if dry_run else None)
     if dry_run:
-        stored = find_missing(plan, database_for(plan, setting, Observer()), retry_failed)[
-            1
-        ].total()
+        _, tally = find_missing(plan, database_for(plan, options, Observer()), retry_failed)
+        stored = tally.total()
         typer.echo(
             f"{plan.name}: {plan.size} runs ({len(plan.pipelines)} pipelines, "
             f"{len(plan.instances) + plan.undrawn} instance and metric pairs, "
@@ -66,32 +67,33 @@ def sweep(
             f"{stored} stored, {plan.size - stored} to run"
         )
     elif submit:
-        submit_job(submit, plan.name, "sweep", setting, _execute, plan, retry_failed, fail_fast)
+        submit_job(submit, plan.name, "sweep", options, _execute, plan, retry_failed, fail_fast)
     else:
-        _execute(setting, plan, retry_failed, fail_fast)
+        _execute(options, plan, retry_failed, fail_fast)
 
 
 def submit_job(
     dashboard: str,
     name: str,
     origin: str,
-    setting: "Setting",
+    options: "RunOptions",
     driver: Callable[..., None],
     *arguments: Any,
 ) -> None:
-    """Have the cluster call `driver(setting, *arguments)`, and tell the user what to type next."""
+    """Have the cluster call `driver(options, *arguments)`, and tell the user what to type next."""
     from sweeps.cluster.submission import submit, with_scheme
 
-    setting.check_submittable()
-    job, address = f"qtsp-{uuid.uuid4().hex[:12]}", shlex.quote(with_scheme(dashboard))
-    tell = partial(setting.tell_of_job, job, name=name, origin=origin)
-    submit(dashboard, job, partial(_drive_job, tell, partial(driver, setting, *arguments)))
-    tell(state="submitted")
+    options.check_submittable()
+    job = f"qtsp-{uuid.uuid4().hex[:12]}"
+    address = shlex.quote(with_scheme(dashboard))
+    tell = partial(options.tell_of_job, job, name=name, origin=origin)
+    submit(dashboard, job, partial(_drive_job, tell, partial(driver, options, *arguments)))
+    tell(state=CallState.SUBMITTED)
     typer.echo(job)
     notice(
         "submitted. To follow it, see how far it is, and stop it:\n"
         f"  ray job logs --follow --address {address} {job}\n"
-        f"  qtsp status --store {shlex.quote(os.fspath(setting.store))}\n"
+        f"  qtsp status --store {shlex.quote(os.fspath(options.store))}\n"
         f"  ray job stop --address {address} {job}"
     )
 
@@ -100,24 +102,24 @@ def _drive_job(tell: Callable[..., None], driver: Callable[[], None]) -> None:
     try:
         driver()
     except QtspError as error:
-        tell(state="failed", message=str(error))
+        tell(state=CallState.FAILED, message=str(error))
         raise
 
 
 @app.command(hidden=True)
 def run_submitted() -> None:
-    """The driver of a sweep or study that was submitted as a Ray job."""
+    """Run the driver of a sweep or study that was submitted as a Ray job."""
     from sweeps.cluster.submission import load_submitted
 
     load_submitted()()
 
 
-def _execute(setting: "Setting", plan: "Plan", retry_failed: bool, fail_fast: bool) -> None:
+def _execute(options: "RunOptions", plan: "Plan", retry_failed: bool, fail_fast: bool) -> None:
     from sweeps.progress import watched
     from sweeps.sweep import execute
 
     with watched() as observer:
-        result = execute(plan, setting, observer, retry_failed, fail_fast)
+        result = execute(plan, options, observer, retry_failed, fail_fast)
     show_summary(result.summary)
     notice(f"{result.planned} runs planned: {result.ran} run now, {result.reused} already stored")
     if result.timeouts:

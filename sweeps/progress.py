@@ -1,4 +1,4 @@
-"""A sweep's or study's progress, on standard error."""
+"""Show a sweep's or study's progress, on standard error."""
 
 import sys
 import time
@@ -11,17 +11,18 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from qtsp.cli.output import notice
+from sweeps.eta import Eta
 from sweeps.observer import Observer
-from sweeps.pace import Pace
 
 LOG_EVERY_SECONDS = 20
 
 
 class ProgressBar(Observer):
-    """A live bar in a terminal, and a line now and then in a log."""
+    """This shows a live bar in a terminal, and a line now and then in a log."""
 
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._logged_at = progress, time.monotonic()
+        self._progress = progress
+        self._logged_at = time.monotonic()
 
     def notice(self, message: str) -> None:
         notice(message)
@@ -29,13 +30,15 @@ class ProgressBar(Observer):
     def begin(self, label: str, total: float, timed: bool = True) -> None:
         self._progress.start()
         self._task = self._progress.add_task(label, total=total, note="", left="")
-        self._total, self._pace = total, Pace() if timed else None
+        self._total = total
+        self._eta = Eta() if timed else None
 
     def advance(self, amount: float, note: str = "", share: float | None = None) -> None:
-        now, left = time.monotonic(), None
-        if self._pace:
-            self._pace.add(amount / self._total if share is None else share, now)
-            left = self._pace.seconds_left(now)
+        now = time.monotonic()
+        left = None
+        if self._eta:
+            self._eta.add(amount / self._total if share is None else share, now)
+            left = self._eta.seconds_left(now)
         shown = f"{timedelta(seconds=round(left))} left" if left and left > 0.5 else ""
         self._progress.update(self._task, advance=amount, note=note, left=shown)
         console = self._progress.console

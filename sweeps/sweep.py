@@ -1,45 +1,62 @@
-"""Runs what a plan asks for and the store does not hold yet."""
+"""Run what a plan asks for and the store does not hold yet."""
 
 import json
 import os
 from collections import Counter
 from dataclasses import dataclass
+from typing import cast
 
+from qtsp.defaults import DEFAULT_STORE
+from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import versions_of
 from storage.analysis.results import load_results
 from storage.analysis.selections import planned_runs
 from storage.analysis.status import version_notes
 from storage.analysis.suspects import suspect_runs
-from storage.files.location import DEFAULT_STORE, is_store, locate
-from storage.files.schema import Row
+from storage.files.location import is_store, locate
 from storage.files.sql import Database
+from storage.result_rows import SummaryRow
+from storage.states import RunStatus
 from sweeps.execution.batching import make_batches
-from sweeps.execution.executor import Done
+from sweeps.execution.executor import CompletedRun
 from sweeps.execution.messages import Batch
-from sweeps.execution.paces import guessed_seconds
+from sweeps.execution.runtime_estimates import guessed_seconds
 from sweeps.observer import Observer
-from sweeps.session import Session, reference_jobs, reference_value
-from sweeps.setting import Setting
-from sweeps.specs.jobs import Job
+from sweeps.options import RunOptions
+from sweeps.recorder import reference_value
+from sweeps.session import Session, reference_runs
 from sweeps.specs.plan import Plan, make_plan
+from sweeps.specs.run_spec import RunSpec
 from sweeps.specs.spec_file import SpecSource
 
 _STORED = """
-SELECT key, status, cost FROM latest_version_runs WHERE {own}
-QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1
+SELECT key, status, cost FROM stored_runs WHERE {condition}
+QUALIFY is_newest(id, created) AND NOT is_outdated(sweep_id, pipeline)
 AND (status = 'ok' OR (status <> 'crash' AND NOT ?))
 """
 
 
 @dataclass(frozen=True)
 class SweepResult:
+    """This says what a sweep did.
+
+    Attributes:
+        planned: The runs that the spec asks for.
+        reused: Those that were found in the store.
+        ran: Those that were run now.
+        failed: The runs of the plan, old or new, that have no tour, and the references that
+            failed.
+        timeouts: The runs that were stopped at the time limit, and have a tour.
+        summary: The plan's pipelines, as `Store.summary` ranks them.
+    """
+
     planned: int
-    reused: int  # found in the store
+    reused: int
     ran: int
-    failed: int  # runs of the plan, old or new, that have no tour; and failed references
-    timeouts: int  # runs that were stopped at the time limit, and have a tour
-    summary: list[Row]
+    failed: int
+    timeouts: int
+    summary: list[SummaryRow]
 
 
 def run(
@@ -53,25 +70,53 @@ def run(
     retry_failed: bool = False,
     fail_fast: bool = False,
 ) -> SweepResult:
-    """Run a sweep, given as a TOML file or as a dictionary with the same keys."""
-    setting, observer = Setting(store, address, workers, inline), Observer()
+    """Run a sweep. A second call runs only what the store does not hold.
+
+    Args:
+        spec: A TOML file, or a dictionary with the same keys.
+        store: A folder, or an s3:// address. It is made if there is none.
+        address: A Ray cluster. By default it is `RAY_ADDRESS`, or else a Ray on this
+            machine.
+        workers: How many runs at once. By default there is one for each CPU.
+        inline: Whether to run in this process, without Ray.
+        solver: A solver in place of the spec's.
+        retry_failed: Whether to repeat the stored errors and timeouts.
+        fail_fast: Whether to stop at the first run that fails.
+
+    Returns:
+        The counts of runs, and a summary. A run that fails is counted, and raises nothing.
+
+    Raises:
+        InputError: The spec or an argument is wrong. Nothing has run then.
+        StoreError: The store cannot be written.
+
+    Example:
+        >>> import sweeps
+        >>> instances = {"generate": {"sizes": [20], "count": 3}}
+        >>> spec = {"pipelines": ["nn", "cif+2opt"], "instances": instances}
+        >>> result = sweeps.run(spec, inline=True)
+        >>> result.ran, [row["pipeline"] for row in result.summary]
+        (6, ['cif+2opt', 'nn'])
+    """
+    options = RunOptions(store, address, workers, inline)
+    observer = Observer()
     return execute(
-        make_plan(spec, solver, observer.notice), setting, observer, retry_failed, fail_fast
+        make_plan(spec, solver, observer.notice), options, observer, retry_failed, fail_fast
     )
 
 
 def execute(
     plan: Plan,
-    setting: Setting,
+    options: RunOptions,
     observer: Observer,
     retry_failed: bool = False,
     fail_fast: bool = False,
 ) -> SweepResult:
-    database = database_for(plan, setting, observer)
+    database = database_for(plan, options, observer)
     missing, tally = find_missing(plan, database, retry_failed)
     reused = tally.total()
-    with Session(plan.name, "sweep", plan.limits, setting, observer, database) as session:
-        known = session.register(
+    with Session(plan.name, "sweep", plan.limits, options, observer, database) as session:
+        known = session.recorder.register(
             plan.instances,
             plan.reference,
             retry_failed,
@@ -81,14 +126,16 @@ def execute(
         )
         batches = [
             batch
-            for instance, jobs in zip(plan.instances, missing, strict=True)
+            for instance, runs in zip(plan.instances, missing, strict=True)
             for batch in make_batches(
-                instance, reference_jobs(instance, plan.reference, known) + jobs
+                instance, reference_runs(instance, plan.reference, known) + runs
             )
         ]
         long_first = [batch for _, batch in sorted(batches, key=lambda pair: -pair[0])]
         ran = (
-            _carry_out(plan.name, long_first, session, observer, tally, fail_fast) if batches else 0
+            _run_batches(plan.name, long_first, session, observer, tally, fail_fast)
+            if batches
+            else 0
         )
     summary = []
     for results in load_results(database, None, _rows_of(plan)):
@@ -97,42 +144,53 @@ def execute(
             observer.notice(note)
     for note in version_notes(database) + _reuse_notes(plan, missing):
         observer.notice(note)
-    return SweepResult(plan.size, reused, ran, tally["failed"], tally["timeout"], summary)
+    return SweepResult(
+        planned=plan.size,
+        reused=reused,
+        ran=ran,
+        failed=tally[RunStatus.ERROR],
+        timeouts=tally[RunStatus.TIMEOUT],
+        summary=cast(list[SummaryRow], summary),
+    )
 
 
-def _carry_out(
+def _run_batches(
     name: str,
     batches: list[Batch],
     session: Session,
     observer: Observer,
-    tally: Counter[str],
+    tally: Counter[RunStatus],
     fail_fast: bool,
 ) -> int:
     """Add each outcome to the tally, and return the number of runs."""
-    work = sum(_weight(job, batch.instance) for batch in batches for job in batch.jobs)
-    session.prepare({job for batch in batches for job in batch.jobs})
+    work = sum(_weight(run, batch.instance) for batch in batches for run in batch.runs)
+    session.prepare({run for batch in batches for run in batch.runs})
     session.executor.add(batches)
-    observer.begin(name, sum(len(batch.jobs) for batch in batches))
-    ran, so_far, failed_before = 0, 0.0, tally["failed"]
-    while session.executor.busy and not (fail_fast and tally["failed"] > failed_before):
+    observer.begin(name, sum(len(batch.runs) for batch in batches))
+    ran = 0
+    so_far = 0.0
+    failed_before = tally[RunStatus.ERROR]
+    while session.executor.busy and not (fail_fast and tally[RunStatus.ERROR] > failed_before):
         done = session.step()
         for one in done:
-            ran += one.job.pipeline is not None
-            value = one.result.cost if one.job.pipeline else reference_value(one.result)
-            if one.job.pipeline or value is None:
+            ran += one.run.pipeline is not None
+            value = one.result.cost if one.run.pipeline else reference_value(one.result)
+            if one.run.pipeline or value is None:
                 tally[_outcome(one.result.status, value)] += 1
-            if value is None and tally["failed"] <= failed_before + 5:
+            if value is None and tally[RunStatus.ERROR] <= failed_before + 5:
                 observer.notice(_describe(one))
-        share = sum(_weight(one.job, one.instance) for one in done) / work
-        observer.advance(len(done), f"{tally['failed']} failed" if tally["failed"] else "", share)
-        session.progress(so_far := so_far + share)
+        share = sum(_weight(one.run, one.instance) for one in done) / work
+        failed = tally[RunStatus.ERROR]
+        observer.advance(len(done), f"{failed} failed" if failed else "", share)
+        so_far += share
+        session.progress(so_far)
     return ran
 
 
-def _reuse_notes(plan: Plan, missing: list[list[Job]]) -> list[str]:
+def _reuse_notes(plan: Plan, missing: list[list[RunSpec]]) -> list[str]:
     """Say what the versions of the user's own methods miss, if some of their runs were reused."""
-    to_run = Counter(job.pipeline for jobs in missing for job in jobs)
-    planned = Counter(job.pipeline for job in plan.jobs())
+    to_run = Counter(run.pipeline for runs in missing for run in runs)
+    planned = Counter(run.pipeline for run in plan.runs())
     names = {
         stage.method.name
         for pipeline in plan.pipelines
@@ -148,53 +206,58 @@ def _reuse_notes(plan: Plan, missing: list[list[Job]]) -> list[str]:
     ]
 
 
-def stored_names(setting: Setting) -> set[str]:
-    """Of the store's instances."""
-    if not is_store(location := locate(setting.store)):
+def stored_names(options: RunOptions) -> set[str]:
+    """Return the names of the store's instances."""
+    if not is_store(location := locate(options.store)):
         return set()
     database = Database(location, lambda damage: None, problems=[])
     return set(database.query("SELECT name FROM stored_instances")["name"].to_pylist())
 
 
-def database_for(plan: Plan, setting: Setting, observer: Observer) -> Database:
-    """Only the files that hold the plan's runs. The best tour, though, may be any pipeline's."""
-    own = None if plan.reference.kind in ("best", "none") else [p.text for p in plan.pipelines]
+def database_for(plan: Plan, options: RunOptions, observer: Observer) -> Database:
+    """Open only the files that hold the plan's runs. The best tour may be any pipeline's."""
+    pipelines = (
+        None if plan.reference.kind in ("best", "none") else [p.text for p in plan.pipelines]
+    )
     problems = [instance.problem_id for instance in plan.instances]
     return Database(
-        locate(setting.store), observer.notice, problems, own, versions_of(plan.pipelines)
+        locate(options.store), observer.notice, problems, pipelines, versions_of(plan.pipelines)
     )
 
 
 def find_missing(
     plan: Plan, database: Database, retry_failed: bool
-) -> tuple[list[list[Job]], Counter[str]]:
-    """The jobs still to run on each instance, and how the stored ones ended."""
+) -> tuple[list[list[RunSpec]], Counter[RunStatus]]:
+    """Return the runs still to run on each instance, and how the stored ones ended."""
     stored = {}
     if is_store(database.location):
-        rows = database.query(_STORED.format(own=_rows_of(plan)), [retry_failed])
+        rows = database.query(_STORED.format(condition=_rows_of(plan)), [retry_failed])
         stored = {
             key: _outcome(*rest) for key, *rest in zip(*rows.to_pydict().values(), strict=True)
         }
         for suspect in suspect_runs(database):
             stored.pop(suspect["key"], None)
-    jobs, missing, tally = list(plan.jobs()), [], Counter[str]()
+    runs = list(plan.runs())
+    missing = []
+    tally = Counter[RunStatus]()
     for instance in plan.instances:
-        outcomes = [stored.get(job.key(instance, plan.limits)) for job in jobs]
-        missing.append([job for job, outcome in zip(jobs, outcomes, strict=True) if not outcome])
+        outcomes = [stored.get(run.key(instance, plan.limits)) for run in runs]
+        missing.append([run for run, outcome in zip(runs, outcomes, strict=True) if not outcome])
         tally.update(filter(None, outcomes))
     return missing, tally
 
 
-def _weight(job: Job, instance: Instance) -> float:
-    return guessed_seconds(job, instance.stops) + 1e-3
+def _weight(run: RunSpec, instance: Instance) -> float:
+    return guessed_seconds(run, instance.stops) + 1e-3
 
 
-def _outcome(status: str, cost: float | None) -> str:
-    return status if status == "ok" or cost is not None else "failed"
+def _outcome(status: str, cost: float | None) -> RunStatus:
+    """Return the status under which a run is counted. Any run without a tour is an error."""
+    return RunStatus(status) if status == RunStatus.OK or cost is not None else RunStatus.ERROR
 
 
-def _describe(done: Done) -> str:
-    what = done.job.pipeline or f"the reference {done.job.reference!r}"
+def _describe(done: CompletedRun) -> str:
+    what = done.run.pipeline or f"the reference {done.run.reference!r}"
     return f"{done.result.status}: {what} on {done.instance.name}: {done.result.message}"
 
 

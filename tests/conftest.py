@@ -13,6 +13,8 @@ os.environ.pop("RAY_ADDRESS", None)
 # A shell's background job ignores Ctrl-C, and the commands that we interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+SLOW_FIXTURES = {"embedded_ray", "cluster", "head", "page", "serving", "relay"}
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -35,3 +37,11 @@ def embedded_ray():
 @pytest.fixture
 def store(tmp_path):
     return tmp_path / "my [1] résults a=9"
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark the tests that need Ray, a browser or a server, which `--quick` leaves out."""
+    for item in items:
+        if SLOW_FIXTURES & set(item.fixturenames):
+            item.add_marker(pytest.mark.slow)

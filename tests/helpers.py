@@ -17,6 +17,7 @@ from qtsp.cli.main import main
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 METRICS = ("angle", "angle-distance")
+KINDS = (*METRICS, "table")  # of instance
 COMMAND = [sys.executable, "-m", "qtsp"]
 needs_public_data = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the public instances are not part of this project"
@@ -31,7 +32,8 @@ class Ended(NamedTuple):
 
 def cli(*arguments):
     """Run the command in this process."""
-    out, err = io.StringIO(), io.StringIO()
+    out = io.StringIO()
+    err = io.StringIO()
     argv = patch.object(sys, "argv", ["qtsp", *map(str, arguments)])
     with argv, redirect_stdout(out), redirect_stderr(err), pytest.raises(SystemExit) as ended:
         main()

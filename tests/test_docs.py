@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 from storage.files.schema import SCHEMAS
-from sweeps.specs.spec import SweepSpec
+from sweeps.specs.spec import CommonSpec, SweepSpec
 from tests.helpers import ROOT, SHARED, cli, needs_public_data
 from tune.spec import TuneSpec
 
@@ -18,17 +18,35 @@ def test_the_methods_page_is_the_registry():
         assert cli("methods", *options, "--format", "markdown").out in page("methods.md")
 
 
-def test_every_spec_key_and_stored_column_is_documented():
-    keys = {*SweepSpec.model_fields, *TuneSpec.model_fields}
-    assert keys <= set(re.findall(r"`\[*(\w+)", page("specs.md") + page("tuning.md")))
+def in_tables(text, cells):
+    """Return the words in backticks in so many first cells of the rows of tables."""
+    rows = [line.split(" | ")[:cells] for line in text.splitlines() if line.startswith("| ")]
+    return set(re.findall(r"`\[*(\w+)", " ".join(cell for row in rows for cell in row)))
+
+
+def test_every_spec_key_has_a_row_in_a_table_of_keys():
+    assert set(SweepSpec.model_fields) <= in_tables(page("specs.md"), 1)
+    own_keys = set(TuneSpec.model_fields) - set(CommonSpec.model_fields)
+    assert own_keys <= in_tables(page("tuning.md"), 1)
+
+
+def test_every_stored_column_is_in_a_table_of_views():
     columns = {name for schema in SCHEMAS.values() for name in schema.names}
-    assert columns <= set(re.findall(r"`(\w+)`", page("store.md")))
+    assert columns <= in_tables(page("store.md").partition("## Views")[2], 2)
 
 
-def test_links_lead_somewhere():
+def anchors_of(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_a_file_and_to_a_heading_in_it():
     for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        for target in re.findall(r"\]\((?!https?:)([^)#]+)", path.read_text(encoding="utf-8")):
-            assert (path.parent / target).exists(), f"{path.name}: {target}"
+        text = path.read_text(encoding="utf-8")
+        for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+            target = path.parent / name if name else path
+            assert target.exists(), f"{path.name}: {name}"
+            assert not anchor or anchor in anchors_of(target), f"{path.name}: {name}#{anchor}"
 
 
 def test_the_table_of_best_known_values_is_whole():
@@ -48,5 +66,6 @@ def test_the_best_known_tours_have_their_costs_and_fit_the_published_values():
         (r["instance"], r["metric"]): r for r in csv.DictReader(page("best-known.csv").splitlines())
     }
     for row in csv.DictReader((SHARED / "benchmark/published_best.csv").read_text().splitlines()):
-        cost, value = float(ours[row["instance"], "angle"]["cost"]), float(row["value"])
+        cost = float(ours[row["instance"], "angle"]["cost"])
+        value = float(row["value"])
         assert cost <= value + 0.01 and (row["kind"] != "optimum" or cost >= value - 0.01)

@@ -12,6 +12,7 @@ from jupyter_client.manager import run_kernel
 import sweeps
 from tests.helpers import COMMAND, cli, rows, small_sweep, write
 
+pytestmark = pytest.mark.slow
 POINTS = "name,x,y\nŁódź,0,0\n東京,90,0\nC,90,90\nD,0,90"
 CHATTY = """
 import sys, qtsp

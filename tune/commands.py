@@ -1,4 +1,4 @@
-"""The subcommands for studies."""
+"""Define the subcommands for studies."""
 
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
@@ -6,12 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from qtsp.cli.output import JsonOption, notice, show
-from qtsp.io.tables import Row, to_json
+from qtsp.defaults import DEFAULT_STORE
+from qtsp.io.formatting import Row, to_json
 from storage.commands import StoreOption
 from sweeps.commands import PANEL, Address, Inline, Solver, Spec, Submit, Workers, submit_job
 
 if TYPE_CHECKING:
-    from sweeps.setting import Setting
+    from sweeps.options import RunOptions
+    from tune.result_rows import TrialRow
     from tune.spec import StudyPlan
     from tune.study import TuneResult
 
@@ -21,7 +23,7 @@ app = typer.Typer()
 @app.command(rich_help_panel=PANEL)
 def tune(
     spec: Spec,
-    store: StoreOption = "results",
+    store: StoreOption = DEFAULT_STORE,
     address: Address = None,
     workers: Workers = None,
     inline: Inline = False,
@@ -33,22 +35,23 @@ def tune(
     submit: Submit = None,
 ) -> None:
     """Search pipelines and parameters for the front of ratio and time. A second call resumes."""
-    from sweeps.setting import Setting
+    from sweeps.options import RunOptions
     from tune.spec import make_plan
 
-    setting, plan = Setting(store, address, workers, inline), make_plan(spec, solver, notice)
+    options = RunOptions(store, address, workers, inline)
+    plan = make_plan(spec, solver, notice)
     if submit:
-        submit_job(submit, plan.spec.name, "study", setting, _execute, plan, retry_failed, json)
+        submit_job(submit, plan.spec.name, "study", options, _execute, plan, retry_failed, json)
     else:
-        _execute(setting, plan, retry_failed, json)
+        _execute(options, plan, retry_failed, json)
 
 
-def _execute(setting: "Setting", plan: "StudyPlan", retry_failed: bool, json: bool) -> None:
+def _execute(options: "RunOptions", plan: "StudyPlan", retry_failed: bool, json: bool) -> None:
     from sweeps.progress import watched
     from tune.study import execute
 
     with watched() as observer:
-        result = execute(plan, setting, observer, retry_failed)
+        result = execute(plan, options, observer, retry_failed)
     if json:
         typer.echo(to_json(asdict(result)))
     else:
@@ -66,7 +69,7 @@ def _print(result: "TuneResult", tested: bool) -> None:
 
     for title, rows in (("Tuned Pareto front", result.front), ("Defaults", result.defaults)):
         typer.echo(f"\n{title}")
-        show([_for_the_eye(row, tested, any(r["estimated_ratio"] for r in rows)) for row in rows])
+        show(_table(rows))
     if not result.advice:
         typer.echo("\nThere is no advice, as no member of the front finished every test instance.")
         return
@@ -85,22 +88,12 @@ def _print(result: "TuneResult", tested: bool) -> None:
         )
 
 
-def _for_the_eye(row: Row, tested: bool, estimated: bool) -> Row:
-    def interval(name: str) -> str | None:
-        return row[f"{name}_low"] and f"{row[f'{name}_low']:.3f}–{row[f'{name}_high']:.3f}"
+def _table(trials: "list[TrialRow]") -> list[Row]:
+    """Leave out the measured interval where there is the model's, so that a row fits a line."""
+    from storage.analysis.studies import trial_table
 
-    shown = {name: row[name] for name in ("pipeline", "runs", "ratio", "seconds")}
-    if estimated:
-        shown |= {
-            "model's ratio": row["estimated_ratio"],
-            "model's 95%": interval("estimated_ratio"),
-        }
-    else:
-        shown["95% interval"] = interval("ratio")
-    if tested:
-        shown |= {
-            "test ratio": row["test_ratio"],
-            "test 95%": interval("test_ratio"),
-            "test seconds": row["test_seconds"],
-        }
-    return shown
+    table = trial_table(trials)
+    for row in table:
+        if "model's 95%" in row:
+            row.pop("95% interval", None)
+    return table

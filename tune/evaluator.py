@@ -1,4 +1,4 @@
-"""Runs of pipelines on instances, through the sweep machinery, each done at most once."""
+"""Run of pipelines on instances, through the sweep machinery, each done at most once."""
 
 import math
 from collections import defaultdict
@@ -6,16 +6,18 @@ from collections.abc import Iterable, Iterator
 from functools import cache
 
 from qtsp.errors import InputError, QtspError
-from qtsp.model.context import Memo
+from qtsp.model.context import LP_KEY, Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
 from storage.analysis.suspects import suspect_runs
+from storage.states import RunStatus
 from sweeps.execution.batching import make_batches
 from sweeps.execution.messages import Result
 from sweeps.observer import Observer
-from sweeps.session import Session, reference_jobs, reference_value
-from sweeps.specs.jobs import Job
-from tune.search.terms import Measurement
+from sweeps.recorder import reference_value
+from sweeps.session import Session, reference_runs
+from sweeps.specs.run_spec import RunSpec
+from tune.search.base import RunResult, RunState
 from tune.spec import StudyPlan
 
 _STORED = """
@@ -25,83 +27,89 @@ WHERE problem_id IN (SELECT unnest($1)) AND coalesce(solver, $2) = $2 AND (
     OR (status = 'timeout' AND time_limit = $3 AND NOT $4))
 ORDER BY status <> 'ok' DESC, created
 """
-Task = tuple[Pipeline, Instance]
+RunRequest = tuple[Pipeline, Instance]
 
 
 class Evaluator:
-    """A run that a sweep finished under another time limit counts too, if it would fit in ours."""
+    """This gets a study's runs done, or finds them in the store.
+
+    A run that a sweep finished under another time limit counts too, if it would fit in ours.
+    """
 
     def __init__(
         self, plan: StudyPlan, session: Session, references: dict[str, float], retry_failed: bool
     ) -> None:
-        self._plan, self._session, self._references = plan, session, references
+        self._plan = plan
+        self._session = session
+        self._references = references
         self._instances = {instance.problem_id: instance for instance in plan.train + plan.test}
         self.parse = cache(lambda text: parse(text, plan.catalog))
         self._results: dict[tuple[str, str], Result] = dict(self._stored(retry_failed))
         self._requested: set[tuple[str, str]] = set()
-        self._waiting: dict[str, list[Task]] = defaultdict(list)  # by problem
-        self._ready: list[Task] = []
+        self._waiting: dict[str, list[RunRequest]] = defaultdict(list)  # by problem
+        self._ready: list[RunRequest] = []
         self._memos: dict[str, Memo] = defaultdict(dict)  # each instance's LP
         self._prepared = False
 
-    def stored(self, instances: list[Instance]) -> Iterator[Task]:
+    def stored(self, instances: list[Instance]) -> Iterator[RunRequest]:
         wanted = {instance.problem_id for instance in instances} & set(self._references)
         for text, problem in self._results:
             if problem in wanted:
                 yield self.parse(text), self._instances[problem]
 
-    def measurement(self, pipeline: Pipeline, instance: Instance) -> Measurement | None:
+    def run_result(self, pipeline: Pipeline, instance: Instance) -> RunResult | None:
         result = self._results.get((pipeline.text, instance.problem_id))
         if result is None or instance.problem_id not in self._references:
             return None
-        if result.status == "timeout":
-            return Measurement(
-                "capped", seconds=result.seconds or self._plan.limits.time_limit or 0
+        if result.status == RunStatus.TIMEOUT:
+            return RunResult(
+                RunState.CAPPED, seconds=result.seconds or self._plan.limits.time_limit or 0
             )
-        if result.status != "ok":
-            return Measurement("failed")
+        if result.status != RunStatus.OK:
+            return RunResult(RunState.FAILED)
         reference = self._reference(instance)
         if not result.cost:
             raise InputError(
                 f"a tour of {instance.name} costs 0, so it gives no ratio; leave it out"
             )
-        return Measurement("ok", math.log(result.cost / reference), result.seconds or 0.0)
+        return RunResult(RunState.OK, math.log(result.cost / reference), result.seconds or 0.0)
 
     def request_references(self, instances: list[Instance]) -> None:
         for instance in instances:
             self._submit(instance, [])
 
-    def request(self, tasks: Iterable[Task]) -> None:
+    def request(self, requests: Iterable[RunRequest]) -> None:
         """Have runs done, with their references, unless they are stored or on their way."""
-        jobs: dict[Instance, list[Job]] = defaultdict(list)
-        for pipeline, instance in tasks:
-            if self.measurement(pipeline, instance):
+        runs: dict[Instance, list[RunSpec]] = defaultdict(list)
+        for pipeline, instance in requests:
+            if self.run_result(pipeline, instance):
                 self._ready.append((pipeline, instance))
             else:
                 self._waiting[instance.problem_id].append((pipeline, instance))
-                jobs[instance].append(Job(pipeline, self._plan.spec.seed))
-        for instance, own in jobs.items():
-            self._submit(instance, own)
+                runs[instance].append(RunSpec(pipeline, self._plan.spec.seed))
+        for instance, of_instance in runs.items():
+            self._submit(instance, of_instance)
 
     @property
     def busy(self) -> bool:
         return bool(self._requested or self._ready)
 
     @property
-    def room(self) -> int:
-        """How many runs in flight keep every worker busy."""
-        return self._session.executor.jobs_wanted if self._prepared else 1
+    def max_in_flight(self) -> int:
+        """Return how many runs in flight keep every worker busy."""
+        return self._session.executor.runs_wanted if self._prepared else 1
 
     @property
     def workers(self) -> int:
         return max(1, self._session.executor.pool.workers) if self._prepared else 1
 
-    def step(self) -> list[Task]:
+    def step(self) -> list[RunRequest]:
         """Wait a moment, and return the requested runs that have a measurement now."""
         if not self._ready:
             self.prepare()
             self._collect()
-        ready, self._ready = self._ready, []
+        ready = self._ready
+        self._ready = []
         return ready
 
     def finish(self, observer: Observer, label: str) -> None:
@@ -117,20 +125,21 @@ class Evaluator:
         """Start the workers and compile for the whole study, once."""
         if not self._prepared:
             plan = self._plan
-            jobs = [Job(default.pipeline) for default in plan.space.defaults()]
+            runs = [RunSpec(default.pipeline) for default in plan.space.defaults()]
             for instance in self._instances.values():
-                jobs += reference_jobs(instance, plan.reference, self._references)
-            self._session.prepare(set(jobs))
+                runs += reference_runs(instance, plan.reference, self._references)
+            self._session.prepare(set(runs))
         self._prepared = True
 
     def _collect(self) -> int:
         finished = self._session.step()
         for done in finished:
-            problem, result = done.instance.problem_id, done.result
-            self._requested.discard(key := (str(done.job.pipeline or ""), problem))
-            if "lp" in done.memo:
-                self._memos[problem] = {"lp": done.memo["lp"]}
-            if done.job.pipeline:
+            problem = done.instance.problem_id
+            result = done.result
+            self._requested.discard(key := (str(done.run.pipeline or ""), problem))
+            if LP_KEY in done.memo:
+                self._memos[problem] = {LP_KEY: done.memo[LP_KEY]}
+            if done.run.pipeline:
                 self._results[key] = Result(
                     result.status, cost=result.cost, seconds=done.scaled_seconds
                 )
@@ -138,9 +147,12 @@ class Evaluator:
                 self._references[problem] = reference_value(result) or 0.0
                 self._reference(done.instance)
         for problem in {done.instance.problem_id for done in finished}:
-            waiting, self._waiting[problem] = self._waiting[problem], []
-            for task in waiting:
-                (self._ready if self.measurement(*task) else self._waiting[problem]).append(task)
+            waiting = self._waiting[problem]
+            self._waiting[problem] = []
+            for request in waiting:
+                (self._ready if self.run_result(*request) else self._waiting[problem]).append(
+                    request
+                )
         return len(finished)
 
     def _reference(self, instance: Instance) -> float:
@@ -148,40 +160,39 @@ class Evaluator:
             raise InputError(f"{instance.name} has no positive reference, so it gives no ratio")
         return value
 
-    def _submit(self, instance: Instance, jobs: list[Job]) -> None:
-        if not (missing := reference_jobs(instance, self._plan.reference, self._references)):
+    def _submit(self, instance: Instance, runs: list[RunSpec]) -> None:
+        if not (missing := reference_runs(instance, self._plan.reference, self._references)):
             self._reference(instance)
-        keyed = {(str(job.pipeline or ""), instance.problem_id): job for job in missing + jobs}
+        keyed = {(str(run.pipeline or ""), instance.problem_id): run for run in missing + runs}
         new = {
-            k: job
-            for k, job in keyed.items()
+            k: run
+            for k, run in keyed.items()
             if k not in self._results and k not in self._requested
         }
         self._requested |= set(new)
         for _, batch in make_batches(instance, list(new.values())):
-            if any(job.pipeline and job.pipeline.stages[0].method.uses_lp for job in batch.jobs):
+            if any(run.pipeline and run.pipeline.stages[0].method.uses_lp for run in batch.runs):
                 batch.memo = self._memos[instance.problem_id]
             self._session.executor.add([batch])
 
     def _stored(self, retry_failed: bool) -> Iterator[tuple[tuple[str, str], Result]]:
-        """Those of the present versions of the methods, and of the study's seed."""
-        limits, jobs = self._plan.limits, dict[str, Job | None]()
+        """Yield the stored runs of the methods' present versions and of the study's seed."""
+        limits = self._plan.limits
+        runs = dict[str, RunSpec | None]()
         values = [list(self._instances), limits.solver, limits.time_limit, retry_failed]
         suspects = {row["key"] for row in suspect_runs(self._session.database)}
         for row in self._session.database.query(_STORED, values).to_pylist():
             if row["key"] in suspects:
                 continue
-            if (text := row["pipeline"]) not in jobs:
+            if (text := row["pipeline"]) not in runs:
                 try:
-                    jobs[text] = Job(self.parse(text), self._plan.spec.seed)
+                    runs[text] = RunSpec(self.parse(text), self._plan.spec.seed)
                 except QtspError:  # another spec's plug-in
-                    jobs[text] = None
-            instance, theirs = (
-                self._instances[row["problem_id"]],
-                limits._replace(time_limit=row["time_limit"]),
-            )
-            if (job := jobs[text]) and job.key(instance, theirs) == row["key"]:
+                    runs[text] = None
+            instance = self._instances[row["problem_id"]]
+            theirs = limits._replace(time_limit=row["time_limit"])
+            if (run := runs[text]) and run.key(instance, theirs) == row["key"]:
                 yield (
                     (text, instance.problem_id),
-                    Result(row["status"], cost=row["cost"], seconds=row["seconds"]),
+                    Result(RunStatus(row["status"]), cost=row["cost"], seconds=row["seconds"]),
                 )

@@ -1,4 +1,4 @@
-"""Optuna's journal of a study, kept in the store: a file of one record a line.
+"""Keep Optuna's journal of a study in the store, as a file of one record a line.
 
 Records are buffered, and written about once a second. A disk appends them to NAME.log. S3 cannot
 append, so there they go to numbered parts beside it, which are merged when the study is reopened.
@@ -12,7 +12,7 @@ from typing import Any
 
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
-from qtsp.kernels.sources import digest
+from qtsp.kernels.hashing import digest
 from storage.errors import StoreError
 from storage.files.location import Location
 
@@ -20,15 +20,19 @@ FOLDER = "studies"
 
 
 def journal_name(study: str) -> str:
-    """Its path in the store, without a suffix."""
+    """Return a study's path in the store, without a suffix."""
     return f"{FOLDER}/{re.sub(r'[^A-Za-z0-9]+', '-', study)[:40]}-{digest(study)[:8]}"
 
 
 class Journal(BaseJournalBackend):
-    """Opening it changes no file. `storage` holds the records up to the first damaged one."""
+    """This is Optuna's storage for one study.
+
+    Opening it changes no file. `storage` holds the records up to the first damaged one.
+    """
 
     def __init__(self, location: Location, name: str) -> None:
-        self._location, self._name = location, name
+        self._location = location
+        self._name = name
         self.path = f"{location.name}/{name}.log"
         self._parts = sorted(location.listing(f"{name}.parts", "log"))
         self._found = location.read(f"{location.root}/{name}.log") or b""
@@ -40,7 +44,8 @@ class Journal(BaseJournalBackend):
         try:
             self.storage = JournalStorage(self)
         except Exception:  # whatever a damaged record makes Optuna raise
-            self.damaged_line, self._whole = self._reading + 1, _joined(self._lines)
+            self.damaged_line = self._reading + 1
+            self._whole = _joined(self._lines)
             del self._lines[self._reading :]
             self.storage = JournalStorage(self)
         self._written = len(self._lines)
@@ -62,7 +67,9 @@ class Journal(BaseJournalBackend):
             self._location.put(f"{self._name}.log", text)
         for part in self._parts:
             self._location.delete(part)
-        self._found, self._parts, self._written = text, [], len(self._lines)
+        self._found = text
+        self._parts = []
+        self._written = len(self._lines)
 
     def flush(self) -> None:
         if new := _joined(self._lines[self._written :]):

@@ -1,4 +1,4 @@
-"""The keys of a tuning spec, and the checked plan that they make."""
+"""Define the keys of a tuning spec, and the checked plan that they make."""
 
 import random
 from collections.abc import Callable
@@ -13,20 +13,22 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.registry import Catalog
 from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.instance_sets import InstanceSet
-from sweeps.specs.jobs import Limits
 from sweeps.specs.plan import check_fit
 from sweeps.specs.references import Reference, check_computable, resolve_reference
+from sweeps.specs.run_spec import Limits
 from sweeps.specs.spec import CommonSpec, Grid, Seed
 from sweeps.specs.spec_file import SpecSource, at, label, load
 from tune.search.space import Space
 
 DEFAULT_TRIALS = 100
-MOST_SHAPES = 1000
+MAX_TEMPLATES = 1000
 DEFAULT_SAMPLER = "model"
 SAMPLERS = ("model", "tpe", "nsga-ii", "random")
 
 
 class TuneSpec(CommonSpec):
+    """These are the keys of a study's spec."""
+
     metric: str = "angle"
     seed: Seed = 1
     trials: PositiveInt | None = None
@@ -42,6 +44,8 @@ class TuneSpec(CommonSpec):
 
 @dataclass(frozen=True)
 class StudyPlan:
+    """This is a study's checked spec, with its instances loaded."""
+
     spec: TuneSpec
     catalog: Catalog
     space: Space
@@ -59,7 +63,7 @@ class StudyPlan:
 
     @property
     def identity(self) -> dict[str, Any]:
-        """What must stay the same for old trials to be comparable with new ones."""
+        """Return what must stay the same for old trials to be comparable with new ones."""
         return {
             "space": self.space.description,
             "metric": [self.train[0].metric, self.train[0].angle_weight],
@@ -80,7 +84,7 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
             space = Space(spec.space, catalog)
 
         def check(some: list[Instance]) -> None:
-            check_fit(space.shapes, some)
+            check_fit(space.templates, some)
             with at("reference"):
                 check_computable(spec.reference, some)
 
@@ -88,7 +92,8 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         train = _instances(spec, "train", folder, notify, names, check)
         listed = _instances(spec, "test", folder, notify, names, check)
         told_apart = names.told_apart(train + listed)
-        train, listed = told_apart[: len(train)], told_apart[len(train) :]
+        listed = told_apart[len(train) :]
+        train = told_apart[: len(train)]
         trained_on = {instance.content_id for instance in train}
         test = [instance for instance in listed if instance.content_id not in trained_on]
         overlap = [instance for instance in listed if instance.content_id in trained_on]
@@ -107,13 +112,24 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         if sampler not in [name.replace("-", "") for name in SAMPLERS]:
             raise unknown("sampler", spec.sampler, SAMPLERS)
         named = sampler if "sampler" in spec.model_fields_set else None
-        if sampler == "model" and len(space.shapes) > MOST_SHAPES:
+        if sampler == "model" and len(space.templates) > MAX_TEMPLATES:
             notify(
-                f"the model takes {MOST_SHAPES} pairs of construct and improve; TPE searches these"
+                f"the model takes {MAX_TEMPLATES} pairs of construct and improve; "
+                "TPE searches these"
             )
             named = "tpe"
         limits = spec.limits(solver)
-        return StudyPlan(spec, catalog, space, named, train, test, limits, reference, overlap)
+        return StudyPlan(
+            spec=spec,
+            catalog=catalog,
+            space=space,
+            sampler=named,
+            train=train,
+            test=test,
+            limits=limits,
+            reference=reference,
+            overlap=overlap,
+        )
 
 
 def _instances(

@@ -1,29 +1,33 @@
-"""A study from start to end: references, trials, and the front on the test instances."""
+"""Run a study from start to end: references, trials, and the front on the test instances."""
 
 import json
 import os
 from dataclasses import dataclass, field, replace
 from statistics import fmean
+from typing import cast
 
 import numpy as np
 
+from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import QtspError
+from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import versions_of
-from storage.analysis.statistics import corner_beyond, hypervolume, student_interval
-from storage.analysis.studies import best_known, worth_running
-from storage.files.location import DEFAULT_STORE, locate
-from storage.files.schema import Row
+from storage.analysis.statistics import Point, hypervolume, reference_point_beyond, student_interval
+from storage.analysis.studies import nondominated_members, reported_point
+from storage.files.location import locate
 from storage.files.sql import Database
+from storage.states import TrialState
 from sweeps.observer import Observer
+from sweeps.options import RunOptions
 from sweeps.session import Session
-from sweeps.setting import Setting
 from sweeps.specs.spec_file import SpecSource
-from tune.advice import Contestant, advise
+from tune.advice import Candidate, advise
 from tune.driver import Driver
 from tune.evaluator import Evaluator
-from tune.holding import HeldStudy, hold_study
-from tune.search.terms import Measurement
+from tune.locking import LockedStudy, open_study
+from tune.result_rows import AdviceRow, TrialRow
+from tune.search.base import RunResult, RunState
 from tune.spec import StudyPlan, make_plan
 from tune.trial_rows import ESTIMATE_COLUMNS, TEST_COLUMNS, TrialRows
 
@@ -40,18 +44,31 @@ _SHOWN = (
 
 @dataclass(frozen=True)
 class TuneResult:
-    """Rows are quickest first. They have `runs`, and columns of the view `trials`."""
+    """This is the answer of a study. Its rows come quickest first.
+
+    Attributes:
+        study: The study's name.
+        front: The pipelines that no other beats in both ratio and time.
+        defaults: Each construction and improvement at its default values.
+        trials: How many pipelines were tried.
+        failed: The trials that ended in an error or a crash.
+        cpu_seconds: What the trials' runs took.
+        hypervolume: The area that the front dominates, in ratio × decades of seconds. It is
+            on the test instances, if there are any.
+        default_hypervolume: The same for the defaults.
+        advice: What to run for each span of time.
+        failed_tests: The runs on test instances that ended in an error or a crash.
+    """
 
     study: str
-    front: list[Row]
-    defaults: list[Row]
+    front: list[TrialRow]
+    defaults: list[TrialRow]
     trials: int
-    failed: int  # trials that ended in an error or a crash
+    failed: int
     cpu_seconds: float
-    hypervolume: float  # on the test instances, if there are any
+    hypervolume: float
     default_hypervolume: float
-    advice: list[Row] = field(default_factory=list)  # what to run for each span of time
-    # Runs of the front and the defaults on test instances that ended in an error or a crash.
+    advice: list[AdviceRow] = field(default_factory=list)
     failed_tests: int = field(default=0, kw_only=True)
 
 
@@ -65,77 +82,108 @@ def run(
     solver: str | None = None,
     retry_failed: bool = False,
 ) -> TuneResult:
-    """Run or resume a study, given as a TOML file or as a dictionary with the same keys."""
-    setting, observer = Setting(store, address, workers, inline), Observer()
-    return execute(make_plan(spec, solver, observer.notice), setting, observer, retry_failed)
+    """Run a study, which searches a space for the front of ratio and time. A second call resumes.
+
+    Args:
+        spec: A TOML file, or a dictionary with the same keys.
+        store: A folder, or an s3:// address. It is made if there is none.
+        address: A Ray cluster. By default it is `RAY_ADDRESS`, or else a Ray on this
+            machine.
+        workers: How many runs at once. By default there is one for each CPU.
+        inline: Whether to run in this process, without Ray.
+        solver: A solver in place of the spec's.
+        retry_failed: Whether to repeat the trials that failed or met the time limit.
+
+    Returns:
+        The front, the defaults, and what to run for each span of time.
+
+    Raises:
+        InputError: The spec is wrong, it has changed since the study began, or another
+            driver holds the study.
+        QtspError: No trial finished without a failure.
+        StoreError: The store cannot be written.
+
+    Example:
+        >>> import tune
+        >>> train = {"generate": {"sizes": [20], "count": 4}}
+        >>> spec = {"trials": 5, "train": train, "space": {"construct": ["chl"]}}
+        >>> result = tune.run(spec, inline=True)
+        >>> result.trials, result.defaults[0]["pipeline"]
+        (5, 'chl')
+    """
+    options = RunOptions(store, address, workers, inline)
+    observer = Observer()
+    return execute(make_plan(spec, solver, observer.notice), options, observer, retry_failed)
 
 
 def execute(
-    plan: StudyPlan, setting: Setting, observer: Observer, retry_failed: bool = False
+    plan: StudyPlan, options: RunOptions, observer: Observer, retry_failed: bool = False
 ) -> TuneResult:
     problems = [instance.problem_id for instance in plan.train + plan.test]
-    versions = versions_of(plan.space.shapes)
-    database = Database(locate(setting.store), observer.notice, problems, versions=versions)
+    versions = versions_of(plan.space.templates)
+    database = Database(locate(options.store), observer.notice, problems, versions=versions)
     with (
-        hold_study(plan, database.location, observer.notice) as held,
-        Session(plan.spec.name, "study", plan.limits, setting, observer, database) as session,
+        open_study(plan, database.location, observer.notice) as locked,
+        Session(plan.spec.name, "study", plan.limits, options, observer, database) as session,
     ):
-        known = session.register(
-            plan.train + plan.test, plan.reference, False, **_described(plan, held)
+        known = session.recorder.register(
+            plan.train + plan.test, plan.reference, False, **_described(plan, locked)
         )
-        evaluator, table = (
-            Evaluator(plan, session, known, retry_failed),
-            TrialRows(plan, held.id, session),
-        )
-        standings = Driver(plan, held, session, evaluator).run(
+        evaluator = Evaluator(plan, session, known, retry_failed)
+        table = TrialRows(plan, locked.id, session)
+        summaries = Driver(plan, locked, session, evaluator).run(
             observer, table.publish, retry_failed
         )
-        if not any(standing.on_front for standing in standings):
+        if not any(summary.on_front for summary in summaries):
             raise QtspError(
                 "no trial finished without a failure; `qtsp status` says why. If they timed out, "
                 "raise time_limit. If the cause is mended, use --retry-failed"
             )
         chosen = [
             s
-            for s in standings
-            if s.on_front or (s.is_default and s.state in ("complete", "partial"))
+            for s in summaries
+            if s.on_front or (s.is_default and s.state in (TrialState.COMPLETE, TrialState.PARTIAL))
         ]
         evaluator.request((evaluator.parse(s.pipeline), one) for s in chosen for one in plan.test)
         evaluator.finish(observer, "test instances")
-        with_columns = table.tested | {standing.number for standing in chosen}
+        with_columns = table.tested | {summary.number for summary in chosen}
         tested = {
             s.number: _test_columns(_runs(s.pipeline, plan.test, evaluator), plan)
-            for s in standings
+            for s in summaries
             if s.number in with_columns
         }
-        rows = table.publish(standings, tested)
+        rows = table.publish(summaries, tested)
     _explain_shortfalls(plan, rows, observer)
     failed_tests = _explain_tests({s.pipeline for s in chosen}, plan, evaluator, observer)
     return replace(_result(plan, rows, evaluator), failed_tests=failed_tests)
 
 
-def _described(plan: StudyPlan, held: HeldStudy) -> Row:
+def _described(plan: StudyPlan, locked: LockedStudy) -> Row:
     budgets = {
         "trials": plan.trials,
         **plan.spec.model_dump(include={"cpu_seconds", "wall_seconds"}),
     }
-    methods = {stage.method for shape in plan.space.shapes for stage in shape.stages}
+    methods = {stage.method for template in plan.space.templates for stage in template.stages}
     defaults = {f"{m.name}.{key}": p.default for m in methods for key, p in m.params.items()}
     return {
         "reused": 0,
-        "study_id": held.id,
+        "study_id": locked.id,
         "held_out": [instance.problem_id for instance in plan.test],
-        "details": json.dumps({"sampler": held.sampler, "budgets": budgets, "defaults": defaults}),
+        "details": json.dumps(
+            {"sampler": locked.sampler, "budgets": budgets, "defaults": defaults}
+        ),
     }
 
 
-def _runs(text: str, instances: list[Instance], evaluator: Evaluator) -> dict[str, Measurement]:
-    """A pipeline's finished runs, by problem."""
-    found = {one.problem_id: evaluator.measurement(evaluator.parse(text), one) for one in instances}
-    return {problem: run for problem, run in found.items() if run and run.state == "ok"}
+def _runs(text: str, instances: list[Instance], evaluator: Evaluator) -> dict[str, RunResult]:
+    """Return a pipeline's finished runs, by problem."""
+    by_problem = {
+        one.problem_id: evaluator.run_result(evaluator.parse(text), one) for one in instances
+    }
+    return {problem: run for problem, run in by_problem.items() if run and run.state == RunState.OK}
 
 
-def _test_columns(runs: dict[str, Measurement], plan: StudyPlan) -> Row:
+def _test_columns(runs: dict[str, RunResult], plan: StudyPlan) -> Row:
     if not plan.test or len(runs) < len(plan.test):
         return dict.fromkeys(TEST_COLUMNS)
     interval = student_interval(np.array([run.log_ratio for run in runs.values()]))
@@ -160,49 +208,54 @@ def _explain_tests(
     """Name each pipeline that did not finish the test instances. Return how many runs failed."""
     failed = 0
     for text in sorted(pipelines):
-        runs = [(one, evaluator.measurement(evaluator.parse(text), one)) for one in plan.test]
-        for state, outcome in (("failed", "failed"), ("capped", "met the time limit")):
+        runs = [(one, evaluator.run_result(evaluator.parse(text), one)) for one in plan.test]
+        for state, outcome in (
+            (RunState.FAILED, "failed"),
+            (RunState.CAPPED, "met the time limit"),
+        ):
             if names := [one.name for one, run in runs if run and run.state == state]:
                 observer.notice(
                     f"{text} {outcome} on {len(names)} of {len(runs)} test instance(s), such as "
                     f"{names[0]}. It has no test ratio, and is left out of the advice"
                 )
-        failed += sum(run is not None and run.state == "failed" for _, run in runs)
+        failed += sum(run is not None and run.state == RunState.FAILED for _, run in runs)
     return failed
 
 
 def _result(plan: StudyPlan, rows: list[Row], evaluator: Evaluator) -> TuneResult:
     rated = sorted((row for row in rows if row["ratio"]), key=lambda row: row["seconds"])
     front = [row for row in rated if row["on_front"]]
-    if any(row["state"] != "complete" for row in front):
+    if any(row["state"] != TrialState.COMPLETE for row in front):
         front.sort(key=lambda row: row["estimated_seconds"] or row["seconds"])
     defaults = list({row["pipeline"]: row for row in rated if row["is_default"]}.values())
 
     def judged(group: list[Row]) -> list[Row]:
         return [row for row in group if row["test_ratio"] or not plan.test]
 
-    def contestant(row: Row) -> Contestant:
+    def candidate(row: Row) -> Candidate:
         runs = _runs(row["pipeline"], plan.test or plan.train, evaluator)
         ratios = {problem: run.log_ratio for problem, run in runs.items()}
-        return Contestant(row["pipeline"], best_known(row)[1], ratios)
+        return Candidate(row["pipeline"], reported_point(row).seconds, ratios)
 
-    tuned, untuned = ([best_known(row) for row in judged(group)] for group in (front, defaults))
-    corner = corner_beyond(tuned + untuned or [(1.0, 1.0)])
-    rivals = [contestant(row) for row in judged(defaults)]
+    tuned, untuned = ([reported_point(row) for row in judged(group)] for group in (front, defaults))
+    reference_point = reference_point_beyond(tuned + untuned or [Point(1.0, 1.0)])
+    baselines = [candidate(row) for row in judged(defaults)]
     return TuneResult(
         study=plan.spec.name,
         front=[_shown(row) for row in front],
         defaults=[_shown(row) for row in defaults],
         trials=len(rows),
-        failed=sum(row["state"] == "failed" for row in rows),
+        failed=sum(row["state"] == TrialState.FAILED for row in rows),
         cpu_seconds=sum(row["cpu_seconds"] for row in rows),
-        hypervolume=hypervolume(tuned, corner),
-        default_hypervolume=hypervolume(untuned, corner),
+        hypervolume=hypervolume(tuned, reference_point),
+        default_hypervolume=hypervolume(untuned, reference_point),
         advice=advise(
-            [contestant(row) for row in worth_running(judged(front))], rivals, bool(plan.test)
+            [candidate(row) for row in nondominated_members(judged(front))],
+            baselines,
+            bool(plan.test),
         ),
     )
 
 
-def _shown(row: Row) -> Row:
-    return {name: row[name] for name in _SHOWN} | {"runs": row["instances"]}
+def _shown(row: Row) -> TrialRow:
+    return cast(TrialRow, {name: row[name] for name in _SHOWN} | {"runs": row["instances"]})

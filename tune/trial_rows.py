@@ -1,18 +1,18 @@
-"""How a study's trials stand, as rows of the store's `trials` table."""
+"""Record how a study's trials stand, as rows of the store's `trials` table."""
 
 import json
 import math
 from statistics import fmean
-from typing import Any
 
 import numpy as np
 
-from qtsp.kernels.sources import digest
+from qtsp.io.formatting import Row
+from qtsp.kernels.hashing import digest
 from storage.analysis.statistics import student_interval
 from storage.analysis.studies import within_reach
-from storage.files.schema import Row
+from storage.states import TrialState
 from sweeps.session import Session
-from tune.search.terms import Standing
+from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
 from tune.spec import StudyPlan
 
@@ -26,77 +26,90 @@ ESTIMATE_COLUMNS = (
 
 
 class TrialRows:
-    """Writes a trial's row whenever it has changed."""
+    """This writes a trial's row whenever it has changed."""
 
     def __init__(self, plan: StudyPlan, study_id: str | None, session: Session) -> None:
-        self._plan, self._study_id, self._session = plan, study_id, session
+        self._plan = plan
+        self._study_id = study_id
+        self._session = session
         stored = session.database.query("FROM trials WHERE study = ?", [plan.spec.name]).to_pylist()
         self._written: dict[int, Row] = {row["number"]: row for row in stored}
 
     @property
     def tested(self) -> set[int]:
-        """The numbers of the trials whose rows have test columns."""
+        """Return the numbers of the trials whose rows have test columns."""
         return {number for number, row in self._written.items() if row["test_ratio"]}
 
-    def publish(self, standings: list[Standing], tested: dict[int, Row] | None = None) -> list[Row]:
-        """`tested` has the test columns by trial. Until then, only the front's estimates are kept
-        current, since every run moves them all.
-        """
-        spent, rows = sum(standing.cpu_seconds for standing in standings), []
-        for standing in standings:
-            row = old = self._written.get(standing.number, {})
-            tests = {name: old.get(name) for name in TEST_COLUMNS} | (tested or {}).get(
-                standing.number, {}
-            )
-            tests = within_reach(tests, self._plan.reference.kind)
-            if _has_changed(old, standing, tests, final=tested is not None):
-                row = within_reach(self._row(standing, spent) | tests, self._plan.reference.kind)
-                self._written[standing.number] = row
-                self._session.writer.add("trials", row)
-            rows.append(row)
-        return rows
+    def publish(
+        self, summaries: list[TrialSummary], tested: dict[int, Row] | None = None
+    ) -> list[Row]:
+        """Write the rows that have changed, and return all.
 
-    def _row(self, standing: Standing, spent: float) -> Row:
-        name, measured = self._plan.spec.name, standing.state not in FAILURES
-        interval = measured_interval(standing) if measured else (None,) * 3
-        estimate: Any = standing.estimate or (None,) * 4
+        `tested` has the test columns by trial, and marks the study's end. Until then, only the
+        front's estimates are kept current, since every run moves them all. A trial that lost its
+        race keeps the row that it ended with.
+        """
+        spent = sum(summary.cpu_seconds for summary in summaries)
+        for summary in summaries:
+            old = self._written.get(summary.number, {})
+            is_settled = tested is None or summary.state == TrialState.RACED
+            if is_settled and not _has_moved(old, summary):
+                continue
+            tests = {name: old.get(name) for name in TEST_COLUMNS}
+            tests |= (tested or {}).get(summary.number, {})
+            row = within_reach(self._row(summary, spent) | tests, self._plan.reference.kind)
+            if _differs(old, row):
+                self._written[summary.number] = row
+                self._session.writer.add("trials", row)
+        return [self._written[summary.number] for summary in summaries]
+
+    def _row(self, summary: TrialSummary, spent: float) -> Row:
+        name = self._plan.spec.name
+        measured = summary.state not in FAILURES
+        interval = measured_interval(summary) if measured else (None,) * 3
+        estimate = summary.estimate
         return {
-            "id": digest(name, standing.first_number),
+            "id": digest(name, summary.first_number),
             "study": name,
             "study_id": self._study_id,
-            "number": standing.number,
+            "number": summary.number,
             "metric": self._plan.train[0].metric,
-            "pipeline": standing.pipeline,
-            "params": json.dumps(standing.params),
-            "state": standing.state,
-            "is_default": standing.is_default,
-            "on_front": standing.on_front,
-            "instances": len(standing.seconds),
+            "pipeline": summary.pipeline,
+            "params": json.dumps(summary.params),
+            "state": summary.state.value,
+            "is_default": summary.is_default,
+            "on_front": summary.on_front,
+            "instances": len(summary.seconds),
             **dict(zip(("ratio", "ratio_low", "ratio_high"), interval, strict=True)),
-            "seconds": fmean(standing.seconds) if measured else None,
-            **dict(zip(ESTIMATE_COLUMNS, estimate, strict=True)),
-            "cpu_seconds": standing.cpu_seconds,
+            "seconds": fmean(summary.seconds) if measured else None,
+            "estimated_ratio": estimate and estimate.ratio,
+            "estimated_seconds": estimate and estimate.seconds,
+            "estimated_ratio_low": estimate and estimate.low,
+            "estimated_ratio_high": estimate and estimate.high,
+            "cpu_seconds": summary.cpu_seconds,
             "study_cpu_seconds": spent,
         }
 
 
-def measured_interval(standing: Standing) -> tuple[float, float | None, float | None]:
+def measured_interval(summary: TrialSummary) -> tuple[float, float | None, float | None]:
     """Return a trial's ratio on the training instances that it met, and its 95% interval."""
-    return student_interval(np.array(standing.log_ratios), were_selected=not standing.is_default)
+    return student_interval(np.array(summary.log_ratios), were_selected=not summary.is_default)
 
 
-def _has_changed(old: Row, standing: Standing, tests: Row, final: bool) -> bool:
-    facts = (standing.state, len(standing.seconds), standing.on_front)
+def _has_moved(old: Row, summary: TrialSummary) -> bool:
+    """Tell, without making its row, whether a trial has news that a running study should show."""
+    facts = (summary.state, len(summary.seconds), summary.on_front)
     if not old or facts != (old["state"], old["instances"], bool(old["on_front"])):
         return True
-    if any(old[name] != value for name, value in tests.items()):
-        return True
-    if final and standing.is_default and old["ratio_low"] is None and len(standing.seconds) > 1:
-        return standing.state not in FAILURES  # a row of format 1
-    if standing.estimate is None or standing.state == "raced" or not (final or standing.on_front):
-        return False
-    if final and not math.isclose(
-        old["estimated_ratio_high"] or 0, standing.estimate.high or 0, rel_tol=1e-6
-    ):
-        return True
-    return not math.isclose(old["estimated_ratio"] or 0, standing.estimate.ratio, rel_tol=1e-6)
+    return summary.on_front and summary.estimate is not None
+
+
+def _differs(old: Row, new: Row) -> bool:
+    """Tell whether a trial's own columns have changed by more than rounding."""
+
+    def is_same(name: str) -> bool:
+        if isinstance(old.get(name), float) and isinstance(new[name], float):
+            return math.isclose(old[name], new[name], rel_tol=1e-6)
+        return old.get(name) == new[name]
+
+    return not all(map(is_same, new.keys() - {"id", "study_cpu_seconds"}))

@@ -1,4 +1,4 @@
-"""The subcommands for one instance. Heavy imports wait until a command runs."""
+"""Define the subcommands for one instance. Heavy imports wait until a command runs."""
 
 import math
 from contextlib import suppress
@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from qtsp.cli.output import Format, FormatOption, JsonOption, notice, show
+from qtsp.cli.table_options import TableOptions, with_table_options
+from qtsp.defaults import DEFAULT_ANGLE_WEIGHT, DEFAULT_SOLVER
 from qtsp.errors import InputError
-from qtsp.io.tables import cell_text, to_json
+from qtsp.io.formatting import cell_text, to_json
 
 if TYPE_CHECKING:
     from qtsp.model.instance import Instance
@@ -21,31 +23,20 @@ PANEL = "One instance"
 BOUND_SECONDS = 30.0  # for `solve --bound`
 
 
-def _table_option(help: str) -> Any:
-    return typer.Option(help=help, rich_help_panel="If a table is ambiguous")
-
-
 File = Annotated[Path, typer.Argument(help="TSPLIB, a table or workbook, GeoJSON, GPX, KML, ….")]
 Metric = Annotated[str, typer.Option(help="angle or angle-distance.")]
 AngleWeight = Annotated[float, typer.Option(help="Length that a radian costs, in angle-distance.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Return the best after so many seconds.")]
 Plugins = Annotated[list[Path] | None, typer.Option("--plugin", help="A file of your own methods.")]
-Columns = Annotated[str | None, _table_option("X,Y or ID,X,Y, by heading or number.")]
-Separator = Annotated[str | None, _table_option("One character, 'tab' or 'space'.")]
-Decimal = Annotated[str | None, _table_option("The decimal mark: '.' or ','.")]
-Encoding = Annotated[str | None, _table_option("Such as cp1250 or shift_jis.")]
-Coordinates = Annotated[
-    str | None, _table_option("What the two numbers are: x,y or lat,lon or lon,lat.")
-]
-Sheet = Annotated[str | None, _table_option("A workbook's sheet, by name.")]
 
 
 @app.command(rich_help_panel=PANEL)
+@with_table_options
 def solve(
-    context: typer.Context,
+    table_options: TableOptions,
     file: File,
     metric: Metric = "angle",
-    angle_weight: AngleWeight = 40.0,
+    angle_weight: AngleWeight = DEFAULT_ANGLE_WEIGHT,
     pipeline: Annotated[str, typer.Option(help="Such as 'chcl(gamma=30)+2opt+m20'.")] = "anneal",
     seed: int = 1,
     time_limit: TimeLimit = None,
@@ -59,15 +50,9 @@ def solve(
         Path | None, typer.Option(help="Write the tour: .tour, .csv, .sol, .geojson, .gpx, .kml.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the tour: .png, .pdf, .svg.")] = None,
-    solver: Annotated[str, typer.Option(help="Any solver that PuLP finds.")] = "HiGHS",
+    solver: Annotated[str, typer.Option(help="Any solver that PuLP finds.")] = DEFAULT_SOLVER,
     plugin: Plugins = None,
     json: JsonOption = False,
-    columns: Columns = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    coordinates: Coordinates = None,
-    sheet: Sheet = None,
 ) -> None:
     """Find a tour. Ctrl-C prints the best so far."""
     from qtsp.cli.watch import watch
@@ -75,17 +60,17 @@ def solve(
     from qtsp.kernels.cores import granted_cpus
     from qtsp.pipelines.pipeline import parse
     from qtsp.pipelines.registry import methods
-    from qtsp.solving import Solving
+    from qtsp.solving import SolveTask
 
-    instance = _read(context)
+    instance = _read(file, metric, angle_weight, table_options)
     stages = parse(pipeline, methods(plugin or ()))
     threads = granted_cpus() if threads is None else threads
-    solving = Solving(instance, stages, seed, time_limit, solver, threads)
+    task = SolveTask(instance, stages, seed, time_limit, solver, threads)
     _check_outputs(file, instance, out, plot)
     _announce(file, instance)
-    solution = watch("solving", solving.deadline, solving.run, solving.best_so_far)
+    solution = watch("solving", task.deadline, task.run, task.best_so_far)
     result = {**_heading(instance), "seed": seed, **asdict(solution)}
-    if bound and not (solving.deadline.was_interrupted and not solution.optimal):
+    if bound and not (task.deadline.was_interrupted and not solution.optimal):
         with suppress(KeyboardInterrupt):  # before there is any bound; the tour must not be lost
             result |= _gap(instance, solution, time_limit or BOUND_SECONDS)
     if result["optimal"] or not solution.message:
@@ -102,55 +87,39 @@ def solve(
 
 
 @app.command(rich_help_panel=PANEL)
+@with_table_options
 def bound(
-    context: typer.Context,
+    table_options: TableOptions,
     file: File,
     metric: Metric = "angle",
-    angle_weight: AngleWeight = 40.0,
+    angle_weight: AngleWeight = DEFAULT_ANGLE_WEIGHT,
     time_limit: TimeLimit = None,
     tight: Annotated[bool, typer.Option("--tight", help="Add subtour and parity cuts.")] = False,
     json: JsonOption = False,
-    columns: Columns = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    coordinates: Coordinates = None,
-    sheet: Sheet = None,
 ) -> None:
     """Compute a lower bound: the paper's LP, or a tighter one."""
-    _announce(file, instance := _read(context))
+    instance = _read(file, metric, angle_weight, table_options)
+    _announce(file, instance)
     _print(_heading(instance) | _bound(instance, time_limit, tight), json)
 
 
 @app.command(rich_help_panel=PANEL)
+@with_table_options
 def evaluate(
-    context: typer.Context,
+    table_options: TableOptions,
     file: File,
     tour: Annotated[Path, typer.Argument(help="A tour file, or a list of ids.")],
     metric: Metric = "angle",
-    angle_weight: AngleWeight = 40.0,
+    angle_weight: AngleWeight = DEFAULT_ANGLE_WEIGHT,
     json: JsonOption = False,
-    columns: Columns = None,
-    separator: Separator = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    coordinates: Coordinates = None,
-    sheet: Sheet = None,
 ) -> None:
     """Check a tour and compute its cost."""
     import qtsp
 
-    _announce(file, instance := _read(context))
-    _print(
-        {
-            **_heading(instance),
-            "cost": qtsp.evaluate(
-                instance,
-                qtsp.read_tour(tour, instance, notify=lambda text: notice(f"{tour}: {text}")),
-            ),
-        },
-        json,
-    )
+    instance = _read(file, metric, angle_weight, table_options)
+    _announce(file, instance)
+    ids = qtsp.read_tour(tour, instance, notify=lambda text: notice(f"{tour}: {text}"))
+    _print(_heading(instance) | {"cost": qtsp.evaluate(instance, ids)}, json)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -161,8 +130,8 @@ def generate(
     seed: int = 1,
 ) -> None:
     """Write random instances of the paper's kind, as TSPLIB files."""
+    from qtsp.io.formats.tsplib import format_points
     from qtsp.io.text import write_text
-    from qtsp.io.tsplib import format_points
     from qtsp.model.generator import draw, numbered
 
     if not all(size.strip().isdecimal() for size in sizes.split(",")):
@@ -187,20 +156,10 @@ def methods(
     show(parameter_rows(catalog) if parameters else method_rows(catalog), format)
 
 
-def _read(context: typer.Context) -> "Instance":
+def _read(file: Path, metric: str, angle_weight: float, options: TableOptions) -> "Instance":
     from qtsp.io.reader import read
 
-    options = (
-        "metric",
-        "angle_weight",
-        "columns",
-        "separator",
-        "decimal",
-        "encoding",
-        "coordinates",
-        "sheet",
-    )
-    return read(context.params["file"], **{name: context.params[name] for name in options})
+    return read(file, metric, angle_weight, **options)
 
 
 def _announce(file: Path, instance: "Instance") -> None:
@@ -227,7 +186,8 @@ def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Pat
 def _gap(instance: "Instance", solution: "Solution", time_limit: float) -> dict[str, Any]:
     from qtsp.model.precision import proves
 
-    lower, cost = solution.bound or 0.0, solution.cost
+    lower = solution.bound or 0.0
+    cost = solution.cost
     if not solution.optimal:
         lower = min(cost, max(lower, _bound(instance, time_limit, True, cost)["bound"]))
     gap = max(0, cost / lower - 1) if lower else None

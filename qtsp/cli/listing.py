@@ -1,6 +1,6 @@
-"""The registry as tables, for `qtsp methods` and the manual."""
+"""Describe the registry in tables, for `qtsp methods` and the manual."""
 
-from qtsp.io.tables import Row
+from qtsp.io.formatting import Row
 from qtsp.model.method import Param
 from qtsp.pipelines.registry import Catalog
 

@@ -1,4 +1,4 @@
-"""Gathers each package's subcommands, and turns our errors into a message and an exit code."""
+"""Gather each package's subcommands, and turn our errors into a message and an exit code."""
 
 import os
 import signal
@@ -15,7 +15,7 @@ from qtsp.cli.output import notice
 from qtsp.errors import InputError, QtspError
 from qtsp.io.streams import TolerantStream, tolerant_streams
 from qtsp.io.text import printable
-from qtsp.kernels.folders import house_matplotlib
+from qtsp.kernels.folders import set_matplotlib_cache
 
 
 def build() -> typer.Typer:
@@ -36,7 +36,7 @@ def build() -> typer.Typer:
 def main() -> None:
     _reserve_closed_streams()
     with tolerant_streams(sys.stdout) as stdout, _quick_to_interrupt():
-        house_matplotlib()
+        set_matplotlib_cache()
         try:
             build()(prog_name="qtsp")
         except QtspError as error:

@@ -1,17 +1,19 @@
-"""Results on standard output, notices on standard error."""
+"""Print results on standard output, and notices on standard error."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from qtsp.io import tables
+from qtsp.io import formatting
 from qtsp.io.text import printable
 
 
 class Format(StrEnum):
+    """These are the formats in which a table can be printed."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -28,7 +30,9 @@ def notice(message: str) -> None:
 
 
 def show(
-    rows: list[tables.Row], format: Format = Format.table, columns: Sequence[str] | None = None
+    rows: Sequence[Mapping[str, Any]],
+    format: Format = Format.table,
+    columns: Sequence[str] | None = None,
 ) -> None:
     names = list(columns or (rows[0] if rows else ()))
-    sys.stdout.write(tables.WRITERS[format](names, rows))
+    sys.stdout.write(formatting.WRITERS[format](names, [dict(row) for row in rows]))

@@ -1,4 +1,4 @@
-"""Runs work in a thread, so that this one can show progress and answer Ctrl-C."""
+"""Run work in a thread, so that this one can show progress and answer Ctrl-C."""
 
 import math
 import threading
@@ -15,12 +15,16 @@ from qtsp.kernels.deadline import Deadline
 Result = TypeVar("Result")
 Report = Callable[[float], None]
 GRACE_SECONDS = 0.6
-FIRST_LINE_SECONDS, LINE_SECONDS = 3.0, 60.0  # in a log, lines come ever more rarely
+FIRST_LINE_SECONDS = 3.0  # in a log; then lines come ever more rarely
+LINE_SECONDS = 60.0  # but at least this often
 
 
 class _Standing:
+    """This holds the best cost and the best bound so far, for the progress line."""
+
     def __init__(self) -> None:
-        self.cost, self.bound = math.inf, 0.0
+        self.cost = math.inf
+        self.bound = 0.0
 
     def note_cost(self, cost: float) -> None:
         self.cost = min(self.cost, cost)
@@ -46,7 +50,8 @@ def watch(
 
     A solver or the compiler may not hear that. Then it is left behind, for what `so_far` gives.
     """
-    standing, console = _Standing(), Console(stderr=True)
+    standing = _Standing()
+    console = Console(stderr=True)
     future: Future[Result] = Future()
 
     def run() -> None:
@@ -55,7 +60,9 @@ def watch(
         except BaseException as error:
             future.set_exception(error)
 
-    start, give_up_at, line_at = time.monotonic(), math.inf, FIRST_LINE_SECONDS
+    start = time.monotonic()
+    give_up_at = math.inf
+    line_at = FIRST_LINE_SECONDS
     with console.status(label) as status:
         threading.Thread(target=run, daemon=True).start()
         while not future.done() and time.monotonic() < give_up_at:

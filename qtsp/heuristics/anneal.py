@@ -1,8 +1,8 @@
-"""`anneal`, which is not in the paper."""
+"""Declare `anneal`, which is not in the paper."""
 
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.search import (
-    REHEARSALS,
+    WARMUPS,
     search,
 )
 from qtsp.engines.annealing.settings import TUNED
@@ -45,7 +45,7 @@ def _rough_seconds(values: Values, n: int) -> float:
     },
     random=True,
     version=3,
-    rehearsals=REHEARSALS,
+    rehearsals=WARMUPS,
     trial_values={"iterations": 4000},
     rough_seconds=_rough_seconds,
     budgets=("iterations", "seconds"),
@@ -59,8 +59,8 @@ def anneal(
     heat: float = 1.0,
     population: int | None = None,
 ) -> Tour:
-    """Annealing and crossover on the LP's reduced costs: the best tours for the time."""
+    """Run a memetic algorithm on the LP's reduced costs. It gives the best tours for the time."""
     budget = Budget(
         context.deadline, iterations, seconds or _default_seconds(context.n), context.threads
     )
-    return search(context, tour, budget, TUNED.heated(heat), population)
+    return search(context, tour, budget, TUNED.with_heat(heat), population)

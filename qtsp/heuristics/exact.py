@@ -1,8 +1,8 @@
-"""`exact`: an optimal tour, from a good first tour and a proof or a better one."""
+"""Declare `exact`, which finds an optimal tour and proves it."""
 
-from qtsp.engines.annealing.search import REHEARSALS
-from qtsp.engines.exact.branch_and_bound import rehearse_search
-from qtsp.engines.exact.branch_and_cut import rehearse_branching
+from qtsp.engines.annealing.search import WARMUPS
+from qtsp.engines.exact.branch_and_cut.tree import warm_up_branching
+from qtsp.engines.exact.depth_first.branch_and_bound import warm_up_search
 from qtsp.engines.exact.solve import solve_exactly
 from qtsp.heuristics.parameters import ENGINE
 from qtsp.kernels.arrays import Tour
@@ -18,9 +18,9 @@ from qtsp.model.method import construction
     max_n=250,
     rough_seconds=1e4,
     version=3,
-    rehearsals=(rehearse_search, rehearse_branching, *REHEARSALS),
+    rehearsals=(warm_up_search, warm_up_branching, *WARMUPS),
 )
 def exact(context: Context, engine: str) -> Tour:
-    """An optimal tour. At a time limit, the best tour so far and a lower bound."""
+    """Find an optimal tour. At a time limit, give the best tour so far and a lower bound."""
     tour, context.bound = solve_exactly(context, engine)
     return tour

@@ -1,4 +1,4 @@
-"""Parameters that several methods share."""
+"""Define the parameters that several methods share."""
 
 from qtsp.model.method import Param
 

@@ -1,1 +1,8 @@
-"""Reading and writing points, cost tables and tours."""
+"""This package reads and writes instances and tours.
+
+- `reader` is the one way in for instances, and `tours` the one for tours. `plot` draws them.
+- `formats` has the file formats with a fixed layout, and `tabular` the tables that people make.
+- `text` and `archives` turn bytes into text, and `unsupported` names what is not read.
+- `values` and `coordinates` hold what all readers yield.
+- `formatting` and `streams` print results.
+"""

@@ -1,4 +1,4 @@
-"""Zip archives, read under the size limit."""
+"""Read zip archives, under the size limit."""
 
 import io
 import zipfile

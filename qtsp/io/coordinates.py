@@ -1,9 +1,9 @@
-"""What two numbers are: x and y in the plane, or latitude and longitude in either order."""
+"""Settle what two numbers are: x and y in the plane, or latitude and longitude in either order."""
 
 import numpy as np
 
 from qtsp.errors import InputError
-from qtsp.io.values import Points
+from qtsp.io.values import PointList
 
 KINDS = ("x,y", "lat,lon", "lon,lat")
 CURE = "give --coordinates lat,lon or lon,lat, or x,y for the plane"
@@ -20,7 +20,7 @@ def checked_kind(text: str | None) -> str | None:
     return kind
 
 
-def declare(points: Points, kind: str) -> None:
+def declare(points: PointList, kind: str) -> None:
     """Take pairs, as the file has them, to be of this kind."""
     if kind == "lat,lon":
         points.coordinates = [(second, first) for first, second in points.coordinates]
@@ -28,7 +28,10 @@ def declare(points: Points, kind: str) -> None:
 
 
 def could_be_degrees(pairs: list[tuple[float, float]]) -> bool:
-    """They fit the globe, have decimals, and do not fill a box with its corner at the origin."""
+    """Tell whether the pairs could be longitudes and latitudes.
+
+    They must fit the globe, have decimals, and fill no box with a corner at the origin.
+    """
     numbers = np.array(pairs).reshape(-1, 2)
     if len(numbers) == 0 or np.abs(numbers).max() > 180:
         return False

@@ -1,4 +1,4 @@
-"""Pictures of tours."""
+"""Draw pictures of tours."""
 
 import textwrap
 from collections.abc import Sequence
@@ -17,14 +17,26 @@ from qtsp.model.instance import Id, Instance
 def plot_tour(
     path: str | PathLike[str], instance: Instance, tour: Sequence[Id], title: str | None = None
 ) -> None:
-    """Draw a tour of ids to an image file, with each point coloured by its turn."""
+    """Draw a tour, with each point coloured by its turn.
+
+    Args:
+        path: An image file, such as a .png, .pdf or .svg.
+        instance: The instance that the tour is of.
+        tour: The points' ids, in visiting order.
+        title: A title in place of the instance's name.
+
+    Raises:
+        InputError: The instance has no coordinates, the tour is not valid, or the file
+            cannot be written.
+    """
     check_plot(path, instance)
     stops = instance.stops_along(rows_of(instance, tour))
     points = instance.plane[stops]
     figure = Figure(figsize=(7, 6), dpi=150, layout="constrained")
     axes = figure.subplots()
     axes.plot(*np.vstack([points, points[:1]]).T, color="#46607a", linewidth=0.9, zorder=1)
-    turns, size = np.degrees(instance.turns(stops)), min(30, 6000 / len(points))
+    turns = np.degrees(instance.turns(stops))
+    size = min(30, 6000 / len(points))
     dots = axes.scatter(
         points[:, 0], points[:, 1], c=turns, s=size, cmap="plasma", vmin=0, zorder=2
     )
@@ -46,6 +58,7 @@ def plot_tour(
 def check_plot(path: str | PathLike[str], instance: Instance) -> None:
     if instance.points is None:
         raise InputError(f"{instance.name} is a cost table, with no coordinates to plot")
-    formats, suffix = FigureCanvasBase.get_supported_filetypes(), Path(path).suffix[1:].lower()
+    formats = FigureCanvasBase.get_supported_filetypes()
+    suffix = Path(path).suffix[1:].lower()
     if suffix not in formats:
         raise unknown("image format", suffix, formats)

@@ -1,4 +1,4 @@
-"""The one way in for instances: files of every format, arrays and data frames."""
+"""Read an instance from a file of any format, an array or a data frame."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,21 +9,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtsp.errors import InputError, unknown
-from qtsp.io import foreign, geojson, geoxml, kmz, missions, tsplib, workbooks
-from qtsp.io.columns import points_from_grid
+from qtsp.io import unsupported
 from qtsp.io.coordinates import checked_kind
-from qtsp.io.cost_tables import from_costs, is_cost_table, parse_cost_table, size_limit
-from qtsp.io.delimited import Grid, checked_separator, grid_of, split_table
-from qtsp.io.headings import names_coordinates
-from qtsp.io.pair_cells import points_from_pairs
-from qtsp.io.printed_lists import printed_rows
-from qtsp.io.rows import SEPARATORS, Row, split_rows, table_lines
+from qtsp.io.formats import geojson, geoxml, kmz, missions, tsplib
+from qtsp.io.formats.cost_tables import from_costs, is_cost_table, parse_cost_table, size_limit
+from qtsp.io.tabular import workbooks
+from qtsp.io.tabular.columns import points_from_grid
+from qtsp.io.tabular.delimited import CellGrid, checked_separator, grid_of, split_table
+from qtsp.io.tabular.headings import names_coordinates
+from qtsp.io.tabular.pair_cells import points_from_pairs
+from qtsp.io.tabular.printed_lists import printed_rows
+from qtsp.io.tabular.rows import SEPARATORS, TextRow, split_rows, table_lines
 from qtsp.io.text import decode, printable, read_bytes, stem
-from qtsp.io.values import Points, mentioning
+from qtsp.io.values import PointList, mentioning
 from qtsp.model.instance import Instance, from_points
 
 
 class Options(NamedTuple):
+    """These settle what a table leaves open. `read` explains each."""
+
     columns: Sequence[str] | None = None
     separator: str | None = None
     decimal: str | None = None
@@ -45,17 +49,47 @@ def read(
     coordinates: str | None = None,
     sheet: str | None = None,
 ) -> Instance:
-    """Read an instance from a path, a data frame, (n, 2) points or an (n, n, n) cost table.
+    """Read an instance. The format is recognised from the content.
 
-    The metric is `angle` unless given. The options after `name` settle what a table leaves
-    open: `columns` are "X,Y" or "ID,X,Y", by heading or by number from 1, and `coordinates`
-    says that they are "x,y", "lat,lon" or "lon,lat". What was skipped or assumed is listed in
-    the instance's `notices`.
+    The options after `name` settle what a table leaves open.
+
+    Args:
+        source: A path, a data frame, an (n, 2) array of points, an (n, n, n) array of costs
+            indexed [i, j, k] with j in the middle, or an `Instance`.
+        metric: "angle" or "angle-distance". By default it is the instance's own, or
+            "angle".
+        angle_weight: The length that a radian of turning costs under "angle-distance". The
+            default is 40.
+        name: A name in place of the file's.
+        columns: "X,Y" or "ID,X,Y", by heading or by number from 1.
+        separator: One character, "tab" or "space".
+        decimal: The decimal mark, "." or ",".
+        encoding: A code page, such as "cp1250".
+        coordinates: What the two numbers are: "x,y", "lat,lon" or "lon,lat".
+        sheet: The name of a workbook's sheet.
+
+    Returns:
+        The instance. Its `notices` list what was skipped or assumed.
+
+    Raises:
+        InputError: The source cannot be read, or is ambiguous. The message names the cure.
+
+    Example:
+        >>> import qtsp
+        >>> qtsp.read([(0, 0), (9, 0), (9, 9)], "angle-distance", name="triangle")
+        Instance('triangle', n=3, metric='angle-distance')
     """
     columns = columns.split(",") if isinstance(columns, str) else columns
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {decimal!r}")
-    options = Options(columns, separator, decimal, encoding, checked_kind(coordinates), sheet)
+    options = Options(
+        columns=columns,
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        kind=checked_kind(coordinates),
+        sheet=sheet,
+    )
     if isinstance(source, Instance):
         instance = source
     elif isinstance(source, str | PathLike):
@@ -84,16 +118,16 @@ def _read_file(path: str, options: Options) -> Instance:
                 points.notices += notices
                 return _build(stem(path), points)
         except InputError as error:
-            raise foreign.by_lines(text) or error from None
+            raise unsupported.by_lines(text) or error from None
     except MemoryError as error:
         raise InputError(f"{path}: there is not enough memory to read it") from error
     except InputError as error:
-        reason = foreign.by_name(path) or error
+        reason = unsupported.by_name(path) or error
         raise InputError(f"{path}: {reason}") from error
 
 
-def geographic_points(text: str) -> Points | None:
-    """Of a format that is always on the sphere."""
+def geographic_points(text: str) -> PointList | None:
+    """Read a format that is always on the sphere. Return None if the text is in none of them."""
     if geojson.is_json(text):
         document = geojson.load_json(text)
         return (
@@ -106,7 +140,7 @@ def geographic_points(text: str) -> Points | None:
     return geoxml.parse_points(text) if geoxml.is_xml(text) else None
 
 
-def _from_text(text: str, options: Options) -> Points:
+def _from_text(text: str, options: Options) -> PointList:
     if points := geographic_points(text):
         points.sphere = options.kind != "x,y"
         return points
@@ -122,11 +156,11 @@ def _from_text(text: str, options: Options) -> Points:
         raise
 
 
-def _from_pairs_in_text(text: str, options: Options) -> Points | None:
+def _from_pairs_in_text(text: str, options: Options) -> PointList | None:
     lines, _ = table_lines(text)
     given = checked_separator(options.separator)
     for separator in [given] if given else SEPARATORS:
-        rows: list[Row] = []
+        rows: list[TextRow] = []
         with suppress(InputError):
             rows = split_rows(lines, separator)
         # Under a separator that it lacks, any table of two columns would seem to be one of pairs.
@@ -137,16 +171,16 @@ def _from_pairs_in_text(text: str, options: Options) -> Points | None:
     return None
 
 
-def _from_pairs(rows: list[Row], options: Options, separator: str = ",") -> Points | None:
+def _from_pairs(rows: list[TextRow], options: Options, separator: str = ",") -> PointList | None:
     return points_from_pairs(rows, separator, options.columns, options.kind)
 
 
-def _from_grid(grid: Grid, options: Options) -> Points:
+def _from_grid(grid: CellGrid, options: Options) -> PointList:
     with mentioning(grid.notices):
         return points_from_grid(grid, options.columns, options.decimal, options.kind)
 
 
-def _from_frame(frame: Any, options: Options) -> Points:
+def _from_frame(frame: Any, options: Options) -> PointList:
     grid = _frame_grid(frame)
     try:
         return _from_grid(grid, options)
@@ -156,9 +190,11 @@ def _from_frame(frame: Any, options: Options) -> Points:
         raise
 
 
-def _from_workbook(data: bytes, options: Options) -> Points:
-    """From the sheet that is asked for, or the only one that holds points."""
-    sheets, found, faults = workbooks.read_sheets(data), {}, {}
+def _from_workbook(data: bytes, options: Options) -> PointList:
+    """Read points from the sheet that is asked for, or the only one that holds points."""
+    sheets = workbooks.read_sheets(data)
+    by_sheet = {}
+    faults = {}
     if options.sheet is not None and options.sheet not in sheets:
         raise unknown("sheet", options.sheet, sheets)
     wanted = list(sheets) if options.sheet is None else [options.sheet]
@@ -166,32 +202,32 @@ def _from_workbook(data: bytes, options: Options) -> Points:
         grid = None
         try:
             if len((grid := grid_of(sheets[name])).rows) >= 3:
-                found[name] = _from_grid(grid, options)
+                by_sheet[name] = _from_grid(grid, options)
         except InputError as error:
             faults[name] = (bool(grid and names_coordinates(grid.header or [])), error)
-    if not found:
+    if not by_sheet:
         paired = {name: _from_pairs(sheets[name], options) for name in wanted}
-        found = {name: points for name, points in paired.items() if points}
-        faults = {name: fault for name, fault in faults.items() if name not in found}
+        by_sheet = {name: points for name, points in paired.items() if points}
+        faults = {name: fault for name, fault in faults.items() if name not in by_sheet}
     # A sheet with a fault and the right headings may well be the one that was meant.
     for name, (has_headings, fault) in sorted(faults.items(), key=lambda item: not item[1][0]):
-        if has_headings or not found:
+        if has_headings or not by_sheet:
             raise InputError(f"sheet {name!r}: {fault}")
     named = [
-        name for name in found if names_coordinates(grid_of(sheets[name]).header or [])
-    ] or list(found)
+        name for name in by_sheet if names_coordinates(grid_of(sheets[name]).header or [])
+    ] or list(by_sheet)
     if len(named) != 1:
         raise InputError(
             f"the sheets {', '.join(map(repr, named))} all hold points; choose one with --sheet"
             if named
             else "no sheet holds three rows with two numbers"
         )
-    points = found[named[0]]
+    points = by_sheet[named[0]]
     points.source += f" of the sheet {named[0]!r}"
     return points
 
 
-def _build(name: str, points: Points) -> Instance:
+def _build(name: str, points: PointList) -> Instance:
     coordinates = np.array(points.coordinates).reshape(-1, 2)
     with mentioning(points.notices):
         instance = from_points(name, coordinates, points.ids, points.sphere, points.notices)
@@ -199,15 +235,20 @@ def _build(name: str, points: Points) -> Instance:
     return replace(instance, reading=f"read {points.source} as {meaning}")
 
 
-def _frame_grid(frame: Any) -> Grid:
-    """A pandas, Polars or Arrow table as text. A pandas index that is no row count gives ids."""
+def _frame_grid(frame: Any) -> CellGrid:
+    """Return a pandas, Polars or Arrow table as text.
+
+    A pandas index that is no row count gives ids.
+    """
     names = list(getattr(frame, "column_names", frame.columns))
-    header, cells = [str(name) for name in names], [list(np.asarray(frame[name])) for name in names]
+    header = [str(name) for name in names]
+    cells = [list(np.asarray(frame[name])) for name in names]
     index = getattr(frame, "index", None)
     if index is not None and (index.name or index.dtype.kind not in "iu"):
-        header, cells = ["", *header], [list(index), *cells]
+        header = ["", *header]
+        cells = [list(index), *cells]
     rows = [[str(cell) for cell in row] for row in zip(*cells, strict=True)]
-    return Grid(header, list(enumerate(rows, 1)))
+    return CellGrid(header, list(enumerate(rows, 1)))
 
 
 def _from_array(source: Any, kind: str | None) -> Instance:

@@ -1,4 +1,4 @@
-"""Standard streams that never raise, whatever their encoding, and even if they are full."""
+"""Provide standard streams that never raise, whatever their encoding, and even if they are full."""
 
 import os
 import sys
@@ -11,7 +11,7 @@ _PLAIN = {"─": "-", "–": "-", "−": "-", "×": "x", "…": "...", "±": "+/
 
 
 class TolerantStream:
-    """Passes writes on to a stream. After a failure it drops them, and keeps the `error`."""
+    """This passes writes on to a stream. After a failure it drops them, and keeps the `error`."""
 
     def __init__(self, stream: IO[Any], failures: list[Exception] | None = None) -> None:
         self._stream = stream
@@ -19,8 +19,8 @@ class TolerantStream:
         self.has_escaped = False
 
     def __getattr__(self, name: str) -> Any:
-        found = getattr(self._stream, name)
-        return TolerantStream(found, self._failures) if name == "buffer" else found
+        attribute = getattr(self._stream, name)
+        return TolerantStream(attribute, self._failures) if name == "buffer" else attribute
 
     @property
     def error(self) -> Exception | None:

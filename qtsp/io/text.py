@@ -1,4 +1,4 @@
-"""From bytes to text: compression, byte-order marks, encodings and line ends, in one place."""
+"""Turn bytes into text: undo compression, byte-order marks, encodings and line ends."""
 
 import codecs
 import gzip
@@ -9,7 +9,7 @@ from os import PathLike
 from pathlib import Path
 
 from qtsp.errors import InputError
-from qtsp.io.foreign import refuse_by_content
+from qtsp.io.unsupported import refuse_by_content
 
 MAX_BYTES = 100 * 2**20  # also of what a file unpacks to
 MAX_LINES = 2_000_000
@@ -43,7 +43,7 @@ def to_text(data: bytes, notify: Callable[[str], None]) -> str:
 def read_bytes(
     path: str | PathLike[str], limit_for: Callable[[bytes], int] = lambda start: MAX_BYTES
 ) -> bytes:
-    """A file's content, unpacked if it is gzipped. Its start may set the limit on its size."""
+    """Return a file's content, unpacked if it is gzipped. Its start may set its size limit."""
     try:
         with open(path, "rb") as stream:
             source = gzip.open(stream) if stream.peek(2)[:2] == b"\x1f\x8b" else stream  # noqa: SIM115

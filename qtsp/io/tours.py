@@ -1,4 +1,7 @@
-"""Tour files: TSPLIB, tables, GeoJSON, GPX, KML, our JSON, Concorde's, or a list of ids."""
+"""Read and write tour files.
+
+The formats are TSPLIB, tables, GeoJSON, GPX, KML, our JSON, Concorde's, and a list of ids.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -8,12 +11,14 @@ from pathlib import Path
 import numpy as np
 
 from qtsp.errors import InputError
-from qtsp.io import foreign, geojson, geoxml, kmz, tsplib, workbooks
-from qtsp.io.named_tables import NamedTable, find_table
+from qtsp.io import unsupported
+from qtsp.io.formats import geojson, geoxml, kmz, tsplib
+from qtsp.io.formatting import as_csv, spreadsheet_safe
 from qtsp.io.reader import geographic_points
-from qtsp.io.tables import as_csv, spreadsheet_safe
+from qtsp.io.tabular import workbooks
+from qtsp.io.tabular.named_tables import NamedTable, find_table
 from qtsp.io.text import read_bytes, split_lines, to_text, write_text
-from qtsp.io.values import Points, repeated, to_float, to_int
+from qtsp.io.values import PointList, repeated, to_float, to_int
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Id, Instance
 
@@ -37,7 +42,20 @@ def read_tour(
     *,
     notify: Callable[[str], None] = _ignore,
 ) -> list[Id]:
-    """The ids in a tour file, checked against the instance. `notify` hears what was assumed."""
+    """Read a tour, and check it against its instance.
+
+    Args:
+        path: A file in any format that `write_tour` writes, a table with a column `id`, or
+            a list of ids.
+        instance: The instance that the tour is of.
+        notify: Hears of whatever was assumed.
+
+    Returns:
+        The points' ids, in visiting order.
+
+    Raises:
+        InputError: The file cannot be read, or does not visit each point once.
+    """
     try:
         labels = _as_ids(_labels(read_bytes(path), instance, notify), instance, notify)
         return [instance.ids[row] for row in rows_of(instance, labels)]
@@ -46,10 +64,18 @@ def read_tour(
 
 
 def write_tour(path: str | PathLike[str], instance: Instance, tour: Sequence[Id]) -> None:
-    """Write a tour of ids in the format that the path's suffix names.
+    """Write a tour to a file.
 
-    These are CSV, GeoJSON (.geojson, .json), GPX, KML and Concorde's .sol. A suffix that names
-    another format raises an `InputError`, and any other, such as .tour, gives TSPLIB.
+    Args:
+        path: Its suffix chooses the format: .csv or Concorde's .sol, and on the sphere
+            .geojson, .json, .gpx or .kml. One that names no format, such as .tour, gives
+            TSPLIB.
+        instance: The instance that the tour is of.
+        tour: The points' ids, in visiting order.
+
+    Raises:
+        InputError: The tour is not valid, the suffix names another format, or the file
+            cannot be written.
     """
     write_text(path, format_tour(Path(path).suffix, instance, rows_of(instance, tour)))
 
@@ -65,7 +91,7 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
         return as_csv(names, [dict(zip(names, line, strict=True)) for line in lines])
     if suffix.lower() == ".sol":
         return f"{instance.n}\n{' '.join(map(str, rows))}\n"
-    if foreign.names_a_format(suffix.lower()):
+    if unsupported.names_a_format(suffix.lower()):
         raise InputError(
             f"qtsp does not write {suffix} files; name the tour .tour, .csv or .sol, "
             "or on the sphere .geojson, .gpx or .kml"
@@ -77,7 +103,7 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
 
 
 def rows_of(instance: Instance, tour: Sequence[Id]) -> Ints:
-    """The rows of a tour of ids. It may return to its start, and must visit all else once."""
+    """Return the rows of a tour of ids, which visits each once and may return to its start."""
     by_label = {str(spreadsheet_safe(label)): row for row, label in enumerate(instance.ids)}
     by_label |= {str(label): row for row, label in enumerate(instance.ids)}
     rows = []
@@ -121,7 +147,10 @@ def _labels(data: bytes, instance: Instance, notify: Callable[[str], None]) -> S
 
 
 def _id_column(names: list[str]) -> str | None:
-    """Another name than `id` counts only beside an order, as it could be a point's own."""
+    """Find the heading of the ids.
+
+    Another name than `id` counts only beside an order, as it could be a point's own.
+    """
     others = ("name", "node", "point", "city") if set(names) & set(_ORDERS) else ()
     return next((name for name in ("id", *others) if name in names), None)
 
@@ -142,29 +171,30 @@ def _in_order(table: NamedTable) -> list[str]:
     return [label for _, label in sorted(zip(ranks, ids, strict=True))]
 
 
-def _by_position(points: Points, instance: Instance) -> list[Id]:
-    """For a route whose points have no names."""
+def _by_position(points: PointList, instance: Instance) -> list[Id]:
+    """Match a route whose points have no names to the instance, by their coordinates."""
     waiting: dict[tuple[float, ...], list[Id]] = {}
     places = [] if instance.points is None else instance.points.round(6).tolist()
     for label, place in zip(instance.ids, places, strict=False):
         waiting.setdefault(tuple(place), []).append(label)
-    found = (
+    matches = (
         waiting.get(tuple(np.round(place, 6).tolist())) or [str(place)]
         for place in points.coordinates
     )
-    return [labels.pop(0) if len(labels) > 1 else labels[0] for labels in found]
+    return [labels.pop(0) if len(labels) > 1 else labels[0] for labels in matches]
 
 
 def _as_ids(
     labels: Sequence[Id], instance: Instance, notify: Callable[[str], None]
 ) -> Sequence[Id]:
-    """Numbers that are not the instance's ids, but count its points from 0, stand for places."""
-    numbers, places = [to_int(str(label)) for label in labels], set(range(instance.n))
+    """Take numbers that are not the instance's ids, but count its points from 0, for positions."""
+    numbers = [to_int(str(label)) for label in labels]
+    indices = set(range(instance.n))
     known = {str(label) for label in instance.ids}
-    if len(numbers) == instance.n + 1 and numbers[0] == instance.n and set(numbers[1:]) == places:
+    if len(numbers) == instance.n + 1 and numbers[0] == instance.n and set(numbers[1:]) == indices:
         notify("read as Concorde's solution: the number of points, then their places from 0")
         numbers = numbers[1:]
-    elif set(numbers) == places and not known.issuperset(map(str, numbers)):
+    elif set(numbers) == indices and not known.issuperset(map(str, numbers)):
         notify("the tour counts from 0, so its numbers are read as places in the instance's file")
     else:
         return labels
@@ -179,5 +209,5 @@ def _tsplib_labels(document: tsplib.Document, instance: Instance) -> list[Id]:
         words.pop()
     if "-1" in words:
         raise InputError("holds more than one tour; keep one")
-    by_place = {} if _numbered(instance) or "0" in words else dict(enumerate(instance.ids, 1))
-    return [by_place.get(to_int(word) or 0, word) for word in words]
+    by_position = {} if _numbered(instance) or "0" in words else dict(enumerate(instance.ids, 1))
+    return [by_position.get(to_int(word) or 0, word) for word in words]

@@ -1,4 +1,4 @@
-"""What every format yields, and how it reads a number or an id."""
+"""Define what every format yields, and how it reads a number or an id."""
 
 import math
 import re
@@ -17,7 +17,9 @@ Place = tuple[object, tuple[float, float]]  # a name or None, and a longitude an
 
 
 @dataclass
-class Points:
+class PointList:
+    """This is what a reader found in a file, before it becomes an instance."""
+
     coordinates: list[tuple[float, float]]
     ids: Sequence[Id] | None = None
     sphere: bool = False
@@ -26,7 +28,7 @@ class Points:
 
 
 def to_float(text: str) -> float | None:
-    """A plain decimal number. Unlike `float`, this takes no "nan", "inf" or "1_000"."""
+    """Read a plain decimal number. Unlike `float`, this takes no "nan", "inf" or "1_000"."""
     text = text.strip().replace("−", "-")
     return float(text) if _NUMBER.fullmatch(text) else None
 
@@ -45,33 +47,36 @@ def coordinate(text: str, place: str, shown: str | None = None) -> float:
 
 
 def as_ids(labels: Sequence[str]) -> list[Id]:
-    """Whole numbers if all labels are written as such, and else the text as it is."""
+    """Return whole numbers if all labels are written as such, and else the text as it is."""
     numbers = [to_int(label) for label in labels]
     plain = all(str(number) == label for number, label in zip(numbers, labels, strict=True))
     return list(numbers if plain else labels)  # type: ignore[arg-type]
 
 
-def located(found: Sequence[Place], notices: list[str], source: str) -> Points:
-    """Places on the sphere, each with its name or None. Names become ids if all are distinct."""
-    labels = [printable(str(label)) for label, _ in found if label is not None]
-    usable = len(labels) == len(found) and repeated(labels) is None
+def located(places: Sequence[Place], notices: list[str], source: str) -> PointList:
+    """Collect places on the sphere, each with its name or None.
+
+    Names become ids if all are distinct.
+    """
+    labels = [printable(str(label)) for label, _ in places if label is not None]
+    usable = len(labels) == len(places) and repeated(labels) is None
     if labels and not usable:
         notices.append("ids or names are missing or repeated, so the points are numbered from 1")
-    return Points(
-        [place for _, place in found], as_ids(labels) if usable else None, True, notices, source
+    return PointList(
+        [place for _, place in places], as_ids(labels) if usable else None, True, notices, source
     )
 
 
-def first_kind_with_a_tour(found: Mapping[str, list[Place]], notices: list[str]) -> Points:
+def first_kind_with_a_tour(by_kind: Mapping[str, list[Place]], notices: list[str]) -> PointList:
     """Take the first kind of place of which there are three, and mention the other kinds."""
-    kinds = [kind for kind, places in found.items() if places]
+    kinds = [kind for kind, places in by_kind.items() if places]
     chosen = next(
-        (kind for kind in kinds if len(found[kind]) >= 3), kinds[0] if kinds else "points"
+        (kind for kind in kinds if len(by_kind[kind]) >= 3), kinds[0] if kinds else "points"
     )
-    places = found.get(chosen, [])
+    places = by_kind.get(chosen, [])
     if len(places) > 3 and places[0] == places[-1]:  # a closed route
         places = places[:-1]
-    ignored = [f"ignored {len(found[kind])} {kind}" for kind in kinds if kind != chosen]
+    ignored = [f"ignored {len(by_kind[kind])} {kind}" for kind in kinds if kind != chosen]
     return located(places, ignored + notices, f"its {chosen}")
 
 

@@ -1,4 +1,4 @@
-"""Names for the array types that kernels pass around."""
+"""Name for the array types that kernels pass around."""
 
 from typing import Any, TypeAlias
 

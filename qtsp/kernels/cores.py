@@ -1,4 +1,4 @@
-"""How many cores this process may use."""
+"""Find out how many cores this process may use."""
 
 import os
 import sys
@@ -7,8 +7,10 @@ from pathlib import Path
 
 
 def granted_cpus() -> int:
-    """The CPUs that this process may use: its affinity mask, within any container's quota and
-    any Slurm allocation, which does not always set a mask.
+    """Return how many CPUs this process may use.
+
+    That is its affinity mask, within any container's quota and any Slurm allocation, which does not
+    always set a mask.
     """
     count = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     with suppress(OSError, ValueError):

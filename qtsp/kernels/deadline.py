@@ -1,4 +1,4 @@
-"""A wall-clock limit that Python code and compiled kernels can both check."""
+"""Provide a wall-clock limit that Python code and compiled kernels can both check."""
 
 import math
 import threading
@@ -8,11 +8,11 @@ import numpy as np
 
 from qtsp.kernels.arrays import Ints
 from qtsp.kernels.atomics import is_raised
-from qtsp.kernels.jit import leaf
+from qtsp.kernels.jit import inline_kernel
 
 
 class Deadline:
-    """Expires `seconds` after it is entered, or when cancelled. Kernels poll `flag`."""
+    """This expires `seconds` after it is entered, or when cancelled. Kernels poll `flag`."""
 
     def __init__(self, seconds: float | None = None, within: "Deadline | None" = None) -> None:
         self._within = within
@@ -35,7 +35,7 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
-        """Seconds left; infinite without a limit."""
+        """Return the seconds that are left, which are infinite without a limit."""
         return 0.0 if self.flag[0] else max(0.0, self._end - time.monotonic())
 
     @property
@@ -69,7 +69,7 @@ class Deadline:
             self._timer.start()
 
 
-@leaf
-def expired(stop: Ints) -> bool:
-    """Whether the deadline that owns this flag has passed."""
-    return is_raised(stop)
+@inline_kernel
+def expired(stop_flag: Ints) -> bool:
+    """Tell whether the deadline that owns this flag has passed."""
+    return is_raised(stop_flag)

@@ -1,4 +1,4 @@
-"""Where caches live, also where the home folder is missing or read-only."""
+"""Decide where caches live, also where the home folder is missing or read-only."""
 
 import os
 import tempfile
@@ -14,7 +14,7 @@ from qtsp.systems import is_windows
 
 @cache
 def cache_folder() -> Path:
-    """`QTSP_CACHE`, else the user's cache, else a private folder among the temporary ones."""
+    """Return `QTSP_CACHE`, else the user's cache, else a private temporary folder."""
     with suppress(OSError, RuntimeError, KeyError):  # the last two: there is no home
         folder = Path(os.environ.get("QTSP_CACHE") or user_cache_dir("qtsp"))
         if not str(folder).startswith("~"):
@@ -28,8 +28,10 @@ def cache_folder() -> Path:
 
 
 def _private_folder() -> Path:
-    """It has a fixed name, so that workers and later runs share it. Kernels are code: only we
-    may have written them.
+    """Return a folder of ours among the temporary ones.
+
+    It has a fixed name, so that workers and later runs share it. Kernels are code: only we may have
+    written them.
     """
     if is_windows():
         raise OSError("the user's cache folder is not writable")
@@ -47,8 +49,11 @@ def _writable(folder: Path) -> Path:
     return folder
 
 
-def house_matplotlib() -> None:
-    """Without a home, Matplotlib would warn, and build its font cache anew on each call."""
+def set_matplotlib_cache() -> None:
+    """Give Matplotlib a cache folder.
+
+    Without a home, Matplotlib would warn, and build its font cache anew on each call.
+    """
     if not os.access(os.path.expanduser("~"), os.W_OK):
         with suppress(QtspError):
             os.environ.setdefault("MPLCONFIGDIR", str(cache_folder() / "matplotlib"))

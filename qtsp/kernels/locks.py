@@ -1,4 +1,4 @@
-"""Claims on kernels, so that each is compiled by one process while the others do other work."""
+"""Lock kernels, so that each is compiled by one process while the others do other work."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -7,23 +7,26 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-LONGEST_WAIT = 120.0  # seconds; a holder that takes longer may have been suspended
-_patient = ContextVar("patient", default=True)
+MAX_WAIT = 120.0  # seconds; a holder that takes longer may have been suspended
+_may_wait = ContextVar("patient", default=True)
 
 
-class Claimed(BaseException):
+class LockTaken(BaseException):
     """Another process is compiling the kernel. No method's `except Exception` may catch this."""
 
 
 @contextmanager
-def claim(path: Path) -> Iterator[None]:
-    """A claim only saves work. Where there are no locks, each process compiles for itself."""
+def compile_lock(path: Path) -> Iterator[None]:
+    """Lock a kernel.
+
+    That only saves work: where there are no locks, each process compiles for itself.
+    """
     with ExitStack() as stack:
         try:
-            stack.enter_context(FileLock(path, timeout=LONGEST_WAIT if _patient.get() else 0))
+            stack.enter_context(FileLock(path, timeout=MAX_WAIT if _may_wait.get() else 0))
         except Timeout:
-            if not _patient.get():
-                raise Claimed from None
+            if not _may_wait.get():
+                raise LockTaken from None
         except (OSError, NotImplementedError):
             pass
         yield
@@ -31,9 +34,9 @@ def claim(path: Path) -> Iterator[None]:
 
 @contextmanager
 def without_waiting() -> Iterator[None]:
-    """Within this block, a kernel that another process has claimed raises `Claimed`."""
-    token = _patient.set(False)
+    """Within this block, raise `LockTaken` at a kernel that another process has locked."""
+    token = _may_wait.set(False)
     try:
         yield
     finally:
-        _patient.reset(token)
+        _may_wait.reset(token)

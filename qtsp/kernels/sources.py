@@ -1,20 +1,12 @@
-"""Fingerprints of our own source files."""
+"""Take fingerprints of our own source files."""
 
-import hashlib
 import re
 from functools import cache
 from pathlib import Path
 
+from qtsp.kernels.hashing import digest
+
 ROOT = Path(__file__).parents[2]
-
-
-def digest(*parts: object) -> str:
-    """A short, stable hash of bytes and of other values' text."""
-    hasher = hashlib.blake2b(digest_size=12)
-    for part in parts:
-        hasher.update(part if isinstance(part, bytes) else repr(part).encode())
-        hasher.update(b"\0")
-    return hasher.hexdigest()
 
 
 @cache

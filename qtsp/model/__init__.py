@@ -1,1 +1,6 @@
-"""The problem: instances and their costs. And how a method is declared, and what it is given."""
+"""This package defines the quadratic TSP, as in section 1.3 of Staněk et al., arXiv:1803.03681.
+
+`instance` holds points or a table, with `geometry` and `generator`. `costs`, `table_costs` and
+`precision` lay its costs out for the kernels. `method` is how a method is declared, and `context`
+what it is given.
+"""

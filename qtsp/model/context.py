@@ -1,4 +1,4 @@
-"""What a method is given to work with."""
+"""Define what a method is given to work with."""
 
 import copy
 import math
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import Times, now
@@ -17,16 +18,31 @@ from qtsp.model.instance import Instance, kernel_costs
 from qtsp.model.precision import MAX_SLACK, KernelCosts
 from qtsp.model.table_costs import capped_costs
 
-DEFAULT_SOLVER = "HiGHS"
+LP_KEY = "lp"  # the LP's key in a memo, and how the keys of its roundings begin
 Result = TypeVar("Result")
 Memo = dict[str, tuple[Any, Times]]
 
 
 @dataclass
 class Context:
-    """A method's first argument. Tours are arrays of the stops 0 … n − 1.
+    """This is a method's first argument. Tours are arrays of the stops 0 … n − 1.
 
-    Plug-ins may rely on `instance`, `n`, `cost`, `turn`, `rng`, `seed` and `deadline`.
+    Plug-ins may rely on `instance`, `n`, `cost`, `turn`, `rng`, `seed` and `deadline`. The other
+    attributes serve the built-in methods.
+
+    Attributes:
+        instance: The instance to solve.
+        deadline: Its `expired` says when to return, and its `remaining` how many seconds
+            are left.
+        seed: The seed of this stage.
+        solver: The name of PuLP's solver.
+        memo: Results that runs on this instance share.
+        on_progress: Hears the cost of each better tour.
+        on_bound: Hears each better lower bound.
+        threads: How many threads the method may use.
+        bound: A lower bound, which a method sets if it computes one.
+        reused: The time of the work that was taken from the memo.
+        kept: Tours to fall back on, if the method is interrupted and does not return.
     """
 
     instance: Instance
@@ -37,9 +53,9 @@ class Context:
     on_progress: Callable[[float], None] = lambda cost: None
     on_bound: Callable[[float], None] = lambda bound: None
     threads: int = 1
-    bound: float | None = None  # a lower bound, if the method proved one
+    bound: float | None = None
     reused: Times = field(default_factory=Times)
-    kept: list[Tour] = field(default_factory=list)  # to fall back on, if the method is left behind
+    kept: list[Tour] = field(default_factory=list)
     _capped: KernelCosts | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -53,6 +69,7 @@ class Context:
 
     @property
     def n(self) -> int:
+        """Return the number of stops."""
         return self.instance.stops
 
     @property
@@ -60,24 +77,41 @@ class Context:
         return costs_of(self).array
 
     @property
-    def stop(self) -> Ints:
+    def stop_flag(self) -> Ints:
         return self.deadline.flag
 
     @cached_property
     def rng(self) -> np.random.Generator:
+        """Return a random generator, seeded by `seed`."""
         return np.random.default_rng(self.seed)
 
     def cost(self, tour: Any) -> float:
-        """The cost of a tour."""
+        """Compute the cost of a tour.
+
+        Args:
+            tour: The stops, in visiting order.
+
+        Returns:
+            The cost of the closed tour.
+        """
         return self.instance.cost(np.asarray(tour))
 
     def turn(self, before: int, at: int, after: int) -> float:
-        """The cost of passing `at` between `before` and `after`."""
+        """Look up the cost of one turn.
+
+        Args:
+            before: The stop that the tour comes from.
+            at: The stop at which it turns.
+            after: The stop that it goes to.
+
+        Returns:
+            The cost of passing `at` between the two.
+        """
         if self.instance.table is not None:
             return float(self.instance.table[int(at), int(before), int(after)])
         return turn(self.costs, int(before), int(at), int(after))
 
-    def shared(self, key: str, compute: Callable[[], Result]) -> Result:
+    def memoised(self, key: str, compute: Callable[[], Result]) -> Result:
         """Compute something once for all runs on this instance, and charge each run its time."""
         if key in self.memo and self.memo[key][1].wall < self.deadline.remaining:
             result, times = self.memo[key]
@@ -91,7 +125,7 @@ class Context:
         return result
 
     def clock(self) -> Times:
-        """A clock that also advances by the measured time of reused work."""
+        """Read a clock that also advances by the measured time of reused work."""
         return now().plus(self.reused)
 
 

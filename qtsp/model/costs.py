@@ -1,4 +1,4 @@
-"""The one cost accessor, for the plane, the sphere and explicit tables.
+"""Provide the one cost accessor, for the plane, the sphere and explicit tables.
 
 A cost array has one of two shapes, with the middle vertex j first in both:
 
@@ -13,31 +13,33 @@ delta is below zero, with no tolerance, and equal costs compare equal.
 import numpy as np
 
 from qtsp.kernels.arrays import Costs, Tour, Vertex
-from qtsp.kernels.jit import leaf
+from qtsp.kernels.jit import inline_kernel
 
 
-@leaf
+@inline_kernel
 def is_table(costs: Costs) -> bool:
     return costs.shape[1] != 2
 
 
-@leaf
+@inline_kernel
 def turn(costs: Costs, before: Vertex, at: Vertex, after: Vertex) -> float:
-    """The cost of passing `at` between `before` and `after`."""
-    i, j, k = np.uintp(before), np.uintp(at), np.uintp(after)  # unsigned: no wrap-around test
+    """Return the cost of passing `at` between `before` and `after`."""
+    i = np.uintp(before)
+    j = np.uintp(at)
+    k = np.uintp(after)  # unsigned: no wrap-around test
     if is_table(costs):
         return costs[j, i, k]
     angle = abs(costs[j, 0, j] - abs(costs[j, 0, i] - costs[j, 0, k]))
     return angle + (costs[j, 1, i] + costs[j, 1, k])
 
 
-@leaf
+@inline_kernel
 def link(costs: Costs, behind: int, end: int, other_end: int, beyond: int) -> float:
-    """The cost of the two turns that an edge between two path ends makes."""
+    """Return the cost of the two turns that an edge between two path ends makes."""
     return turn(costs, behind, end, other_end) + turn(costs, end, other_end, beyond)
 
 
-@leaf
+@inline_kernel
 def tour_cost(costs: Costs, tour: Tour) -> float:
     total = 0.0
     for position in range(len(tour)):

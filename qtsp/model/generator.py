@@ -1,4 +1,4 @@
-"""Random instances as the paper draws them (section 7.1.1)."""
+"""Draw random instances as the paper does (section 7.1.1)."""
 
 from collections.abc import Iterable, Iterator
 
@@ -11,15 +11,30 @@ SIDE = 500
 
 
 def generate(sizes: Iterable[int], count: int = 1, seed: int = 1) -> list[Instance]:
-    """`count` instances of each size: distinct points, uniform on {0, …, 500}².
+    """Draw instances as the paper does: distinct points, uniform on {0, …, 500}².
 
-    An instance depends on its size, its number and the seed alone.
+    Args:
+        sizes: The numbers of points.
+        count: How many instances of each size.
+        seed: An instance depends on its size, its number and this seed alone.
+
+    Returns:
+        The instances, under the angle metric.
+
+    Raises:
+        InputError: A size is below 3 or above 10,000, or the count or the seed is out of
+            range.
+
+    Example:
+        >>> import qtsp
+        >>> [instance.name for instance in qtsp.generate([50], count=2)]
+        ['random_50_1_seed1', 'random_50_2_seed1']
     """
     return [draw(*which) for which in numbered(sizes, count, seed)]
 
 
 def numbered(sizes: Iterable[int], count: int, seed: int) -> Iterator[tuple[int, int, int]]:
-    """The arguments of `draw` for each instance."""
+    """Return the arguments of `draw` for each instance."""
     sizes = list(dict.fromkeys(sizes))
     if count < 1 or seed < 0:
         raise InputError(f"count must be 1 or more and seed 0 or more, not {count} and {seed}")

@@ -1,4 +1,4 @@
-"""Headings and distances, in the plane and on the sphere. Spherical points are (lon, lat)."""
+"""Compute headings and distances in the plane, and on the sphere as (lon, lat)."""
 
 import numpy as np
 
@@ -8,12 +8,14 @@ EARTH_RADIUS_KM = 6371.0088
 
 
 def legs(origins: Floats, targets: Floats, sphere: bool) -> tuple[Floats, Floats]:
-    """The heading (radians, anticlockwise from east) and length from origins to targets."""
+    """Return the heading (radians, anticlockwise from east) and length from origins to targets."""
     if not sphere:
-        east, north = targets[..., 0] - origins[..., 0], targets[..., 1] - origins[..., 1]
+        east = targets[..., 0] - origins[..., 0]
+        north = targets[..., 1] - origins[..., 1]
         return np.arctan2(north, east), np.hypot(east, north)
     turn = np.radians(targets[..., 0] - origins[..., 0])
-    start, end = np.radians(origins[..., 1]), np.radians(targets[..., 1])
+    start = np.radians(origins[..., 1])
+    end = np.radians(targets[..., 1])
     # Written with the half-angle, which keeps short legs accurate.
     spread = 2 * np.cos(end) * np.sin(turn / 2) ** 2
     east = np.cos(end) * np.sin(turn)
@@ -23,7 +25,7 @@ def legs(origins: Floats, targets: Floats, sphere: bool) -> tuple[Floats, Floats
 
 
 def canonical(points: Floats, sphere: bool) -> Floats:
-    """The points, written so that equal places have equal coordinates."""
+    """Return the points, written so that equal places have equal coordinates."""
     if not sphere:
         return points + 0.0
     lon, lat = points.T
@@ -34,11 +36,9 @@ def canonical(points: Floats, sphere: bool) -> Floats:
 def flatten(points: Floats) -> Floats:
     """Project spherical points onto the plane, azimuthal equidistant about their centre."""
     lon, lat = np.radians(points.T)
-    x, y, z = (
-        (np.cos(lat) * np.cos(lon)).sum(),
-        (np.cos(lat) * np.sin(lon)).sum(),
-        np.sin(lat).sum(),
-    )
+    x = (np.cos(lat) * np.cos(lon)).sum()
+    y = (np.cos(lat) * np.sin(lon)).sum()
+    z = np.sin(lat).sum()
     centre = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))])
     heading, length = legs(centre, points, sphere=True)
     return np.column_stack([length * np.cos(heading), length * np.sin(heading)])

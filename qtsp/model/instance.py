@@ -1,4 +1,4 @@
-"""An instance: named points and a metric, or an explicit table of costs."""
+"""Define an instance: named points and a metric, or an explicit table of costs."""
 
 import math
 from collections.abc import Sequence
@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
 from qtsp.errors import InputError, unknown
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
-from qtsp.kernels.sources import digest
+from qtsp.kernels.hashing import digest
 from qtsp.model.geometry import canonical, flatten, legs
 from qtsp.model.precision import KernelCosts, grid_step, snap
 from qtsp.model.table_costs import checked_table, compressed_costs
 
 METRICS = ("angle", "angle-distance")
-DEFAULT_ANGLE_WEIGHT = 40.0
 MAX_POINTS = 10_000
 MAX_TABLE_POINTS = 400
 MAX_MAGNITUDE = 1e100
@@ -27,10 +27,24 @@ Id = int | str
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """What `qtsp.read` returns. Coincident points are one stop; methods see only stops.
+    """This is a set of points under a metric, or a table of costs. `qtsp.read` makes one.
 
-    `points` has a row (x, y), or (lon, lat) on the sphere, for each id. An instance with a
-    `table` has no points: `table[j, i, k]` is the cost of passing j between i and k.
+    Coincident points are one stop, and methods see only stops.
+
+    Attributes:
+        name: A name for messages and for the store.
+        ids: Each point's id, a whole number or a text.
+        points: A row (x, y), or (lon, lat) on the sphere, for each id. A table has none.
+        table: `table[j, i, k]` is the cost of passing j between i and k, and equals
+            `table[j, k, i]`.
+        sphere: Whether the points are degrees on the sphere.
+        metric: "angle", "angle-distance", or "table" for a table.
+        angle_weight: The length that a radian costs under "angle-distance", and else None.
+        notices: What the reader skipped or assumed.
+        reading: What was read from its file, and as what.
+
+    Raises:
+        InputError: A field is not valid, or there are fewer than 3 distinct points.
     """
 
     name: str
@@ -41,7 +55,7 @@ class Instance:
     metric: str = "angle"
     angle_weight: float | None = None
     notices: tuple[str, ...] = ()
-    reading: str = ""  # what was read from its file, and as what
+    reading: str = ""
 
     def __post_init__(self) -> None:
         """Check the fields, and bring them into the form in which `qtsp.read` gives them."""
@@ -91,7 +105,19 @@ class Instance:
         return f"Instance({self.name!r}, n={self.n}, metric={self.metric!r})"
 
     def with_metric(self, metric: str | None, angle_weight: float | None = None) -> "Instance":
-        """The same points under another metric. A cost table is its own metric."""
+        """Put the same points under another metric. A cost table is its own metric.
+
+        Args:
+            metric: "angle" or "angle-distance". None keeps the present one.
+            angle_weight: The length that a radian costs. None keeps the present one, or gives
+                40.
+
+        Returns:
+            An instance under that metric.
+
+        Raises:
+            InputError: The metric or the weight is not valid.
+        """
         if self.table is not None and metric == "table":
             return self
         _check_metric(metric, angle_weight)
@@ -106,17 +132,17 @@ class Instance:
 
     @property
     def n(self) -> int:
-        """The number of points, coincident ones included."""
+        """Return the number of points, coincident ones included."""
         return len(self.ids)
 
     @cached_property
     def stops(self) -> int:
-        """The number of distinct points."""
+        """Return the number of distinct points."""
         return int(self.stop_of.max()) + 1
 
     @cached_property
     def stop_of(self) -> Ints:
-        """Each point's stop. Stops are numbered in file order."""
+        """Return each point's stop. Stops are numbered in file order."""
         if self.points is None:
             return np.arange(self.n)
         seen: dict[tuple[float, ...], int] = {}
@@ -125,25 +151,25 @@ class Instance:
 
     @cached_property
     def coordinates(self) -> Floats:
-        """One row of coordinates for each stop."""
+        """Return one row of coordinates for each stop."""
         if self.points is None:
             raise InputError(f"{self.name} is a cost table and has no coordinates")
         return self.points[np.unique(self.stop_of, return_index=True)[1]]
 
     @cached_property
     def plane(self) -> Floats:
-        """The stops in the plane, for hulls and windows."""
+        """Return the stops in the plane, for hulls and windows."""
         return flatten(self.coordinates) if self.sphere else self.coordinates
 
     @cached_property
     def content_id(self) -> str:
-        """A hash of the points or table. Names and ids are not in it."""
+        """Return a hash of the points or table. Names and ids are not in it."""
         data = self.points if self.table is None else self.table
         return digest(np.ascontiguousarray(data, "<f8").tobytes(), self.sphere)
 
     @cached_property
     def problem_id(self) -> str:
-        """A hash of the content and the metric."""
+        """Return a hash of the content and the metric."""
         return digest(self.content_id, self.metric, self.angle_weight)
 
     @cached_property
@@ -154,16 +180,23 @@ class Instance:
 
     @property
     def costs(self) -> Costs:
-        """The array that `qtsp.model.costs.turn` reads. It understates outsized entries."""
+        """Return the array that `qtsp.model.costs.turn` reads. It understates outsized entries."""
         return self._kernel_costs.array
 
     @cached_property
     def angles(self) -> Costs:
-        """Like `costs`, but of the pure turning angle, in thousandths of a radian."""
+        """Return an array like `costs`, but of the turning angle alone, in milliradians."""
         return self.costs if self.metric == "angle" else self._lay_out(1000.0, 0.0).array
 
     def cost(self, tour: Tour) -> float:
-        """The cost of a tour of stops, from the input itself and not from `costs`."""
+        """Compute the cost of a tour, from the input itself and not from the rounded `costs`.
+
+        Args:
+            tour: An array of stops, in visiting order.
+
+        Returns:
+            The cost of the closed tour.
+        """
         if self.table is not None:
             return math.fsum(self.table[tour, np.roll(tour, 1), np.roll(tour, -1)].tolist())
         per_radian, per_length = self._weights
@@ -173,7 +206,17 @@ class Instance:
         return math.fsum(costs.tolist())
 
     def turns(self, tour: Tour) -> Floats:
-        """The turning angle at each stop of a tour, in radians."""
+        """Compute the turning angles of a tour.
+
+        Args:
+            tour: An array of stops, in visiting order.
+
+        Returns:
+            The angle at each stop of the tour, in radians.
+
+        Raises:
+            InputError: The instance is a cost table.
+        """
         return np.abs(np.pi - np.abs(self._legs(tour, -1)[0] - self._legs(tour, 1)[0]))
 
     def _legs(self, tour: Tour, step: int) -> tuple[Floats, Floats]:
@@ -181,20 +224,35 @@ class Instance:
         return legs(self.coordinates[tour], self.coordinates[ahead], self.sphere)
 
     def rows(self, tour: Tour) -> Ints:
-        """The points, as rows of the file counted from zero, that a tour of stops visits."""
+        """Convert a tour of stops to one of points.
+
+        Args:
+            tour: An array of stops, in visiting order.
+
+        Returns:
+            The points, as rows of the file counted from zero.
+        """
         return np.argsort(np.argsort(tour)[self.stop_of], kind="stable")
 
     def stops_along(self, rows: Sequence[int] | Ints) -> Tour:
-        """The inverse of `rows`. Coincident points count where the first of them stands."""
+        """Convert a tour of points to one of stops, which is the inverse of `rows`.
+
+        Args:
+            rows: The points, as rows of the file counted from zero.
+
+        Returns:
+            The stops. Coincident points count where the first of them stands.
+        """
         return np.array(list(dict.fromkeys(self.stop_of[rows].tolist())))
 
     @property
     def _weights(self) -> tuple[float, float]:
-        """Cost per radian and per unit of length (Staněk et al., section 7.1.1)."""
+        """Return the cost per radian and per unit of length (Staněk et al., section 7.1.1)."""
         return (1000.0, 0.0) if self.angle_weight is None else (100 * self.angle_weight, 100.0)
 
     def _lay_out(self, per_radian: float, per_length: float) -> KernelCosts:
-        points, stops = self.coordinates, self.stops
+        points = self.coordinates
+        stops = self.stops
         reach = legs(points[0], points, self.sphere)[1].max()
         largest = per_radian * math.pi + 2 * per_length * reach
         half_turn = float(snap(np.array(per_radian * math.pi), largest))

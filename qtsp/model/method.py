@@ -1,4 +1,4 @@
-"""How a method declares itself. Validation, search spaces and the docs derive from this."""
+"""Define how a method declares itself. Validation, search spaces and the docs derive from this."""
 
 import inspect
 import math
@@ -18,10 +18,18 @@ NAME = re.compile(r"[a-z0-9_][a-z0-9_-]*")
 
 @dataclass(frozen=True)
 class Param:
-    """A parameter: its default, valid range or choices, and the range that a study explores.
+    """This declares a parameter of a method.
 
-    The type is the default's, or that of `low` if the default is None. Without `tune`, a study
-    leaves the parameter at its default unless its spec says otherwise.
+    Attributes:
+        default: Its value unless a pipeline gives another. Its type is the parameter's; if
+            it is None, that of `low` is.
+        low: The least valid number.
+        high: The greatest valid number.
+        choices: The valid texts.
+        tune: The range, or the choices, that a study explores. Without it a study keeps the
+            default, unless its spec says otherwise.
+        log: Whether a study explores that range on a logarithmic scale.
+        help: What `qtsp methods --parameters` says of it.
     """
 
     default: Value
@@ -34,10 +42,22 @@ class Param:
 
     @property
     def type(self) -> type:
+        """Return the type of the parameter's values."""
         return type(self.low if self.default is None else self.default)
 
     def check(self, name: str, value: object) -> Value:
-        """The value in this parameter's type, or an error that names it."""
+        """Convert a value to this parameter's type.
+
+        Args:
+            name: What an error calls the parameter.
+            value: A number or a text.
+
+        Returns:
+            The value, converted.
+
+        Raises:
+            InputError: The value is not valid.
+        """
         if self.type is str:
             return self._check_text(name, str(value))
         try:
@@ -66,7 +86,10 @@ class Param:
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """A construction or an improvement. `random` and `uses_solver` may depend on the values."""
+    """This is a construction or an improvement.
+
+    `random` and `uses_solver` may depend on the values.
+    """
 
     name: str
     function: Callable[..., Any]
@@ -100,8 +123,9 @@ class Method:
         for name, param in self.params.items():
             if param.type not in (int, float, str):
                 raise InputError(f"{self.name}.{name} must default to a number or to text")
-            for value in () if param.default is None else (param.default, *param.tune):
-                param.check(f"{self.name}.{name}", value)
+            if param.default is not None:
+                for value in (param.default, *param.tune):
+                    param.check(f"{self.name}.{name}", value)
 
     def __repr__(self) -> str:
         return f"Method({self.name!r})"
@@ -135,13 +159,44 @@ def declare(role: Role, name: str, **traits: Any) -> Declare:
 
 
 def construction(name: str, **traits: Any) -> Declare:
-    """Declare `function(context, **params) -> tour`.
+    """Declare a method that builds a tour, as `function(context, **params) -> tour`.
 
-    The traits are `params`, `random`, `needs_coordinates`, `max_n` and `version`.
+    A tour holds each of the stops 0 … `context.n` − 1 once.
+
+    Args:
+        name: The method's name in a pipeline, of a-z, 0-9, "_" and "-".
+        **traits: `params` maps each parameter's name to a `Param`. `random` says that the
+            tour depends on the seed, `needs_coordinates` that cost tables are refused, and
+            `max_n` how many points it takes.
+
+    Returns:
+        A decorator, which turns the function into a method.
+
+    Raises:
+        InputError: The name or a parameter's declaration is wrong.
+
+    Example:
+        >>> import qtsp
+        >>> @qtsp.construction("in-order")
+        ... def in_order(context):
+        ...     return list(range(context.n))
+        >>> qtsp.solve([(0, 0), (9, 0), (9, 9)], "in-order", plugins=[in_order]).tour
+        [1, 2, 3]
     """
     return declare("construction", name, **traits)
 
 
 def improvement(name: str, **traits: Any) -> Declare:
-    """Declare `function(context, tour, **params) -> tour`, with the traits of `construction`."""
+    """Declare a method that improves a tour, as `function(context, tour, **params) -> tour`.
+
+    Args:
+        name: The method's name in a pipeline.
+        **traits: The same as for `construction`.
+
+    Returns:
+        A decorator, which turns the function into a method.
+
+    Raises:
+        InputError: The name or a parameter's declaration is wrong.
+    """
     return declare("improvement", name, **traits)

@@ -1,4 +1,4 @@
-"""How costs are rounded for the kernels, and what "optimal" means at that precision.
+"""Define how costs are rounded for the kernels, and what "optimal" means at that precision.
 
 Kernels read costs that lie on a binary grid of 44 bits, so that a move's delta is exact and ties
 are ties. A bound on those costs becomes a bound on the instance once the slack is taken off.
@@ -19,7 +19,7 @@ OPTIMALITY_GAP = SEARCH_TOLERANCE + 2 * MAX_SLACK
 
 
 class KernelCosts(NamedTuple):
-    """An instance's costs as the kernels read them.
+    """These are an instance's costs as the kernels read them.
 
     Attributes:
         array: The rounded costs, laid out as `qtsp.model.costs` describes.

@@ -1,8 +1,8 @@
-"""Checks a table of costs, and prepares it for the kernels.
+"""Check a table of costs, and prepares it for the kernels.
 
-In a table, `table[j, i, k]` is the cost of passing j between i and k. Users forbid a turn by
-giving it an outsized cost, beside which the others would round to nothing. So the kernels see
-such entries lowered. No entry is raised, and so a bound on what they see is valid for the table.
+In a table, `table[j, i, k]` is the cost of passing j between i and k. Users forbid a turn by giving
+it an outsized cost, beside which the others would round to nothing. So the kernels see such entries
+lowered. No entry is raised, and so a bound on what they see is valid for the table.
 """
 
 import math

@@ -1,1 +1,6 @@
-"""From a pipeline's text to its tour: parsing, the registry, plug-ins, warm-up, the runner."""
+"""This package leads from a pipeline's text to its tour.
+
+`pipeline` and `stages` parse the text, with the methods of the `registry` and of `plugins`.
+`warmup` and `compiling` load their kernels off the clock, and `runner` runs them. `bounds` does the
+same for the two lower bounds.
+"""

@@ -1,16 +1,16 @@
-"""The two lower bounds, with what the warm-up and the batcher need to know of them."""
+"""Compute the two lower bounds, with what the warm-up and the batcher need to know of them."""
 
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qtsp.engines.cutting.tight import Tight, rehearse_cutting, tighten
+from qtsp.engines.cutting.root_bound import CutBound, cutting_plane_bound, warm_up_cutting
+from qtsp.engines.lp.approximate_duals import warm_up_sparse_graph
 from qtsp.engines.lp.relaxation import ROUGH_SECONDS, Relaxation, relax
-from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
 from qtsp.model.context import Context, costs_of, for_proof, valid_bound, with_cap
 from qtsp.model.precision import proves
 from qtsp.model.table_costs import least_above
-from qtsp.pipelines.warmup import Rehearsal, rehearsal_of
+from qtsp.pipelines.warmup import Warmup, warmup_of
 
 # On a table with outsized entries, these three are multiples of the bound.
 CAP = 256  # a fractional solution may use a small share of a costly turn
@@ -19,22 +19,22 @@ MAX_SLACK = 1e-7
 
 
 class Certificate(NamedTuple):
-    """A lower bound on the instance's own costs. It is `proved` unless time cut it short."""
+    """This is a lower bound on the instance's costs. It is `proved` unless time cut it short."""
 
     bound: float
     proved: bool
 
 
-class Bounding(NamedTuple):
-    """One kind of lower bound."""
+class BoundMethod(NamedTuple):
+    """This is one kind of lower bound."""
 
-    relaxation: Callable[[Context, float], Relaxation | Tight]
-    rehearsals: list[Rehearsal]
+    relaxation: Callable[[Context, float], Relaxation | CutBound]
+    warmups: list[Warmup]
     rough_seconds: float  # on 200 points
 
     def warm_up(self) -> None:
-        for rehearsal in self.rehearsals:
-            rehearsal.perform()
+        for warmup in self.warmups:
+            warmup.run()
 
     def compute(self, context: Context, best_cost: float = math.inf) -> Certificate:
         """Compute the bound. It may stop once it shows a tour of `best_cost` to be optimal.
@@ -45,11 +45,11 @@ class Bounding(NamedTuple):
         capped = for_proof(context, best_cost)
         bound = 0.0
         while True:
-            found = self.relaxation(capped, best_cost)
-            bound = max(bound, valid_bound(capped, found.bound))
+            relaxed = self.relaxation(capped, best_cost)
+            bound = max(bound, valid_bound(capped, relaxed.bound))
             cap = _better_cap(capped, bound, best_cost)
             if cap is None or context.deadline.expired:
-                return Certificate(bound, found.proved and cap is None)
+                return Certificate(bound, relaxed.proved and cap is None)
             capped = with_cap(context, cap)
 
 
@@ -67,8 +67,10 @@ def _better_cap(context: Context, bound: float, best_cost: float) -> float | Non
     return None
 
 
-_PLAIN = [rehearsal_of(relax), rehearsal_of(rehearse_sparse_graph)]
+_PLAIN = [warmup_of(relax), warmup_of(warm_up_sparse_graph)]
 BOUNDS = {
-    "lp": Bounding(lambda context, best_cost: relax(context), _PLAIN, ROUGH_SECONDS),
-    "tight": Bounding(tighten, [*_PLAIN, rehearsal_of(rehearse_cutting)], 4 * ROUGH_SECONDS),
+    "lp": BoundMethod(lambda context, best_cost: relax(context), _PLAIN, ROUGH_SECONDS),
+    "tight": BoundMethod(
+        cutting_plane_bound, [*_PLAIN, warmup_of(warm_up_cutting)], 4 * ROUGH_SECONDS
+    ),
 }

@@ -1,7 +1,7 @@
-"""Compiles what is about to run, on all cores.
+"""Compile what is about to run, on all cores.
 
-Each helper process goes through the same rehearsals. One that meets a kernel which another is
-compiling leaves that rehearsal for later, and tries the next.
+Each helper process goes through the same warm-ups. One that meets a kernel which another is
+compiling leaves that warm-up for later, and tries the next.
 """
 
 import os
@@ -16,22 +16,24 @@ from contextlib import ExitStack, suppress
 
 from qtsp.kernels.cores import granted_cpus
 from qtsp.kernels.folders import cache_folder
-from qtsp.kernels.locks import Claimed, without_waiting
+from qtsp.kernels.locks import LockTaken, without_waiting
 from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree
-from qtsp.pipelines.warmup import Rehearsal
+from qtsp.pipelines.warmup import Warmup
 
 POLL_SECONDS = 0.1
 
 
 class Compilation(ExitStack):
-    """The helpers work until the `with` block ends. They only save time: whatever they leave
-    undone is compiled by the process that needs it.
+    """This starts the helper processes.
+
+    The helpers work until the `with` block ends. They only save time: whatever they leave undone is
+    compiled by the process that needs it.
     """
 
-    def __init__(self, rehearsals: Iterable[Rehearsal], cpus: int | None = None) -> None:
+    def __init__(self, warmups: Iterable[Warmup], cpus: int | None = None) -> None:
         super().__init__()
-        distinct = {rehearsal.name: rehearsal for rehearsal in rehearsals}.values()
-        self._missing = [rehearsal for rehearsal in distinct if not rehearsal.compiled]
+        distinct = {warmup.name: warmup for warmup in warmups}.values()
+        self._missing = [warmup for warmup in distinct if not warmup.compiled]
         self.total = len(self._missing)
         count = min(cpus or self.total, granted_cpus(), self.total) if self._missing else 0
         self._helpers: list[subprocess.Popen[bytes]] = []
@@ -40,10 +42,10 @@ class Compilation(ExitStack):
                 self._start(first=number * self.total // count)
 
     def left(self) -> int:
-        """Wait a moment, and return how many rehearsals are still being compiled."""
+        """Wait a moment, and return how many warm-ups are still being compiled."""
         if any(helper.poll() is None for helper in self._helpers):
             time.sleep(POLL_SECONDS)
-            return sum(not rehearsal.compiled for rehearsal in self._missing)
+            return sum(not warmup.compiled for warmup in self._missing)
         return 0
 
     def _start(self, first: int) -> None:
@@ -63,22 +65,22 @@ class Compilation(ExitStack):
         self._helpers.append(helper)
 
 
-def compile_ahead(rehearsals: Iterable[Rehearsal], cpus: int | None = None) -> None:
-    with Compilation(rehearsals, cpus) as compilation:
+def compile_ahead(warmups: Iterable[Warmup], cpus: int | None = None) -> None:
+    with Compilation(warmups, cpus) as compilation:
         while compilation.left():
             pass
 
 
-def _help_with(rehearsals: list[Rehearsal]) -> None:
-    waiting = deque(rehearsals)
+def _help_with(warmups: list[Warmup]) -> None:
+    waiting = deque(warmups)
     with without_waiting():
         while waiting:
-            rehearsal = waiting.popleft()
+            warmup = waiting.popleft()
             try:
-                if not rehearsal.compiled:
-                    rehearsal.perform()
-            except Claimed:
-                waiting.append(rehearsal)
+                if not warmup.compiled:
+                    warmup.run()
+            except LockTaken:
+                waiting.append(warmup)
                 time.sleep(POLL_SECONDS / len(waiting))
 
 

@@ -1,4 +1,4 @@
-"""Pipelines: one construction, then any number of improvements, and their text form."""
+"""Parse and print pipelines, which are one construction and then any number of improvements."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from qtsp.errors import InputError, unknown
-from qtsp.kernels.sources import digest
+from qtsp.kernels.hashing import digest
 from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Value, Values
 from qtsp.pipelines.registry import Catalog, methods, spellings
@@ -17,20 +17,20 @@ _STAGE = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*")
 
 @dataclass(frozen=True, eq=False)
 class Stage:
-    """A method, and the values that were given for its parameters."""
+    """This is a method, and the values that were given for its parameters."""
 
     method: Method
     given: Values
 
     @cached_property
     def values(self) -> dict[str, Value]:
-        """Every parameter's value, defaults included."""
+        """Return every parameter's value, defaults included."""
         params = self.method.params
         return {name: self.given.get(name, param.default) for name, param in params.items()}
 
     @cached_property
     def text(self) -> str:
-        """The stage as a user would write it, with default values left out."""
+        """Return the stage as a user would write it, with default values left out."""
         changed = [
             f"{name}={value!r}".removesuffix(".0")
             if isinstance(value, float)
@@ -61,6 +61,8 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Pipeline:
+    """This is a construction, followed by any number of improvements."""
+
     stages: tuple[Stage, ...]
 
     def __post_init__(self) -> None:
@@ -82,7 +84,7 @@ class Pipeline:
 
     @cached_property
     def identity(self) -> str:
-        """A hash of every parameter, defaults included, and of each method's version."""
+        """Return a hash of every parameter, defaults included, and of each method's version."""
         return digest(*[(s.method.name, s.method.version, s.values) for s in self.stages])
 
     @cached_property
@@ -95,19 +97,19 @@ class Pipeline:
 
     @cached_property
     def prefixes(self) -> tuple["Pipeline", ...]:
-        """The pipeline up to each of its stages."""
+        """Return the pipeline up to each of its stages."""
         return tuple(Pipeline(self.stages[: end + 1]) for end in range(len(self.stages)))
 
     @property
     def params(self) -> dict[str, Value]:
-        """Every value by "method.parameter". A method's second use is "method#2.parameter"."""
+        """Return every value by "method.parameter", or "method#2.parameter" in a second use."""
         names = [stage.method.name for stage in self.stages]
-        found: dict[str, Value] = {}
+        values: dict[str, Value] = {}
         for position, stage in enumerate(self.stages):
             use = names[: position + 1].count(names[position])
             label = names[position] + (f"#{use}" if use > 1 else "")
-            found |= {f"{label}.{name}": value for name, value in stage.values.items()}
-        return found
+            values |= {f"{label}.{name}": value for name, value in stage.values.items()}
+        return values
 
     def check_fits(self, instance: Instance) -> None:
         """Refuse an instance that a stage cannot take, and name methods that can."""

@@ -1,4 +1,4 @@
-"""Finds the methods: every `Method` under `qtsp.heuristics`, and the user's plug-ins."""
+"""Find the methods: every `Method` under `qtsp.heuristics`, and the user's plug-ins."""
 
 import copyreg
 import pkgutil
@@ -18,7 +18,18 @@ Plugin = str | PathLike[str] | Method
 
 
 def methods(plugins: Iterable[Plugin] = ()) -> dict[str, Method]:
-    """All methods by name: the built-in ones, and those of the given files or declarations."""
+    """List the methods.
+
+    Args:
+        plugins: Files of your own methods, or such methods themselves, to add to the
+            built-in ones.
+
+    Returns:
+        Each method's declaration, by its name.
+
+    Raises:
+        InputError: A plug-in does not load, or its method's name is taken.
+    """
     catalog = dict(_builtin())
     for plugin in plugins:
         for method in [plugin] if isinstance(plugin, Method) else load_plugin(plugin):
@@ -27,7 +38,7 @@ def methods(plugins: Iterable[Plugin] = ()) -> dict[str, Method]:
 
 
 def spellings(catalog: Catalog) -> dict[str, tuple[Method, Values]]:
-    """Each name and alias, with the method and the values that it stands for."""
+    """Return each name and alias, with the method and the values that it stands for."""
     return {
         name: (method, values)
         for method in catalog.values()
@@ -36,19 +47,19 @@ def spellings(catalog: Catalog) -> dict[str, tuple[Method, Values]]:
 
 
 def _enter(catalog: dict[str, Method], method: Method) -> None:
-    for name in sorted({method.name, *method.aliases} & {*spellings(catalog), "none"}):
-        raise InputError(f"the method name {name!r} is taken; choose another")
+    if taken := {method.name, *method.aliases} & {*spellings(catalog), "none"}:
+        raise InputError(f"the method name {min(taken)!r} is taken; choose another")
     catalog[method.name] = method
 
 
 @cache
 def _builtin() -> Catalog:
-    found: dict[str, Method] = {}
+    catalog: dict[str, Method] = {}
     for module in pkgutil.walk_packages(heuristics.__path__, f"{heuristics.__name__}."):
         for value in vars(import_module(module.name)).values():
-            if isinstance(value, Method) and found.get(value.name) is not value:
-                _enter(found, value)
-    return found
+            if isinstance(value, Method) and catalog.get(value.name) is not value:
+                _enter(catalog, value)
+    return catalog
 
 
 def _builtin_named(name: str) -> Method:
@@ -56,7 +67,7 @@ def _builtin_named(name: str) -> Method:
 
 
 def _pickled(method: Method) -> Any:
-    """A built-in method travels to a worker by name."""
+    """Pickle a method. A built-in one travels to a worker by name."""
     return (_builtin_named, (method.name,)) if method.builtin else method.__reduce_ex__(2)
 
 

@@ -1,4 +1,4 @@
-"""Runs a pipeline on an instance: warms up, seeds each stage, checks each tour, keeps time."""
+"""Run a pipeline on an instance: warm up, seed each stage, check each tour, and keep time."""
 
 import copy
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from qtsp.errors import MethodError
 from qtsp.kernels.arrays import Tour
-from qtsp.kernels.sources import digest
+from qtsp.kernels.hashing import digest
 from qtsp.kernels.stopwatch import Times
 from qtsp.model.context import Context, costs_of
 from qtsp.model.precision import proves
@@ -25,6 +25,8 @@ NO_PROOF = (
 
 @dataclass(frozen=True)
 class Outcome:
+    """This is a pipeline's tour, with its cost and its times."""
+
     tour: Tour
     cost: float
     times: Times
@@ -44,48 +46,59 @@ def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:
     for stage in pipeline.stages:
         warm_up(stage, context.instance)
     tour: Tour | None = None
-    bound, times = None, Times()
+    bound = None
+    times = Times()
     with context.deadline:
         for prefix in pipeline.prefixes:
             if tour is not None and context.deadline.expired:
                 break
-            stage, key = prefix.stages[-1], prefix_key(prefix, context.seed, context.solver)
-            tour, proved, spent = context.shared(key, partial(_run_stage, prefix, context, tour))
+            stage = prefix.stages[-1]
+            key = prefix_key(prefix, context.seed, context.solver)
+            tour, proved, spent = context.memoised(key, partial(_run_stage, prefix, context, tour))
             context.kept.append(tour)
-            bound, times = bound if proved is None else proved, times.plus(spent)
+            bound = bound if proved is None else proved
+            times = times.plus(spent)
         timed_out = context.deadline.expired
     assert tour is not None
-    outcome = Outcome(tour, context.instance.cost(tour), times, timed_out, stage, bound)
+    outcome = Outcome(
+        tour=tour,
+        cost=context.instance.cost(tour),
+        times=times,
+        timed_out=timed_out,
+        last_stage=stage,
+        bound=bound,
+    )
     if pipeline.stages[0].method.is_exact and not (timed_out or outcome.optimal):
         return replace(outcome, message=NO_PROOF)
     return outcome
 
 
 def prefix_key(prefix: Pipeline, seed: int, solver: str) -> str:
-    """The memo key of a prefix's tour."""
+    """Return the memo key of a prefix's tour."""
     return f"{prefix.identity} {prefix.random and seed} {prefix.uses_solver and solver}"
 
 
 def _run_stage(
     prefix: Pipeline, context: Context, tour: Tour | None
 ) -> tuple[Tour, float | None, Times]:
-    stage, own = prefix.stages[-1], copy.copy(context)
+    stage = prefix.stages[-1]
+    stage_context = copy.copy(context)
     seed = context.seed if prefix.random else None
-    own.seed = int(digest(context.instance.problem_id, seed, prefix.text), 16) % 2**31
+    stage_context.seed = int(digest(context.instance.problem_id, seed, prefix.text), 16) % 2**31
     arguments = () if tour is None else (tour.copy(),)
-    start = own.clock()
-    result = stage.method.function(own, *arguments, **stage.values)
-    spent = own.clock().minus(start)
-    context.reused = own.reused
+    start = stage_context.clock()
+    result = stage.method.function(stage_context, *arguments, **stage.values)
+    spent = stage_context.clock().minus(start)
+    context.reused = stage_context.reused
     result = checked_tour(result, context.n, stage.method.name)
     if tour is not None and stage.method.builtin and costs_of(context).cap < math.inf:
         # On understated costs, what a kernel takes for a gain may be a loss.
         result = min(result, tour, key=context.cost)
-    return result, own.bound, spent
+    return result, stage_context.bound, spent
 
 
 def checked_tour(result: Any, n: int, source: str) -> Tour:
-    """The result as an array, if it visits each of n stops once."""
+    """Return the result as an array, if it visits each of n stops once."""
     try:
         tour = np.asarray(result)
     except ValueError:

@@ -1,4 +1,4 @@
-"""Where a pipeline's text divides. This imports no kernel, so that queries start quickly."""
+"""Find where a pipeline's text divides. This imports no kernel, so that queries start quickly."""
 
 import re
 

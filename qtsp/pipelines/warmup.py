@@ -1,4 +1,4 @@
-"""Loads a method's kernels before its clock and its deadline start, by rehearsing it."""
+"""Load a method's kernels before its clock and its deadline start, by a short run."""
 
 import os
 import re
@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
-from qtsp.kernels.cache import code_key, in_use, keep
+from qtsp.kernels.cache import code_key, in_use, write_cache_file
 from qtsp.kernels.folders import cache_folder
-from qtsp.kernels.sources import digest
+from qtsp.kernels.hashing import digest
+from qtsp.kernels.numba_compat import IS_JIT_DISABLED
 from qtsp.kernels.speed import core_speed
 from qtsp.model.context import Context
 from qtsp.model.generator import generate
@@ -25,57 +26,57 @@ from qtsp.pipelines.plugins.python import PluginFunction
 _warm: set[str] = set()
 
 
-class Rehearsal(NamedTuple):
-    """A short run on a small instance, which loads or compiles the kernels that it meets."""
+class Warmup(NamedTuple):
+    """This is a short run on a small instance, which loads or compiles the kernels it meets."""
 
     name: str
     module: str
     function: Callable[[Context], object]
 
-    def perform(self) -> None:
+    def run(self) -> None:
         """Run, once per process."""
-        if self.name not in _warm:
+        if self.name not in _warm and not IS_JIT_DISABLED:
             self.function(Context(_small()))
             _warm.add(self.name)
-            if not self._is_marked():
-                keep(self._mark(), "\n".join(sorted(in_use)).encode())
+            if not self._has_stamp():
+                write_cache_file(self._stamp(), "\n".join(sorted(in_use)).encode())
 
     @property
     def compiled(self) -> bool:
-        return self.name in _warm or self._is_marked()
+        return IS_JIT_DISABLED or self.name in _warm or self._has_stamp()
 
-    def _is_marked(self) -> bool:
-        """A mark lists its kernels, so one that has outlived them counts for nothing."""
+    def _has_stamp(self) -> bool:
+        """Tell whether there is a stamp file, and all the kernels that it lists are cached."""
         with suppress(OSError, ValueError):
-            return set(self._mark().read_text().split()) <= set(os.listdir(cache_folder()))
+            return set(self._stamp().read_text().split()) <= set(os.listdir(cache_folder()))
         return False
 
-    def _mark(self) -> Path:
+    def _stamp(self) -> Path:
         key = digest(self.name, code_key(self.module), get_host_cpu_name())
         return cache_folder() / f"{key}.compiled"
 
 
-def rehearsal_of(function: Callable[[Context], object]) -> Rehearsal:
-    return Rehearsal(f"{function.__module__}.{function.__name__}", function.__module__, function)
+def warmup_of(function: Callable[[Context], object]) -> Warmup:
+    return Warmup(f"{function.__module__}.{function.__name__}", function.__module__, function)
 
 
 def _measure_speed(context: Context) -> None:
     core_speed()
 
 
-SPEED = Rehearsal("speed", core_speed.__module__, _measure_speed)
+SPEED = Warmup("speed", core_speed.__module__, _measure_speed)
 
 
-def rehearsals_of(stages: Iterable[Stage]) -> list[Rehearsal]:
-    found = []
+def warmups_of(stages: Iterable[Stage]) -> list[Warmup]:
+    needed = []
     for stage in stages:
         if (method := stage.method).builtin:
             # Text values, such as the engine, choose which kernels and libraries are needed.
             words = {name: value for name, value in stage.values.items() if isinstance(value, str)}
             trial = partial(_try_out, method, words)
-            found.append(Rehearsal(f"{method.name} {words}", home_module(method.function), trial))
-            found += map(rehearsal_of, method.rehearsals)
-    return found
+            needed.append(Warmup(f"{method.name} {words}", home_module(method.function), trial))
+            needed += map(warmup_of, method.rehearsals)
+    return needed
 
 
 def _try_out(method: Method, words: Values, context: Context) -> None:
@@ -85,7 +86,7 @@ def _try_out(method: Method, words: Values, context: Context) -> None:
 
 
 def warm_up(stage: Stage, instance: Instance) -> None:
-    """Build the instance's arrays, and rehearse a built-in stage."""
+    """Build the instance's arrays, and load a built-in stage's kernels."""
     method = stage.method
     if not method.builtin:
         if isinstance(method.function, PluginFunction):
@@ -96,8 +97,8 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     _ = instance.costs
     if method.uses_angles:
         _ = instance.angles
-    for rehearsal in rehearsals_of([stage]):
-        rehearsal.perform()
+    for warmup in warmups_of([stage]):
+        warmup.run()
 
 
 @cache

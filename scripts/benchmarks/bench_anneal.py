@@ -31,12 +31,12 @@ def sweep(options, metric, pipelines, files, **keys):
 def budgets(options):
     """Ratio to the LP bound on point sets 1 and 2 of each size from 105 to 200"""
     files = point_sets(options.data / "pointsets", each=2)
-    for place, metric in enumerate(METRICS):
+    for index, metric in enumerate(METRICS):
         pipelines = {f"anneal(seconds={seconds:g})": seconds for seconds in options.seconds}
         for row in (
             sweep(options, metric, list(pipelines), files) if metric in options.metrics else ()
         ):
-            target = TARGETS.get(pipelines[row["pipeline"]], (None, None))[place]
+            target = TARGETS.get(pipelines[row["pipeline"]], (None, None))[index]
             figure(f"{metric} {row['pipeline']}", row["ratio"], target)
 
 
@@ -98,7 +98,8 @@ def at_equal_time(points, metric):
 
 def threads(options):
     """Per cent above the cost that one thread reaches in 1 s, on generated instances"""
-    instances, seconds = qtsp.generate([160, 180, 200], options.thread_count, seed=16), 1.0
+    instances = qtsp.generate([160, 180, 200], options.thread_count, seed=16)
+    seconds = 1.0
     excess = defaultdict(list)
     for instance in instances:
         one = qtsp.solve(instance, f"anneal(seconds={seconds})").cost
@@ -126,7 +127,8 @@ def threads(options):
 
 def large(options):
     """Cost relative to the best of the paper's pipelines, each within 60 s and 2 GB"""
-    ours, limits = "anneal(seconds=58)", {"time_limit": 60, "memory_limit": 2048}
+    ours = "anneal(seconds=58)"
+    limits = {"time_limit": 60, "memory_limit": 2048}
     with tempfile.TemporaryDirectory() as folder:
         generated = in_own_process(*QTSP, "generate", "--sizes", 2000, "--out", folder)[2].strip()
         for files, rivals in ((options.large, RIVALS_TO_1002), ([generated], RIVALS)):

@@ -36,7 +36,8 @@ def full_model(options):
     """The bound at n = 200 beside the full model in HiGHS (interior point)"""
     path = options.data / "pointsets/PointSet_200_1.tsp"
     _, megabytes, output = in_own_process(*QTSP, "bound", path, "--json")
-    ours, (value, seconds) = json.loads(output), solve_full_model(qtsp.read(path))
+    ours = json.loads(output)
+    (value, seconds) = solve_full_model(qtsp.read(path))
     figure("our seconds", ours["seconds"])
     figure("our peak MB", megabytes, 500)
     figure("full model's seconds", seconds)
@@ -46,7 +47,8 @@ def full_model(options):
 
 def solve_full_model(instance):
     """Every triple is a column. A row per vertex, and a row per edge for its two ends."""
-    n, heading = instance.n, instance.costs[:, 0]
+    n = instance.n
+    heading = instance.costs[:, 0]
     i = np.arange(n)
     v, u, t = np.nonzero(
         (i[:, None] < i) & (i[:, None, None] != i) & (i[:, None, None] != i[:, None])
@@ -58,7 +60,8 @@ def solve_full_model(instance):
     entries = np.concatenate([np.ones(len(v)), np.sign(u - v), np.sign(t - v)])
     matrix = coo_array((entries, (rows, np.tile(np.arange(len(v)), 3)))).tocsc()
     costs = np.abs(1000 * np.pi - np.abs(heading[v, u] - heading[v, t]))
-    highs, targets = highspy.Highs(), (np.arange(matrix.shape[0]) < n).astype(float)
+    highs = highspy.Highs()
+    targets = (np.arange(matrix.shape[0]) < n).astype(float)
     for name, value in {
         "output_flag": False,
         "threads": 1,
@@ -76,7 +79,8 @@ def solve_full_model(instance):
 
 def optima(options):
     """`exact` against proved optima"""
-    errors, seconds = [], {}
+    errors = []
+    seconds = {}
     for row in read_rows(options.data / "optima.csv"):
         solution = qtsp.solve(point_set(options, row), "exact", metric=row["metric"])
         errors.append(abs(solution.cost - float(row["optimum"])) if solution.optimal else np.inf)

@@ -98,7 +98,8 @@ def large_store(folder: Path, runs: int, mixed: bool) -> None:
     """A small real sweep, and a made-up one of 1,000 pipelines, in files of 100,000 runs."""
     sweeps.run(SMALL | {"name": "small"}, folder, inline=True)
     model = pq.read_table(folder / "runs").take(np.zeros(100_000, int))
-    dice, count = np.random.default_rng(1), runs // 1000 // (1 + mixed)
+    rng = np.random.default_rng(1)
+    count = runs // 1000 // (1 + mixed)
 
     def texts(prefix, numbers):
         digits = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), 20, "0")
@@ -121,8 +122,8 @@ def large_store(folder: Path, runs: int, mixed: bool) -> None:
             "pipeline": texts("cif+", number % 1000),
             "sweep": pa.repeat("large", len(model)),
             "time_limit": pa.array(60.0 * (1 + number // 1000 // count)),
-            "cost": pa.array(dice.uniform(1, 2, len(model))),
-            "seconds": pa.array(dice.uniform(1, 2, len(model))),
+            "cost": pa.array(rng.uniform(1, 2, len(model))),
+            "seconds": pa.array(rng.uniform(1, 2, len(model))),
         }
         rows = pa.table({name: columns.get(name, model[name]) for name in model.column_names})
         pq.write_table(indexed(rows), folder / f"runs/{start}.parquet", compression="zstd")
@@ -190,11 +191,12 @@ def dashboard(options):
             )
             while not re.search(rb"[1-9]\d* of 900", get("")):
                 time.sleep(2)
-            start, before = time.monotonic(), sum(psutil.Process(server.pid).cpu_times()[:2])
+            start = time.monotonic()
+            before = sum(psutil.GaussianProcess(server.pid).cpu_times()[:2])
             while sweep.poll() is None:
                 get("/sweeps/live")
                 time.sleep(2)
-            used = sum(psutil.Process(server.pid).cpu_times()[:2]) - before
+            used = sum(psutil.GaussianProcess(server.pid).cpu_times()[:2]) - before
             share = used / (time.monotonic() - start) / granted_cpus()
             figure(
                 "the server's share of the machine, with the sweep's page open", share, at_most=0.05

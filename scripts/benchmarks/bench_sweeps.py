@@ -45,7 +45,8 @@ def utilisation(options):
 
 def overhead(options):
     """Wall ms per run of almost no work, on two workers, once Ray is up"""
-    instance, pipeline = qtsp.generate([20])[0], "nn+lens(iterations=1)"
+    instance = qtsp.generate([20])[0]
+    pipeline = "nn+lens(iterations=1)"
     with connect(None, 2), tempfile.TemporaryDirectory() as folder:
         import ray
 

@@ -15,22 +15,24 @@ from unittest.mock import patch
 import numpy as np
 import optuna
 from measuring import figure, run_parts
+from replay_table import Table, replay
 from replays import load_table, with_error
 from threadpoolctl import threadpool_limits
 
 import sweeps
 import tune
 from qtsp.pipelines.pipeline import parse
+from storage.analysis.statistics import pareto_indices
 from sweeps.cluster import launch
 from sweeps.cluster.connection import connect
-from sweeps.cluster.environment import LOOPBACK, forget_token
+from sweeps.cluster.environment import LOOPBACK
+from sweeps.cluster.ray_compat import forget_token
 from sweeps.cluster.reaper import reap
-from tune.search.doubts import staircase
-from tune.search.model_search import ModelSearch
-from tune.search.replay import Table, replay
-from tune.search.terms import Terms
+from tune.search.bayesian.search import BayesianSearch
+from tune.search.scenario import Scenario
 
-EXAMPLES, TABLES = Path(__file__).parents[2] / "examples", Path(__file__).with_name("tables")
+EXAMPLES = Path(__file__).parents[2] / "examples"
+TABLES = Path(__file__).with_name("tables")
 AXES = ("ratio", "seconds")
 QUICK = 0.005  # seconds
 SLOW_CLOCK = "import time; real = time.process_time; time.process_time = lambda: 2 * real()"
@@ -41,7 +43,8 @@ def spec_of(path: Path) -> dict:
 
 
 def studies(options, address=None) -> list[tune.TuneResult]:
-    spec, results = spec_of(TABLES / f"{options.space}-space.toml"), []
+    spec = spec_of(TABLES / f"{options.space}-space.toml")
+    results = []
     with connect(address, None), tempfile.TemporaryDirectory() as folder:
         for seed in range(1, options.seeds + 1):
             spec["train"]["generate"]["seed"] = seed
@@ -68,7 +71,7 @@ def follow(options, pipelines: set[str]) -> tuple[dict[str, Table], dict[str, di
     """
     table = load_table(options.table, TABLES / f"{options.space}-space.toml")
     times = table.seconds.mean(axis=1)
-    rows = {*staircase(table.log_ratios.mean(axis=1), times), *np.flatnonzero(times < QUICK)}
+    rows = {*pareto_indices(table.log_ratios.mean(axis=1), times), *np.flatnonzero(times < QUICK)}
     swept = {table.pipelines[row].text for row in rows}
     sweep = spec_of(TABLES / f"{options.space}-sweep.toml") | {"grid": []}
     with tempfile.TemporaryDirectory() as folder:
@@ -110,11 +113,13 @@ def own_cpu(options):
     )
     instances = np.random.default_rng(1).integers(len(table.sizes), size=1000)
     for budget in (10, 50, 500, 5000):
-        terms = Terms(table.sizes[instances].tolist(), cpu_seconds=budget)
-        search = ModelSearch(optuna.create_study(directions=["minimize"] * 2), table.space, terms)
+        scenario = Scenario(table.sizes[instances].tolist(), cpu_seconds=budget)
+        search = BayesianSearch(
+            optuna.create_study(directions=["minimize"] * 2), table.space, scenario
+        )
         start = time.process_time()
         with threadpool_limits(1):
-            runs = sum(len(standing.seconds) for standing in replay(search, table, instances))
+            runs = sum(len(summary.seconds) for summary in replay(search, table, instances))
         own = time.process_time() - start
         figure(
             f"{runs} runs: {own:.1f} s, as a share of 50 ms each", own / runs / 0.05, at_most=0.1
@@ -123,7 +128,9 @@ def own_cpu(options):
 
 def demo(options):
     """The demo's study under ten seeds, judged on its test instances"""
-    spec, wins, losses = spec_of(EXAMPLES / "demo-tune.toml"), 0, 0
+    spec = spec_of(EXAMPLES / "demo-tune.toml")
+    wins = 0
+    losses = 0
     with connect(None, None), tempfile.TemporaryDirectory() as folder:
         for seed in range(1, 11):
             result = tune.run(spec | {"seed": seed}, f"{folder}/{seed}")

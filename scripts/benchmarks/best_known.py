@@ -24,7 +24,9 @@ USING (problem_id) WHERE metric = ? AND cost IS NOT NULL GROUP BY ALL
 
 def faults(row: dict[str, str], folder: Path, with_bound: bool) -> list[str]:
     instance = qtsp.read(folder / f"{row['instance']}.tsp", row["metric"])
-    cost, bound, optimal = float(row["cost"]), float(row["bound"]), row["optimal"] == "yes"
+    cost = float(row["cost"])
+    bound = float(row["bound"])
+    optimal = row["optimal"] == "yes"
     actual = qtsp.evaluate(instance, [int(stop) for stop in row["tour"].split()])
     found = [f"its tour costs {actual}"] if abs(actual - cost) > ROUNDING else []
     if bound > cost or optimal != (bound == cost):
@@ -41,8 +43,8 @@ def check(folder: Path, bounds: int) -> None:
     sample = set(random.sample(range(len(rows)), min(bounds, len(rows))))
     found = [
         f"{row['instance']} {row['metric']}: {fault}"
-        for place, row in enumerate(rows)
-        for fault in faults(row, folder, place in sample)
+        for index, row in enumerate(rows)
+        for fault in faults(row, folder, index in sample)
     ]
     print(f"{len(rows)} tours and {len(sample)} bounds checked, {len(found)} fault(s)")
     if found:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from paper import published
 
 import storage
-from storage.analysis.statistics import on_front
+from storage.analysis.statistics import pareto_indices
 from storage.report.chart import MUTED, PALETTE
 
 RANGES = {"angle": (1.09, 1.75), "angle-distance": (1.06, 1.27)}
@@ -18,8 +18,7 @@ RANGES = {"angle": (1.09, 1.75), "angle-distance": (1.06, 1.27)}
 
 def draw(axes, label, colour, points):
     ratios, seconds = zip(*points, strict=True)
-    kept = on_front(ratios, seconds)
-    front = sorted((point[::-1] for point, keep in zip(points, kept, strict=True) if keep))
+    front = [(seconds[index], ratios[index]) for index in pareto_indices(ratios, seconds)]
     axes.plot(seconds, ratios, "o", color=colour, markersize=3, alpha=0.5)
     axes.plot(
         *zip(*front, strict=True),

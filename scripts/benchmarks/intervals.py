@@ -16,6 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import optuna
+from replay_table import Table, replay
 from replays import load_table
 from threadpoolctl import threadpool_limits
 
@@ -24,14 +25,14 @@ from qtsp.cli.output import show
 from qtsp.pipelines.pipeline import Pipeline, Stage
 from storage.analysis.effects import effects
 from storage.analysis.statistics import student_interval
-from tune.advice import Contestant, advise
-from tune.holding import quiet_optuna
-from tune.search.model_search import ModelSearch
-from tune.search.replay import Table, replay
-from tune.search.samplers import racing_sampler
+from tune.advice import Candidate, advise
+from tune.search.base import TrialSummary
+from tune.search.bayesian.search import BayesianSearch
+from tune.search.racing.samplers import racing_sampler
+from tune.search.racing.search import RacingSearch
+from tune.search.scenario import Scenario
 from tune.search.space import Space
-from tune.search.terms import Standing, Terms
-from tune.search.trial_search import TrialSearch
+from tune.search.trials import quiet_optuna
 from tune.spec import make_plan
 from tune.trial_rows import measured_interval
 
@@ -73,7 +74,7 @@ class WithUnread:
     def __init__(self, table: Table, spec: Path) -> None:
         self._table = table
         plan = make_plan(spec, None, print)
-        self.method = table.space.shapes[-1].stages[0].method
+        self.method = table.space.templates[-1].stages[0].method
         params = {**self.method.params, "unread": Param(0.5, 0, 1, tune=(0, 1))}
         catalog = {**plan.catalog, self.method.name: replace(self.method, params=params)}
         self.space = Space(plan.spec.space, catalog)
@@ -97,7 +98,7 @@ def with_unread(path: Path, spec: Path) -> WithUnread:
 class Recorder:
     """Stands before a search, and keeps the runs that it is told of, with noise on their times."""
 
-    def __init__(self, search: ModelSearch | TrialSearch, rng: np.random.Generator) -> None:
+    def __init__(self, search: BayesianSearch | RacingSearch, rng: np.random.Generator) -> None:
         self._search = search
         self._rng = rng
         self.runs: list[tuple[str, str, float, float]] = []
@@ -105,12 +106,12 @@ class Recorder:
     def __getattr__(self, name: str):
         return getattr(self._search, name)
 
-    def tell(self, run, measurement) -> None:
-        seconds = measurement.seconds * math.exp(self._rng.normal(0, TIMING_NOISE))
+    def tell(self, run, run_result) -> None:
+        seconds = run_result.seconds * math.exp(self._rng.normal(0, TIMING_NOISE))
         self.runs.append(
-            (run.pipeline.text, str(run.instance), math.exp(measurement.log_ratio), seconds)
+            (run.pipeline.text, str(run.instance), math.exp(run_result.log_ratio), seconds)
         )
-        self._search.tell(run, measurement._replace(seconds=seconds))
+        self._search.tell(run, run_result._replace(seconds=seconds))
 
 
 def columns_of(runs: list[tuple]) -> dict[str, np.ndarray]:
@@ -122,13 +123,13 @@ def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Out
     """Replay a study with so many training instances and as many test instances."""
     rng = np.random.default_rng([seed, count])
     train, test = rng.integers(table.log_ratios.shape[1], size=(2, count))
-    terms = Terms([70] * count, trials=int(rng.choice([40, 100])), seed=seed)
+    scenario = Scenario([70] * count, trials=int(rng.choice([40, 100])), seed=seed)
     study = optuna.create_study(directions=["minimize"] * 2, sampler=racing_sampler(sampler, seed))
-    search = (ModelSearch if sampler == "model" else TrialSearch)(study, table.space, terms)
+    search = (BayesianSearch if sampler == "model" else RacingSearch)(study, table.space, scenario)
     recorder = Recorder(search, rng)
-    standings = replay(recorder, table, train)
-    shown = [each for each in standings if each.on_front or each.is_default]
-    logs = {each.pipeline: table.log_ratios[table.rows[each.pipeline]] for each in standings}
+    summaries = replay(recorder, table, train)
+    shown = [each for each in summaries if each.on_front or each.is_default]
+    logs = {each.pipeline: table.log_ratios[table.rows[each.pipeline]] for each in summaries}
     for each in shown:
         truth = math.exp(logs[each.pipeline].mean())
         role = "front" if each.on_front else "default"
@@ -142,7 +143,7 @@ def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Out
             )
     gains(shown, logs, test, found[f"{sampler}: gain, held out"], True)
     gains(shown, logs, train, found[f"{sampler}: gain, training"], False)
-    trials = [{"pipeline": s.pipeline, "ratio": 1, "params": s.params} for s in standings]
+    trials = [{"pipeline": s.pipeline, "ratio": 1, "params": s.params} for s in summaries]
     key = f"{table.method.name}.unread"
     both = effects(trials, columns_of(recorder.runs), {key: 0.5}).get(key, [])
     is_shown = any(max(e.low) > 0 or min(e.high) < 0 for e in both if e.low)
@@ -150,15 +151,15 @@ def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Out
 
 
 def gains(
-    shown: list[Standing], logs: dict, instances, outcomes: list[bool], held_out: bool
+    shown: list[TrialSummary], logs: dict, instances, outcomes: list[bool], held_out: bool
 ) -> None:
-    def contestant(standing: Standing) -> Contestant:
-        met = instances if held_out else instances[: len(standing.seconds)]
-        ratios = dict(enumerate(logs[standing.pipeline][met]))
-        return Contestant(standing.pipeline, float(np.mean(standing.seconds)), ratios)
+    def candidate(summary: TrialSummary) -> Candidate:
+        met = instances if held_out else instances[: len(summary.seconds)]
+        ratios = dict(enumerate(logs[summary.pipeline][met]))
+        return Candidate(summary.pipeline, float(np.mean(summary.seconds)), ratios)
 
-    front = [contestant(each) for each in shown if each.on_front]
-    for row in advise(front, [contestant(each) for each in shown if each.is_default], held_out):
+    front = [candidate(each) for each in shown if each.on_front]
+    for row in advise(front, [candidate(each) for each in shown if each.is_default], held_out):
         if row["default"] not in (None, row["pipeline"]):
             truth = 1 - math.exp((logs[row["pipeline"]] - logs[row["default"]]).mean())
             holds(outcomes, row["gain_low"], row["gain_high"], truth)

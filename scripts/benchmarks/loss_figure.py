@@ -34,7 +34,8 @@ def main() -> None:
             if best := sorted(
                 {line["budget"]: line["loss"] for line in own if line["sampler"] == sampler}.items()
             ):
-                budgets, means = [b for b, _ in best], [np.mean(losses) for _, losses in best]
+                budgets = [b for b, _ in best]
+                means = [np.mean(losses) for _, losses in best]
                 errors = [np.std(losses, ddof=1) / len(losses) ** 0.5 for _, losses in best]
                 axes.errorbar(budgets, means, errors, color=tint, marker=marker, label=name)
         for line in [line for line in own if line["sampler"] == "defaults"][:1]:

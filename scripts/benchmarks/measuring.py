@@ -37,12 +37,12 @@ def with_data_folder() -> argparse.ArgumentParser:
 def figure(
     name: str, value: float, at_most: float | None = None, at_least: float | None = None
 ) -> None:
-    verdict = ""
+    status = ""
     if at_most is not None:
-        verdict = f"target ≤ {at_most:.9g}: {'met' if value <= at_most else 'MISSED'}"
+        status = f"target ≤ {at_most:.9g}: {'met' if value <= at_most else 'MISSED'}"
     if at_least is not None:
-        verdict = f"target ≥ {at_least:.9g}: {'met' if value >= at_least else 'MISSED'}"
-    print(f"  {name:<58}{value:>14.8g}  {verdict}", flush=True)
+        status = f"target ≥ {at_least:.9g}: {'met' if value >= at_least else 'MISSED'}"
+    print(f"  {name:<58}{value:>14.8g}  {status}", flush=True)
 
 
 def timed(work: Callable[[], object]) -> float:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 import qtsp
 import storage
 
-ALL_SIZES, PUBLISHED_SIZES = range(5, 201, 5), range(105, 201, 5)
+ALL_SIZES = range(5, 201, 5)
+PUBLISHED_SIZES = range(105, 201, 5)
 PUBLISHED_ROUNDING = 0.01  # the paper's costs have two decimals
 
 

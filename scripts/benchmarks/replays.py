@@ -15,17 +15,17 @@ from pathlib import Path
 import numpy as np
 import optuna
 import pyarrow.parquet as pq
+from replay_table import Table, replay, reported_log_ratio
 from threadpoolctl import threadpool_limits
 
 import storage
 from qtsp.cli.output import show
 from qtsp.pipelines.pipeline import parse
-from tune.search.model_search import ModelSearch
-from tune.search.order import spread_by_size
-from tune.search.replay import Table, claim, replay
-from tune.search.samplers import racing_sampler
-from tune.search.terms import Terms
-from tune.search.trial_search import TrialSearch
+from tune.search.bayesian.instance_order import spread_by_size
+from tune.search.bayesian.search import BayesianSearch
+from tune.search.racing.samplers import racing_sampler
+from tune.search.racing.search import RacingSearch
+from tune.search.scenario import Scenario
 from tune.spec import make_plan
 
 SAMPLERS = ("model", "tpe", "nsgaii", "random", "defaults", "smac")
@@ -38,7 +38,8 @@ def load_table(path: Path, spec: Path) -> Table:
     names, rows = np.unique(runs["pipeline"].to_pylist(), return_inverse=True)
     _, columns = np.unique(runs["instance"].to_pylist(), return_inverse=True)
     ratios, seconds = np.full((2, len(names), columns.max() + 1), np.nan)
-    ratios[rows, columns], seconds[rows, columns] = runs["ratio"], runs["seconds"]
+    ratios[rows, columns] = runs["ratio"]
+    seconds[rows, columns] = runs["seconds"]
     sizes = np.full(ratios.shape[1], plan.train[0].n)
     if "n" in runs.column_names:
         sizes[columns] = runs["n"]
@@ -66,16 +67,16 @@ def _front(table: Table, instances, sampler: str, budget: float, seed: int):
         from smac_front import smac_front
 
         return smac_front(table, instances, budget, seed)
-    terms = Terms(table.sizes[instances].tolist(), cpu_seconds=budget, seed=seed)
+    scenario = Scenario(table.sizes[instances].tolist(), cpu_seconds=budget, seed=seed)
     study = optuna.create_study(directions=["minimize"] * 2, sampler=racing_sampler(sampler, seed))
-    search = (ModelSearch if sampler == "model" else TrialSearch)(study, table.space, terms)
-    standings = replay(search, table, instances)
-    front = [each for each in standings if each.on_front]
+    search = (BayesianSearch if sampler == "model" else RacingSearch)(study, table.space, scenario)
+    summaries = replay(search, table, instances)
+    front = [each for each in summaries if each.on_front]
     return (
         [table.row(parse(each.pipeline)) for each in front],
-        [claim(each) for each in front],
-        sum(each.cpu_seconds for each in standings),
-        sum(len(each.seconds) for each in standings),
+        [reported_log_ratio(each) for each in front],
+        sum(each.cpu_seconds for each in summaries),
+        sum(len(each.seconds) for each in summaries),
     )
 
 
@@ -94,7 +95,8 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--out", type=Path, help="append each set-up's figures, as lines of JSON")
     options = parser.parse_args()
-    seeds, lines = range(options.first_seed, options.first_seed + options.seeds), []
+    seeds = range(options.first_seed, options.first_seed + options.seeds)
+    lines = []
     with ProcessPoolExecutor() as pool:
         for set_up in product(options.samplers, options.instances, options.cpu_seconds):
             jobs = [pool.submit(one_study, options.table, options.space, *set_up, s) for s in seeds]

@@ -13,8 +13,8 @@ from paper import PUBLISHED_SIZES, point_sets, published
 from qtsp.cli.output import Format, notice, show
 from qtsp.errors import QtspError
 from qtsp.pipelines.pipeline import parse
+from sweeps.options import RunOptions
 from sweeps.progress import watched
-from sweeps.setting import Setting
 from sweeps.specs.plan import make_plan
 from sweeps.sweep import execute
 
@@ -29,7 +29,8 @@ def main() -> None:
     parser.add_argument("--format", type=Format, default=Format.table, choices=list(Format))
     options = parser.parse_args()
 
-    ours, setting = {}, Setting(options.store, workers=options.workers)
+    ours = {}
+    setting = RunOptions(options.store, workers=options.workers)
     instances = choose_instances(options.pointsets, options.sizes, options.per_size)
     for metric in ("angle", "angle-distance"):
         pipelines = [row.pipeline for row in published() if row.metric == metric]
@@ -57,7 +58,8 @@ def choose_instances(folder: Path | None, sizes: list[int], per_size: int | None
 
 
 def beside(theirs, ours: dict) -> dict:
-    ratio, seconds = ours["ratio"], ours["seconds"]
+    ratio = ours["ratio"]
+    seconds = ours["seconds"]
     return {
         "metric": theirs.metric,
         "pipeline": theirs.pipeline,

@@ -7,7 +7,8 @@ import numpy as np
 
 def awkward_shapes(n: int, variant: int = 1) -> dict[str, np.ndarray]:
     """Each further variant has new random points, and one more column in its grid."""
-    rng, side = np.random.default_rng(variant), math.isqrt(n) + variant - 1
+    rng = np.random.default_rng(variant)
+    side = math.isqrt(n) + variant - 1
     return {
         "clustered": rng.uniform(0, 500, (6, 2))[rng.integers(6, size=n)]
         + rng.normal(0, 12, (n, 2)),

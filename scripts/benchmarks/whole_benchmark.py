@@ -20,7 +20,9 @@ PEERS = (
     "alns_seconds",
 )
 # Pham, Lau, Hà and Vu (ICAPS 2023), Table 2: per cent above the paper's best, from 80 points on.
-GENETIC_BEST_OF_10, GENETIC_MEAN, GENETIC_SECONDS = -2.61, -1.83, 831
+GENETIC_BEST_OF_10 = -2.61
+GENETIC_MEAN = -1.83
+GENETIC_SECONDS = 831
 _RUNS = """
 SELECT instance, cost, bound, seconds, status FROM runs
 WHERE metric = ? AND pipeline = ? AND seed = ? AND time_limit IS NOT DISTINCT FROM ?
@@ -53,11 +55,9 @@ def published_best(options, kind=None):
 def anneal(options):
     """Under angle: per cent above the paper's best, beside tabu search and ALNS"""
     runs = run(options, "angle", f"anneal(seconds={options.seconds:g})", ALL_SIZES)
-    best, optima, gaps = (
-        published_best(options),
-        published_best(options, "optimum"),
-        defaultdict(list),
-    )
+    best = published_best(options)
+    optima = published_best(options, "optimum")
+    gaps = defaultdict(list)
     for name in best.keys() - optima.keys():
         gaps[size_of(name)].append(100 * (runs[name]["cost"] / best[name] - 1))
     peers = {int(row["n"]): row for row in read_rows(options.data / "peer_gaps.csv")}
@@ -85,7 +85,8 @@ def anneal(options):
 def bounds(options):
     """Per cent by which the best stored tour exceeds each bound, and the share of the gap closed"""
     for metric in options.metrics:
-        sizes, by_size = options.sizes or ALL_SIZES, defaultdict(list)
+        sizes = options.sizes or ALL_SIZES
+        by_size = defaultdict(list)
         for reference in ("lp", "tight"):
             run(options, metric, "anneal(iterations=300000)", sizes, reference=reference)
         files = point_sets(options.data / "pointsets", sizes)
@@ -118,10 +119,8 @@ def proofs(options):
     """`exact` at each size: how many it proves, and in how many seconds"""
     optima = published_best(options, "optimum")
     for metric in options.metrics:
-        sizes, by_size = (
-            options.sizes or range(5, 76 if metric == "angle" else 121, 5),
-            defaultdict(list),
-        )
+        sizes = options.sizes or range(5, 76 if metric == "angle" else 121, 5)
+        by_size = defaultdict(list)
         runs = run(options, metric, "exact", sizes, time_limit=options.time_limit)
         proved = {name for name, row in runs.items() if row["status"] == "ok"}
         for name, row in runs.items():

@@ -17,7 +17,9 @@ LONGEST_STALL = 8.0  # seconds without a row, while one host is cut off
 
 class Lab:
     def __init__(self, shared: Path) -> None:
-        self.shared, self.store, self.token = shared, shared / "faults", ""
+        self.shared = shared
+        self.store = shared / "faults"
+        self.token = ""
         self.hosts: dict[str, Host] = {}
         self.began = time.monotonic()
 
@@ -66,11 +68,15 @@ class Lab:
 
     def cut_off(self, name: str, seconds: float) -> None:
         self.host(name).connect(False)
-        end, count, since, stall = time.monotonic() + seconds, 0, time.monotonic(), 0.0
+        end = time.monotonic() + seconds
+        count = 0
+        since = time.monotonic()
+        stall = 0.0
         while (now := time.monotonic()) < end:
             stall = max(stall, now - since)
             if (stored := runs(self.store, "sweep = 'long'")) > count:
-                count, since = stored, now
+                count = stored
+                since = now
             time.sleep(0.5)
         self.host(name).connect(True)
         self.say(f"cut {name} off for {seconds} s; the longest gap between rows was {stall:.1f} s")

@@ -43,12 +43,13 @@ PIECES = [
 SLOW_SECONDS = 5
 
 
-def mutated(data: bytes, seeds: list[bytes], dice: random.Random) -> bytes:
-    for _ in range(dice.choice((1, 1, 2, 5))):
-        start, other = dice.randrange(len(data) + 1), dice.choice(seeds)
-        donor = other[(place := dice.randrange(len(other))) : place + dice.randrange(60)]
-        new = dice.choice((b"", dice.choice(PIECES).encode(), dice.choice(PIECES).encode(), donor))
-        data = data[:start] + new + data[start + dice.choice((0, 1, 3, 20)) :]
+def mutated(data: bytes, seeds: list[bytes], rng: random.Random) -> bytes:
+    for _ in range(rng.choice((1, 1, 2, 5))):
+        start = rng.randrange(len(data) + 1)
+        other = rng.choice(seeds)
+        donor = other[(place := rng.randrange(len(other))) : place + rng.randrange(60)]
+        new = rng.choice((b"", rng.choice(PIECES).encode(), rng.choice(PIECES).encode(), donor))
+        data = data[:start] + new + data[start + rng.choice((0, 1, 3, 20)) :]
     return data
 
 
@@ -60,22 +61,20 @@ def main() -> None:
     warnings.simplefilter("error", RuntimeWarning)
     made = [*(write(PLACES) for write in SPELLINGS.values()), *OTHERS]
     seeds = [each if isinstance(each, bytes) else each.encode() for each in made]
-    dice, end, count, faults = (
-        random.Random(options.seed),
-        time.monotonic() + options.seconds,
-        0,
-        {},
-    )
+    rng = random.Random(options.seed)
+    end = time.monotonic() + options.seconds
+    count = 0
+    faults = {}
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "file.csv")).write_bytes(seeds[0])
         instance = qtsp.read(path)
         readers = (
-            lambda: qtsp.read(path, coordinates=dice.choice((None, None, "lat,lon", "x,y"))),
+            lambda: qtsp.read(path, coordinates=rng.choice((None, None, "lat,lon", "x,y"))),
             lambda: qtsp.read_tour(path, instance),
             lambda: resolve_reference(path.name, path.parent, [instance], InstanceNames(), str),
         )
         while (start := time.monotonic()) < end:
-            path.write_bytes(data := mutated(dice.choice(seeds), seeds, dice))
+            path.write_bytes(data := mutated(rng.choice(seeds), seeds, rng))
             for reader in readers:
                 try:
                     with suppress(qtsp.InputError):

@@ -60,8 +60,10 @@ def wait_until(condition: Callable[[], object], what: str, seconds: float = 180)
 
 class Host:
     def __init__(self, name: str, shared: Path) -> None:
-        self.name, self.shared = name, shared
-        home, temp = shared / f"{name}-home", shared / name
+        self.name = name
+        self.shared = shared
+        home = shared / f"{name}-home"
+        temp = shared / name
         shutil.rmtree(temp, ignore_errors=True)
         for folder in (home, temp):
             folder.mkdir(exist_ok=True)

@@ -17,7 +17,7 @@ import sweeps
 from storage.files.location import locate
 from tune.journal import Journal
 
-MOST_LOST_SECONDS = 5
+MAX_LOST_SECONDS = 5
 # A program that logs when it finishes, so that work which is done twice shows.
 LOGGER = """
 import time, qtsp
@@ -46,14 +46,17 @@ class Victim:
 
     def __init__(self, folder: Path, command: str, spec: str) -> None:
         folder.mkdir()
-        self.store, self.log, self.spec = folder / "store", folder / "log", folder / "spec.toml"
+        self.store = folder / "store"
+        self.log = folder / "log"
+        self.spec = folder / "spec.toml"
         self.log.touch()
         self.spec.write_text(spec)
         (folder / "logger.py").write_text(LOGGER.format(log=str(self.log)))
         self.command = [sys.executable, "-m", "qtsp", command, self.spec, "--store", self.store]
 
     def kill_and_resume(self, kills: int, rng: random.Random) -> None:
-        moments, kept = [], set()
+        moments = []
+        kept = set()
         for kill in range(kills):
             moments.append(self._kill_once(rng, during_start=kill % 4 == 1))
             assert kept <= (kept := self._finished_trials()), "a finished trial was lost"
@@ -64,7 +67,7 @@ class Victim:
         twice = "SELECT key FROM stored_runs GROUP BY key HAVING count(DISTINCT created) > 1"
         assert not len(opened.query(twice)), "a run was stored twice"
         lost = self._oldest_lost_work(moments)
-        assert lost <= MOST_LOST_SECONDS, f"work that was {lost:.1f} s old was redone"
+        assert lost <= MAX_LOST_SECONDS, f"work that was {lost:.1f} s old was redone"
         print(f"{self.command[3]}: {kills} kills; redone work was at most {lost:.1f} s old")
 
     def trials(self) -> list[optuna.trial.FrozenTrial]:
@@ -97,7 +100,8 @@ class Victim:
 
     def _oldest_lost_work(self, kills: list[float]) -> float:
         """How long before a kill the earliest piece of redone work had finished."""
-        last, oldest = {}, 0.0
+        last = {}
+        oldest = 0.0
         for line in self.log.read_text().splitlines():
             moment, work = line.split(" ", 1)
             if work in last:
@@ -123,7 +127,8 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    rng, kills = random.Random(options.seed), options.kills
+    rng = random.Random(options.seed)
+    kills = options.kills
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         sweep = Victim(folder / "sweep", "sweep", SWEEP.format(seeds=list(range(6 + 4 * kills))))

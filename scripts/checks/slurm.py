@@ -71,7 +71,8 @@ def main() -> None:
         return next(row for row in storage.open(store).status() if row["name"] == name)
 
     try:
-        sweep, study = submit("--time=2", "sweep long.toml"), submit("", "tune study.toml")
+        sweep = submit("--time=2", "sweep long.toml")
+        study = submit("", "tune study.toml")
         wait_until(lambda: runs(store, "sweep = 'long' AND host = 'node2'"), "rows from node2")
         assert status("long")["workers"] == 2, "it took more CPUs than it was given"
         wait_until(lambda: has_ended(study), "the second job")

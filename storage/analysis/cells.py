@@ -1,4 +1,4 @@
-"""Boils runs down to one cell for each pipeline and problem, in one pass over narrow columns.
+"""Boil runs down to one cell for each pipeline and problem, in one pass over narrow columns.
 
 Windows and groups on text take DuckDB several gigabytes at ten million runs. Here a run is a few
 numbers, and only runs that have a rival are sorted.
@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from storage.files.schema import Row
+from qtsp.io.formatting import Row
 from storage.files.sql import Connection, select
 
 Array = NDArray[Any]
@@ -25,19 +25,27 @@ SELECT problem_id, pipeline, hash(id) AS id, epoch_us(created) AS created,
        metric, angle_weight, reference_kind, n, reference
 FROM with_references('latest_version_runs') AS runs WHERE {within}
 """
-_WANTED, _OK, _LATE, _SWEPT = 1, 2, 4, 8
+_WANTED = 1
+_OK = 2
+_LATE = 4
+_SWEPT = 8
 _PROBLEM = ["problem_id", "metric", "angle_weight", "reference_kind", "n", "reference"]
 _BATCH = 2**18
 
 
 class Cells(NamedTuple):
+    """This holds one mean cost and time for each pipeline and problem."""
+
     pipelines: list[str]
     problems: list[Row]
-    columns: dict[str, Array]  # `pipeline` and `problem` are places in those lists
+    columns: dict[str, Array]  # `pipeline` and `problem` are indices into those lists
 
 
 def read_cells(connection: Connection, where: str | None, within: str | None) -> Cells:
-    """`within` may name only what all rows of an id share, such as the problem and pipeline."""
+    """Read the runs that meet both conditions, and reduce them to cells.
+
+    `within` may name only what all rows of an id share, such as the problem and pipeline.
+    """
     sql = _RUNS.format(where=where or "true", within=within or "true")
     pipelines, problems, runs = _scan(select(connection, sql).to_arrow_reader(_BATCH))
     if not runs:
@@ -54,7 +62,9 @@ def read_cells(connection: Connection, where: str | None, within: str | None) ->
 
 def _scan(batches: pa.RecordBatchReader) -> tuple[list[str], list[Row], dict[str, Array]]:
     parts: dict[str, list[Array]] = defaultdict(list)
-    pipelines, problems, described = dict[str, int](), dict[str, int](), list[Row]()
+    pipelines = dict[str, int]()
+    problems = dict[str, int]()
+    described = list[Row]()
     for batch in batches:
         parts["pipeline"].append(_numbered(batch["pipeline"], pipelines))
         parts["problem"].append(numbers := _numbered(batch["problem_id"], problems))
@@ -80,12 +90,16 @@ def _numbered(column: pa.Array, numbers: dict[str, int]) -> Array:
 
 
 def _filter(columns: dict[str, Array], keep: Array) -> None:
-    for name in columns if not keep.all() else ():
-        columns[name] = columns[name][keep]
+    if not keep.all():
+        for name in columns:
+            columns[name] = columns[name][keep]
 
 
 def _least_of_each(groups: Array, keys: list[tuple[Array, int]]) -> Array:
-    """Which rows come first in their group, by each key in turn, times its sign. NaN is last."""
+    """Return which rows come first in their group, by each key in turn, times its sign.
+
+    NaN is last.
+    """
     in_order = np.sort(groups)
     repeats = in_order[1:] == in_order[:-1]
     del in_order
@@ -98,7 +112,8 @@ def _least_of_each(groups: Array, keys: list[tuple[Array, int]]) -> Array:
         values *= sign
         least = np.minimum.reduceat(values, np.flatnonzero(np.diff(group, prepend=-1)))
         best = values == least[group]
-        rows, group = rows[best], group[best]
+        rows = rows[best]
+        group = group[best]
     keep = np.zeros(len(groups), bool)
     keep[rows[np.diff(group, prepend=-1) > 0]] = True
     return keep
@@ -123,7 +138,8 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
         values[np.isnan(values)] = 0
         return total(values, float) / np.where(count, count, np.nan)
 
-    cost, flags = runs.pop("cost"), runs.pop("flags")
+    cost = runs.pop("cost")
+    flags = runs.pop("flags")
     failed = np.isnan(cost)
     with np.errstate(divide="ignore"):  # a cost of 0 has the logarithm −∞
         log_cost = np.log(cost, out=cost)

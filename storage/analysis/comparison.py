@@ -1,14 +1,14 @@
-"""Two pipelines, paired on the instances that both finished."""
+"""Compare two pipelines, paired on the instances that both finished."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from qtsp.errors import InputError, QtspError, unknown
+from qtsp.io.formatting import Row
 from storage.analysis.cells import Array
 from storage.analysis.results import Results
 from storage.analysis.statistics import TIE, student_interval
-from storage.files.schema import Row
 
 
 def compare(
@@ -26,7 +26,7 @@ def compare(
 
 
 def as_stored(text: str, known: list[str]) -> str:
-    """The stored spelling: `CIF + m15` is `cif+glass`."""
+    """Return the stored spelling: `CIF + m15` is `cif+glass`."""
     if text in known:
         return text
     from qtsp.pipelines.pipeline import parse
@@ -48,8 +48,8 @@ def _compare_within(
     if not {first, second} <= set(results.pipelines):
         return None
     cells = results.cells
-    is_first = cells["pipeline"] == results.pipelines.index(first)
-    is_second = cells["pipeline"] == results.pipelines.index(second)
+    is_first = _cells_of(results, first)
+    is_second = _cells_of(results, second)
     one, other = _paired(results, is_first, is_second)
     if unpaired := len(np.unique(cells["problem"][is_first | is_second])) - len(one):
         failed = cells["failed"][is_first | is_second].sum()
@@ -85,8 +85,21 @@ def _compare_within(
     }
 
 
+def paired_costs(results: Results, first: str, second: str) -> dict[str, tuple[float, float]]:
+    """Return both pipelines' costs on each problem that both finished, as means over the seeds."""
+    cells = results.cells
+    one, other = _paired(results, _cells_of(results, first), _cells_of(results, second))
+    ids = results.problems["problem_id"][cells["problem"][one]].tolist()
+    costs = np.exp([cells["log_cost"][one], cells["log_cost"][other]]).T.tolist()
+    return dict(zip(ids, map(tuple, costs), strict=True))
+
+
+def _cells_of(results: Results, pipeline: str) -> Array:
+    return results.cells["pipeline"] == results.pipelines.index(pipeline)
+
+
 def _paired(results: Results, is_first: Array, is_second: Array) -> tuple[Array, Array]:
-    """Return the places of the two pipelines' cells on the problems that both finished."""
+    """Return the indices of the two pipelines' cells on the problems that both finished."""
     one = np.flatnonzero(results.finished & is_first)
     other = np.flatnonzero(results.finished & is_second)
     ids = results.problems["problem_id"][results.cells["problem"][np.append(one, other)]]

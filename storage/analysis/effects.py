@@ -1,21 +1,21 @@
-"""What each parameter of a study does to ratio and to time, by regression on its trials.
+"""Estimate what each parameter of a study does to ratio and to time, by regression on its trials.
 
 First each trial gets a value: its runs' mean log objective, less the effects of the instances that
 it met. These values are then fitted by a sum: the construction with its improvements, and a
 parabola for each number or a level for each choice.
 
-The sum is only an approximation, and what it misses is the same in every run of a trial. So a
-band counts trials as its observations, and not runs. It is wide enough to hold for all of a
-parameter's values at once (Scheffé), and for both objectives (Bonferroni).
+The sum is only an approximation, and what it misses is the same in every run of a trial. So a band
+counts trials as its observations, and not runs. It is wide enough to hold for all of a parameter's
+values at once (Scheffé), and for both objectives (Bonferroni).
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from qtsp.io.formatting import Row
 from storage.analysis.cells import Array
 from storage.analysis.studies import varied_parameters
-from storage.files.schema import Row
 
 STAGE_KEYS = ("construct", "improve")
 STEPS = 25
@@ -26,7 +26,7 @@ MAX_CELLS = 8_000_000  # of the regression's matrix; more trials are thinned
 
 
 class Effect(NamedTuple):
-    """The change in per cent from the `base` value, with its 95% band if there is one."""
+    """This is the change in per cent from the `base` value, with its 95% band if there is one."""
 
     values: list[Any]
     base: Any
@@ -37,12 +37,15 @@ class Effect(NamedTuple):
 
 
 class _Curve:
+    """This is the basis in which one parameter's effect is fitted."""
+
     def __init__(self, seen: list[Any], default: Any) -> None:
         self._distinct = distinct = sorted(set(seen))
         self._is_text = isinstance(distinct[0], str)
         self.is_log = not self._is_text and 0 < 20 * distinct[0] < distinct[-1]
         if self._is_text:
-            self.base, self.values = default if default in distinct else distinct[0], distinct
+            self.base = default if default in distinct else distinct[0]
+            self.values = distinct
         else:
             inside = default is not None and distinct[0] <= default <= distinct[-1]
             self.base = default if inside else distinct[len(distinct) // 2]
@@ -50,7 +53,7 @@ class _Curve:
             self.values = sorted({*spaced(distinct[0], distinct[-1], STEPS).tolist(), self.base})
 
     def basis(self, values: list[Any]) -> Array:
-        """Zero at the base value."""
+        """Return the basis functions at some values. They are zero at the base value."""
         if self._is_text:
             others = [choice for choice in self._distinct if choice != self.base]
             return np.array([[value == choice for choice in others] for value in values], float)
@@ -61,7 +64,7 @@ class _Curve:
 
 
 class _Fit(NamedTuple):
-    """A regression's weights, and how much each trial and each instance moves them."""
+    """These are a regression's weights, and how much each trial and each instance moves them."""
 
     weights: Array
     by_trial: Array
@@ -86,8 +89,8 @@ def effects(trials: list[Row], runs: dict[str, Array], defaults: Row) -> dict[st
     }
     if not curves:
         return {}
-    place = {row["pipeline"]: number for number, row in enumerate(rated)}
-    trial = np.array([place.get(name, -1) for name in runs["pipeline"]], int)
+    index = {row["pipeline"]: number for number, row in enumerate(rated)}
+    trial = np.array([index.get(name, -1) for name in runs["pipeline"]], int)
     used = trial >= 0
     instance = np.unique(runs["problem_id"][used], return_inverse=True)[1]
     blocks = [_block(key, curve, rated) for key, curve in curves.items()]
@@ -108,7 +111,10 @@ def _block(key: str, curve: _Curve, trials: list[Row]) -> Array:
 
 
 def _shapes(trials: list[Row]) -> Array:
-    """A default that lies outside the ranges lacks some parameters, and is a shape of its own."""
+    """Return a column for each combination of stages.
+
+    A default that lies outside the ranges lacks some parameters, and is a shape of its own.
+    """
     names = [repr([*map(row["params"].get, STAGE_KEYS), *sorted(row["params"])]) for row in trials]
     return (np.array(names)[:, None] == np.unique(names)).astype(float)
 
@@ -145,20 +151,20 @@ def _regress(design: Array, values: Array, trial: Array, instance: Array) -> _Fi
     return _Fit(weights, solver.T * errors[:, None], by_instance, freedom)
 
 
-def _effect(curve: _Curve, fit: _Fit, own: slice) -> Effect:
+def _effect(curve: _Curve, fit: _Fit, columns: slice) -> Effect:
     from scipy.special import fdtri, stdtrit
 
     basis = curve.basis(curve.values)
-    change = basis @ fit.weights[own]
+    change = basis @ fit.weights[columns]
     instances = len(fit.by_instance)
     if instances < 2 or fit.freedom < 1:
         return Effect(curve.values, curve.base, _per_cent(change), [], [], curve.is_log)
     terms = basis.shape[1]
     scheffe = np.sqrt(terms * fdtri(terms, fit.freedom, 1 - ALPHA / 2))
     margin = np.maximum(
-        scheffe * np.linalg.norm(fit.by_trial[:, own] @ basis.T, axis=0),
+        scheffe * np.linalg.norm(fit.by_trial[:, columns] @ basis.T, axis=0),
         stdtrit(instances - 1, 1 - ALPHA / 2)
-        * np.linalg.norm(fit.by_instance[:, own] @ basis.T, axis=0),
+        * np.linalg.norm(fit.by_instance[:, columns] @ basis.T, axis=0),
     )
     low = _per_cent(change - margin)
     high = _per_cent(change + margin)

@@ -1,14 +1,14 @@
-"""A ranking laid out as the paper's tables: construction × improvement, and by size."""
+"""Lay a ranking out as the paper's tables do: construction × improvement, and by size."""
 
 from collections.abc import Iterable
 
+from qtsp.io.formatting import Row
 from qtsp.pipelines.stages import split_stages
 from storage.analysis.results import Results
-from storage.files.schema import Row
 
 
 def split_pipeline(pipeline: str) -> tuple[str, str]:
-    """A pipeline's construction, and its improvements."""
+    """Return a pipeline's construction, and its improvements."""
     construction, *rest = split_stages(pipeline)
     return construction, "+".join(rest) or "none"
 
@@ -20,7 +20,8 @@ def matrix_of(ranking: Iterable[Row], value: str) -> list[Row]:
 
 
 def by_size(groups: Iterable[Results], value: str) -> list[Row]:
-    cells, sizes = [], set()
+    cells = []
+    sizes = set()
     for results in groups:
         for n in results.sizes:
             ranked = [row for row in results.of_size(n).ranking() if row["instances"]]

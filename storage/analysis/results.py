@@ -1,4 +1,4 @@
-"""Runs boiled down to one cell per pipeline and instance, and the fair ranking of pipelines."""
+"""Run boiled down to one cell per pipeline and instance, and the fair ranking of pipelines."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -6,17 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
-from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
+from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
+from qtsp.io.formatting import Row
 from storage.analysis.cells import Array, read_cells
-from storage.analysis.statistics import least_ratio, on_front, student_interval
+from storage.analysis.statistics import least_ratio, pareto_indices, student_interval
 from storage.analysis.studies import finalists, held_out_problems
-from storage.files.schema import Row
 from storage.files.sql import Database
 
 
 @dataclass(frozen=True)
 class Results:
-    """The cells of one metric and one kind of reference. Seeds are averaged within a cell."""
+    """These are the cells of one metric and one kind of reference.
+
+    Seeds are averaged within a cell.
+    """
 
     metric: str
     angle_weight: float | None
@@ -33,7 +36,7 @@ class Results:
 
     @property
     def names(self) -> list[str]:
-        """Of the pipelines that have a cell here."""
+        """Return the names of the pipelines that have a cell here."""
         return [self.pipelines[one] for one in np.flatnonzero(np.bincount(self.cells["pipeline"]))]
 
     @property
@@ -46,7 +49,7 @@ class Results:
         return self.only((self.problems["n"] == n)[self.cells["problem"]])
 
     def held_out(self) -> "Results | None":
-        """The cells on instances that studies tested on, and that none was trained on."""
+        """Return the cells on instances that studies tested on, and that none was trained on."""
         chosen = self.problems["held_out"][self.cells["problem"]]
         return self.only(chosen) if chosen.any() else None
 
@@ -57,28 +60,32 @@ class Results:
 
     @cached_property
     def finished(self) -> Array:
-        """The cells in which every seed gave a tour."""
+        """Return the cells in which every seed gave a tour."""
         return self.cells["failed"] == 0
 
     @cached_property
     def log_ratio(self) -> Array:
-        """NaN where there is no ratio: on an instance whose reference, or some cost, is 0."""
+        """Return each cell's log ratio.
+
+        It is NaN on an instance whose reference, or some cost, is 0.
+        """
         logs = np.log(np.where(self.has_ratio, self.problems["reference"], np.nan))
         return self.cells["log_cost"] - logs[self.cells["problem"]]
 
     @cached_property
     def has_ratio(self) -> Array:
-        """Which problems give ratios that a geometric mean can take."""
+        """Tell which problems give ratios that a geometric mean can take."""
         has_ratio = self.problems["reference"] > 0
         has_ratio[self.cells["problem"][self.cells["log_cost"] == -np.inf]] = False
         return has_ratio
 
     @cached_property
     def counted(self) -> Array:
-        """The cells that the ranking rests on: the same instances for every ranked pipeline."""
+        """Return the cells that the ranking rests on: the same instances for each pipeline."""
         rated = self.finished & ~np.isnan(self.log_ratio)
         usable = rated if rated.any() else self.finished
-        pipeline, problem = self.cells["pipeline"], self.cells["problem"]
+        pipeline = self.cells["pipeline"]
+        problem = self.cells["problem"]
         swept = np.zeros(len(self.pipelines), bool)
         swept[pipeline[self.cells["swept"]]] = True
         shape = len(self.pipelines), len(self.problems["n"])
@@ -133,8 +140,8 @@ class Results:
         """Return the 95% interval of a pipeline's ratio, over the ranking's instances."""
         number = self._numbers[pipeline]
         # Cells are in order of pipeline.
-        own = slice(*np.searchsorted(self.cells["pipeline"], [number, number + 1]))
-        logs = self.log_ratio[own][self.counted[own]]
+        span = slice(*np.searchsorted(self.cells["pipeline"], [number, number + 1]))
+        logs = self.log_ratio[span][self.counted[span]]
         if not len(logs) or np.isnan(logs).any():
             return None, None
         ratio, low, high = student_interval(logs)
@@ -145,16 +152,18 @@ class Results:
         return {name: number for number, name in enumerate(self.pipelines)}
 
     def ranking(self) -> list[Row]:
-        """A row per pipeline, best first. One that lacks the common instances has no means."""
-        pipeline, count = self.cells["pipeline"], len(self.pipelines)
+        """Return a row per pipeline, best first. One without the common instances has no means."""
+        pipeline = self.cells["pipeline"]
+        count = len(self.pipelines)
         instances = np.bincount(pipeline[self.counted], minlength=count)
 
         def mean(values: Array) -> Array:
             total = np.bincount(pipeline[self.counted], values[self.counted], count)
             return total / np.where(instances > 0, instances, np.nan)
 
-        ratio, seconds = np.exp(mean(self.log_ratio)), mean(self.cells["seconds"])
-        front = on_front(ratio, seconds)
+        ratio = np.exp(mean(self.log_ratio))
+        seconds = mean(self.cells["seconds"])
+        front = set(pareto_indices(ratio, seconds, keep_ties=True).tolist())
         totals = {
             name: np.bincount(pipeline, self.cells[name], count).astype(int).tolist()
             for name in ("runs", "timeouts", "failed")
@@ -166,7 +175,7 @@ class Results:
                 "pipeline": self.pipelines[one],
                 "ratio": _or_none(ratio[one]),
                 "seconds": _or_none(seconds[one]),
-                "pareto": bool(front[one]),
+                "pareto": one in front,
                 "instances": int(instances[one]),
                 **{name: column[one] for name, column in totals.items()},
             }
@@ -182,7 +191,9 @@ def _or_none(value: float) -> float | None:
 def _common_instances(
     pipeline: Array, problem: Array, shape: tuple[int, int], preferred: list[Array]
 ) -> Array:
-    """The instances that all swept pipelines finished, or else all members of studies' fronts.
+    """Return the instances that all swept pipelines finished.
+
+    Failing that, return those that all members of studies' fronts finished.
 
     Studies stop trials early, and unrelated sweeps may share no instance. Then take the set that
     ranks the most cells.
@@ -197,19 +208,22 @@ def _common_instances(
     counts = Counter(part.tobytes() for part in parts)
     sets = {frozenset(np.frombuffer(data, problem.dtype).tolist()): k for data, k in counts.items()}
 
-    def cells_ranked(own: frozenset[int]) -> tuple[int, int]:
-        return len(own) * sum(k for other, k in sets.items() if own <= other), len(own)
+    def cells_ranked(problems: frozenset[int]) -> tuple[int, int]:
+        return len(problems) * sum(k for other, k in sets.items() if problems <= other), len(
+            problems
+        )
 
-    widest = [own for own in sets if not any(own < other for other in sets)]
+    widest = [problems for problems in sets if not any(problems < other for other in sets)]
     return np.isin(np.arange(shape[1]), list(max(widest, key=cells_ranked)))
 
 
 def load_results(database: Database, where: str | None, within: str | None = None) -> list[Results]:
-    """One for each metric and kind of reference."""
+    """Return the results for each metric and kind of reference."""
     names, rows, cells = database.read(lambda connection: read_cells(connection, where, within))
     if not cells:
         return []
-    held_out, on_fronts = held_out_problems(database), finalists(database)
+    held_out = held_out_problems(database)
+    on_fronts = finalists(database)
     problems = {
         "problem_id": np.array([row["problem_id"] for row in rows]),
         "n": np.array([row["n"] for row in rows]),

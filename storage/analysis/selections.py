@@ -1,31 +1,41 @@
-"""Which runs a sweep stands for: those of its plan, whichever sweep stored them."""
+"""Find which runs a sweep stands for: those of its plan, whichever sweep stored them."""
 
 import json
 
-from storage.files.schema import Row
-from storage.files.sql import Database, among, quoted
+from qtsp.io.formatting import Row
+from storage.analysis.legacy import upgraded_call
+from storage.files.sql import Database, among
+
+_LATEST_CALLS = """
+FROM sweeps WHERE name = coalesce(?, name) AND coalesce(origin, 'sweep') = ?
+QUALIFY is_newest(name, created)
+"""
 
 
 def planned_runs(problems: list[str], plan: Row) -> str:
-    """An SQL condition. `plan` has the `fixed` and `random` pipelines, `seeds` and `time_limit`."""
+    """Return an SQL condition.
+
+    `plan` has the `fixed` and `random` pipelines, `seeds` and `time_limit`.
+    """
     seeds = among("seed::TEXT", map(str, plan["seeds"]))
     fixed, random = (among("pipeline", plan[kind]) for kind in ("fixed", "random"))
     limit = f"coalesce(time_limit, 0) = '{float(plan['time_limit'] or 0)}'::DOUBLE"
     return f"{among('problem_id', problems)} AND ({fixed} OR ({random} AND {seeds})) AND {limit}"
 
 
+def latest_calls(database: Database, origin: str, name: str | None = None) -> dict[str, Row]:
+    """Return the latest row of `sweeps` for each sweep or each study, with its `details` parsed."""
+    calls = {}
+    for row in database.query(_LATEST_CALLS, [name, origin]).to_pylist():
+        parsed = row | {"origin": origin, "details": json.loads(row["details"] or "{}")}
+        calls[row["name"]] = upgraded_call(database, parsed)
+    return calls
+
+
 def latest_call(database: Database, name: str, origin: str) -> Row | None:
-    """A row of `sweeps`, with its `details` parsed."""
-    sql = (
-        "FROM sweeps WHERE name = ? AND coalesce(origin, 'sweep') = ? ORDER BY created DESC LIMIT 1"
-    )
-    rows = database.query(sql, [name, origin]).to_pylist()
-    return rows[0] | {"details": json.loads(rows[0]["details"] or "{}")} if rows else None
+    return latest_calls(database, origin, name).get(name)
 
 
 def runs_of(call: Row) -> str:
-    """Format 1 kept no plans. There a sweep stands for its own runs, or else for its problems'."""
-    if "seeds" in call["details"]:
-        return planned_runs(call["problems"], call["details"])
-    own = f" AND sweep = {quoted(call['name'])}" if not call["reused"] else ""
-    return among("problem_id", call["problems"]) + own
+    """Return an SQL condition for the runs that a sweep stands for."""
+    return call.get("runs") or planned_runs(call["problems"], call["details"])

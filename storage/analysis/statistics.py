@@ -1,8 +1,8 @@
-"""Fronts, hypervolume and intervals, for results and for studies alike."""
+"""Compute fronts, hypervolume and intervals, for results and for studies alike."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import moocore
 import numpy as np
@@ -11,31 +11,59 @@ from numpy.typing import ArrayLike, NDArray
 TIE = 1e-9  # log costs that differ by less are equal
 MIN_EQUAL_VALUES = 4  # fewer are often all equal by chance
 QUICKEST = 1e-5  # seconds; the floor of the logarithmic time axis
-Point = tuple[float, float]  # ratio, seconds
+Item = TypeVar("Item")
 
 
-def on_front(ratios: ArrayLike, seconds: ArrayLike) -> NDArray[np.bool_]:
-    """Which points no other beats in one objective and matches in the other. NaN never is."""
-    points = np.column_stack([ratios, seconds]).astype(float)
-    front = np.isfinite(points).all(axis=1)
-    if front.any():
-        front[front.copy()] = moocore.is_nondominated(points[front], keep_weakly=True)
-    return front
+class Point(NamedTuple):
+    """This is a pipeline's position in the two objectives."""
+
+    ratio: float
+    seconds: float
 
 
-def hypervolume(points: Sequence[Point], corner: Point) -> float:
-    """The area that the points dominate up to a corner, in ratio × decades of seconds."""
+def pareto_indices(ratios: ArrayLike, seconds: ArrayLike, keep_ties: bool = False) -> NDArray[Any]:
+    """Return the indices of the points that are better than all quicker ones, quickest first.
+
+    Of equal points only the first counts, unless `keep_ties`. One that is not finite never does.
+    """
+    ratios = np.asarray(ratios, float)
+    seconds = np.asarray(seconds, float)
+    order = np.lexsort((ratios, seconds))
+    order = order[np.isfinite(ratios[order]) & np.isfinite(seconds[order])]
+    best_before = np.minimum.accumulate(np.append(np.inf, ratios[order]))[:-1]
+    is_member = ratios[order] < best_before
+    if keep_ties and len(order):
+        latest = order[np.maximum.accumulate(is_member * np.arange(len(order)))]
+        is_member = (ratios[order] == ratios[latest]) & (seconds[order] == seconds[latest])
+    return order[is_member]
+
+
+def nondominated(items: Iterable[Item], point_of: Callable[[Item], Point]) -> list[Item]:
+    """Return the items that no other beats in one objective and matches in the other.
+
+    They come quickest first.
+    """
+    listed = list(items)
+    points = np.array([point_of(item) for item in listed], float).reshape(-1, 2)
+    return [listed[index] for index in pareto_indices(points[:, 0], points[:, 1], keep_ties=True)]
+
+
+def hypervolume(points: Sequence[Point], reference_point: Point) -> float:
+    """Return the area that the points dominate up to a corner, in ratio × decades of seconds."""
     if not len(points):
         return 0.0
-    scaled = np.array([*points, corner], float)
+    scaled = np.array([*points, reference_point], float)
     scaled[:, 1] = np.log10(np.maximum(scaled[:, 1], QUICKEST))
     return float(moocore.hypervolume(scaled[:-1], ref=scaled[-1]))
 
 
-def corner_beyond(points: Sequence[Point]) -> Point:
-    """A corner for `hypervolume`: a tenth worse in ratio, and ten times slower, than any point."""
+def reference_point_beyond(points: Sequence[Point]) -> Point:
+    """Return a reference point for `hypervolume`.
+
+    It is a tenth worse than any point, and ten times slower.
+    """
     ratio, seconds = np.max(points, axis=0)
-    return 1.1 * float(ratio), 10 * float(seconds)
+    return Point(1.1 * float(ratio), 10 * float(seconds))
 
 
 def student_interval(
@@ -61,3 +89,7 @@ def student_interval(
 def least_ratio(reference_kind: str) -> float:
     """Return the least ratio that a tour can have, below which no interval need reach."""
     return 1.0 if reference_kind in ("lp", "tight", "optimum", "best") else 0.0
+
+
+def interval_text(low: float | None, high: float | None) -> str | None:
+    return f"{low:.4f}–{high:.4f}" if low and high else None

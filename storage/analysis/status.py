@@ -1,13 +1,14 @@
-"""How far sweeps and studies have come, and what failed."""
+"""Report how far sweeps and studies have come, and what failed."""
 
+from qtsp.io.formatting import Row
 from storage.analysis.suspects import suspect_references
-from storage.files.pulse import pulses
-from storage.files.schema import Row
+from storage.files.heartbeat import read_heartbeats
 from storage.files.sql import Database
+from storage.states import CallState
 
 _STATUS = """
 WITH latest AS (
-    FROM sweeps QUALIFY row_number() OVER (PARTITION BY name ORDER BY created DESC) = 1),
+    FROM sweeps QUALIFY is_newest(name, created)),
 newest AS MATERIALIZED (
     SELECT arg_max_null(sweep, created) AS name, arg_max_null(sweep_id, created) AS sweep_id,
            arg_max_null(status, created) AS status, max(created) AS "at"
@@ -37,15 +38,15 @@ SELECT pipeline, status, count(*) AS runs, min(instance) AS example,
 FROM (
     FROM with_references('latest_version_runs')
     WHERE id IN (SELECT id FROM stored_runs WHERE status <> 'ok')
-    QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1) AS runs
+    QUALIFY is_newest(id, created)) AS runs
 WHERE status <> 'ok' AND ({where}
 ) GROUP BY ALL ORDER BY runs DESC, pipeline, status
 """
 
 
 def status(database: Database) -> list[Row]:
-    """A row for each name. A job that has not begun has only its pulse."""
-    beats = pulses(database.location)
+    """Return a row for each name. A job that has not begun has only its heartbeat."""
+    beats = read_heartbeats(database.location)
     rows = {row["name"]: row for row in database.query(_STATUS).to_pylist()}
     for name in beats.keys() - rows.keys():
         blank = dict.fromkeys(("done", "ok", "timeout", "error", "crash"), 0)
@@ -59,20 +60,20 @@ def status(database: Database) -> list[Row]:
     return [row | liveness(beats.get(name, {})) for name, row in rows.items()]
 
 
-def liveness(pulse: Row) -> Row:
-    running = pulse.get("state") == "running"
+def liveness(heartbeat: Row) -> Row:
+    running = heartbeat.get("state") == CallState.RUNNING
     return {
-        "state": pulse.get("state", "ended"),
-        "share": pulse.get("share"),
-        "workers": pulse.get("workers") if running else None,
-        "seconds_left": pulse.get("seconds_left") if running else None,
-        "job": pulse.get("job"),
-        "message": pulse.get("message"),
+        "state": str(heartbeat.get("state", CallState.ENDED)),
+        "share": heartbeat.get("share"),
+        "workers": heartbeat.get("workers") if running else None,
+        "seconds_left": heartbeat.get("seconds_left") if running else None,
+        "job": heartbeat.get("job"),
+        "message": heartbeat.get("message"),
     }
 
 
 def caveats(database: Database) -> list[str]:
-    """What a reader of ratios and times in this store should know."""
+    """Return what a reader of ratios and times in this store should know."""
     notes = []
     nodes = database.query("FROM nodes ORDER BY created").to_pylist()
     if scaled := [node for node in nodes if node["time_scale"] != 1]:

@@ -1,74 +1,25 @@
-"""What the rows of the view `trials` say of a study: its front, and what its parameters do."""
+"""Read what the rows of the view `trials` say of a study: its front, and what its parameters do."""
 
 import json
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
-from storage.analysis.statistics import Point, least_ratio, on_front
-from storage.files.schema import Row
+from qtsp.io.formatting import Row
+from storage.analysis.legacy import upgraded_trials
+from storage.analysis.selections import latest_calls
+from storage.analysis.statistics import Point, interval_text, least_ratio, nondominated
 from storage.files.sql import Database
 
 BINS = 5
-# A study of format 1 lists its training problems first, and a complete trial has run on them all.
-_SPLITS = """
-WITH latest AS (
-    FROM sweeps WHERE origin = 'study'
-    QUALIFY row_number() OVER (PARTITION BY name ORDER BY created DESC) = 1),
-trained AS (
-    SELECT study AS name, max(instances) AS count FROM trials WHERE state = 'complete' GROUP BY ALL)
-SELECT name, problems, coalesce(held_out, problems[count + 1:], []) AS tested,
-       method_versions IS NULL AS is_legacy, reference_kind
-FROM latest LEFT JOIN trained USING (name)
-"""
-_TOO_NARROW = ("test_ratio_low", "test_ratio_high", "estimated_ratio_low", "estimated_ratio_high")
-
-
-class Split(NamedTuple):
-    """A study's problems, and what its stored test columns are worth."""
-
-    train: list[str]
-    held_out: list[str]
-    overlaps: bool  # formats 1 and 2 tested on training problems too, if the spec listed them
-    is_legacy: bool  # the intervals of those formats are too narrow
-    reference_kind: str
-
-
-def splits(database: Database) -> dict[str, Split]:
-    """Return each study's split, by its name."""
-    found = {}
-    for row in database.query(_SPLITS).to_pylist():
-        train = row["problems"][: len(row["problems"]) - len(row["tested"])]
-        trained_on = set(train)
-        held_out = [problem for problem in row["tested"] if problem not in trained_on]
-        overlaps = held_out != row["tested"]
-        found[row["name"]] = Split(
-            train, held_out, overlaps, row["is_legacy"], row["reference_kind"]
-        )
-    return found
-
-
-def legacy_note(name: str, split: Split) -> list[str]:
-    """Say which columns of a study `trials_by_study` withholds, and how to get them."""
-    if not split.is_legacy:
-        return []
-    also = ", and neither are its test results, as it had trained on some of those instances"
-    return [
-        f"some intervals that an earlier qtsp stored for the study {name!r} are too narrow, and "
-        f"are not shown{also if split.overlaps else ''}; `qtsp tune` on its spec corrects that"
-    ]
-
-
-def _withheld(split: Split) -> Row:
-    if split.overlaps:
-        return dict.fromkeys(("test_ratio", "test_seconds", *_TOO_NARROW))
-    return dict.fromkeys(_TOO_NARROW if split.is_legacy else ())
 
 
 def held_out_problems(database: Database) -> set[str]:
-    both = splits(database).values()
-    trained_on = {problem for split in both for problem in split.train}
-    return {problem for split in both for problem in split.held_out} - trained_on
+    """Return the problems that some study tested on, and that none was trained on."""
+    calls = latest_calls(database, "study").values()
+    trained_on = {problem for call in calls for problem in call["train"]}
+    return {problem for call in calls for problem in call["held_out"]} - trained_on
 
 
 def finalists(database: Database) -> set[tuple[str, str]]:
@@ -77,19 +28,36 @@ def finalists(database: Database) -> set[tuple[str, str]]:
 
 
 def trials_by_study(database: Database, name: str | None = None) -> dict[str, list[Row]]:
-    """With `params` parsed, and `on_front` filled in for rows of format 1."""
+    """Return the trials of each study, or of the one that is named, with `params` parsed."""
     studies: dict[str, list[Row]] = {}
     sql = "FROM trials WHERE study = coalesce(?, study) ORDER BY study, number"
-    by_study = splits(database)
+    calls = latest_calls(database, "study", name)
     for row in database.query(sql, [name]).to_pylist():
-        if split := by_study.get(row["study"]):
-            row = within_reach(row | _withheld(split), split.reference_kind)
-        studies.setdefault(row["study"], []).append(row | {"params": json.loads(row["params"])})
-    for rows in studies.values():
-        if not any(row["on_front"] for row in rows):
-            for row in measured_front(rows):
-                row["on_front"] = True
-    return studies
+        kind = calls.get(row["study"], {}).get("reference_kind", "none")
+        parsed = row | {"params": json.loads(row["params"])}
+        studies.setdefault(row["study"], []).append(within_reach(parsed, kind))
+    return {study: upgraded_trials(rows, calls.get(study)) for study, rows in studies.items()}
+
+
+def trial_table(trials: Iterable[Mapping[str, Any]]) -> list[Row]:
+    """Lay trials out for the eye, as the command, the dashboard and the report all show them."""
+    table = [
+        {
+            "pipeline": row["pipeline"],
+            "runs": row["runs"] if "runs" in row else row["instances"],
+            "ratio": row["ratio"],
+            "95% interval": interval_text(row["ratio_low"], row["ratio_high"]),
+            "seconds": row["seconds"],
+            "model's ratio": row["estimated_ratio"],
+            "model's 95%": interval_text(row["estimated_ratio_low"], row["estimated_ratio_high"]),
+            "test ratio": row["test_ratio"],
+            "test 95%": interval_text(row["test_ratio_low"], row["test_ratio_high"]),
+            "test seconds": row["test_seconds"],
+        }
+        for row in trials
+    ]
+    filled = {heading for row in table for heading, value in row.items() if value is not None}
+    return [{heading: row[heading] for heading in row if heading in filled} for row in table]
 
 
 def within_reach(trial: Row, reference_kind: str) -> Row:
@@ -101,54 +69,45 @@ def within_reach(trial: Row, reference_kind: str) -> Row:
     return cut
 
 
-def measured_front(trials: list[Row]) -> list[Row]:
-    """Of the complete trials."""
-    complete = list(
-        {r["pipeline"]: r for r in reversed(trials) if r["state"] == "complete"}.values()
-    )
-    kept = on_front([row["ratio"] for row in complete], [row["seconds"] for row in complete])
-    return [row for row, keep in zip(complete, kept, strict=True) if keep]
+def train_point(trial: Row) -> Point:
+    """Return a trial's ratio and seconds on the whole training set.
 
-
-def comparable(trial: Row) -> Point:
-    """A trial's ratio and seconds on the whole training set: estimated, where there is a model or
-    it was stopped early. Raw means on different instances do not compare.
+    They are estimated where there is a model or the trial was stopped early, as raw means on
+    different instances do not compare.
     """
     if trial["estimated_ratio"]:
-        return trial["estimated_ratio"], trial["estimated_seconds"]
-    return trial["ratio"], trial["seconds"]
+        return Point(trial["estimated_ratio"], trial["estimated_seconds"])
+    return Point(trial["ratio"], trial["seconds"])
 
 
-def best_known(trial: Row) -> Point:
-    """From held-out runs, if it had any."""
-    return (
-        (trial["test_ratio"], trial["test_seconds"]) if trial["test_ratio"] else comparable(trial)
-    )
+def reported_point(trial: Row) -> Point:
+    """Return a trial's ratio and seconds on the test instances, or else those of `train_point`."""
+    if trial["test_ratio"]:
+        return Point(trial["test_ratio"], trial["test_seconds"])
+    return train_point(trial)
 
 
-def worth_running(front: list[Row]) -> list[Row]:
-    """The members that no other beats by what is best known of them, quickest first."""
-    points = [best_known(row) for row in front]
-    kept = on_front([ratio for ratio, _ in points], [seconds for _, seconds in points])
-    members = [row for row, keep in zip(front, kept, strict=True) if keep]
-    return sorted(members, key=lambda row: best_known(row)[1])
+def nondominated_members(front: list[Row]) -> list[Row]:
+    """Return the members that no other beats by what is best known of them, quickest first."""
+    return nondominated(front, reported_point)
 
 
 def varied_parameters(trials: list[Row]) -> dict[str, list[Row]]:
-    """Each parameter that took several values, with the rated trials that use it."""
+    """Return each parameter that took several values, with the rated trials that use it."""
     users: dict[str, list[Row]] = {}
     for row in trials:
-        for key in row["params"] if row["ratio"] else ():
-            users.setdefault(key, []).append(row)
+        if row["ratio"]:
+            for key in row["params"]:
+                users.setdefault(key, []).append(row)
     return {key: rows for key, rows in users.items() if len({r["params"][key] for r in rows}) > 1}
 
 
 def importances(trials: list[Row]) -> list[dict[str, float]]:
-    """For ratio and for seconds, by parameter."""
+    """Return each parameter's importance, for ratio and for seconds."""
     return [
         {
             key: importance(
-                [r["params"][key] for r in rows], [comparable(r)[objective] for r in rows]
+                [r["params"][key] for r in rows], [train_point(r)[objective] for r in rows]
             )
             for key, rows in varied_parameters(trials).items()
         }
@@ -157,15 +116,17 @@ def importances(trials: list[Row]) -> list[dict[str, float]]:
 
 
 def importance(values: list[Any], objective: list[float]) -> float:
-    """The share of an objective's log variance that a parameter explains alone (ω²).
+    """Return the share of an objective's log variance that a parameter explains alone (ω²).
 
     Trials are grouped by value, or by quintile. ω² discounts what grouping explains by chance.
     """
-    logs, groups = np.log(np.maximum(objective, 1e-9)), np.unique(values, return_inverse=True)[1]
+    logs = np.log(np.maximum(objective, 1e-9))
+    groups = np.unique(values, return_inverse=True)[1]
     if not isinstance(values[0], str) and groups.max() >= BINS:
         edges = np.quantile(values, np.arange(1, BINS) / BINS)
         groups = np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
-    count, total = groups.max() + 1, np.square(logs - logs.mean()).sum()
+    count = groups.max() + 1
+    total = np.square(logs - logs.mean()).sum()
     if count == len(logs) or total < 1e-18:
         return 0.0
     within = np.square(logs - (np.bincount(groups, logs) / np.bincount(groups))[groups]).sum()

@@ -1,9 +1,9 @@
-"""Finds stored bounds and references that are false, or may be. Sweeps compute them again.
+"""Find stored bounds and references that are false, or may be. Sweeps compute them again.
 
 Formats 1 and 2 were written by code that lost a table's small entries beside outsized ones.
 """
 
-from storage.files.schema import Row
+from qtsp.io.formatting import Row
 from storage.files.sql import Database
 
 MAX_SPREAD = 1000  # up to so many times the result, a table's entries did those formats no harm
@@ -24,7 +24,7 @@ WITH {_BEST},
 legacy AS (SELECT sweep_id FROM stored_sweeps WHERE method_versions IS NULL),
 bounded AS (
     FROM latest_version_runs WHERE id IN (SELECT id FROM stored_runs WHERE bound IS NOT NULL)
-    QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1)
+    QUALIFY is_newest(id, created))
 SELECT key, sweep, instance, instance_id, pipeline, bound AS value, best,
        bound * (1 - {ROUNDING}) > best AS is_false
 FROM bounded JOIN best USING (problem_id)
@@ -47,8 +47,8 @@ def suspect_runs(database: Database) -> list[Row]:
 def _with_reasons(database: Database, rows: list[Row]) -> list[Row]:
     if not rows:
         return []
-    found = database.query(_LARGEST, [list({row["instance_id"] for row in rows})])
-    largest = dict(zip(*found.to_pydict().values(), strict=True))
+    maxima = database.query(_LARGEST, [list({row["instance_id"] for row in rows})])
+    largest = dict(zip(*maxima.to_pydict().values(), strict=True))
     explained = [row | {"reason": _reason(row, largest.get(row["instance_id"]))} for row in rows]
     return [row for row in explained if row["reason"]]
 

@@ -1,4 +1,4 @@
-"""Recomputes every stored cost from its instance and tour, and checks the stored bounds."""
+"""Recompute every stored cost from its instance and tour, and check the stored bounds."""
 
 import math
 from dataclasses import dataclass
@@ -17,6 +17,8 @@ INSTANCES_AT_ONCE = 50
 
 @dataclass(frozen=True)
 class Verification:
+    """This says how many costs were `checked`, and lists the `problems` in words."""
+
     checked: int
     problems: list[str]
 

@@ -1,1 +1,6 @@
-"""The store's files: their schema and place, writing them, and SQL over them."""
+"""This package reads and writes the store's files.
+
+`schema` and `views.sql` define the tables, with `instances` and `versions`. `location` and `s3`
+reach them, and `writer` adds to them. `sql` queries a list of files that `snapshots` and `index`
+choose. `locks` and `heartbeat` let drivers share a store.
+"""

@@ -1,4 +1,6 @@
-"""Which problems and pipelines a file of runs holds, so that a sweep reads only its own files.
+"""Record which problems and pipelines a file of runs holds.
+
+A sweep then reads only its own files.
 
 The footer has them as sets of checksums. A file without these is asked for the columns.
 """

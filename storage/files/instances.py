@@ -1,11 +1,11 @@
-"""Instances as rows, so that a store can be checked and plotted without the original files."""
+"""Store instances as rows, so that a store can be checked and plotted without their files."""
 
 import numpy as np
 
 from qtsp.errors import InputError, unknown
+from qtsp.io.formatting import Row
 from qtsp.io.values import as_ids
 from qtsp.model.instance import Instance
-from storage.files.schema import Row
 from storage.files.sql import Database
 
 
@@ -24,7 +24,8 @@ def instance_row(instance: Instance) -> Row:
 
 
 def instance_from_row(row: Row) -> Instance:
-    name, ids = row["name"], tuple(as_ids(row["ids"]))
+    name = row["name"]
+    ids = tuple(as_ids(row["ids"]))
     if row["costs"] is not None:
         return Instance(name, ids, table=np.reshape(row["costs"], (row["n"],) * 3), metric="table")
     return Instance(name, ids, np.column_stack([row["x"], row["y"]]), sphere=row["sphere"])
@@ -39,17 +40,17 @@ def find_instance(database: Database, name: str) -> Instance:
 def instance_id_of(database: Database, name: str) -> str:
     """Return the id of the one stored instance that has, or has had, that name or id."""
     sql = "SELECT DISTINCT id, n FROM stored_instances WHERE ? IN (name, id) ORDER BY n, id"
-    found = database.query(sql, [name]).to_pylist()
-    if not found:
+    matches = database.query(sql, [name]).to_pylist()
+    if not matches:
         raise unknown("instance", name, database.query("SELECT name FROM instances")[0].to_pylist())
-    if len(found) > 1:
-        ids = ", ".join(f"{row['id']} ({row['n']} points)" for row in found)
-        raise InputError(f"{len(found)} instances are named {name}; give one's id instead: {ids}")
-    return found[0]["id"]
+    if len(matches) > 1:
+        ids = ", ".join(f"{row['id']} ({row['n']} points)" for row in matches)
+        raise InputError(f"{len(matches)} instances are named {name}; give one's id instead: {ids}")
+    return matches[0]["id"]
 
 
 def problem_columns(instance: Instance) -> Row:
-    """The columns by which runs and references name an instance under a metric."""
+    """Return the columns by which runs and references name an instance under a metric."""
     return {
         "problem_id": instance.problem_id,
         "instance_id": instance.content_id,

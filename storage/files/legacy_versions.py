@@ -1,8 +1,8 @@
-"""Works out the versions of methods in calls of formats 1 and 2, which did not record them.
+"""Work out the versions of methods in calls of formats 1 and 2, which did not record them.
 
-A run's key is a hash that covers its methods' versions. So a guess can be tested, by making the
-key again. A plug-in whose version no guess fits can still be told from its other versions, as a
-run that was repeated has the same id under another key.
+A run's key is a hash that covers its methods' versions. So a guess can be tested, by making the key
+again. A plug-in whose version no guess fits can still be told from its other versions, as a run
+that was repeated has the same id under another key.
 """
 
 import itertools
@@ -13,7 +13,7 @@ from typing import Any
 
 import duckdb
 
-from qtsp.kernels.sources import digest
+from qtsp.kernels.hashing import digest
 from qtsp.pipelines.stages import method_names
 
 Version = int | str  # a program's may end in "+" and a hash of its executables
@@ -38,7 +38,7 @@ QUALIFY key <> arg_max(key, created) OVER (PARTITION BY id)
 
 
 class LegacyVersions:
-    """Reads the old runs once, as no new ones come."""
+    """This reads the old runs once, as no new ones come."""
 
     def __init__(self) -> None:
         self._calls: list[str] = []

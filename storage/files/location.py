@@ -1,8 +1,7 @@
-"""Where a store lives, on a disk or in S3, and the file operations that differ between them."""
+"""Define where a store lives, on a disk or in S3, and the file operations that differ."""
 
 import json
 import os
-import uuid
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,36 +10,39 @@ from pyarrow import fs
 
 from qtsp.errors import InputError
 from qtsp.io.text import printable
+from qtsp.kernels.atomic_files import write_atomically
 from storage.errors import StoreError
 from storage.files import s3
 from storage.files.schema import FORMAT
 
-DEFAULT_STORE = "results"
 MARKER = "store.json"
-MOST_LISTINGS = 4
+MAX_LISTINGS = 4
 
 
 @dataclass(frozen=True)
 class Location:
+    """This is a store's folder or S3 prefix. Each operation on it waits out a short outage."""
+
     name: str  # as the user gave it
     filesystem: fs.FileSystem
     root: str
-    patiently: s3.Patience = field(default_factory=s3.Patience, compare=False)
+    with_retry: s3.Retry = field(default_factory=s3.Retry, compare=False)
 
     @property
     def folder(self) -> Path | None:
-        """The store's folder, if it is on a disk."""
+        """Return the store's folder, if it is on a disk."""
         return Path(self.root) if isinstance(self.filesystem, fs.LocalFileSystem) else None
 
     def files(self, table: str) -> dict[str, int]:
-        """The size of each of a table's files.
+        """Return the size of each of a table's files.
 
-        A listing that overlaps a compaction could miss both the old files and the new one, so
-        we list again while files vanish. New files do not matter.
+        A listing that overlaps a compaction could miss both the old files and the new one, so we
+        list again while files vanish. New files do not matter.
         """
         listed = self.listing(table)
-        for _ in range(MOST_LISTINGS - 1):
-            earlier, listed = listed, self.listing(table)
+        for _ in range(MAX_LISTINGS - 1):
+            earlier = listed
+            listed = self.listing(table)
             if earlier.keys() <= listed.keys():
                 break
         return listed
@@ -50,7 +52,7 @@ class Location:
         path = f"{self.root}/{name}"
         try:
             if not self.folder:
-                self.patiently(lambda: self._upload(path, data))
+                self.with_retry(lambda: self._upload(path, data))
             elif name == MARKER or (self.folder / MARKER).exists():
                 write_atomically(Path(path), data)
             else:
@@ -69,14 +71,14 @@ class Location:
         )
 
     def delete(self, path: str) -> None:
-        """What cannot be deleted stays: a repeated row counts once."""
+        """Delete a file. What cannot be deleted stays, as a repeated row counts once."""
         with suppress(OSError):
-            self.patiently(lambda: self.filesystem.delete_file(path))
+            self.with_retry(lambda: self.filesystem.delete_file(path))
 
     def read(self, path: str) -> bytes | None:
-        """A file's content, or None if there is no such file."""
+        """Return a file's content, or None if there is no such file."""
         try:
-            return self.patiently(lambda: self._download(path))
+            return self.with_retry(lambda: self._download(path))
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
@@ -93,27 +95,14 @@ class Location:
     def listing(self, folder: str, extension: str = "parquet") -> dict[str, int]:
         selector = fs.FileSelector(f"{self.root}/{folder}", allow_not_found=True)
         try:
-            found = self.patiently(lambda: self.filesystem.get_file_info(selector))
+            entries = self.with_retry(lambda: self.filesystem.get_file_info(selector))
         except OSError as error:
             raise StoreError(f"cannot read the store {self.name}: {error}") from error
         return {
             file.path: file.size or 0
-            for file in found
+            for file in entries
             if file.extension == extension and not file.base_name.startswith(".")
         }
-
-
-def write_atomically(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")  # readers of Parquet folders skip dot-files
-    try:
-        with draft.open("wb") as stream:
-            stream.write(data)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def locate(store: str | os.PathLike[str]) -> Location:
@@ -137,7 +126,7 @@ def is_store(location: Location) -> bool:
 
 
 def _format_of(location: Location) -> int | None:
-    """None if there is no store here. One of a newer format is refused."""
+    """Return the store's format, or None if there is no store here. A newer one is refused."""
     if location.folder and location.folder.is_file():
         raise InputError(f"the store {location.name} is a file; name a folder")
     if (marker := location.read(f"{location.root}/{MARKER}")) is None:

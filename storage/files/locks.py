@@ -1,4 +1,4 @@
-"""Keeping others out: by a file lock where there are any, else by a lease."""
+"""Keep others out, by a file lock where there are any, and else by a lease."""
 
 import threading
 import time
@@ -11,7 +11,8 @@ from filelock import FileLock, Timeout
 from storage.errors import StoreError
 from storage.files.location import Location
 
-RENEW_SECONDS, LEASE_SECONDS = 2.0, 15.0
+RENEW_SECONDS = 2.0
+LEASE_SECONDS = 15.0
 
 
 @contextmanager
@@ -42,16 +43,20 @@ def exclusive(location: Location, name: str) -> Iterator[Callable[[], None]]:
 
 
 class Lease:
-    """A file that its holder keeps rewriting. It needs only writes and listings that are current.
+    """This is a file that its holder keeps rewriting.
 
-    A newcomer writes its own file and then lists the others. If one of them is renewed, the name
-    is taken. One that stays unchanged for `LEASE_SECONDS` is a dead holder's, and is removed.
+    It needs only writes and listings that are current.
+
+    A newcomer writes its own file and then lists the others. If one of them is renewed, the name is
+    taken. One that stays unchanged for `LEASE_SECONDS` is a dead holder's, and is removed.
     """
 
     def __init__(self, location: Location, name: str) -> None:
-        self._location, self._folder = location, f"{name}.lease"
+        self._location = location
+        self._folder = f"{name}.lease"
         self._name = f"{self._folder}/{uuid.uuid4().hex}.claim"
-        self._ended, self._lost = threading.Event(), False
+        self._ended = threading.Event()
+        self._lost = False
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def __enter__(self) -> "Lease":
@@ -77,7 +82,8 @@ class Lease:
             )
 
     def _outlast_others(self) -> None:
-        first, end = self._others(), time.monotonic() + LEASE_SECONDS
+        first = self._others()
+        end = time.monotonic() + LEASE_SECONDS
         while others := self._others():
             if any(others[path] != first[path] for path in others.keys() & first.keys()):
                 raise Timeout(self._folder)

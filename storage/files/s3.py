@@ -1,4 +1,4 @@
-"""S3: its settings, and waiting out its bad moments."""
+"""Connect to S3, and wait out its bad moments."""
 
 import configparser
 import os
@@ -13,16 +13,18 @@ from typing import TypeVar
 from pyarrow import fs
 
 Result = TypeVar("Result")
-FIRST_PATIENCE, PATIENCE = 5.0, 900.0  # seconds: for a server that has never answered, and later
-_PASSING = re.compile(
+FIRST_RETRY_SECONDS = 5.0  # for a server that has never answered
+RETRY_SECONDS = 900.0
+_TRANSIENT = re.compile(
     r"NETWORK_CONNECTION|SERVICE_UNAVAILABLE|SLOW_DOWN|THROTTLING|INTERNAL_FAILURE|REQUEST_TIMEOUT"
     r"|HTTP status (5\d\d|408|429)|curlCode|InternalError|SlowDown|ServiceUnavailable"
 )
 
 
 def connect(bucket: str) -> fs.FileSystem:
-    """All settings are passed on, as the SDK would otherwise ask a metadata service."""
-    setting, profile = os.environ.get, _profile()
+    """Connect with every setting passed on, as the SDK would otherwise ask a metadata service."""
+    setting = os.environ.get
+    profile = _profile()
     endpoint = (
         setting("AWS_ENDPOINT_URL_S3") or setting("AWS_ENDPOINT_URL") or profile.get("endpoint_url")
     )
@@ -40,7 +42,8 @@ def connect(bucket: str) -> fs.FileSystem:
 
 
 def _profile() -> dict[str, str]:
-    name, config = os.environ.get("AWS_PROFILE") or "default", configparser.RawConfigParser()
+    name = os.environ.get("AWS_PROFILE") or "default"
+    config = configparser.RawConfigParser()
     with suppress(configparser.Error, ValueError):
         config.read(os.path.expanduser(os.environ.get("AWS_CONFIG_FILE") or "~/.aws/config"))
     sections = [each for each in (f"profile {name}", name) if config.has_section(each)]
@@ -48,7 +51,7 @@ def _profile() -> dict[str, str]:
 
 
 def _region_of(bucket: str, endpoint: str | None) -> str | None:
-    """S3 names a bucket's region in its answer to anyone, even in a refusal."""
+    """Ask for a bucket's region. S3 names it in its answer to anyone, even in a refusal."""
     server = endpoint or "s3.amazonaws.com"
     address = f"{'' if '://' in server else 'https://'}{server.rstrip('/')}/{bucket}"
     try:
@@ -62,32 +65,35 @@ def _region_of(bucket: str, endpoint: str | None) -> str | None:
         return None
 
 
-def is_passing(error: BaseException) -> bool:
-    return bool(_PASSING.search(str(error)))
+def is_transient(error: BaseException) -> bool:
+    return bool(_TRANSIENT.search(str(error)))
 
 
-class Patience:
-    """Repeats an operation while its error may pass. `on_wait` hears of it, and may raise."""
+class Retry:
+    """This repeats an operation while its error may pass. `on_wait` hears of it, and may raise."""
 
     def __init__(self) -> None:
         self.on_wait: Callable[[str, bool], None] = lambda reason, is_first: None
-        self._seconds = FIRST_PATIENCE
+        self._seconds = FIRST_RETRY_SECONDS
 
     def __call__(self, operation: Callable[[], Result]) -> Result:
-        end, is_first = time.monotonic() + self._seconds, True
+        end = time.monotonic() + self._seconds
+        is_first = True
         while True:
             try:
                 result = operation()
             except OSError as error:
-                if not is_passing(error):
-                    self._seconds = PATIENCE
+                if not is_transient(error):
+                    self._seconds = RETRY_SECONDS
                     raise
                 if time.monotonic() > end:
-                    self._seconds = FIRST_PATIENCE  # so that giving up does not take as long again
+                    self._seconds = (
+                        FIRST_RETRY_SECONDS  # so that giving up does not take as long again
+                    )
                     raise
                 self.on_wait(str(error), is_first)
                 is_first = False
                 time.sleep(1)
             else:
-                self._seconds = PATIENCE
+                self._seconds = RETRY_SECONDS
                 return result

@@ -1,13 +1,12 @@
-"""The store's tables. Every row has an `id` and a `created`; an id's newest row is current."""
-
-from typing import Any
+"""Define the store's tables. Each row has an `id` and a `created`; an id's newest is current."""
 
 import pyarrow as pa
 
 FORMAT = 3  # each format only adds columns and tables, which read as null in an older one
-Row = dict[str, Any]
 
-_TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
+_TEXT = pa.string()
+_REAL = pa.float64()
+_WHOLE = pa.int64()
 _PROBLEM = {
     "problem_id": _TEXT,
     "instance_id": _TEXT,
@@ -107,17 +106,17 @@ _ADDED_FROM = {
 
 
 def _schema(table: str, columns: dict[str, pa.DataType]) -> pa.Schema:
-    """Columns of format 1 keep their places."""
+    """Lay a table's columns out. `created` keeps the position that it has always had."""
     fields = [("id", _TEXT), *columns.items()]
-    place = 1 + [*columns, ""].index(_ADDED_FROM.get(table, ""))
-    return pa.schema([*fields[:place], ("created", pa.timestamp("us")), *fields[place:]])
+    index = 1 + [*columns, ""].index(_ADDED_FROM.get(table, ""))
+    return pa.schema([*fields[:index], ("created", pa.timestamp("us")), *fields[index:]])
 
 
 SCHEMAS = {table: _schema(table, columns) for table, columns in _COLUMNS.items()}
 
 
 def conformed(table: str, rows: pa.Table) -> pa.Table:
-    """Rows of any format, with this one's columns."""
+    """Give rows of any format this one's columns."""
     schema = SCHEMAS[table]
     if not {"id", "created"} <= set(rows.column_names) <= set(schema.names):
         raise OSError("it is not one of the store's files")

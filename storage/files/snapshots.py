@@ -1,4 +1,4 @@
-"""The files that a query reads, while others write and compact them."""
+"""List the files that a query reads, while others write and compact them."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,18 +14,22 @@ from storage.files.location import Location
 from storage.files.schema import SCHEMAS
 from storage.files.writer import SMALL_BYTES, read_file
 
-MOST_KEPT_BYTES = 256 * 2**20
+MAX_KEPT_BYTES = 256 * 2**20
 Listing = dict[str, list[str]]  # by table
 _CHECKED_PARQUET = ds.ParquetFileFormat(page_checksum_verification=True)
 
 
 class Files:
-    """From S3, small files are fetched once and kept. They are the ones that compaction deletes,
-    and among many writers a query would never find them all still there.
+    """This lists a store's usable files, and remembers the damaged ones.
+
+    From S3, small files are fetched once and kept. They are the ones that compaction deletes, and
+    among many writers a query would never find them all still there.
     """
 
     def __init__(self, location: Location, on_damage: Callable[[str], None], scope: Scope) -> None:
-        self._location, self._on_damage, self._scope = location, on_damage, scope
+        self._location = location
+        self._on_damage = on_damage
+        self._scope = scope
         self._wanted: dict[str, bool] = {}
         self._kept: dict[str, pa.Buffer] = {}
         self.damaged: dict[str, str] = {}
@@ -37,7 +41,8 @@ class Files:
         return listed
 
     def dataset(self, table: str, paths: list[str]) -> ds.Dataset:
-        filesystem, make = self._location.filesystem, _CHECKED_PARQUET.make_fragment
+        filesystem = self._location.filesystem
+        make = _CHECKED_PARQUET.make_fragment
         fragments = [make(self._kept[p]) if p in self._kept else make(p, filesystem) for p in paths]
         return ds.FileSystemDataset(fragments, SCHEMAS[table], _CHECKED_PARQUET, filesystem)
 
@@ -51,10 +56,14 @@ class Files:
         return len(self.damaged) > before
 
     def _usable(self, table: str) -> list[str]:
-        """A file that vanishes has been merged into another, which a new listing has."""
+        """List a table's files that are whole and in scope.
+
+        A file that vanishes has been merged into another, which a new listing has.
+        """
         vanished: set[str] = set()
         for _ in range(20):
-            sizes, before = self._location.files(table), len(vanished)
+            sizes = self._location.files(table)
+            before = len(vanished)
             for path in sorted(
                 sizes.keys() - self._wanted.keys() - self.damaged.keys(), key=sizes.__getitem__
             ):
@@ -68,7 +77,7 @@ class Files:
 
     def _open(self, table: str, path: str, size: int) -> None:
         room = (
-            MOST_KEPT_BYTES - sum(map(len, self._kept.values())) if not self._location.folder else 0
+            MAX_KEPT_BYTES - sum(map(len, self._kept.values())) if not self._location.folder else 0
         )
         with self._location.filesystem.open_input_file(path) as stream:
             data = stream.read_buffer() if size < min(SMALL_BYTES, room) else None
@@ -81,11 +90,11 @@ class Files:
 
     def _try(self, path: str, read: Callable[[], object]) -> None:
         try:
-            self._location.patiently(read)
+            self._location.with_retry(read)
         except FileNotFoundError:
             raise
         except (OSError, ValueError, KeyError, pa.ArrowException) as error:
-            if s3.is_passing(error):
+            if s3.is_transient(error):
                 raise StoreError(f"cannot read the store {self._location.name}: {error}") from error
             if self._location.read(path) is None:
                 raise FileNotFoundError(path) from error

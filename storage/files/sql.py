@@ -1,4 +1,4 @@
-"""Read-only SQL over a store, safe while others write and compact it."""
+"""Run read-only SQL over a store, safe while others write and compact it."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -37,11 +37,13 @@ _MISTAKES = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogExcep
 
 
 class Database:
-    """Each query sees the files that the store holds when it starts.
+    """This runs queries over a store.
 
-    With `problems` or `pipelines`, files that hold no run of these are left out. A query must
-    still filter for them, as the other files hold more. The `versions` of methods that a sweep or
-    study is about to use count as the current ones.
+    Each query sees the files that the store holds when it starts.
+
+    With `problems` or `pipelines`, files that hold no run of these are left out. A query must still
+    filter for them, as the other files hold more. The `versions` of methods that a sweep or study
+    is about to use count as the current ones.
     """
 
     def __init__(
@@ -54,7 +56,8 @@ class Database:
     ) -> None:
         named = {"problem_id": problems, "pipeline": pipelines}
         scope = {name: checksums(values) for name, values in named.items() if values is not None}
-        self.location, self.files = location, Files(location, on_damage, scope)
+        self.location = location
+        self.files = Files(location, on_damage, scope)
         self._listing = threading.Lock()
         self._pinned: list[tuple[Listing, Connection]] = []
         self._is_pinning = False
@@ -98,8 +101,8 @@ class Database:
             self._calls_read = listed["sweeps"]
         if conditions := self._outdated_conditions():
             connection.execute(
-                "CREATE OR REPLACE VIEW latest_version_runs AS FROM stored_runs "
-                f"WHERE ({' OR '.join(conditions.values())}) IS NOT TRUE"
+                "CREATE OR REPLACE MACRO is_outdated(sweep_id, pipeline) "
+                f"AS ({' OR '.join(conditions.values())}) IS TRUE"
             )
 
     @contextmanager
@@ -131,7 +134,7 @@ class Database:
         with self._listing:
             now = self.files.snapshot()
             gone = any(set(listed[table]) - set(now[table]) for table in now)
-            return gone or s3.is_passing(error) or self.files.check()
+            return gone or s3.is_transient(error) or self.files.check()
 
     def _connect(self, listed: Listing, settings: dict[str, Any]) -> Connection:
         connection = duckdb.connect(config=_NO_EXTENSIONS | settings)
@@ -162,5 +165,5 @@ def quoted(text: str) -> str:
 
 
 def among(column: str, values: Iterable[str]) -> str:
-    """A condition that a text column has one of the values."""
+    """Return a condition that a text column has one of the values."""
     return f"{column} IN (SELECT unnest([{', '.join(map(quoted, values))}]::TEXT[]))"

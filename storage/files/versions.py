@@ -1,4 +1,4 @@
-"""Which stored runs are of an outdated version of a method, so that no figure blends two.
+"""Find which stored runs are of an outdated version of a method, so that no figure blends two.
 
 A call is one `qtsp sweep` or `qtsp tune`. It uses one version of each method, and records them in
 its row of `sweeps`. The current version of a method is that of the latest call that used it.
@@ -19,10 +19,10 @@ WHERE sweep_id IS NOT NULL GROUP BY ALL ORDER BY max(created)
 
 
 class Versions:
-    """The versions of a store's methods. The caller's `own` count as the latest call's."""
+    """These are the versions of a store's methods. The caller's `own` count as the latest."""
 
-    def __init__(self, own: Mapping[str, Version]) -> None:
-        self._own = dict(own)
+    def __init__(self, in_use: Mapping[str, Version]) -> None:
+        self._in_use = dict(in_use)
         self._legacy = LegacyVersions()
 
     def outdated_calls(self, connection: duckdb.DuckDBPyConnection) -> dict[str, list[str]]:
@@ -30,10 +30,10 @@ class Versions:
         stored = dict(connection.sql(_CALLS).fetchall())
         used = {call: json.loads(text or "{}") for call, text in stored.items()}
         legacy = [call for call, text in stored.items() if text is None]
-        if legacy and (self._own or len(stored) > 1):
-            used |= self._legacy.infer(connection, legacy, [*used.values(), self._own])
+        if legacy and (self._in_use or len(stored) > 1):
+            used |= self._legacy.infer(connection, legacy, [*used.values(), self._in_use])
         current: dict[str, Version] = {}
-        for versions in [*used.values(), self._own]:
+        for versions in [*used.values(), self._in_use]:
             current |= versions
         outdated = defaultdict(list)
         for call, versions in used.items():

@@ -1,8 +1,11 @@
 -- The views that queries see. A stored_* table holds every row that was ever written.
 
-CREATE VIEW instances AS FROM stored_instances QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
-CREATE VIEW sweeps AS FROM stored_sweeps QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
-CREATE VIEW nodes AS FROM stored_nodes QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+-- After QUALIFY, this keeps the row of each id that supersedes the others.
+CREATE MACRO is_newest(id, created) AS row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+
+CREATE VIEW instances AS FROM stored_instances QUALIFY is_newest(id, created);
+CREATE VIEW sweeps AS FROM stored_sweeps QUALIFY is_newest(id, created);
+CREATE VIEW nodes AS FROM stored_nodes QUALIFY is_newest(id, created);
 
 -- A name may have had several studies. The one that ran last is current.
 CREATE VIEW trial_history AS
@@ -10,19 +13,21 @@ WITH latest AS (SELECT name, arg_max_null(study_id, created) AS study_id FROM st
 SELECT t.* FROM stored_trials t LEFT JOIN latest ON study = name
 WHERE name IS NULL OR t.study_id IS NOT DISTINCT FROM latest.study_id;
 
-CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM trial_history QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM trial_history QUALIFY is_newest(id, created);
 
 CREATE MACRO methods_in(pipeline) AS string_split(regexp_replace(pipeline, '\([^)]*\)', '', 'g'), '+');
 
--- Where some runs are of an outdated version of a method, `Database` replaces this view.
-CREATE VIEW latest_version_runs AS FROM stored_runs;
+-- Where some runs are of an outdated version of a method, `Database` replaces this macro.
+CREATE MACRO is_outdated(sweep_id, pipeline) AS false;
+
+CREATE VIEW latest_version_runs AS FROM stored_runs WHERE NOT is_outdated(sweep_id, pipeline);
 
 -- An id fixes the problem and the pipeline. Naming them lets a filter on them act before the window.
 CREATE VIEW current_runs AS
 FROM latest_version_runs QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline, id ORDER BY created DESC) = 1;
 
 CREATE VIEW reference_values AS
-SELECT * EXCLUDE (id) FROM stored_references QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
+SELECT * EXCLUDE (id) FROM stored_references QUALIFY is_newest(id, created);
 
 -- Each problem's reference is of the kind that the latest sweep over it asked for.
 -- "none" switches off only the choice that a sweep of the same name had made.

@@ -1,4 +1,4 @@
-"""Buffers rows, writes them as immutable Parquet files, and compacts the small ones."""
+"""Buffer rows, write them as immutable Parquet files, and compact the small ones."""
 
 import time
 import uuid
@@ -12,25 +12,33 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import Timeout
 
+from qtsp.io.formatting import Row
 from storage.files.index import indexed
 from storage.files.location import Location, create
 from storage.files.locks import file_lock
-from storage.files.schema import SCHEMAS, Row, conformed
+from storage.files.schema import SCHEMAS, conformed
 
 FLUSH_SECONDS = 1.0
 SMALL_BYTES = 4 * 2**20
-MOST_SMALL_FILES = 24
-MOST_MERGED_BYTES = 3 * SMALL_BYTES
+MAX_SMALL_FILES = 24
+MAX_MERGED_BYTES = 3 * SMALL_BYTES
 TICK = timedelta(microseconds=1)
 
 
 class Writer:
-    """Any number of writers may share a store. Leaving the `with` block writes what is left."""
+    """This adds rows to a store.
+
+    Any number of writers may share a store. Leaving the `with` block writes what is left.
+    """
 
     def __init__(self, location: Location, check: Callable[[], None] = lambda: None) -> None:
-        """`check` raises if this is no longer the store that was opened."""
+        """Create the store, if there is none.
+
+        `check` raises if this is no longer the store that was opened.
+        """
         create(location)
-        self._location, self._check = location, check
+        self._location = location
+        self._check = check
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._small: dict[str, list[str]] = defaultdict(list)
         self._flushed_at = time.monotonic()
@@ -73,7 +81,7 @@ class Writer:
             if rows := self._rows[table]:
                 self._write(table, pa.Table.from_pylist(rows, SCHEMAS[table]))
                 rows.clear()
-                if len(self._small[table]) >= MOST_SMALL_FILES:
+                if len(self._small[table]) >= MAX_SMALL_FILES:
                     self._compact(table)
         self._flushed_at = time.monotonic()
 
@@ -92,14 +100,15 @@ class Writer:
 
     def _compact(self, table: str) -> None:
         """Merge anyone's small files under a lock. Where there are no locks, merge our own."""
-        own, self._small[table] = self._small[table], []
+        written = self._small[table]
+        self._small[table] = []
         with suppress(Timeout), file_lock(self._location, ".compaction.lock") as locked:
-            sizes = self._location.files(table) if locked else dict.fromkeys(own, 0)
+            sizes = self._location.files(table) if locked else dict.fromkeys(written, 0)
             small = sorted(
                 (path for path in sizes if sizes[path] < SMALL_BYTES), key=sizes.__getitem__
             )
             totals = zip(small, accumulate(sizes[path] for path in small), strict=True)
-            self._merge(table, [path for path, total in totals if total <= MOST_MERGED_BYTES])
+            self._merge(table, [path for path, total in totals if total <= MAX_MERGED_BYTES])
 
     def _merge(self, table: str, paths: list[str]) -> None:
         """Write the merged file, then delete its parts. Views count a repeated row once."""
@@ -110,8 +119,8 @@ class Writer:
         if len(parts) < 2:
             return
         rows = pa.concat_tables(parts.values())
-        places = rows.select(["id", "created"]).append_column("place", pa.arange(0, len(rows)))
-        firsts = places.group_by(["id", "created"]).aggregate([("place", "min")])["place_min"]
+        indices = rows.select(["id", "created"]).append_column("place", pa.arange(0, len(rows)))
+        firsts = indices.group_by(["id", "created"]).aggregate([("place", "min")])["place_min"]
         self._write(table, rows.take(firsts.sort()))
         for path in parts:
             self._location.delete(path)

@@ -1,35 +1,48 @@
-"""How a study went: what its CPU bought, where that went, and what the parameters do."""
+"""Draw how a study went: what its CPU bought, where that went, and what the parameters do."""
 
 from collections import Counter
-from itertools import accumulate, groupby
+from itertools import groupby
 
-from storage.analysis.effects import Effect
-from storage.analysis.statistics import corner_beyond, hypervolume
-from storage.analysis.studies import comparable
-from storage.files.schema import Row
+from qtsp.io.formatting import Row
+from storage.analysis.effects import Effect, effects
+from storage.analysis.legacy import parameter_defaults, upgraded_history
+from storage.analysis.statistics import Point, hypervolume, reference_point_beyond
+from storage.analysis.studies import train_point
+from storage.files.sql import Database, among
 from storage.report.chart import Chart, Series, colour
 
-MOST_BARS, MOST_STEPS = 14, 200
+MAX_BARS = 14
+MAX_STEPS = 200
+_HISTORY = """
+SELECT number, on_front, study_cpu_seconds FROM trial_history WHERE study = ? ORDER BY created
+"""
+_RUNS = """
+SELECT pipeline, problem_id, ratio, scaled_seconds AS seconds
+FROM runs WHERE {pipelines} AND {problems} AND status = 'ok' AND ratio > 0
+"""
 
 
-def growth_chart(trials: list[Row], history: list[Row]) -> Chart:
-    """Each earlier front is judged by what is known of its members now."""
-    known = {row["number"]: comparable(row) for row in trials if row["ratio"]}
-    fronts = _fronts_so_far(history) or _complete_so_far(trials)
-    fronts = fronts[:-1][:: len(fronts) // MOST_STEPS + 1] + fronts[-1:]
-    corner = corner_beyond(
-        [known[n] for _, members in fronts for n in members if n in known] or [(1, 1)]
+def growth_chart(database: Database, trials: list[Row]) -> Chart:
+    """Draw the front's hypervolume over time. An earlier front is judged by what is known now."""
+    history = database.query(_HISTORY, [trials[0]["study"]]).to_pylist()
+    known = {row["number"]: train_point(row) for row in trials if row["ratio"]}
+    fronts = _fronts_so_far(upgraded_history(history, trials))
+    fronts = fronts[:-1][:: len(fronts) // MAX_STEPS + 1] + fronts[-1:]
+    reference_point = reference_point_beyond(
+        [known[n] for _, members in fronts for n in members if n in known] or [Point(1, 1)]
     )
     volumes = [
-        hypervolume([known[n] for n in members if n in known], corner) for _, members in fronts
+        hypervolume([known[n] for n in members if n in known], reference_point)
+        for _, members in fronts
     ]
     details = [f"{len(members)} member(s)" for _, members in fronts]
     series = Series("", "line", [spent for spent, _ in fronts], volumes, details=details)
-    return Chart("growth", "How the front grew", "CPU seconds", "hypervolume", [series])
+    return Chart("hypervolume", "How the front grew", "CPU seconds", "hypervolume", [series])
 
 
 def _fronts_so_far(history: list[Row]) -> list[tuple[float, set[int]]]:
-    members, fronts = set[int](), []
+    members = set[int]()
+    fronts = []
     for spent, rows in groupby(history, key=lambda row: row["study_cpu_seconds"]):
         for row in rows:
             (members.add if row["on_front"] else members.discard)(row["number"])
@@ -38,25 +51,12 @@ def _fronts_so_far(history: list[Row]) -> list[tuple[float, set[int]]]:
     return fronts
 
 
-def _complete_so_far(trials: list[Row]) -> list[tuple[float, set[int]]]:
-    """For format 1, which kept no history."""
-    spent = accumulate(row["cpu_seconds"] for row in trials)
-    ends = [
-        (cpu, row["number"])
-        for cpu, row in zip(spent, trials, strict=True)
-        if row["state"] == "complete"
-    ]
-    return [
-        (cpu, {number for _, number in ends[: place + 1]}) for place, (cpu, _) in enumerate(ends)
-    ]
-
-
 def budget_chart(trials: list[Row]) -> Chart:
     spent: dict[bool, Counter[str]] = {True: Counter(), False: Counter()}
     for row in trials:
         shape = f"{row['params'].get('construct')}+{row['params'].get('improve')}"
         spent[bool(row["on_front"])][shape.removesuffix("+none")] += row["cpu_seconds"]
-    shapes = [shape for shape, _ in (spent[True] + spent[False]).most_common(MOST_BARS)][::-1]
+    shapes = [shape for shape, _ in (spent[True] + spent[False]).most_common(MAX_BARS)][::-1]
     series = [
         Series(name, "bars", [spent[flag][shape] for shape in shapes], shapes, colour(index))
         for index, (name, flag) in enumerate(
@@ -66,7 +66,22 @@ def budget_chart(trials: list[Row]) -> Chart:
     return Chart("budget", "Where the budget went", "CPU seconds", "", series)
 
 
-def effect_chart(key: str, objective: str, effect: Effect, default: object) -> Chart:
+def effect_charts(database: Database, call: Row, trials: list[Row]) -> list[Chart]:
+    """Draw each parameter's effect on ratio and on time, from the study's training runs."""
+    pipelines = among("pipeline", {row["pipeline"] for row in trials})
+    table = database.query(
+        _RUNS.format(pipelines=pipelines, problems=among("problem_id", call["train"]))
+    )
+    runs = {column: table[column].to_numpy() for column in table.column_names}
+    defaults = parameter_defaults(call)
+    return [
+        _effect_chart(key, objective, effect, defaults.get(key))
+        for key, both in effects(trials, runs, defaults).items()
+        for objective, effect in zip(("ratio", "time"), both, strict=True)
+    ]
+
+
+def _effect_chart(key: str, objective: str, effect: Effect, default: object) -> Chart:
     is_text = isinstance(effect.base, str)
     tint = colour(objective != "ratio")
     series = Series(
@@ -81,7 +96,7 @@ def effect_chart(key: str, objective: str, effect: Effect, default: object) -> C
     base = effect.base if is_text else f"{effect.base:g}"
     shown = default in effect.values if is_text else default is not None
     return Chart(
-        f"effect-{key}-{objective}",
+        f"effect-{key}" if objective == "ratio" else f"effect-{key}-{objective}",
         f"{key}: effect on {objective}",
         key,
         f"change from {base}, %",

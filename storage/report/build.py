@@ -1,4 +1,4 @@
-"""Writes the report: one HTML file that needs no network, and its figures for print."""
+"""Write the report: one HTML file that needs no network, and its figures for print."""
 
 import os
 import re
@@ -10,13 +10,15 @@ from typing import Any
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
+from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import InputError
-from storage.files.location import DEFAULT_STORE, existing, write_atomically
+from qtsp.kernels.atomic_files import write_atomically
+from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.chart import Chart, rounded
 from storage.report.contents import ALL_SIZES, Contents, gather
 
-MOST_KEY_LINES = 30
+MAX_KEY_LINES = 30
 
 
 def report(
@@ -26,9 +28,19 @@ def report(
     where: str | None = None,
     instance: str | None = None,
 ) -> Path:
-    """Write OUT/report.html and OUT/figures, and return the page's path.
+    """Write one HTML page that opens offline, and its figures as PDF and PNG.
 
-    `instance` names the one whose best tour is drawn; by default it is the largest.
+    Args:
+        store: A folder, or an s3:// address.
+        out: The folder to write report.html and figures/ to.
+        where: An SQL condition on the view `runs`, such as "n >= 100".
+        instance: The instance whose best tour is drawn. By default it is the largest.
+
+    Returns:
+        The page's path.
+
+    Raises:
+        InputError: There are no such runs, or the folder cannot be written.
     """
     return write_report(Database(existing(store), warnings.warn), Path(out), where, instance)
 
@@ -48,7 +60,7 @@ def page_data(contents: Contents) -> dict[str, Any]:
 
 
 def render_page(contents: Contents, live: bool) -> str:
-    """A `live` page fetches new data from the dashboard now and then."""
+    """Render the page. A `live` one fetches new data from the dashboard now and then."""
     environment = Environment(loader=PackageLoader(__package__), autoescape=True)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # and keep the order
     template = environment.get_template("report.html")
@@ -70,7 +82,7 @@ def _save_figures(contents: Contents, folder: Path) -> None:
 
     for label, section in contents.sections.items():
         view = section.views[ALL_SIZES]
-        shown = view.charts[0].series[-1].numbers if len(view.front) > MOST_KEY_LINES else None
+        shown = view.charts[0].series[-1].numbers if len(view.front) > MAX_KEY_LINES else None
         key = [
             f"{row['#']}  {row['pipeline']}"
             for row in view.front

@@ -1,4 +1,4 @@
-"""A chart as plain data."""
+"""Describe a chart as plain data."""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +13,8 @@ MUTED = "#9aa5b1"
 
 @dataclass(frozen=True)
 class Series:
+    """This is one set of points, or one line, in a chart."""
+
     name: str
     style: Literal["points", "line", "steps", "front", "bars", "band"]
     x: Sequence[Any]
@@ -28,6 +30,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
+    """This is a chart, which the browser and Matplotlib both draw."""
+
     name: str  # of its files
     title: str
     x_title: str
@@ -52,7 +56,7 @@ def symbol(index: int) -> str:
 
 
 def rounded(value: Any) -> Any:
-    """Data for a page, with no more digits than a chart can use."""
+    """Return the data for a page, with no more digits than a chart can use."""
     if isinstance(value, dict):
         return {key: rounded(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

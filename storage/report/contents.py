@@ -1,4 +1,4 @@
-"""What the report says, gathered from a store."""
+"""Gather what the report says from a store."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -6,26 +6,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qtsp.errors import InputError
+from qtsp.io.formatting import Row
 from storage.analysis.layouts import matrix_of, split_pipeline
+from storage.analysis.legacy import withheld_notes
 from storage.analysis.results import Results, load_results, titles_of
+from storage.analysis.selections import latest_calls
 from storage.analysis.status import caveats, failures
-from storage.analysis.studies import best_known, legacy_note, splits, trials_by_study
+from storage.analysis.studies import reported_point, trial_table, trials_by_study, varied_parameters
 from storage.files.instances import find_instance, instance_id_of
-from storage.files.schema import Row
 from storage.files.sql import Database
-from storage.report import sweep_charts
+from storage.report import budget_charts, study_charts, sweep_charts
 from storage.report.chart import Chart
-from storage.report.study_charts import study_charts
 
 ALL_SIZES = "all"
-MOST_SIZES = 60  # that the filter offers
+MAX_SIZES = 60  # that the filter offers
 POINT_BUDGET = 30_000  # for all Pareto plots together; it bounds the file's size
-MATRIX_ROWS, MATRIX_COLUMNS = 30, 10
-_TRIAL_COLUMNS = (
-    *("pipeline", "on_front", "is_default", "instances", "ratio", "seconds"),
-    *("estimated_ratio", "estimated_ratio_low", "estimated_ratio_high"),
-    *("test_ratio", "test_ratio_low", "test_ratio_high", "test_seconds"),
-)
+MATRIX_ROWS = 30
+MATRIX_COLUMNS = 10
 _PROVENANCE = """
 SELECT sweep, host, cpu, versions, count(*) AS runs, strftime(max(created), '%Y-%m-%d') AS date
 FROM runs WHERE ({where}
@@ -42,7 +39,7 @@ ORDER BY n DESC, instance, instance_id, cost LIMIT 1
 
 @dataclass
 class View:
-    """What one setting of the filters shows."""
+    """This is what one setting of the filters shows."""
 
     note: str
     charts: list[Chart]
@@ -52,7 +49,7 @@ class View:
 
 @dataclass
 class Section:
-    """One metric: a view for each size, and the charts that no size filter changes."""
+    """This is one metric's part: a view for each size, and the charts that no filter changes."""
 
     views: dict[str, View]
     charts: list[Chart]
@@ -60,12 +57,16 @@ class Section:
 
 @dataclass
 class Study:
+    """This is one study's part: its charts, and the table of its front and defaults."""
+
     charts: list[Chart]
     tested: list[Row]
 
 
 @dataclass
 class Contents:
+    """This is all that the report shows."""
+
     sections: dict[str, Section]
     studies: dict[str, Study]
     failures: list[Row]
@@ -80,17 +81,17 @@ def gather(database: Database, where: str | None, instance: str | None) -> Conte
             "there are no runs to report on" + (" that meet --where" if where else " yet")
         )
     instance_id = instance_id_of(database, instance) if instance else None
-    points = POINT_BUDGET // sum(1 + min(MOST_SIZES, len(results.sizes)) for results in groups)
+    points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)
     sections = {}
     for label, results in zip(titles_of(groups), groups, strict=True):
         for title, part in _parts(label, results).items():
-            sections[title] = _section(part, min(points, sweep_charts.MOST_POINTS))
+            sections[title] = _section(part, min(points, sweep_charts.MAX_POINTS))
             sections[title].charts += _tour(database, results, where, instance_id)
     provenance = database.query(_PROVENANCE.format(where=where or "true")).to_pylist()
     contents = Contents(sections, _studies(database), failures(database, where), provenance)
     notes = caveats(database) + [note for results in groups for note in results.unrated_notes()]
-    for name, split in splits(database).items():
-        notes += legacy_note(name, split)
+    for call in latest_calls(database, "study").values():
+        notes += withheld_notes(call)
     contents.warnings += [f"{note[0].upper()}{note[1:]}." for note in notes]
     measured = set(database.query("SELECT DISTINCT cpu FROM nodes")["cpu"].to_pylist())
     if len(cpus := sorted({row["cpu"] for row in provenance})) > 1 and set(cpus) - measured:
@@ -102,7 +103,10 @@ def gather(database: Database, where: str | None, instance: str | None) -> Conte
 
 
 def _parts(label: str, results: Results) -> dict[str, Results]:
-    """Tuned pipelines flatter on the instances that chose them, so held-out runs speak for them."""
+    """Divide a metric's results into those on test instances and those of sweeps.
+
+    Tuned pipelines flatter on the instances that chose them, so held-out runs speak for them.
+    """
     if not (held_out := results.held_out()):
         return {label: results}
     swept = results.cells["swept"]
@@ -111,8 +115,9 @@ def _parts(label: str, results: Results) -> dict[str, Results]:
 
 def _section(results: Results, points: int) -> Section:
     ranking = results.ranking()
-    views, rankings = {ALL_SIZES: _view(results, ranking, points)}, {}
-    for n in results.sizes[:: len(results.sizes) // (MOST_SIZES + 1) + 1]:
+    views = {ALL_SIZES: _view(results, ranking, points)}
+    rankings = {}
+    for n in results.sizes[:: len(results.sizes) // (MAX_SIZES + 1) + 1]:
         part = results.of_size(n)
         rankings[n] = part.ranking()
         views[str(n)] = _view(part, rankings[n], points)
@@ -141,7 +146,10 @@ def _view(results: Results, ranking: list[Row], points: int) -> View:
 
 
 def small_matrix(ranked: list[Row]) -> list[Row]:
-    """The matrix of the commonest constructions and improvements; a study adds many rare ones."""
+    """Return the matrix of the commonest constructions and improvements.
+
+    A study adds many rare ones.
+    """
     parts = [split_pipeline(row["pipeline"]) for row in ranked]
     rows, columns = (
         dict(Counter(pair[side] for pair in parts).most_common(most))
@@ -166,10 +174,23 @@ def _tour(
 
 def _studies(database: Database) -> dict[str, Study]:
     studies = {}
-    for name, rows in trials_by_study(database).items():
-        shown = [row for row in rows if row["ratio"] and (row["on_front"] or row["is_default"])]
-        columns = [column for column in _TRIAL_COLUMNS if any(row[column] for row in shown)]
-        shown.sort(key=lambda row: best_known(row)[1])
-        table = [{column.replace("_", " "): row[column] for column in columns} for row in shown]
-        studies[name] = Study(study_charts(rows), table)
+    calls = latest_calls(database, "study")
+    for name, trials in trials_by_study(database).items():
+        shown = [row for row in trials if row["ratio"] and (row["on_front"] or row["is_default"])]
+        shown.sort(key=lambda row: reported_point(row).seconds)
+        table = [
+            line | {"on front": row["on_front"], "is default": row["is_default"]}
+            for line, row in zip(trial_table(shown), shown, strict=True)
+        ]
+        studies[name] = Study(_study_charts(database, calls.get(name), trials), table)
     return studies
+
+
+def _study_charts(database: Database, call: Row | None, trials: list[Row]) -> list[Chart]:
+    rated = [row for row in trials if row["ratio"]]
+    if not rated:
+        return []
+    charts = [study_charts.front_chart(rated), budget_charts.growth_chart(database, trials)]
+    if varied_parameters(trials):
+        charts.append(study_charts.importance_chart(trials))
+    return charts + (budget_charts.effect_charts(database, call, trials) if call else [])

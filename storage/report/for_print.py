@@ -1,4 +1,4 @@
-"""Charts as PDF and PNG, through Matplotlib."""
+"""Save charts as PDF and PNG, through Matplotlib."""
 
 from functools import partial
 from pathlib import Path
@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from storage.report.chart import SYMBOLS, Chart, Series
+from storage.report.chart import MUTED, SYMBOLS, Chart, Series
 
 _MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
 _LOOKS: dict[str, dict] = {
     "points": {"linestyle": "none", "markersize": 3.5},
     "line": {"markersize": 2.5, "linewidth": 1.1},
+    "band": {"markersize": 0, "linewidth": 1.3},
     "steps": {"drawstyle": "steps-post", "linewidth": 1.3},
     "front": {"drawstyle": "steps-post", "markersize": 4.5, "linewidth": 1.3},
 }
@@ -27,6 +28,9 @@ def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
         axes = figure.subplots()
         for index, series in enumerate(chart.series):
             _draw(axes, series, index)
+        for x, label in chart.marks:
+            axes.axvline(x, color=MUTED, linestyle=":", linewidth=1)
+            axes.annotate(f" {label}", (x, 0.98), xycoords=axes.get_xaxis_transform(), va="top")
         axes.set(title=chart.title, xlabel=chart.x_title, ylabel=chart.y_title)
         for name, axis, is_log in (("x", axes.xaxis, chart.log_x), ("y", axes.yaxis, chart.log_y)):
             if is_log:
@@ -52,9 +56,11 @@ def _minor_label(axis: Axis, value: float, position: int) -> str:
 
 def _draw(axes: Axes, series: Series, index: int) -> None:
     if series.style == "bars":
-        places = np.arange(len(series.y))
-        axes.barh(places + 0.4 * index - 0.2, series.x, 0.4, color=series.colour, label=series.name)
-        axes.set_yticks(places, series.y)
+        indices = np.arange(len(series.y))
+        axes.barh(
+            indices + 0.4 * index - 0.2, series.x, 0.4, color=series.colour, label=series.name
+        )
+        axes.set_yticks(indices, series.y)
         return
     look: dict = _LOOKS[series.style] | (
         {} if series.style == "steps" else {"marker": _MARKERS[series.symbol]}
@@ -62,7 +68,10 @@ def _draw(axes: Axes, series: Series, index: int) -> None:
     axes.plot(series.x, series.y, color=series.colour, label=series.name, **look)
     if series.low:
         low, high = (np.array(end, float) for end in (series.low, series.high))
-        axes.vlines(series.x, low, high, color=series.colour, linewidth=0.7)
+        if series.style == "band":
+            axes.fill_between(series.x, low, high, color=series.colour, alpha=0.2, linewidth=0)
+        else:
+            axes.vlines(series.x, low, high, color=series.colour, linewidth=0.7)
     for number, x, y in zip(series.numbers, series.x, series.y, strict=False):
         axes.annotate(
             number, (x, y), (-4, -4), textcoords="offset points", ha="right", va="top", fontsize=7

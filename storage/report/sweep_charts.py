@@ -1,39 +1,39 @@
-"""The charts of a set of runs."""
+"""Draw the charts of a set of runs."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from storage.analysis.results import Results
-from storage.files.schema import Row
 from storage.report.chart import MUTED, PALETTE, Chart, Series, colour, symbol
 
 SHARPEST = 5
-MOST_LINES = len(PALETTE)
-MOST_POINTS = 1500  # dominated pipelines in a Pareto plot
+MAX_LINES = len(PALETTE)
+MAX_POINTS = 1500  # dominated pipelines in a Pareto plot
 PROFILE_STEPS = 100
 
 
 def front_of(ranking: list[Row]) -> list[Row]:
-    """The front, quickest first. Its members are numbered in this order."""
+    """Return the front, quickest first. Its members are numbered in this order."""
     return sorted((row for row in ranking if row["pareto"]), key=lambda row: row["seconds"])
 
 
 def pareto_chart(
     results: Results,
     ranking: list[Row],
-    most_points: int = MOST_POINTS,
+    max_points: int = MAX_POINTS,
     link: Callable[[str], str] | None = None,
 ) -> Chart:
     front = front_of(ranking)
     reference = results.reference_kind
     others = [row for row in ranking if row["ratio"] and not row["pareto"]]
     title = "Ratio against time, with the front's 95% intervals"
-    if len(others) > most_points:
-        title += f" ({most_points} of {len(others)} dominated pipelines)"
-        others = _spread(others, most_points)
+    if len(others) > max_points:
+        title += f" ({max_points} of {len(others)} dominated pipelines)"
+        others = _spread(others, max_points)
 
     def columns(rows: list[Row]) -> dict:
         return {
@@ -57,9 +57,10 @@ def pareto_chart(
 
 
 def _numbers(front: list[Row]) -> list[str]:
-    """Each member's number, but not where it would be printed over the one before."""
+    """Return each member's number, but not where it would be printed over the one before."""
     points = np.array([(np.log(max(row["seconds"], 1e-9)), row["ratio"]) for row in front])
-    numbers, last = [], np.inf
+    numbers = []
+    last = np.inf
     for number, point in enumerate(points, 1):
         crowded = (np.abs(point - last) < 0.05 * np.ptp(points, axis=0)).all()
         numbers.append("" if crowded else str(number))
@@ -68,14 +69,14 @@ def _numbers(front: list[Row]) -> list[str]:
 
 
 def featured(ranking: list[Row]) -> list[str]:
-    """The few pipelines that get a line: a spread of the front, and then the best of the rest."""
+    """Return the few pipelines that get a line: a spread of the front, then the best others."""
     rest = [row for row in ranking if row["instances"] and not row["pareto"]]
-    return [row["pipeline"] for row in (_spread(front_of(ranking), MOST_LINES) + rest)[:MOST_LINES]]
+    return [row["pipeline"] for row in (_spread(front_of(ranking), MAX_LINES) + rest)[:MAX_LINES]]
 
 
 def _spread(rows: list[Row], count: int) -> list[Row]:
     return [
-        rows[place] for place in np.linspace(0, len(rows) - 1, min(count, len(rows)), dtype=int)
+        rows[index] for index in np.linspace(0, len(rows) - 1, min(count, len(rows)), dtype=int)
     ]
 
 
@@ -112,7 +113,7 @@ def size_charts(rankings: dict[int, list[Row]], pipelines: list[str]) -> list[Ch
 
 
 def profile_chart(results: Results, pipelines: list[str]) -> Chart:
-    """Performance profiles (Dolan and Moré) on cost, against the best ranked pipeline.
+    """Draw performance profiles (Dolan and Moré) on cost, against the best ranked pipeline.
 
     An instance whose best cost is 0 gives no ratio, and is left out.
     """
@@ -137,16 +138,16 @@ def profile_chart(results: Results, pipelines: list[str]) -> Chart:
 
 
 def tour_chart(instance: Instance, run: Row, title: str | None = None) -> Chart:
-    """With its sharpest turns marked."""
+    """Draw a tour, with its sharpest turns marked."""
     stops = instance.stops_along(np.array(run["tour"]) - 1)
     names = {
         stop: str(name) for stop, name in zip(instance.stop_of.tolist(), instance.ids, strict=True)
     }
     turns = np.degrees(instance.turns(stops))
 
-    def series(name: str, style: Any, places: Any, **looks: Any) -> Series:
-        x, y = instance.plane[stops[places]].T.tolist()
-        details = [f"{names[stops[place]]}: turns {turns[place]:.0f}°" for place in places]
+    def series(name: str, style: Any, indices: Any, **looks: Any) -> Series:
+        x, y = instance.plane[stops[indices]].T.tolist()
+        details = [f"{names[stops[index]]}: turns {turns[index]:.0f}°" for index in indices]
         return Series(name, style, x, y, details=details, **looks)
 
     sharpest = np.argsort(-turns)[:SHARPEST]

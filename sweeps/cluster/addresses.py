@@ -1,4 +1,4 @@
-"""Addresses of a cluster, and of this machine in it."""
+"""Find the addresses of a cluster, and of this machine in it."""
 
 import ipaddress
 import os
@@ -33,11 +33,11 @@ def require_listener(address: str) -> str:
 
 
 def own_address() -> str:
-    """The one that this machine's name stands for, or else its first beyond loopback."""
+    """Return the one that this machine's name stands for, or else its first beyond loopback."""
     if os.environ.get("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER") == "0":
         return LOCALHOST
     states = psutil.net_if_stats()
-    found = [
+    addresses = [
         entry.address
         for name, entries in psutil.net_if_addrs().items()
         for entry in entries
@@ -45,13 +45,16 @@ def own_address() -> str:
         if not ipaddress.ip_address(entry.address).is_loopback
     ]
     with suppress(OSError):
-        if len(found) > 1 and (named := socket.gethostbyname(socket.gethostname())) in found:
+        if (
+            len(addresses) > 1
+            and (named := socket.gethostbyname(socket.gethostname())) in addresses
+        ):
             return named
-    return found[0] if found else LOCALHOST
+    return addresses[0] if addresses else LOCALHOST
 
 
 def free_port(host: str, wanted: int, option: str) -> int:
-    """0 takes any."""
+    """Return the wanted port if it is free, or any free one for 0."""
     try:
         with socket.create_server((host, wanted)) as server:
             return server.getsockname()[1]

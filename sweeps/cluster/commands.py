@@ -1,4 +1,4 @@
-"""The subcommands that start, check and stop a cluster."""
+"""Define the subcommands that start, check and stop a cluster."""
 
 import os
 import signal

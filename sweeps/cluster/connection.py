@@ -1,4 +1,4 @@
-"""Starts Ray on this machine, confined to it, or connects to a cluster."""
+"""Start Ray on this machine, confined to it, or connects to a cluster."""
 
 import logging
 import os
@@ -7,23 +7,21 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
-from unittest.mock import patch
 
 from qtsp.errors import InputError
 from qtsp.kernels.cores import granted_cpus
 from qtsp.kernels.folders import cache_folder
 from qtsp.systems import refuse_on_windows
-from sweeps.cluster import environment, reaper
+from sweeps.cluster import environment, ray_compat, reaper
 from sweeps.cluster.addresses import LOCALHOST, require_listener
 from sweeps.cluster.environment import LOOPBACK, QUIET, TOKEN_CURE
+from sweeps.cluster.overrides import environment_with
 
-# Nothing reads an embedded Ray's metrics.
-_UNWATCHED = {"enable_metrics_collection": False, "task_events_report_interval_ms": 0}
 _OPTIONS: dict[str, Any] = {"logging_level": logging.ERROR, "log_to_driver": False}
 
 
 def is_embedded(address: str | None) -> bool:
-    """Whether `connect` would start a Ray of our own."""
+    """Tell whether `connect` would start a Ray of our own."""
     return not _is_up() and _chosen(address) == "local"
 
 
@@ -43,7 +41,7 @@ def connect(address: str | None, workers: int | None) -> Iterator[None]:
         return
     address = _chosen(address)
     with ExitStack() as stack:
-        stack.enter_context(patch.dict(os.environ, QUIET))
+        stack.enter_context(environment_with(QUIET))
         if address == "local":
             refuse_on_windows("the embedded Ray", "add --inline")
             try:
@@ -60,43 +58,36 @@ def _start_embedded(stack: ExitStack, cpus: int) -> None:
     stack.enter_context(reaper.watching(folder))
     # With a token of its own, Ray needs nothing in the home folder, and prints nothing about it.
     private = {"RAY_AUTH_TOKEN": secrets.token_hex(), "QTSP_CACHE": str(cache_folder())}
-    stack.callback(environment.forget_token)
-    stack.enter_context(patch.dict(os.environ, LOOPBACK | private))
+    stack.callback(ray_compat.forget_token)
+    stack.enter_context(environment_with(LOOPBACK | private))
     os.environ.setdefault("HOME", folder)
     import ray
 
-    environment.forget_token()
+    ray_compat.forget_token()
     stack.callback(ray.shutdown)
-    # The API server asks cloud metadata addresses who it is, even with statistics off.
-    with (
-        patch("ray._private.services.start_api_server", return_value=(None, None)),
-        patch("ray._private.ray_constants.ENABLE_RAY_CLUSTER", False),
-        patch.dict(os.environ, reaper.marks(folder)),
-    ):
-        ray.init(
-            address="local",
+    with environment_with(reaper.marks(folder)):
+        ray_compat.init_embedded(
+            folder,
             num_cpus=cpus,
             num_gpus=0,
             include_dashboard=False,
             object_store_memory=environment.object_store_bytes(),
-            _temp_dir=folder,
-            _system_config=_UNWATCHED,
             **_OPTIONS,
         )
 
 
 def _join(stack: ExitStack, address: str) -> None:
-    options = dict(_OPTIONS)
+    own_address = None
     if address != "auto":
         here = require_listener(address)
         if "://" not in address:
             require_token(address)
-            options |= {} if here == LOCALHOST else {"_node_ip_address": here}
+            own_address = None if here == LOCALHOST else here
     import ray
 
     stack.callback(ray.shutdown)
     try:
-        ray.init(address=address, **options)
+        ray_compat.init_driver(address, own_address, **_OPTIONS)
     except Exception as error:
         if environment.is_about_the_token(error):
             raise _bad_token(address) from error
@@ -107,13 +98,14 @@ def _join(stack: ExitStack, address: str) -> None:
 
 
 def require_token(address: str) -> None:
-    """Ray would take a minute over a token that is missing or wrong, and name no cure."""
-    from ray._raylet import GcsClient  # type: ignore[attr-defined]
+    """Refuse a token that the head does not accept.
 
+    Ray would take a minute over a token that is missing or wrong, and name no cure.
+    """
     if os.environ.get("RAY_AUTH_MODE") != "disabled" and not environment.known_token():
         raise _bad_token(address)
     try:
-        GcsClient(address=address).internal_kv_exists(b"qtsp", None, 10)
+        ray_compat.ping_head(address, seconds=10)
     except Exception as error:
         if environment.is_about_the_token(error):
             raise _bad_token(address) from error

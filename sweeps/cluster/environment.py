@@ -1,12 +1,12 @@
-"""What every Ray that we start is given: no outside calls, a token, and room."""
+"""Define what every Ray that we start is given: no outside calls, a token, and room."""
 
 import os
 import shutil
-import sys
 import tempfile
 from pathlib import Path
 
 from qtsp.errors import QtspError
+from sweeps.cluster.ray_compat import system_memory
 
 # Read when Ray is imported, and by each process that it starts.
 QUIET = {
@@ -16,19 +16,19 @@ QUIET = {
 }
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, it works on Linux
 EMBEDDED_PREFIX = "qtsp-e"  # of the folder of a Ray inside a command
-LONGEST_TEMP_PATH = 20  # Ray's socket paths must fit in about 100 bytes
-LEAST_FREE_BYTES = 16 * 2**20
+MAX_TEMP_PATH = 20  # Ray's socket paths must fit in about 100 bytes
+MIN_FREE_BYTES = 16 * 2**20
 OBJECT_STORE_BYTES = (80 * 2**20, 512 * 2**20)  # Ray's least, and all that our batches could need
 TOKEN_CURE = "set RAY_AUTH_TOKEN to its token, or copy the head's ~/.ray/auth_token here"
 
 
 def temp_root() -> str:
-    short = len(os.fsencode(tempfile.gettempdir())) <= LONGEST_TEMP_PATH
+    short = len(os.fsencode(tempfile.gettempdir())) <= MAX_TEMP_PATH
     return tempfile.gettempdir() if short else "/tmp"
 
 
 def new_ray_folder(prefix: str) -> str:
-    if (free := shutil.disk_usage(temp_root()).free) < LEAST_FREE_BYTES:
+    if (free := shutil.disk_usage(temp_root()).free) < MIN_FREE_BYTES:
         raise OSError(f"{temp_root()} has only {free // 1024} kB free")
     return tempfile.mkdtemp(prefix=prefix, dir=temp_root())
 
@@ -37,16 +37,14 @@ def cannot_start(error: Exception) -> QtspError:
     reason = str(error).strip().partition("\n")[0].rstrip(".")
     return QtspError(
         f"Ray cannot start here: {reason}. It needs a temporary folder with room and with file "
-        f"locks: set TMPDIR to one on a local disk, of at most {LONGEST_TEMP_PATH} characters"
+        f"locks: set TMPDIR to one on a local disk, of at most {MAX_TEMP_PATH} characters"
     )
 
 
 def object_store_bytes() -> int:
-    """A sixteenth of the memory that the container or the machine has."""
-    from ray._common.utils import get_system_memory
-
+    """Return a sixteenth of the memory that the container or the machine has."""
     least, most = OBJECT_STORE_BYTES
-    return max(least, min(most, get_system_memory() // 16))
+    return max(least, min(most, system_memory() // 16))
 
 
 def token_file() -> Path:
@@ -54,17 +52,11 @@ def token_file() -> Path:
 
 
 def known_token() -> str | None:
-    """Where Ray itself would look."""
+    """Return the token, from where Ray itself would look."""
     try:
         return os.environ.get("RAY_AUTH_TOKEN") or token_file().read_text().strip() or None
     except OSError:
         return None
-
-
-def forget_token() -> None:
-    """Ray reads its token once per process, and the next cluster has another."""
-    if "ray" in sys.modules:
-        sys.modules["ray"]._raylet.AuthenticationTokenLoader.instance().reset_cache()
 
 
 def is_about_the_token(error: object) -> bool:

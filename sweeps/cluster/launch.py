@@ -1,4 +1,4 @@
-"""Starts and stops this machine's part of a cluster: Ray's own head, or a node."""
+"""Start and stops this machine's part of a cluster: Ray's own head, or a node."""
 
 import os
 import secrets
@@ -7,7 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
 from qtsp.errors import InputError, QtspError
 from qtsp.kernels.cores import granted_cpus
@@ -17,6 +16,7 @@ from sweeps.cluster import environment, reaper
 from sweeps.cluster.addresses import LOCALHOST, free_port, own_address, require_listener
 from sweeps.cluster.connection import require_token
 from sweeps.cluster.environment import LOOPBACK, QUIET
+from sweeps.cluster.overrides import environment_with
 
 PREFIX = "qtsp-n"
 # A silent node is given up after about 20 s, where Ray would wait a minute.
@@ -26,6 +26,8 @@ _ANY_PORT = ("min-worker", "max-worker", "dashboard-agent-listen")
 
 
 class Launched(NamedTuple):
+    """This describes a head or a node that was started."""
+
     folder: str
     address: str
     dashboard: str | None
@@ -41,12 +43,10 @@ def start_head(host: str | None, port: int, dashboard_port: int, cpus: int | Non
     port = free_port(host, port, "--port")
     dashboard_port = free_port(host, dashboard_port, "--dashboard-port")
     options = [
-        *(
-            "--head",
-            f"--port={port}",
-            f"--dashboard-port={dashboard_port}",
-            "--include-dashboard=true",
-        ),
+        "--head",
+        f"--port={port}",
+        f"--dashboard-port={dashboard_port}",
+        "--include-dashboard=true",
         f"--dashboard-host={host if host == LOCALHOST else '0.0.0.0'}",
         f"--ray-client-server-port={free_port(host, 0, '--host')}",
     ]
@@ -58,13 +58,16 @@ def start_head(host: str | None, port: int, dashboard_port: int, cpus: int | Non
 def join(address: str, cpus: int | None) -> Launched:
     require_linux("a cluster's node")
     here = require_listener(address)
-    with patch.dict(os.environ, QUIET):
+    with environment_with(QUIET):
         require_token(address)
     return _launch(address, here, cpus, [f"--address={address}"])
 
 
 def launched_here() -> dict[str, str]:
-    """The clusters' addresses, by the folder of each head or node that we started. Oldest first."""
+    """Return the clusters' addresses, by the folder of each head or node that we started.
+
+    Oldest first.
+    """
     notes = Path(environment.temp_root()).glob(f"{PREFIX}*/address")
     ours = [note for note in notes if note.stat().st_uid == os.getuid()]
     return {str(note.parent): note.read_text() for note in sorted(ours, key=os.path.getmtime)}
@@ -113,7 +116,7 @@ def _launch(address: str, host: str, cpus: int | None, options: list[str]) -> La
     Path(folder, "address").write_text(address)
     try:
         with log.open("wb") as stream:
-            command = [sys.executable, "-P", "-m", "sweeps.cluster.ray_start", folder, *options]
+            command = [sys.executable, "-P", "-m", "sweeps.cluster.ray_compat", folder, *options]
             ended = subprocess.run(
                 command,
                 env=settings,
@@ -129,4 +132,4 @@ def _launch(address: str, host: str, cpus: int | None, options: list[str]) -> La
     except BaseException:
         reaper.reap(folder)
         raise
-    return Launched(folder, address, None, cpus)
+    return Launched(folder, address, dashboard=None, cpus=cpus)

@@ -1,4 +1,4 @@
-"""Outlives the driver, and then ends what is left of a Ray that it started.
+"""Outlive the driver, and then end what is left of a Ray that it started.
 
 Some of Ray's helpers stay for minutes after a driver is killed. Each process of one such Ray
 inherits that Ray's private folder in `MARK`, so no other process is touched.
@@ -19,7 +19,7 @@ MARK = "QTSP_EMBEDDED_RAY"
 
 
 def marks(folder: str) -> dict[str, str]:
-    """The environment of a marked process. Ray's new process titles would overwrite it."""
+    """Return the environment of a marked process. Ray's new process titles would overwrite it."""
     return {MARK: folder, "SPT_NOENV": "1"}
 
 

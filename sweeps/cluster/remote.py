@@ -1,4 +1,4 @@
-"""Calls our own functions on another node, but only if it runs the same code."""
+"""Call our own functions on another node, but only if it runs the same code."""
 
 import pickle
 from collections.abc import Callable
@@ -9,14 +9,16 @@ from qtsp.errors import InputError
 from sweeps.cluster.provenance import code_version
 
 
-class Lost(NamedTuple):
-    """A task that gave no result."""
+class TaskFailure(NamedTuple):
+    """This stands for a task that gave no result."""
 
     reason: str
     with_its_node: bool = False  # and so through no fault of its own
 
 
 class OtherCode(InputError):
+    """A node has other code than the driver."""
+
     def __init__(self, host: str, theirs: str) -> None:
         super().__init__(
             f"the node {host} has {theirs}, but this driver has {code_version()}; "
@@ -40,7 +42,7 @@ def _task_on(node: str, cpus: int) -> Any:
 
 
 def outcome_of(task: Any) -> Any:
-    """A finished task's result, or `Lost`."""
+    """Return a finished task's result, or `TaskFailure`."""
     import ray
 
     try:
@@ -51,7 +53,7 @@ def outcome_of(task: Any) -> Any:
         gone = isinstance(
             error, ray.exceptions.NodeDiedError | ray.exceptions.TaskUnschedulableError
         )
-        return Lost(f"{type(error).__name__}: {lines[-1 if in_task else 0]}", gone)
+        return TaskFailure(f"{type(error).__name__}: {lines[-1 if in_task else 0]}", gone)
     if theirs != code_version():
         raise OtherCode(host, theirs)
     return pickle.loads(result)
@@ -59,7 +61,7 @@ def outcome_of(task: Any) -> Any:
 
 @cache
 def _task() -> Any:
-    """A nested function travels by value, so even a node without qtsp can say so."""
+    """Declare the task. A nested function travels by value, so a node without qtsp can say so."""
     import ray
 
     def qtsp_task(expected: str, payload: bytes) -> tuple[str, str, bytes]:

@@ -1,4 +1,4 @@
-"""Runs a driver on a cluster, as a Ray job. Its arguments carry the instances and plug-ins."""
+"""Run a driver on a cluster, as a Ray job. Its arguments carry the instances and plug-ins."""
 
 import logging
 import os
@@ -8,11 +8,11 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
 
 from qtsp.errors import InputError, QtspError
 from sweeps.cluster.addresses import require_listener
 from sweeps.cluster.environment import QUIET, TOKEN_CURE, is_about_the_token
+from sweeps.cluster.overrides import environment_with
 from sweeps.cluster.provenance import code_version
 
 CALL_FILE = "call.pickle"
@@ -37,7 +37,7 @@ def with_scheme(dashboard: str) -> str:
 def submit(dashboard: str, job: str, call: partial[Any]) -> None:
     """Submit through the Jobs API, with `job` as the id."""
     require_listener(dashboard := with_scheme(dashboard))
-    with tempfile.TemporaryDirectory() as folder, patch.dict(os.environ, QUIET):
+    with tempfile.TemporaryDirectory() as folder, environment_with(QUIET):
         from ray.job_submission import JobSubmissionClient
 
         logging.getLogger("ray").setLevel(logging.ERROR)

@@ -1,4 +1,4 @@
-"""Carries out one job in this process, and names how it ended."""
+"""Carry out one run in this process, and name how it ended."""
 
 import faulthandler
 import sys
@@ -10,49 +10,45 @@ from qtsp.io.streams import tolerant_streams
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context, Memo
 from qtsp.model.instance import Instance
-from qtsp.pipelines.bounds import BOUNDS, Bounding
+from qtsp.pipelines.bounds import BOUNDS, BoundMethod
 from qtsp.pipelines.pipeline import Pipeline
 from qtsp.pipelines.plugins.python import describe
 from qtsp.pipelines.runner import run_pipeline
 from qtsp.pipelines.warmup import warm_up
+from storage.states import RunStatus
 from sweeps.execution.messages import Result
-from sweeps.specs.jobs import Job, Limits
+from sweeps.specs.run_spec import Limits, RunSpec
 
 
-def prepare(job: Job, instance: Instance) -> None:
-    """Load and compile all that the job needs, before any clock starts."""
-    if bounding := BOUNDS.get(job.reference):
-        bounding.warm_up()
-    for stage in job.stages:
+def prepare(run: RunSpec, instance: Instance) -> None:
+    """Load and compile all that the run needs, before any clock starts."""
+    if bound_method := BOUNDS.get(run.reference):
+        bound_method.warm_up()
+    for stage in run.stages:
         warm_up(stage, instance)
 
 
-def attempt(job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
-    deadline = Deadline(limits.seconds_for(job))
-    context = Context(instance, deadline, job.seed, limits.solver, memo)
+def attempt(run: RunSpec, instance: Instance, memo: Memo, limits: Limits) -> Result:
+    deadline = Deadline(limits.seconds_for(run))
+    context = Context(instance, deadline, run.seed, limits.solver, memo)
     try:
         with tolerant_streams(sys.stderr):  # what a plug-in prints is not a result
-            bounding = BOUNDS.get(job.reference)
-            return _bound(bounding, context) if bounding else _run(job, context)
+            bound_method = BOUNDS.get(run.reference)
+            return _bound(bound_method, context) if bound_method else _run(run, context)
     except MethodError as error:
         return failure(error)
     except (Exception, SystemExit) as error:
-        return Result("error", describe(error))
+        return Result(RunStatus.ERROR, describe(error))
 
 
 def failure(error: MethodError) -> Result:
-    status = (
-        "timeout"
-        if isinstance(error, Overrun)
-        else "crash"
-        if isinstance(error, Crash)
-        else "error"
-    )
-    return Result(status, str(error))
+    if isinstance(error, Overrun):
+        return Result(RunStatus.TIMEOUT, str(error))
+    return Result(RunStatus.CRASH if isinstance(error, Crash) else RunStatus.ERROR, str(error))
 
 
 @contextmanager
-def backstop(seconds: float | None) -> Iterator[None]:
+def watchdog(seconds: float | None) -> Iterator[None]:
     """End this process if the block overruns, even inside native code."""
     if seconds:
         faulthandler.dump_traceback_later(min(seconds, 1e8), exit=True, file=2)
@@ -63,22 +59,23 @@ def backstop(seconds: float | None) -> Iterator[None]:
             faulthandler.cancel_dump_traceback_later()
 
 
-def _bound(bounding: Bounding, context: Context) -> Result:
+def _bound(bound_method: BoundMethod, context: Context) -> Result:
     start = context.clock()
     with context.deadline:
-        found = bounding.compute(context)
+        certificate = bound_method.compute(context)
+    times = context.clock().minus(start)
+    status = RunStatus.OK if certificate.proved else RunStatus.TIMEOUT
+    return Result(status, bound=certificate.bound, seconds=times.cpu, wall_seconds=times.wall)
+
+
+def _run(run: RunSpec, context: Context) -> Result:
+    outcome = run_pipeline(run.pipeline or Pipeline(run.stages), context)
     return Result(
-        "ok" if found.proved else "timeout",
-        None,
-        None,
-        None,
-        found.bound,
-        *context.clock().minus(start),
+        status=RunStatus.TIMEOUT if outcome.timed_out else RunStatus.OK,
+        message="stopped at the time limit" if outcome.timed_out else outcome.message,
+        tour=outcome.tour,
+        cost=outcome.cost,
+        bound=outcome.bound,
+        seconds=outcome.times.cpu,
+        wall_seconds=outcome.times.wall,
     )
-
-
-def _run(job: Job, context: Context) -> Result:
-    outcome = run_pipeline(job.pipeline or Pipeline(job.stages), context)
-    status = "timeout" if outcome.timed_out else "ok"
-    message = "stopped at the time limit" if outcome.timed_out else outcome.message
-    return Result(status, message, outcome.tour, outcome.cost, outcome.bound, *outcome.times)

@@ -1,4 +1,4 @@
-"""Feeds batches to a pool, and deals with what comes back unfinished or not at all."""
+"""Feed batches to a pool, and deal with what comes back unfinished or not at all."""
 
 import math
 from collections import deque
@@ -8,24 +8,28 @@ from typing import NamedTuple
 
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
+from storage.states import RunStatus
 from sweeps.cluster.provenance import Worker
-from sweeps.cluster.remote import Lost
+from sweeps.cluster.remote import TaskFailure
 from sweeps.execution.batching import task_seconds
 from sweeps.execution.messages import Batch, Reply, Result
-from sweeps.execution.paces import Paces
-from sweeps.execution.pools import Finished, Pool, Task
-from sweeps.specs.jobs import Job
+from sweeps.execution.pools import Finished, Pool, RayTask
+from sweeps.execution.runtime_estimates import RuntimeEstimator
+from sweeps.specs.run_spec import RunSpec
 
-MOST_JOBS, MOST_BATCHES = 500, 50  # sent to a worker at once
-MOST_LOSSES = 4
+MAX_RUNS = 500  # in one task
+MAX_BATCHES = 50  # in one task
+MAX_LOSSES = 4
 MANY_WORKERS = 16
-LONG_SECONDS = 2.0  # a job that is longer does not queue on a node, as another may be free sooner
-MOST_WANTED = 10_000  # CPUs
+LONG_SECONDS = 2.0  # a run that is longer does not queue on a node, as another may be free sooner
+MAX_WANTED = 10_000  # CPUs
 
 
-class Done(NamedTuple):
+class CompletedRun(NamedTuple):
+    """This is a run with its result, and with the worker that did it."""
+
     instance: Instance
-    job: Job
+    run: RunSpec
     result: Result
     worker: Worker | None
     memo: Memo
@@ -33,15 +37,15 @@ class Done(NamedTuple):
 
 
 class Executor:
-    """The pool is opened only when there is something for it to do."""
+    """This queues batches and hands them to the pool, which it opens only when there is work."""
 
     def __init__(self, open_pool: Callable[[], Pool]) -> None:
         self._open_pool = open_pool
         self._pool: Pool | None = None
         self._queue: deque[Batch] = deque()
-        self._held_back: dict[int, list[Job]] = {}  # by the identity of the batch in flight
+        self._held_back: dict[int, list[RunSpec]] = {}  # by the identity of the batch in flight
         self._tasks = 0
-        self._paces = Paces()
+        self._runtimes = RuntimeEstimator()
 
     @property
     def pool(self) -> Pool:
@@ -50,14 +54,17 @@ class Executor:
 
     @property
     def capacity(self) -> int:
-        """How many tasks keep every worker busy."""
+        """Return how many tasks keep every worker busy."""
         return max(1, self._tasks + self.pool.room(queued=True))
 
     @property
-    def jobs_wanted(self) -> int:
-        """How many jobs in flight keep every worker busy. Many workers need several to a task."""
+    def runs_wanted(self) -> int:
+        """Return how many runs in flight keep every worker busy.
+
+        Many workers need several to a task.
+        """
         workers = self.pool.workers
-        each = min(task_seconds(workers) / self._paces.typical, workers / MANY_WORKERS)
+        each = min(task_seconds(workers) / self._runtimes.typical, workers / MANY_WORKERS)
         return self.capacity * max(1, int(each))
 
     @property
@@ -71,84 +78,89 @@ class Executor:
         """Fill the pool and wait a moment. Pass the outcome to `settle`."""
         while self._queue:
             first = self._queue[0]
-            is_short = self._paces.expected(first.jobs[0], first.instance.n) < LONG_SECONDS
+            is_short = self._runtimes.expected(first.runs[0], first.instance.n) < LONG_SECONDS
             if (room := self.pool.room(queued=is_short)) <= 0:
                 break
             self.pool.submit(self._next_task(room))
             self._tasks += 1
         return self.pool.collect(self._backlog)
 
-    def settle(self, finished: Finished) -> list[Done]:
+    def settle(self, finished: Finished) -> list[CompletedRun]:
         done = []
         for task, replies in finished:
             self._tasks -= 1
-            for place, batch in reversed(list(enumerate(task))):
+            for index, batch in reversed(list(enumerate(task))):
                 left = self._held_back.pop(id(batch))
-                if isinstance(replies, Lost):
+                if isinstance(replies, TaskFailure):
                     reply = self._after_loss(batch, replies)
                 else:
-                    reply = replies[place]
-                    left = batch.jobs[len(reply.results) :] + left
-                for job, seconds in zip(batch.jobs, reply.busy_seconds, strict=False):
-                    self._paces.learn(job, batch.instance.n, seconds)
-                self._requeue(replace(batch, jobs=left, memo=reply.memo))
-                pairs = zip(batch.jobs, reply.results, strict=False)
-                done += [Done(batch.instance, *pair, reply.worker, reply.memo) for pair in pairs]
+                    reply = replies[index]
+                    left = batch.runs[len(reply.results) :] + left
+                for run, seconds in zip(batch.runs, reply.busy_seconds, strict=False):
+                    self._runtimes.learn(run, batch.instance.n, seconds)
+                self._requeue(replace(batch, runs=left, memo=reply.memo))
+                pairs = zip(batch.runs, reply.results, strict=False)
+                done += [
+                    CompletedRun(batch.instance, *pair, reply.worker, reply.memo) for pair in pairs
+                ]
         return done
 
-    def _next_task(self, room: int) -> Task:
-        """Short batches go together, but not so many that another worker would get none."""
-        task: Task = []
+    def _next_task(self, room: int) -> RayTask:
+        """Bundle short batches into a task, but not so many that another worker would get none."""
+        task: RayTask = []
         share = math.ceil((len(self._queue) + len(self._held_back)) / (self._tasks + room))
-        most, worth, seconds, jobs = (
-            min(MOST_BATCHES, share),
-            task_seconds(self.pool.workers),
-            0.0,
-            0,
-        )
-        while self._queue and len(task) < most and jobs < MOST_JOBS:
+        most = min(MAX_BATCHES, share)
+        worth = task_seconds(self.pool.workers)
+        seconds = 0.0
+        runs = 0
+        while self._queue and len(task) < most and runs < MAX_RUNS:
             whole = self._queue[0]
-            batch = replace(whole, jobs=whole.jobs[: MOST_JOBS - jobs])
+            batch = replace(whole, runs=whole.runs[: MAX_RUNS - runs])
             seconds += self._seconds_of(batch, enough=worth)
             if task and (seconds > worth or batch.losses or task[0].losses):
                 break
-            self._held_back[id(batch)] = self._queue.popleft().jobs[len(batch.jobs) :]
+            self._held_back[id(batch)] = self._queue.popleft().runs[len(batch.runs) :]
             task.append(batch)
-            jobs += len(batch.jobs)
+            runs += len(batch.runs)
         return task
 
     def _seconds_of(self, batch: Batch, enough: float) -> float:
         seconds = 0.0
-        for job in batch.jobs:
-            if (seconds := seconds + self._paces.expected(job, batch.instance.n)) > enough:
+        for run in batch.runs:
+            if (seconds := seconds + self._runtimes.expected(run, batch.instance.n)) > enough:
                 break
         return seconds
 
     def _backlog(self) -> int:
-        """A CPU for each second of queued work, but no more than one for each job."""
+        """Return a CPU for each second of queued work, but no more than one for each run."""
         wanted = 0.0
-        for batch, _ in zip(self._queue, range(MOST_WANTED), strict=False):
-            wanted += len(batch.jobs) * min(
-                1, self._paces.expected(batch.jobs[0], batch.instance.n)
+        for batch, _ in zip(self._queue, range(MAX_WANTED), strict=False):
+            wanted += len(batch.runs) * min(
+                1, self._runtimes.expected(batch.runs[0], batch.instance.n)
             )
-        return min(MOST_WANTED, math.ceil(wanted))
+        return min(MAX_WANTED, math.ceil(wanted))
 
     def _requeue(self, batch: Batch) -> None:
-        """The memo now holds the shared prefix, so idle workers can take a part each."""
-        idle = max(1, self.pool.room(queued=True) - len(self._queue)) if batch.jobs else 1
-        size = max(1, -(-len(batch.jobs) // idle))
-        for start in reversed(range(0, len(batch.jobs), size)):
-            self._queue.appendleft(replace(batch, jobs=batch.jobs[start : start + size]))
+        """Queue a batch's rest.
 
-    def _after_loss(self, batch: Batch, lost: Lost) -> Reply:
-        """Run the batch again in a sandbox, then job by job, and at last blame the one job.
+        The memo now holds the shared prefix, so idle workers can take a part each.
+        """
+        idle = max(1, self.pool.room(queued=True) - len(self._queue)) if batch.runs else 1
+        size = max(1, -(-len(batch.runs) // idle))
+        for start in reversed(range(0, len(batch.runs), size)):
+            self._queue.appendleft(replace(batch, runs=batch.runs[start : start + size]))
+
+    def _after_loss(self, batch: Batch, lost: TaskFailure) -> Reply:
+        """Run the batch again in a sandbox, then run by run, and at last blame the one run.
 
         The loss of a whole node is held against no batch.
         """
         losses = batch.losses + (not lost.with_its_node)
-        if losses >= MOST_LOSSES:
-            crashes = [Result("crash", f"its worker was lost {losses} times: {lost.reason}")]
-            return Reply(crashes * len(batch.jobs), batch.memo, None, [])
-        parts = [batch.jobs] if losses <= 1 else [[job] for job in batch.jobs]
-        self._queue.extendleft(replace(batch, jobs=jobs, losses=losses) for jobs in parts)
-        return Reply([], batch.memo, None, [])
+        if losses >= MAX_LOSSES:
+            crashes = [
+                Result(RunStatus.CRASH, f"its worker was lost {losses} times: {lost.reason}")
+            ]
+            return Reply(crashes * len(batch.runs), batch.memo, worker=None, busy_seconds=[])
+        parts = [batch.runs] if losses <= 1 else [[run] for run in batch.runs]
+        self._queue.extendleft(replace(batch, runs=runs, losses=losses) for runs in parts)
+        return Reply([], batch.memo, worker=None, busy_seconds=[])

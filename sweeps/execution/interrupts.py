@@ -1,4 +1,4 @@
-"""Lets Ctrl-C and SIGTERM stop a sweep only where nothing can be lost."""
+"""Let Ctrl-C and SIGTERM stop a sweep only where nothing can be lost."""
 
 import signal
 import threading
@@ -16,7 +16,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 class Interrupts:
-    """Within its `with` block, a signal waits for the next `allowed` block."""
+    """This defers signals. Within its `with` block, one waits for the next `allowed` block."""
 
     def __init__(self) -> None:
         self._pending: int | None = None

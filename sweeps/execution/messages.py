@@ -1,4 +1,4 @@
-"""What passes between the driver and the workers."""
+"""Define what passes between the driver and the workers."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -6,22 +6,25 @@ from typing import NamedTuple
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
+from storage.states import RunStatus
 from sweeps.cluster.provenance import Worker
-from sweeps.specs.jobs import Job
+from sweeps.specs.run_spec import RunSpec
 
 
 @dataclass
 class Batch:
-    """Jobs on one instance, in an order that lets them share what `memo` holds."""
+    """These are runs on one instance, in an order that lets them share what `memo` holds."""
 
     instance: Instance
-    jobs: list[Job]
+    runs: list[RunSpec]
     memo: Memo = field(default_factory=dict)
-    losses: int = 0  # how often a worker died with these jobs
+    losses: int = 0  # how often a worker died with these runs
 
 
 class Result(NamedTuple):
-    status: str  # ok, timeout, error or crash
+    """This says how a run ended, and what it gave."""
+
+    status: RunStatus
     message: str | None = None
     tour: Tour | None = None
     cost: float | None = None
@@ -31,9 +34,12 @@ class Result(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """The results of a batch's first jobs. A worker hands the rest back when its time is up."""
+    """These are the results of a batch's first runs.
+
+    A worker hands the rest back when its time is up.
+    """
 
     results: list[Result]
     memo: Memo
     worker: Worker | None
-    busy_seconds: list[float]  # how long each job kept the worker, without loading kernels
+    busy_seconds: list[float]  # how long each run kept the worker, without loading kernels

@@ -1,4 +1,4 @@
-"""A child process for jobs that may hang, crash or exhaust memory, so that we can say which."""
+"""Keep a child process for runs that may hang, crash or exhaust memory, and say which."""
 
 import atexit
 import os
@@ -14,15 +14,16 @@ from qtsp.io.streams import tolerant_streams
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree, supervise
+from storage.states import RunStatus
 from sweeps.execution.attempt import attempt, failure, prepare
 from sweeps.execution.messages import Result
-from sweeps.specs.jobs import Job, Limits
+from sweeps.specs.run_spec import Limits, RunSpec
 
 CRASH_ATTEMPTS = 3
 
 
 class Sandbox:
-    """The child lives from job to job, and is started again after it has died."""
+    """This holds the child, which lives from run to run, and is started again after it has died."""
 
     def __init__(self) -> None:
         self._child: subprocess.Popen[bytes] | None = None
@@ -30,23 +31,25 @@ class Sandbox:
         atexit.register(self.close)
 
     def attempt(
-        self, job: Job, instance: Instance, memo: Memo, limits: Limits, silent: bool
+        self, run: RunSpec, instance: Instance, memo: Memo, limits: Limits, silent: bool
     ) -> tuple[Result, float]:
-        """The result, and its wall seconds. What a `silent` job prints is dropped: a Ray worker's
-        output goes to a log that nobody reads, and could fill the temporary folder.
+        """Return the result, and its wall seconds.
+
+        What a `silent` run prints is dropped: a Ray worker's output goes to a log that nobody
+        reads, and could fill the temporary folder.
         """
         self._output = subprocess.DEVNULL if silent else 2
         for _ in range(CRASH_ATTEMPTS):
             self._began = time.monotonic()
             try:
-                result = self._send(job, instance, memo, limits)
+                result = self._send(run, instance, memo, limits)
             except MethodError as error:
                 self.close()
                 result = failure(error)
             except BaseException:
                 self.close()
                 raise
-            if result.status != "crash":
+            if result.status != RunStatus.CRASH:
                 break
         else:
             result = result._replace(
@@ -60,14 +63,14 @@ class Sandbox:
             self._pipe.close()
         self._child = self._instance = None
 
-    def _send(self, job: Job, instance: Instance, memo: Memo, limits: Limits) -> Result:
+    def _send(self, run: RunSpec, instance: Instance, memo: Memo, limits: Limits) -> Result:
         child = self._child or self._start()
         try:
-            self._pipe.send((job, None if instance is self._instance else instance, memo, limits))
+            self._pipe.send((run, None if instance is self._instance else instance, memo, limits))
             self._instance = instance
             self._pipe.recv()  # it is warm
             self._began = time.monotonic()
-            supervise(child, self._pipe.poll, limits.kill_after(job), limits.memory_limit)
+            supervise(child, self._pipe.poll, limits.kill_after(run), limits.memory_limit)
             result, learnt = self._pipe.recv()
         except (EOFError, OSError) as error:
             raise Crash.of_exit(child.wait()) from error
@@ -94,14 +97,15 @@ def _serve(pipe: Connection) -> None:
     instance: Any = None
     while True:
         try:
-            job, sent, memo, limits = pipe.recv()
+            run, sent, memo, limits = pipe.recv()
         except EOFError:
             return
-        instance, known = sent or instance, set(memo)
+        instance = sent or instance
+        known = set(memo)
         with tolerant_streams(sys.stderr):  # a plug-in may print as it loads
-            prepare(job, instance)
+            prepare(run, instance)
         pipe.send(None)
-        result = attempt(job, instance, memo, limits)
+        result = attempt(run, instance, memo, limits)
         pipe.send((result, {key: memo[key] for key in memo.keys() - known}))
 
 

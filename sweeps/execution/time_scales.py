@@ -1,27 +1,33 @@
-"""Each node's speed against the store's first node, so that a slow node does not decide a front."""
+"""Measure each node's speed against the store's first node.
+
+Otherwise a slow node could decide a front.
+"""
 
 import math
 from collections.abc import Callable
 
+from qtsp.io.formatting import Row
 from storage.analysis.status import scaling_note
-from storage.files.schema import Row
 from sweeps.cluster.provenance import Worker
 
 # Speeds closer than this count as equal. One CPU model differs from itself mostly by its load.
-ALIKE, ALIKE_ON_ONE_MODEL = 1.05, 1.35
+ALIKE = 1.05
+ALIKE_ON_ONE_MODEL = 1.35
 
 
 class TimeScales:
-    """A node is measured once. `store` takes its row of the table `nodes`."""
+    """This gives each node's scale. A node is measured once, and `store` takes its row."""
 
     def __init__(
         self, stored: list[Row], store: Callable[[Row], None], notify: Callable[[str], None]
     ) -> None:
         self._nodes = {row["id"]: row for row in stored}
-        self._store, self._notify, self._has_said = store, notify, False
+        self._store = store
+        self._notify = notify
+        self._has_said = False
 
     def of(self, worker: Worker) -> float:
-        """What to multiply the worker's seconds by."""
+        """Return what to multiply the worker's seconds by."""
         if worker.node not in self._nodes:
             row: Row = {"id": worker.node, "speed": worker.speed}
             row |= {name: worker.machine[name] for name in ("host", "cpu")}

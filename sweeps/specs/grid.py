@@ -1,4 +1,4 @@
-"""Expands a `[[grid]]` table into pipelines."""
+"""Expand a `[[grid]]` table into pipelines."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -23,7 +23,7 @@ def check_shapes(count: int) -> None:
 
 
 def combine(construct: list[str], improve: list[str], catalog: Catalog) -> list[Pipeline]:
-    """Each construction followed by each chain of improvements, of which "none" is empty."""
+    """Return each construction followed by each chain of improvements, of which "none" is empty."""
     check_shapes(len(construct) * len(improve))
     with at("construct"):
         starts = [Pipeline(parse_stages(text, catalog)).stages for text in construct]
@@ -33,19 +33,23 @@ def combine(construct: list[str], improve: list[str], catalog: Catalog) -> list[
 
 
 def method_of(key: str, pipelines: Iterable[Pipeline]) -> tuple[Method, str]:
-    """The method and parameter that a key such as "lens.gamma" names. It must be free somewhere."""
+    """Return the method and parameter that a key such as "lens.gamma" names.
+
+    It must be free somewhere.
+    """
     stages = [stage for pipeline in pipelines for stage in pipeline.stages]
     declared = {f"{s.method.name}.{name}": s.method for s in stages for name in s.method.params}
     if key not in declared:
         raise unknown("parameter of these pipelines", key, declared)
-    method, name = declared[key], key.partition(".")[2]
+    method = declared[key]
+    name = key.partition(".")[2]
     if all(name in stage.given for stage in stages if stage.method is method):
         raise InputError(f"every pipeline sets {key} itself; write plain {method.name} to vary it")
     return method, name
 
 
 def free_keys(stage: Stage) -> list[str]:
-    """The parameters that a stage's own text leaves open."""
+    """Return the parameters that a stage's own text leaves open."""
     return [
         f"{stage.method.name}.{name}" for name in stage.method.params if name not in stage.given
     ]
@@ -60,7 +64,7 @@ def with_values(pipeline: Pipeline, values: dict[str, Value]) -> Pipeline:
 
 
 class Expansion:
-    """A grid's pipelines, which can be counted before they are made."""
+    """These are a grid's pipelines, which can be counted before they are made."""
 
     def __init__(self, grid: Grid, catalog: Catalog) -> None:
         self._shapes = combine(grid.constructions, grid.improve, catalog)
@@ -68,7 +72,7 @@ class Expansion:
             self._axes = {key: self._axis(key, v) for key, v in dotted(grid.params).items()}
 
     def count(self, seeds: int) -> int:
-        """Runs per instance and metric."""
+        """Count the runs per instance and metric."""
         return sum(
             math.prod(map(len, self._axes_of(shape).values())) * (seeds if shape.random else 1)
             for shape in self._shapes

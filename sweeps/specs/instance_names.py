@@ -1,4 +1,4 @@
-"""Names that tell a spec's instances apart, where files in different folders share one."""
+"""Name that tell a spec's instances apart, where files in different folders share one."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -9,7 +9,7 @@ from qtsp.model.instance import Instance
 
 
 class InstanceNames:
-    """Remembers the file that each instance was read from."""
+    """This remembers the file that each instance was read from."""
 
     def __init__(self) -> None:
         self._spellings: dict[str, list[str]] = {}  # by content id, shortest first
@@ -39,7 +39,7 @@ class InstanceNames:
         owners = self.owners(instances)
         renamed = []
         for instance in instances:
-            own = (name for name in self.spellings(instance) if len(owners[name]) == 1)
-            name = next(own, instance.name)
+            unique = (name for name in self.spellings(instance) if len(owners[name]) == 1)
+            name = next(unique, instance.name)
             renamed.append(instance if name == instance.name else replace(instance, name=name))
         return renamed

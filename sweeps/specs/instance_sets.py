@@ -1,4 +1,4 @@
-"""The `[instances]` table of a spec: files, generated instances, or both."""
+"""Load the `[instances]` table of a spec: files, generated instances, or both."""
 
 import glob
 import math
@@ -21,12 +21,16 @@ BYTES_PER_POINT = 200  # in the driver, while it is stored
 
 
 class Generate(Section):
+    """This is a spec's `generate` table."""
+
     sizes: Many[PositiveInt]
     count: PositiveInt = 1
     seed: NonNegativeInt = 1
 
 
 class InstanceSet(Section):
+    """This is a spec's table of instances, with the options for reading their files."""
+
     files: Many[str] = []  # noqa: RUF012
     generate: Generate | None = None
     columns: Many[str] | None = None
@@ -37,7 +41,7 @@ class InstanceSet(Section):
     sheet: str | None = None
 
     def count(self, folder: Path) -> int:
-        """How many instances there are at most, found without reading or drawing any."""
+        """Return how many instances there are at most, found without reading or drawing any."""
         drawn = len(self.generate.sizes) * self.generate.count if self.generate else 0
         count = len(self._paths(folder)) + drawn
         if not count:
@@ -56,8 +60,10 @@ class InstanceSet(Section):
         check: Callable[[list[Instance]], None] = lambda some: None,
         only: Container[str] | None = None,
     ) -> list[Instance]:
-        """`check` sees the files and the largest generated instance before the others are drawn.
-        With `only`, just those of these names are. `names` learns each instance's file.
+        """Read and draw the instances.
+
+        `check` sees the files and the largest generated instance before the others are drawn. With
+        `only`, just those of these names are. `names` learns each instance's file.
         """
         self.count(folder)
         options = self.model_dump(exclude={"files", "generate"})
@@ -93,12 +99,12 @@ class InstanceSet(Section):
                 matches = [str(pattern)]
             else:
                 matches = sorted(glob.glob(str(pattern), root_dir=folder, recursive=True))
-            found = [folder / match for match in matches if (folder / match).is_file()]
-            if not found:
+            files = [folder / match for match in matches if (folder / match).is_file()]
+            if not files:
                 raise InputError(
                     f"files: no file matches {written!r}; paths are relative to {folder}"
                 )
-            paths += found
+            paths += files
         return list(dict.fromkeys(paths))
 
 

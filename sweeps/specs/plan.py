@@ -1,4 +1,4 @@
-"""From a spec to the list of runs, checked before any work starts."""
+"""Expand a spec to its list of runs, which is checked before any work starts."""
 
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
@@ -11,8 +11,8 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
 from sweeps.specs.grid import MAX_PIPELINES, Expansion, check_shapes
 from sweeps.specs.instance_names import InstanceNames
-from sweeps.specs.jobs import Job, Limits
 from sweeps.specs.references import Reference, check_computable, resolve_reference
+from sweeps.specs.run_spec import Limits, RunSpec
 from sweeps.specs.spec import SweepSpec
 from sweeps.specs.spec_file import SpecSource, at, label, load
 
@@ -21,6 +21,8 @@ MAX_RUNS = 5_000_000
 
 @dataclass(frozen=True)
 class Plan:
+    """This is all that a sweep is to run."""
+
     name: str
     instances: list[Instance]  # one for each metric
     pipelines: list[Pipeline]
@@ -29,15 +31,15 @@ class Plan:
     reference: Reference
     undrawn: int = 0  # instance and metric pairs that were only counted
 
-    def jobs(self) -> Iterator[Job]:
-        """The runs on each instance. A pipeline with no random stage runs once."""
+    def runs(self) -> Iterator[RunSpec]:
+        """Yield the runs on each instance. A pipeline with no random stage runs once."""
         for pipeline in self.pipelines:
             for seed in self.seeds if pipeline.random else self.seeds[:1]:
-                yield Job(pipeline, seed)
+                yield RunSpec(pipeline, seed)
 
     @property
     def size(self) -> int:
-        return (len(self.instances) + self.undrawn) * sum(1 for _ in self.jobs())
+        return (len(self.instances) + self.undrawn) * sum(1 for _ in self.runs())
 
 
 def make_plan(
@@ -46,11 +48,15 @@ def make_plan(
     notify: Callable[[str], None],
     only: Container[str] | None = None,
 ) -> Plan:
-    """A plan that is merely counted needs `only` the generated instances of these names."""
+    """Read and check a sweep's spec.
+
+    A plan that is merely counted needs `only` the generated instances of these names.
+    """
     with at(label(source)):
         spec, folder = load(source, SweepSpec, notify)
         spec.require_pipelines()
-        catalog, seeds = spec.catalog(folder), list(dict.fromkeys(spec.seeds))
+        catalog = spec.catalog(folder)
+        seeds = list(dict.fromkeys(spec.seeds))
         with at("pipelines"):
             listed = [parse(text, catalog) for text in spec.pipelines]
         with at("grid"):
@@ -88,23 +94,26 @@ def make_plan(
             )
             reference = resolve_reference(named, folder, instances, names, notify)
         return Plan(
-            spec.name,
-            instances,
-            list(pipelines.values()),
-            seeds,
-            spec.limits(solver),
-            reference,
-            undrawn,
+            name=spec.name,
+            instances=instances,
+            pipelines=list(pipelines.values()),
+            seeds=seeds,
+            limits=spec.limits(solver),
+            reference=reference,
+            undrawn=undrawn,
         )
 
 
 def _kind_of(reference: str) -> str:
-    """A file cannot be held against instances that are not drawn."""
+    """Return the reference for a count. A file cannot cover instances that are not yet drawn."""
     return "none" if Path(reference).suffix else reference
 
 
 def check_fit(pipelines: list[Pipeline], instances: list[Instance]) -> None:
-    """Only the largest instance with coordinates and the largest without can be refused."""
+    """Refuse an instance that some pipeline cannot take.
+
+    Only the largest instance with coordinates and the largest without can be refused.
+    """
     by_size = sorted(instances, key=lambda instance: instance.stops)
     for instance in {instance.points is None: instance for instance in by_size}.values():
         for pipeline in pipelines:

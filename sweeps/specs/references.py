@@ -1,4 +1,4 @@
-"""The spec key `reference`: what costs are divided by."""
+"""Resolve the spec key `reference`: what costs are divided by."""
 
 import re
 from collections.abc import Callable
@@ -7,14 +7,14 @@ from pathlib import Path
 
 from qtsp.engines.lp.relaxation import MAX_N
 from qtsp.errors import InputError, unknown
-from qtsp.io.named_tables import NamedTable, find_table
-from qtsp.io.numbers import decimal_mark, looks_plain, number
+from qtsp.io.tabular.named_tables import NamedTable, find_table
+from qtsp.io.tabular.numbers import decimal_mark, looks_plain, number
 from qtsp.io.text import printable, read_bytes, split_lines, to_text
 from qtsp.model.instance import Instance
 from qtsp.pipelines.bounds import BOUNDS
 from qtsp.pipelines.pipeline import parse
 from sweeps.specs.instance_names import InstanceNames
-from sweeps.specs.jobs import OPTIMUM
+from sweeps.specs.run_spec import OPTIMUM
 from sweeps.specs.spec_file import at
 
 COMPUTED = (*BOUNDS, "optimum")
@@ -26,6 +26,8 @@ Listed = dict[tuple[str, str], float]  # by an instance's name and a metric, whi
 
 @dataclass(frozen=True)
 class Reference:
+    """This says what costs are divided by."""
+
     kind: str
     values: dict[str, float] = field(default_factory=dict)  # from a file, by problem id
 
@@ -81,12 +83,12 @@ def _matched(listed: Listed, instances: list[Instance], names: InstanceNames) ->
     for instance in instances:
         spellings = names.spellings(instance)
         keys = [(name, metric) for metric in (instance.metric, "") for name in spellings]
-        found = [key for key in keys if key in listed]
-        own = [key for key in found if len(owners[key[0]]) == 1]
-        if own:
-            values[instance.problem_id] = listed[own[0]]
-        elif found:
-            name = found[0][0]
+        present = [key for key in keys if key in listed]
+        unambiguous = [key for key in present if len(owners[key[0]]) == 1]
+        if unambiguous:
+            values[instance.problem_id] = listed[unambiguous[0]]
+        elif present:
+            name = present[0][0]
             meant = {each.name for each in instances if each.content_id in owners[name]}
             raise InputError(
                 f"{name} may mean {len(owners[name])} instances; "
@@ -119,20 +121,18 @@ def _read_values(data: bytes, notify: Callable[[str], None]) -> Listed:
     rows = [(line, row) for line, row in table.rows if row.get(column)]
     cure = "write it without a thousands mark, or with more decimals"
     mark = decimal_mark([row[column] for _, row in rows], table.separator, cure)
-    found: dict[tuple[str, str], tuple[int, float]] = {}
+    values: dict[tuple[str, str], tuple[int, float]] = {}
     for line, row in rows:
         if not looks_plain(row[column]):
             raise InputError(
                 f"line {line}: expected one number under {column!r}, not {row[column]!r}"
             )
-        key, value = (
-            (
-                row.get("instance", "").replace("\\", "/").removeprefix("./"),
-                row.get("metric", "").lower(),
-            ),
-            number(row[column], mark, line),
+        key = (
+            row.get("instance", "").replace("\\", "/").removeprefix("./"),
+            row.get("metric", "").lower(),
         )
-        first, earlier = found.setdefault(key, (line, value))
+        value = number(row[column], mark, line)
+        first, earlier = values.setdefault(key, (line, value))
         if earlier != value:
             raise InputError(f"line {first} and line {line} give {key[0]} two values; keep one")
-    return {key: value for key, (_, value) in found.items()}
+    return {key: value for key, (_, value) in values.items()}

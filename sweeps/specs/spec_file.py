@@ -1,4 +1,4 @@
-"""Loads a TOML spec into a model, and words what is wrong with it."""
+"""Load a TOML spec into a model, and word what is wrong with it."""
 
 import re
 import tomllib
@@ -23,7 +23,10 @@ SpecSource = str | PathLike[str] | Mapping[str, Any]
 
 
 class Section(BaseModel):
-    """A table of a spec. Values are not coerced, and an unknown key names the nearest known."""
+    """This is a table of a spec.
+
+    Values are not coerced, and an unknown key names the nearest known.
+    """
 
     model_config = ConfigDict(strict=True, frozen=True, allow_inf_nan=False)
 
@@ -31,9 +34,10 @@ class Section(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         known = [field.alias or name for name, field in cls.model_fields.items()]
-        for key in table if isinstance(table, dict) else ():
-            if key not in known:
-                raise unknown("key", str(key), known)
+        if isinstance(table, dict):
+            for key in table:
+                if key not in known:
+                    raise unknown("key", str(key), known)
         return table
 
 
@@ -56,9 +60,10 @@ def label(source: SpecSource) -> str:
 def load(
     source: SpecSource, model: type[Model], notify: Callable[[str], None]
 ) -> tuple[Model, Path]:
-    """The spec, and the folder that its paths are relative to."""
+    """Return the spec, and the folder that its paths are relative to."""
     if isinstance(source, Mapping):
-        table, folder = {"name": "unnamed", **source}, Path.cwd()
+        table = {"name": "unnamed", **source}
+        folder = Path.cwd()
     else:
         text = read_text(source, lambda notice: notify(f"{source}: {notice}"))
         table = {"name": stem(source), **_parse(text)}
@@ -71,7 +76,7 @@ def load(
 
 
 def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Parameters by "method.parameter", whether or not the key was written in quotes."""
+    """Return the parameters by "method.parameter", whether or not the key was written in quotes."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
         nested = value if "." not in key and isinstance(value, dict) else None

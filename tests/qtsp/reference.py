@@ -10,7 +10,8 @@ from qtsp.model.costs import turn
 
 
 def angle(a, b, c):
-    u, v = np.subtract(b, a), np.subtract(c, b)
+    u = np.subtract(b, a)
+    v = np.subtract(c, b)
     return math.atan2(abs(u[0] * v[1] - u[1] * v[0]), u @ v)
 
 
@@ -27,7 +28,8 @@ class Paper:
     """Costs come from the accessor, which has its own test, so that ties here are ties there."""
 
     def __init__(self, instance):
-        self.instance, self.n = instance, instance.stops
+        self.instance = instance
+        self.n = instance.stops
         self.all = range(self.n)
         self.c = {t: turn(instance.costs, *t) for t in permutations(self.all, 3)}
 
@@ -123,12 +125,14 @@ class Paper:
         return hull
 
     def ch(self, gamma=None, core=2):
-        free, cycles = set(self.all), []
+        free = set(self.all)
+        cycles = []
         while len(free) > core:
             cycle = hull = self.hull(free)
             free -= set(hull)
-            for p, q in pairwise([*hull, hull[0]]) if gamma else ():
-                cycle = self.lens(cycle, p, q, free, gamma, self.cost)
+            if gamma:
+                for p, q in pairwise([*hull, hull[0]]):
+                    cycle = self.lens(cycle, p, q, free, gamma, self.cost)
             cycles.append(cycle)
         if len(free) > 2:
             cycles.append(self.optimum(free))

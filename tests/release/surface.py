@@ -145,7 +145,8 @@ def _keys(prefix, kind):
 
 def json_keys(folder):
     cli("generate", "--sizes", "9", "--out", folder)
-    points, tour = folder / "random_9_1_seed1.tsp", folder / "best.tour"
+    points = folder / "random_9_1_seed1.tsp"
+    tour = folder / "best.tour"
     read = ("--store", folder / "store", "--format", "json")
     outputs = {
         "solve": ("solve", points, "--pipeline", "cif", "--bound", "--out", tour, "--json"),
@@ -166,11 +167,13 @@ def json_keys(folder):
 
 
 def _paths(prefix, value):
-    for item in value if isinstance(value, list) else ():
-        yield from _paths(f"{prefix}[]", item)
-    for key, item in value.items() if isinstance(value, dict) else ():
-        yield f"{prefix}.{key}"
-        yield from _paths(f"{prefix}.{key}", item)
+    if isinstance(value, list):
+        for item in value:
+            yield from _paths(f"{prefix}[]", item)
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield f"{prefix}.{key}"
+            yield from _paths(f"{prefix}.{key}", item)
 
 
 def views(folder):

@@ -32,6 +32,7 @@ def old_store(request, tmp_path):
     return shutil.copytree(FIXTURES / request.param, tmp_path / request.param)
 
 
+@pytest.mark.slow
 def test_nothing_released_has_gone_or_changed():
     assert sorted(set(recorded("surface.txt")) - set(surface())) == []
 
@@ -61,7 +62,8 @@ def test_a_context_takes_its_arguments_in_the_order_of_either_release():
 
 @pytest.mark.filterwarnings("ignore:.* are left out")
 def test_a_store_of_each_format_gives_the_same_answers(old_store):
-    verified, now = storage.open(old_store).verify(), answers(old_store)
+    verified = storage.open(old_store).verify()
+    now = answers(old_store)
     assert verified.checked > 50 and not verified.problems
     for question, then in json.loads((FIXTURES / f"{old_store.name}.json").read_text()).items():
         assert len(now[question]) == len(then), question

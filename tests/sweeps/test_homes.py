@@ -8,6 +8,7 @@ import pytest
 from qtsp.kernels.folders import cache_folder
 from tests.helpers import ROOT, finish, start, stored_runs, write
 
+pytestmark = pytest.mark.slow
 SWEEP = "pipelines = 'nn'\nreference = 'best'\ninstances.generate = { sizes = [9], count = 2 }"
 STUDY = "trials = 3\nspace.construct = 'nnl'\ntrain.generate = { sizes = [9], count = 2 }"
 NO_LOCKS = """
@@ -20,6 +21,11 @@ def flock(file, operation):
     real(file, operation)
 
 fcntl.flock = flock
+"""
+NO_ROOM = """
+import shutil
+real = shutil.disk_usage
+shutil.disk_usage = lambda path: real(path)._replace(free=4096)
 """
 
 
@@ -43,7 +49,7 @@ def test_a_sweep_and_its_report_need_no_home(tmp_path, home):
 def without_locks(tmp_path, folder):
     write(tmp_path / "site/sitecustomize.py", NO_LOCKS.format(folder=str(folder)))
     cache = shutil.copytree(cache_folder(), tmp_path / "cache")
-    for kernel in cache.glob("best_of-*"):
+    for kernel in cache.glob("best_from_start_edges-*"):
         kernel.unlink()
     return os.environ | {"PYTHONPATH": f"{tmp_path}/site:{ROOT}", "QTSP_CACHE": str(cache)}
 
@@ -56,7 +62,8 @@ def test_a_cache_and_a_store_need_no_locks(tmp_path):
     assert run(tmp_path, environment, "verify").code == 0
 
 
-def test_a_temporary_folder_without_locks_names_the_cure(tmp_path):
-    spec = write(tmp_path / "s.toml", SWEEP)
-    code, _, err = run(tmp_path, without_locks(tmp_path, "/"), "sweep", spec)
-    assert code == 0 or ("set TMPDIR" in err and "Traceback" not in err), err
+def test_a_temporary_folder_that_ray_cannot_use_names_the_cure(tmp_path):
+    write(tmp_path / "site/sitecustomize.py", NO_ROOM)
+    environment = os.environ | {"PYTHONPATH": f"{tmp_path}/site:{ROOT}"}
+    code, _, err = run(tmp_path, environment, "sweep", write(tmp_path / "s.toml", SWEEP))
+    assert code == 1 and "set TMPDIR" in err and "Traceback" not in err, err

@@ -9,7 +9,7 @@ import qtsp
 import storage
 import sweeps
 import tune
-from qtsp.io.tsplib import format_points
+from qtsp.io.formats.tsplib import format_points
 from storage.files import writer
 from tests.fixtures.flawed import EDITS, POINTS, plugin_sweep
 from tests.helpers import cli, finish, random_points, rows, start, write
@@ -30,6 +30,8 @@ def ratios(summary):
 @pytest.mark.parametrize("change", [{"seeds": [1]}, {"time_limit": 30}, {"pipelines": ["mine"]}])
 def test_one_version_of_a_method_enters_a_figure(tmp_path, store, change):
     sweeps.run(plugin_sweep(tmp_path, EDITS[0], [1, 2, 3]), store, inline=True)
+    sql = "SELECT key FROM runs WHERE pipeline <> 'cif' ORDER BY key"
+    before = rows(store, sql)
     edited = plugin_sweep(tmp_path, EDITS[1], [1, 2, 3]) | change
     result = sweeps.run(edited, store, inline=True)
     alone = ratios(sweeps.run(edited, tmp_path / "fresh", inline=True).summary)
@@ -37,11 +39,13 @@ def test_one_version_of_a_method_enters_a_figure(tmp_path, store, change):
     with pytest.warns(UserWarning, match="of another version of mine are left out"):
         stored = ratios(storage.open(store).summary())
     assert stored == {"cif": stored["cif"]} | alone
-    sql = "SELECT key FROM runs WHERE pipeline <> 'cif' ORDER BY key"
     assert rows(store, sql) == rows(tmp_path / "fresh", sql)
-    assert sweeps.run(plugin_sweep(tmp_path, EDITS[0], [1, 2, 3]), store, inline=True).ran == 0
+    first = plugin_sweep(tmp_path, EDITS[0], [1, 2, 3])
+    assert sweeps.run(first, store, inline=True).reused > 2  # those of `cif` alone are two
+    assert rows(store, sql) == before
 
 
+@pytest.mark.slow
 def test_a_program_on_the_path_runs_again_when_it_is_rebuilt(tmp_path, store):
     keys = """pipelines = ["direct", "wrapped"]
         reference = "none"

@@ -154,7 +154,7 @@ def test_external_programs(store):
 
 
 def test_cost_tables_spheres_and_twins_are_stored_whole(tmp_path, store):
-    from qtsp.io.cost_tables import format_cost_table
+    from qtsp.io.formats.cost_tables import format_cost_table
 
     write(tmp_path / "in/table.sqtsp", format_cost_table(random_table(7)))
     write(tmp_path / "in/ports.csv", "name,lat,lon\na,1,2\nb,50,3\nc,1,2\nd,-9,170\ne,4,-60\n")

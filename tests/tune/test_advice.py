@@ -1,17 +1,17 @@
-from tune.advice import Contestant, advise, in_words
+from tune.advice import Candidate, advise, in_words
 
 
-def contestant(name, seconds, *log_ratios):
-    return Contestant(name, seconds, dict(enumerate(log_ratios)))
+def candidate(name, seconds, *log_ratios):
+    return Candidate(name, seconds, dict(enumerate(log_ratios)))
 
 
 def test_a_gain_is_claimed_only_where_the_paired_interval_shows_it():
     front = [
-        contestant("quick", 0.001, 0.9, 0.8, 0.7),
-        contestant("unsure", 0.01, 0.45, 0.1, 0.35),
-        contestant("sure", 0.1, 0.30, 0.11, 0.19),
+        candidate("quick", 0.001, 0.9, 0.8, 0.7),
+        candidate("unsure", 0.01, 0.45, 0.1, 0.35),
+        candidate("sure", 0.1, 0.30, 0.11, 0.19),
     ]
-    defaults = [contestant("poor", 0.02, 0.9, 0.9, 0.9), contestant("paper", 0.05, 0.4, 0.2, 0.3)]
+    defaults = [candidate("poor", 0.02, 0.9, 0.9, 0.9), candidate("paper", 0.05, 0.4, 0.2, 0.3)]
     quick, unsure, sure = map(in_words, advise(front, defaults, held_out=True))
     assert quick == "From 1 ms to 10 ms, run quick: no default that was tried is as quick."
     assert "no gain over paper was shown" in unsure and "5.0 times as quick" in unsure

@@ -9,9 +9,8 @@ import sweeps
 import tune
 from storage.files.location import locate
 from tests.helpers import ROOT, cli, rows, write
-from tune.holding import hold_study
 from tune.journal import Journal, journal_name
-from tune.search.racing import Record, beaten
+from tune.locking import open_study
 from tune.spec import make_plan
 from tune.trial_rows import TrialRows
 
@@ -30,7 +29,8 @@ def trials(store):
 
 @pytest.mark.parametrize("sampler", ["model", "tpe", "NSGA-II", "random"])
 def test_a_study_finds_a_front_and_tests_it(store, sampler):
-    result, stored = tune.run(study(sampler=sampler), store), trials(store)
+    result = tune.run(study(sampler=sampler), store)
+    stored = trials(store)
     assert result.trials == len(stored) == 25
     defaults = [f"{c}{i}" for c in ("chl", "nn") for i in ("", "+lens(iterations=50)")]
     assert [row["pipeline"] for row in stored[:4]] == defaults
@@ -39,8 +39,10 @@ def test_a_study_finds_a_front_and_tests_it(store, sampler):
         assert used == {name for name in ("chl", "lens") if name in row["pipeline"]}
     ratios = [row["ratio"] for row in result.front]
     assert ratios == sorted(ratios, reverse=True)
-    complete = min(row["ratio"] for row in stored if row["state"] == "complete")
-    assert ratios[-1] <= complete or sampler == "model"  # which discounts luck
+    # The model discounts luck, so its best member need not have the best measured mean.
+    column = "estimated_ratio" if sampler == "model" else "ratio"
+    least = min(row[column] for row in stored if row["state"] == "complete")
+    assert result.front[-1][column] <= least * (1.005 if sampler == "model" else 1)
     assert all(row["runs"] == 6 and row["ratio_low"] < row["ratio_high"] for row in result.front)
     assert result.advice and {row["pipeline"] for row in result.advice} <= {
         row["pipeline"] for row in result.front
@@ -59,14 +61,6 @@ def test_racing_stops_trials_early_unless_it_is_off(tmp_path):
         stopped = [row for row in trials(tmp_path / str(racing)) if row["state"] == "raced"]
         assert bool(stopped) == racing
         assert all(row["instances"] < 6 and row["estimated_ratio"] for row in stopped)
-
-
-def test_a_trial_loses_only_to_a_rival_that_is_no_slower():
-    rival = Record([0.1, 0.3, 0.2, 0.2], [1, 1, 1, 1])
-    assert beaten(Record([0.15, 0.36], [0.5, 0.5]), [rival]) is None
-    assert beaten(Record([0.15, 0.25], [2, 2]), [rival]) is None
-    ratio, seconds = beaten(Record([0.15, 0.36], [2, 2]), [rival])
-    assert ratio > rival.point[0] and seconds == 2
 
 
 @pytest.mark.parametrize("sampler", ["model", "tpe"])
@@ -96,10 +90,10 @@ def test_a_study_resumes_to_a_larger_budget_and_repeats_nothing(store, first, th
 
 @pytest.mark.parametrize("budget", ["cpu_seconds", "wall_seconds"])
 def test_a_time_budget_ends_a_study(store, budget):
-    spec = study(space={"construct": ["nn"], "improve": ["lens"]}, trials=None, **{budget: 0.05})
+    spec = study(space={"construct": ["nn"], "improve": ["lens"]}, trials=10**6, **{budget: 0.05})
     first = tune.run(spec, store)
-    assert first.trials == tune.run(spec, store).trials > 0
-    assert budget == "wall_seconds" or first.cpu_seconds >= 0.04
+    assert 1000 > first.trials == tune.run(spec, store).trials > 0
+    assert first.cpu_seconds >= (0.04 if budget == "cpu_seconds" else 1e-6)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +109,7 @@ def test_a_time_budget_ends_a_study(store, budget):
     ],
 )
 def test_a_changed_or_bad_study_is_refused(store, change, message):
-    with hold_study(make_plan(study(), None, print), locate(store)):
+    with open_study(make_plan(study(), None, print), locate(store)):
         pass
     with pytest.raises(qtsp.InputError, match=message):
         tune.run(study(**change), store)
@@ -123,7 +117,7 @@ def test_a_changed_or_bad_study_is_refused(store, change, message):
 
 def test_a_second_driver_is_refused(store):
     with (
-        hold_study(make_plan(study(), None, print), locate(store)),
+        open_study(make_plan(study(), None, print), locate(store)),
         pytest.raises(qtsp.InputError, match="another driver"),
     ):
         tune.run(study(), store)
@@ -208,13 +202,14 @@ def test_a_new_study_under_an_old_name_is_not_mixed_with_it(store):
 
 @pytest.mark.parametrize("sampler", ["model", "tpe"])
 def test_a_trial_is_in_the_stored_journal_before_it_gets_a_row(store, monkeypatch, sampler):
-    publish, unrecorded = TrialRows.publish, []
+    publish = TrialRows.publish
+    unrecorded = []
 
-    def checked(table, standings, *tested):
+    def checked(table, summaries, *tested):
         journal = Journal(locate(store), journal_name("s")).storage
         recorded = {trial.number for trial in journal.get_all_trials(0)}
-        unrecorded.append({standing.number for standing in standings} - recorded)
-        return publish(table, standings, *tested)
+        unrecorded.append({summary.number for summary in summaries} - recorded)
+        return publish(table, summaries, *tested)
 
     monkeypatch.setattr(TrialRows, "publish", checked)
     tune.run(study(sampler=sampler), store)

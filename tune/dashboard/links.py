@@ -1,4 +1,4 @@
-"""The pages' addresses, and a table's cells."""
+"""Make the pages' addresses, and a table's cells."""
 
 from typing import Any, NamedTuple
 from urllib.parse import quote, urlencode
@@ -11,6 +11,8 @@ class NotFound(InputError):
 
 
 class Link(NamedTuple):
+    """This is a table's cell that leads to another page."""
+
     text: Any
     address: str
     shade: int | None = None  # from 0, the worst, to 5
@@ -20,7 +22,3 @@ def address(page: str = "", name: str | None = None, **query: Any) -> str:
     path = "/".join(filter(None, ("/ui", page, name and quote(name, safe=""))))
     given = {key: value for key, value in query.items() if value is not None}
     return path + (f"?{urlencode(given)}" if given else "")
-
-
-def span(low: float | None, high: float | None) -> str | None:
-    return f"{low:.4f}–{high:.4f}" if low and high else None

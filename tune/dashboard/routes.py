@@ -1,4 +1,4 @@
-"""The addresses under /ui, and the report."""
+"""Serve the addresses under /ui, and the report."""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,16 +9,16 @@ from flask import Blueprint, Response, current_app, redirect, render_template, r
 from plotly.offline import get_plotlyjs
 
 from qtsp.errors import InputError
-from qtsp.io.tables import as_csv, to_json
+from qtsp.io.formatting import Row, as_csv, to_json
 from storage.analysis.comparison import as_stored
 from storage.analysis.status import liveness
-from storage.files.pulse import pulses
-from storage.files.schema import Row
+from storage.files.heartbeat import read_heartbeats
 from storage.report.build import page_data, render_page
 from storage.report.contents import gather
+from storage.states import CallState
 from tune.dashboard.links import NotFound
 from tune.dashboard.pages import compare, home, runs, sql, study, sweep
-from tune.dashboard.source import Source
+from tune.dashboard.query_cache import QueryCache
 
 pages = Blueprint("pages", __name__)
 _SHARED_SCRIPTS: dict[str, Callable[[], str]] = {
@@ -27,8 +27,8 @@ _SHARED_SCRIPTS: dict[str, Callable[[], str]] = {
 }
 
 
-def _source() -> Source:
-    return current_app.extensions["source"]
+def _query_cache() -> QueryCache:
+    return current_app.extensions["query_cache"]
 
 
 def _number(name: str) -> int | None:
@@ -40,9 +40,9 @@ def _code(page: Row) -> int:
     return 400 if "error" in page and "X-Refresh" not in request.headers else 200
 
 
-def _pulse(name: str) -> Row:
+def _heartbeat(name: str) -> Row:
     """Read afresh, as it costs nothing."""
-    return liveness(pulses(_source().location).get(name, {}))
+    return liveness(read_heartbeats(_query_cache().location).get(name, {}))
 
 
 @pages.get("/")
@@ -52,30 +52,34 @@ def root() -> Any:
 
 @pages.get("/ui")
 def home_page() -> str:
-    source = _source()
-    beats = pulses(source.location)
-    rows = [row | liveness(beats.get(row["name"], {})) for row in source.read(home.listed)]
+    query_cache = _query_cache()
+    beats = read_heartbeats(query_cache.location)
+    rows = [row | liveness(beats.get(row["name"], {})) for row in query_cache.read(home.listed)]
     for row in rows:
         version = (
-            None if row["state"] == "running" else (row["updated_utc"], row["done"], row["state"])
+            None
+            if row["state"] == CallState.RUNNING
+            else (row["updated_utc"], row["done"], row["state"])
         )
-        row["best"] = source.read(
-            home.best_of, row["name"], row["origin"], version=version or source.version()
+        row["best"] = query_cache.read(
+            home.best_of, row["name"], row["origin"], version=version or query_cache.version()
         )
     return render_template("home.html", rows=rows)
 
 
 @pages.get("/ui/sweeps/<path:name>")
 def sweep_page(name: str) -> str:
-    page = _source().read(sweep.sweep, name, request.args.get("metric"), _number("n"))
-    return render_template("sweep.html", name=name, pulse=_pulse(name), **page)
+    page = _query_cache().read(sweep.sweep, name, request.args.get("metric"), _number("n"))
+    return render_template("sweep.html", name=name, heartbeat=_heartbeat(name), **page)
 
 
 @pages.get("/ui/studies/<path:name>")
 def study_page(name: str) -> str:
-    page = _source().read(study.study, name)
-    number = current_app.extensions["mirror"].number_of(name)
-    return render_template("study.html", name=name, pulse=_pulse(name), number=number, **page)
+    page = _query_cache().read(study.study, name)
+    number = current_app.extensions["adapter"].number_of(name)
+    return render_template(
+        "study.html", name=name, heartbeat=_heartbeat(name), number=number, **page
+    )
 
 
 @pages.get("/ui/runs")
@@ -83,30 +87,31 @@ def runs_page() -> str:
     given = request.args
     owner = next(((given[kind], kind) for kind in ("sweep", "study") if kind in given), None)
     filters = given.get("metric"), _number("n"), _number("start") or 0
-    page = _source().read(runs.runs, given.get("pipeline", ""), owner, *filters)
+    page = _query_cache().read(runs.runs, given.get("pipeline", ""), owner, *filters)
     return render_template("runs.html", owner=owner, **page)
 
 
 @pages.get("/ui/runs/<path:key>")
 def run_page(key: str) -> str:
-    return render_template("run.html", **_source().read(runs.run, key))
+    return render_template("run.html", **_query_cache().read(runs.run, key))
 
 
 @pages.get("/ui/instances/<instance_id>/<file>")
 def instance_download(instance_id: str, file: str) -> Response:
-    text = _source().read(runs.instance_file, instance_id)
+    text = _query_cache().read(runs.instance_file, instance_id)
     return Response(text, mimetype="text/plain", headers={"Content-Disposition": "attachment"})
 
 
 @pages.get("/ui/compare")
 def compare_page() -> tuple[str, int]:
-    source, (a, b) = _source(), (request.args.get(side, "") for side in "ab")
-    known = source.read(compare.pipelines)
-    page: Row = {"a": a, "b": b, "known": sorted(known[: compare.MOST_NAMES])}
+    query_cache = _query_cache()
+    (a, b) = (request.args.get(side, "") for side in "ab")
+    known = query_cache.read(compare.pipelines)
+    page: Row = {"a": a, "b": b, "known": sorted(known[: compare.MAX_NAMES])}
     try:
         if a and b:
             names = (as_stored(text, known) for text in (a, b))
-            page |= source.read(compare.compare, *names, request.args.get("problem"))
+            page |= query_cache.read(compare.compare, *names, request.args.get("problem"))
     except InputError as error:
         page["error"] = str(error)
     return render_template("compare.html", **page), _code(page)
@@ -114,11 +119,12 @@ def compare_page() -> tuple[str, int]:
 
 @pages.get("/ui/sql")
 def sql_page() -> tuple[str, int]:
-    source, text = _source(), request.args.get("q", "")
-    page: Row = {"q": text, "views": source.read(sql.columns, version=None), "limits": sql}
+    query_cache = _query_cache()
+    text = request.args.get("q", "")
+    page: Row = {"q": text, "views": query_cache.read(sql.columns, version=None), "limits": sql}
     try:
         if text.strip():
-            page["answer"] = sql.answer(source.new_database(), text, sql.PAGE_ROWS)
+            page["answer"] = sql.answer(query_cache.new_database(), text, sql.PAGE_ROWS)
     except InputError as error:
         page["error"] = str(error)
     return render_template("sql.html", **page), _code(page)
@@ -126,10 +132,10 @@ def sql_page() -> tuple[str, int]:
 
 @pages.get("/ui/sql.csv")
 def sql_download() -> Response:
-    found = sql.answer(_source().new_database(), request.args.get("q", ""), sql.CSV_ROWS)
-    name = f"query-first-{sql.CSV_ROWS}-rows.csv" if found.is_cut else "query.csv"
+    answer = sql.answer(_query_cache().new_database(), request.args.get("q", ""), sql.CSV_ROWS)
+    name = f"query-first-{sql.CSV_ROWS}-rows.csv" if answer.is_cut else "query.csv"
     headers = {"Content-Disposition": f"attachment; filename={name}"}
-    return Response(as_csv(found.names, found.rows), mimetype="text/csv", headers=headers)
+    return Response(as_csv(answer.names, answer.rows), mimetype="text/csv", headers=headers)
 
 
 @pages.get("/ui/shared/<name>")
@@ -142,8 +148,8 @@ def shared_script(name: str) -> Response:
 
 @pages.get("/report")
 def report_page() -> Response:
-    """The one file holds its scripts, and its own policy."""
-    page = render_page(_source().read(gather, None, None), live=True)
+    """Serve the report, whose one file holds its scripts, under a policy of its own."""
+    page = render_page(_query_cache().read(gather, None, None), live=True)
     policy = "default-src 'self' 'unsafe-inline' data: blob:; frame-ancestors 'none'"
     return Response(page, headers={"Content-Security-Policy": policy})
 
@@ -151,5 +157,5 @@ def report_page() -> Response:
 @pages.get("/report/data")
 def report_data() -> Response:
     return Response(
-        to_json(page_data(_source().read(gather, None, None))), mimetype="application/json"
+        to_json(page_data(_query_cache().read(gather, None, None))), mimetype="application/json"
     )

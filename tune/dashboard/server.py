@@ -1,4 +1,4 @@
-"""The dashboard's server: our pages beside optuna-dashboard, on loopback and read-only."""
+"""Serve our pages beside optuna-dashboard, on loopback and read-only."""
 
 import logging
 import os
@@ -14,13 +14,13 @@ from flask import Flask, Response, render_template, request
 from werkzeug.exceptions import HTTPException
 
 from qtsp.errors import InputError, QtspError
-from qtsp.io.tables import cell_text
+from qtsp.io.formatting import cell_text
 from storage.files.location import is_store, locate
 from storage.report.chart import rounded
 from tune.dashboard.links import Link, NotFound, address
-from tune.dashboard.mirror import Mirror
+from tune.dashboard.optuna_adapter import OptunaAdapter
+from tune.dashboard.query_cache import QueryCache
 from tune.dashboard.routes import pages
-from tune.dashboard.source import Source
 
 HOST = "127.0.0.1"
 _OWN_NAMES = (HOST, "localhost")
@@ -34,17 +34,17 @@ _HEADERS = {
 
 
 def make_app(store: str | os.PathLike[str]) -> Flask:
-    source = Source(locate(store))
-    is_store(source.location)  # refuses a newer format
-    mirror = Mirror(source.new_database())
+    query_cache = QueryCache(locate(store))
+    is_store(query_cache.location)  # refuses a newer format
+    adapter = OptunaAdapter(query_cache.new_database())
     app = Flask(__package__ or __name__, static_url_path="/ui/static")
     app.url_map.merge_slashes = app.url_map.strict_slashes = False
-    app.extensions |= {"source": source, "mirror": mirror}
+    app.extensions |= {"query_cache": query_cache, "adapter": adapter}
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     app.jinja_env.globals |= {
         "address": address,
-        "store": source.location.name,
-        "damage": source.damage,
+        "store": query_cache.location.name,
+        "damage": query_cache.damage,
     }
     app.jinja_env.tests["link"] = lambda value: isinstance(value, Link)
     app.jinja_env.filters |= {
@@ -58,7 +58,7 @@ def make_app(store: str | os.PathLike[str]) -> Flask:
     app.register_error_handler(QtspError, _explain)
     app.register_error_handler(HTTPException, _explain)
     app.register_blueprint(pages)
-    _mount_optuna(app, mirror)
+    _mount_optuna(app, adapter)
     return app
 
 
@@ -78,9 +78,13 @@ def _finish(response: Response) -> Response:
 
 
 def _explain(error: Exception) -> tuple[str, int]:
-    """A page that waits for its sweep asks again and again, which is no error for the console."""
+    """Show an error.
+
+    A page that waits for its sweep asks again and again, which is none for the console.
+    """
     if isinstance(error, HTTPException):
-        code, message = error.code or 500, error.description
+        code = error.code or 500
+        message = error.description
     else:
         code = 404 if isinstance(error, NotFound) else 400 if isinstance(error, InputError) else 503
         message = str(error)
@@ -88,18 +92,21 @@ def _explain(error: Exception) -> tuple[str, int]:
     return render_template("error.html", error=message), 200 if is_refresh else code
 
 
-def _mount_optuna(app: Flask, mirror: Mirror) -> None:
-    """It uses these absolute paths. Its application keeps caches, so each new mirror gets one."""
+def _mount_optuna(app: Flask, adapter: OptunaAdapter) -> None:
+    """Serve optuna-dashboard at its absolute paths.
+
+    It keeps caches, so each storage gets a new one.
+    """
     application = lru_cache(maxsize=1)(optuna_dashboard.wsgi)
 
     def optuna_page(path: str = "") -> Any:
         if request.path.startswith(("/api", "/csv")):
-            mirror.refresh()
-        return Response.from_app(application(mirror.storage), request.environ, buffered=True)
+            adapter.refresh()
+        return Response.from_app(application(adapter.storage), request.environ, buffered=True)
 
     def importances(number: int) -> dict[str, Any]:
-        mirror.refresh()
-        return mirror.importances(number)
+        adapter.refresh()
+        return adapter.importances(number)
 
     for prefix in ("dashboard", "api", "static", "csv", "artifacts", "favicon.ico"):
         app.add_url_rule(f"/{prefix}", view_func=optuna_page)
@@ -108,7 +115,7 @@ def _mount_optuna(app: Flask, mirror: Mirror) -> None:
 
 
 def make_server(store: str | os.PathLike[str], port: int) -> Any:
-    """Waitress's server, with `effective_port`, `run` and `close`."""
+    """Return Waitress's server, with `effective_port`, `run` and `close`."""
     app = make_app(store)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:

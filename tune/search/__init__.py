@@ -1,1 +1,6 @@
-"""What to run next. Results in, decisions out: no Ray and no files, so it replays on a table."""
+"""This package decides what a study runs next. It uses no Ray and no files.
+
+A search follows the protocol in `base`. It is given a `scenario`, and a `space` of
+`hyperparameters`, and keeps its `trials` in Optuna. `bayesian` is the default search, and `racing`
+serves Optuna's own samplers.
+"""

@@ -1,4 +1,4 @@
-"""The conditional search space: a construction, improvements, and only their parameters."""
+"""Define the conditional search space: a construction, improvements, and only their parameters."""
 
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
@@ -21,40 +21,45 @@ from qtsp.pipelines.registry import Catalog
 from sweeps.specs.grid import combine, free_keys, method_of, with_values
 from sweeps.specs.spec import Grid
 from sweeps.specs.spec_file import at, dotted
-from tune.search.axes import Axis
+from tune.search.hyperparameters import Hyperparameter
 
 
-class Points(NamedTuple):
-    """Pipelines as arrays: each one's shape, and its place on each axis, or NaN if it has none."""
+class EncodedConfigs(NamedTuple):
+    """These are pipelines as arrays: each one's template, and its parameters in the unit interval.
 
-    shapes: Ints
-    places: Floats
+    A parameter that a pipeline lacks is NaN.
+    """
 
-    def take(self, rows: Any) -> "Points":
-        return Points(self.shapes[rows], self.places[rows])
+    templates: Ints
+    positions: Floats
+
+    def take(self, rows: Any) -> "EncodedConfigs":
+        return EncodedConfigs(self.templates[rows], self.positions[rows])
 
     @staticmethod
-    def joined(parts: Iterable["Points"]) -> "Points":
-        return Points(*map(np.concatenate, zip(*parts, strict=True)))
+    def joined(parts: Iterable["EncodedConfigs"]) -> "EncodedConfigs":
+        return EncodedConfigs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Configuration(NamedTuple):
+    """This is one pipeline of the space, in the forms that Optuna and the surrogate need."""
+
     pipeline: Pipeline
     params: dict[str, Any]  # as Optuna's trial has them
-    point: Points  # one
+    point: EncodedConfigs  # one
 
 
 class Space:
-    """A shape is a construction with a chain of improvements."""
+    """This is a study's search space. A template is a construction with a chain of improvements."""
 
     def __init__(self, table: Grid, catalog: Catalog) -> None:
         self._choices = {
             "construct": list(dict.fromkeys(table.constructions)),
             "improve": list(dict.fromkeys(table.improve)),
         }
-        self.shapes = combine(self._choices["construct"], self._choices["improve"], catalog)
+        self.templates = combine(self._choices["construct"], self._choices["improve"], catalog)
         self.pairs = [(c, i) for c in self._choices["construct"] for i in self._choices["improve"]]
-        self._shape_of = {pair: shape for shape, pair in enumerate(self.pairs)}
+        self._template_of = {pair: template for template, pair in enumerate(self.pairs)}
         self._fixed: dict[str, Value] = {}
         self._ranges: dict[str, BaseDistribution] = {}
         given = dotted(table.params)
@@ -63,102 +68,147 @@ class Space:
                 self._set(key, setting)
         for key, setting in self._declared_ranges(given).items():
             self._set(key, setting)
-        self.axes = [Axis(key, range_) for key, range_ in self._ranges.items()]
+        self.hyperparameters = [Hyperparameter(key, range_) for key, range_ in self._ranges.items()]
         keys = [
-            {key for stage in shape.stages for key in free_keys(stage)} for shape in self.shapes
+            {key for stage in template.stages for key in free_keys(stage)}
+            for template in self.templates
         ]
-        self.uses: Flags = np.array([[axis.key in own for axis in self.axes] for own in keys], bool)
-        self._bases = [with_values(shape, self._fixed) for shape in self.shapes]
+        self.uses: Flags = np.array(
+            [
+                [hyperparameter.key in free for hyperparameter in self.hyperparameters]
+                for free in keys
+            ],
+            bool,
+        )
+        self._bases = [with_values(template, self._fixed) for template in self.templates]
 
     @property
     def description(self) -> dict[str, Any]:
         ranges = {key: distribution_to_json(range_) for key, range_ in self._ranges.items()}
-        versions = {s.method.name: s.method.version for p in self.shapes for s in p.stages}
+        versions = {s.method.name: s.method.version for p in self.templates for s in p.stages}
         return {**self._choices, **self._fixed, **ranges, "versions": versions}
 
     def defaults(self) -> list[Configuration]:
-        """Each distinct shape at its methods' defaults, which are the paper's."""
-        found = [self._configured(shape, {}) for shape in range(len(self.shapes))]
-        return list({each.pipeline.text: each for each in found}.values())
+        """Return each distinct template at its methods' defaults, which are the paper's."""
+        configurations = [self._configured(template, {}) for template in range(len(self.templates))]
+        return list({each.pipeline.text: each for each in configurations}.values())
 
     def sample(self, trial: Trial, only: Collection[str] | None = None) -> Pipeline:
-        """The trial's pipeline. With `only`, all other parameters keep their defaults."""
+        """Return the trial's pipeline. With `only`, all other parameters keep their defaults."""
         construct, improve = (trial.suggest_categorical(k, v) for k, v in self._choices.items())
-        shape = self._shape_of[construct, improve]
-        axes = [axis for axis in self._axes_of(shape) if only is None or axis.key in only]
-        return with_values(self._bases[shape], {axis.key: axis.suggest(trial) for axis in axes})
+        template = self._template_of[construct, improve]
+        hyperparameters = [
+            hyperparameter
+            for hyperparameter in self._hyperparameters_of(template)
+            if only is None or hyperparameter.key in only
+        ]
+        return with_values(
+            self._bases[template],
+            {
+                hyperparameter.key: hyperparameter.suggest(trial)
+                for hyperparameter in hyperparameters
+            },
+        )
 
-    def at(self, shape: int, places: Floats) -> Configuration:
-        used = np.flatnonzero(self.uses[shape]).tolist()
-        values = {self.axes[axis].key: self.axes[axis].value(float(places[axis])) for axis in used}
-        return self._configured(shape, values)
+    def at(self, template: int, positions: Floats) -> Configuration:
+        used = np.flatnonzero(self.uses[template]).tolist()
+        values = {
+            self.hyperparameters[hyperparameter].key: self.hyperparameters[hyperparameter].value(
+                float(positions[hyperparameter])
+            )
+            for hyperparameter in used
+        }
+        return self._configured(template, values)
 
     def locate(self, pipeline: Pipeline) -> Configuration | None:
-        """A pipeline's configuration, if it is in this space or is one of the defaults."""
+        """Return a pipeline's configuration, if it is in this space or is one of the defaults."""
         methods = [stage.method.name for stage in pipeline.stages]
-        for shape, base in enumerate(self._bases):
+        for template, base in enumerate(self._bases):
             if methods == [stage.method.name for stage in base.stages]:
                 values = _free_values(base, pipeline)
                 inside = {
-                    a.key: values[a.key] for a in self._axes_of(shape) if a.holds(values[a.key])
+                    a.key: values[a.key]
+                    for a in self._hyperparameters_of(template)
+                    if a.holds(values[a.key])
                 }
-                is_whole = len(inside) == self.uses[shape].sum() or pipeline.text == base.text
+                is_whole = len(inside) == self.uses[template].sum() or pipeline.text == base.text
                 if (
                     is_whole
-                    and (found := self._configured(shape, inside)).pipeline.text == pipeline.text
+                    and (configured := self._configured(template, inside)).pipeline.text
+                    == pipeline.text
                 ):
-                    return found
+                    return configured
         return None
 
-    def rough_seconds(self, points: Points, n: int) -> Floats:
-        """What the methods' declarations guess."""
-        seconds = np.zeros(len(points.shapes))
-        for shape in np.unique(points.shapes).tolist():
-            rows = np.flatnonzero(points.shapes == shape)
-            for stage in self._bases[shape].stages:
-                own = [i for i, axis in enumerate(self.axes) if axis.key in free_keys(stage)]
+    def rough_seconds(self, points: EncodedConfigs, n: int) -> Floats:
+        """Return what the methods' declarations guess."""
+        seconds = np.zeros(len(points.templates))
+        for template in np.unique(points.templates).tolist():
+            rows = np.flatnonzero(points.templates == template)
+            for stage in self._bases[template].stages:
+                stage_hyperparameters = [
+                    i
+                    for i, hyperparameter in enumerate(self.hyperparameters)
+                    if hyperparameter.key in free_keys(stage)
+                ]
                 if not callable(stage.method.rough_seconds):
                     seconds[rows] += stage.method.expected_seconds(stage.values, n)
                     continue
                 for row in rows.tolist():
                     values = stage.values | {
-                        self.axes[i].key.partition(".")[2]: self.axes[i].value(place)
-                        for i in own
-                        if 0 <= (place := float(points.places[row, i])) <= 1
+                        self.hyperparameters[i].key.partition(".")[2]: self.hyperparameters[
+                            i
+                        ].value(position)
+                        for i in stage_hyperparameters
+                        if 0 <= (position := float(points.positions[row, i])) <= 1
                     }
                     seconds[row] += stage.method.expected_seconds(values, n)
         return seconds
 
-    def _configured(self, shape: int, values: dict[str, Value]) -> Configuration:
-        """A default outside its range is not among the `params`, as it would mislead a sampler."""
-        base = self._bases[shape]
+    def _configured(self, template: int, values: dict[str, Value]) -> Configuration:
+        """Make the configuration of a template with some values.
+
+        A default outside its range is not among the `params`, as it would mislead a sampler.
+        """
+        base = self._bases[template]
         pipeline = with_values(base, values)
         taken = _free_values(base, pipeline)
-        params: dict[str, Any] = dict(zip(self._choices, self.pairs[shape], strict=True))
-        params |= {a.key: taken[a.key] for a in self._axes_of(shape) if a.holds(taken[a.key])}
-        uses = zip(self.axes, self.uses[shape], strict=True)
-        places = [axis.place(taken[axis.key]) if used else np.nan for axis, used in uses]
-        return Configuration(pipeline, params, Points(np.array([shape]), np.array([places])))
+        params: dict[str, Any] = dict(zip(self._choices, self.pairs[template], strict=True))
+        params |= {
+            a.key: taken[a.key] for a in self._hyperparameters_of(template) if a.holds(taken[a.key])
+        }
+        uses = zip(self.hyperparameters, self.uses[template], strict=True)
+        positions = [
+            hyperparameter.to_unit(taken[hyperparameter.key]) if used else np.nan
+            for hyperparameter, used in uses
+        ]
+        return Configuration(
+            pipeline, params, EncodedConfigs(np.array([template]), np.array([positions]))
+        )
 
-    def _axes_of(self, shape: int) -> list[Axis]:
-        return [self.axes[axis] for axis in np.flatnonzero(self.uses[shape])]
+    def _hyperparameters_of(self, template: int) -> list[Hyperparameter]:
+        return [
+            self.hyperparameters[hyperparameter]
+            for hyperparameter in np.flatnonzero(self.uses[template])
+        ]
 
     def _declared_ranges(self, given: dict[str, Any]) -> dict[str, Any]:
-        found: dict[str, Any] = {}
-        for stage in (stage for shape in self.shapes for stage in shape.stages):
-            budgets, prefix = stage.method.budgets, f"{stage.method.name}."
+        ranges: dict[str, Any] = {}
+        for stage in (stage for template in self.templates for stage in template.stages):
+            budgets = stage.method.budgets
+            prefix = f"{stage.method.name}."
             budgeted = any(name in stage.given or prefix + name in given for name in budgets)
             for key in set(free_keys(stage)) - set(given):
                 name = key.partition(".")[2]
                 param = stage.method.params[name]
                 if param.tune and param.type is str:
-                    found[key] = list(param.tune)
+                    ranges[key] = list(param.tune)
                 elif param.tune and not (name in budgets and budgeted):
-                    found[key] = {"low": param.tune[0], "high": param.tune[-1], "log": param.log}
-        return dict(sorted(found.items()))
+                    ranges[key] = {"low": param.tune[0], "high": param.tune[-1], "log": param.log}
+        return dict(sorted(ranges.items()))
 
     def _set(self, key: str, setting: Any) -> None:
-        method, name = method_of(key, self.shapes)
+        method, name = method_of(key, self.templates)
         if isinstance(setting, dict):
             with at(key):
                 self._ranges[key] = _interval(method, name, setting)
@@ -169,18 +219,18 @@ class Space:
             self._fixed[key] = method.check(name, setting)
 
 
-def _free_values(shape: Pipeline, pipeline: Pipeline) -> dict[str, Value]:
-    """A pipeline's values for the parameters that its shape leaves open."""
+def _free_values(template: Pipeline, pipeline: Pipeline) -> dict[str, Value]:
+    """Return a pipeline's values for the parameters that its template leaves open."""
     return {
         key: stage.values[key.partition(".")[2]]
-        for open_stage, stage in zip(shape.stages, pipeline.stages, strict=True)
+        for open_stage, stage in zip(template.stages, pipeline.stages, strict=True)
         for key in free_keys(open_stage)
     }
 
 
 def _interval(method: Method, name: str, setting: dict[str, Any]) -> BaseDistribution:
-    for key in sorted(set(setting) - {"low", "high", "log"}):
-        raise unknown("key", key, ("low", "high", "log"))
+    if others := set(setting) - {"low", "high", "log"}:
+        raise unknown("key", min(others), ("low", "high", "log"))
     if method.params[name].type is str:
         raise InputError("is not a number; give a list of choices")
     if not {"low", "high"} <= set(setting) or not isinstance(setting.get("log", False), bool):

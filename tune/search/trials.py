@@ -1,20 +1,27 @@
-"""What we keep in Optuna's trials, whichever sampler made them."""
+"""Define what we keep in Optuna's trials, whichever sampler made them."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import optuna
 from optuna import Study, Trial
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import FrozenTrial
+from optuna.trial import TrialState as OptunaState
 
 from storage.analysis.statistics import Point
-from tune.search.terms import Estimate, Standing
+from storage.states import TrialState
+from tune.search.base import Estimate, TrialSummary
 
+OBJECTIVES = ["ratio", "seconds"]
 WORST_RATIO = 3.0  # told for a failed trial, unless worse ones are known
-FAILURES = ("failed", "capped")
+FAILURES = (TrialState.FAILED, TrialState.CAPPED)
 
 
 def finished(study: Study) -> list[FrozenTrial]:
-    """The trials that count: those with an outcome, and which no later trial repeats."""
-    trials = study.get_trials(deepcopy=False, states=[TrialState.COMPLETE])
+    """Return the trials that count: those with an outcome, and which no later trial repeats."""
+    trials = study.get_trials(deepcopy=False, states=[OptunaState.COMPLETE])
     whole = [trial for trial in trials if {"outcome", "pipeline"} <= set(trial.user_attrs)]
     return list({first_number(trial): trial for trial in whole}.values())
 
@@ -24,37 +31,54 @@ def first_number(trial: FrozenTrial | Trial) -> int:
 
 
 def tell(study: Study, trial: Trial, point: Point, **outcome: Any) -> FrozenTrial:
-    """Only a complete trial's `point` is measured. The others' are for samplers to learn from."""
-    told = "measured" if outcome["state"] == "complete" else "not measured"
+    """Finish a trial.
+
+    Only a complete trial's `point` is measured. The others' are for samplers to learn from.
+    """
+    told = "measured" if outcome["state"] == TrialState.COMPLETE else "not measured"
     trial.set_user_attr("outcome", outcome | {"values": told})
     return study.tell(trial, point)
 
 
-def standing_of(trial: FrozenTrial) -> Standing:
+def summary_of(trial: FrozenTrial) -> TrialSummary:
     outcome = trial.user_attrs["outcome"]
-    return Standing(
-        trial.number,
-        first_number(trial),
-        trial.user_attrs["pipeline"],
-        trial.params,
-        outcome["state"],
-        "default" in trial.user_attrs,
-        outcome["log_ratios"],
-        outcome["seconds"],
-        outcome["new_cpu_seconds"],
-        Estimate(*trial.values) if outcome["state"] in ("raced", "partial") else None,
+    state = TrialState(outcome["state"])
+    is_estimated = state in (TrialState.RACED, TrialState.PARTIAL)
+    return TrialSummary(
+        number=trial.number,
+        first_number=first_number(trial),
+        pipeline=trial.user_attrs["pipeline"],
+        params=trial.params,
+        state=state,
+        is_default="default" in trial.user_attrs,
+        log_ratios=outcome["log_ratios"],
+        seconds=outcome["seconds"],
+        cpu_seconds=outcome["new_cpu_seconds"],
+        estimate=Estimate(*trial.values) if is_estimated else None,
     )
 
 
 def abandon_running(study: Study) -> None:
-    for trial in study.get_trials(deepcopy=False, states=[TrialState.RUNNING]):
-        study.tell(trial.number, state=TrialState.FAIL)
+    for trial in study.get_trials(deepcopy=False, states=[OptunaState.RUNNING]):
+        study.tell(trial.number, state=OptunaState.FAIL)
 
 
 def unfinished(study: Study) -> list[FrozenTrial]:
-    """The abandoned trials whose pipeline no trial has finished since, once each."""
+    """Return the abandoned trials whose pipeline no trial has finished since, once each."""
     abandon_running(study)
     done = {trial.user_attrs["pipeline"] for trial in finished(study)}
-    failed = study.get_trials(deepcopy=False, states=[TrialState.FAIL])
+    failed = study.get_trials(deepcopy=False, states=[OptunaState.FAIL])
     latest = {trial.user_attrs.get("pipeline"): trial for trial in failed}
     return [trial for text, trial in latest.items() if text and text not in done]
+
+
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    verbosity = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
+            yield
+    finally:
+        optuna.logging.set_verbosity(verbosity)

@@ -1,4 +1,4 @@
-"""How much of an annealing run is spent."""
+"""Track how much of an annealing run is spent."""
 
 import copy
 
@@ -6,12 +6,14 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import now
 
 MARGIN = 0.98  # of the time up to a deadline
-LONG_STEPS, LONG_SECONDS = 200_000, 0.2
+LONG_STEPS = 200_000
+LONG_SECONDS = 0.2
 
 
 class Budget:
-    """Counts `iterations`, which is reproducible, or else `seconds`: of CPU time with one thread,
-    and of wall time with more.
+    """This counts `iterations`, which is reproducible, or else `seconds`.
+
+    Those are of CPU time with one thread, and of wall time with more.
 
     A budget in seconds also keeps within the deadline, so that a capped run still cools fully.
     """
@@ -23,26 +25,31 @@ class Budget:
         seconds: float = 0,
         threads: int = 1,
     ) -> None:
-        self.deadline, self.iterations, self.threads, self.steps = deadline, iterations, threads, 0
-        self._start, self._seconds, self._wall_seconds = now(), seconds, deadline.remaining * MARGIN
+        self.deadline = deadline
+        self.iterations = iterations
+        self.threads = threads
+        self.steps = 0
+        self._start = now()
+        self._seconds = seconds
+        self._wall_seconds = deadline.remaining * MARGIN
 
     @property
     def used(self) -> float:
-        """The share that is spent, from 0 to 1."""
+        """Return the share that is spent, from 0 to 1."""
         if self.deadline.expired:
             return 1.0
         if self.iterations:
             return min(1.0, self.steps / self.iterations)
         cpu, wall = now().minus(self._start)
-        own = cpu if self.threads == 1 else wall
-        return min(1.0, max(own / self._seconds, wall / self._wall_seconds))
+        spent = cpu if self.threads == 1 else wall
+        return min(1.0, max(spent / self._seconds, wall / self._wall_seconds))
 
     @property
     def is_long(self) -> bool:
         return self.iterations >= LONG_STEPS if self.iterations else self._seconds >= LONG_SECONDS
 
     def steps_left(self, since: float) -> float:
-        """An estimate, if all steps so far were taken after that share was used."""
+        """Estimate the steps that are left, if all so far were taken after that share was used."""
         used = self.used
         return self.steps * (1 - used) / max(used - since, 1e-12)
 
@@ -75,6 +82,6 @@ class Budget:
         self._start = now()
 
     def portion(self, share: float) -> Deadline:
-        """A deadline for work that takes no steps. A budget of iterations sets none."""
+        """Return a deadline for work that takes no steps. A budget of iterations sets none."""
         seconds = None if self.iterations else share * min(self._seconds, self._wall_seconds)
         return Deadline(seconds, within=self.deadline)

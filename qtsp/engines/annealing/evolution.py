@@ -1,89 +1,106 @@
-"""Independent anneals found a population. It then breeds, in broods, and shrinks."""
+"""Evolve the population: make offspring in batches, and let it shrink towards the end."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 
-from qtsp.engines.annealing.brood import Brood, Recipe, breed
-from qtsp.engines.annealing.chain_moves import Climate
-from qtsp.engines.annealing.cover import cycles_in
-from qtsp.engines.annealing.crew import relay
-from qtsp.engines.annealing.crossover import absorb
-from qtsp.engines.annealing.founding import found
-from qtsp.engines.annealing.furnace import Furnace, Member
-from qtsp.engines.annealing.population import Population
+from qtsp.engines.annealing.annealer import PENALTY_DECAY, PENALTY_RISE, Annealer
+from qtsp.engines.annealing.crossover import partition_crossover
+from qtsp.engines.annealing.cycle_cover import cycles_in
+from qtsp.engines.annealing.ejection_chain import AnnealParams
+from qtsp.engines.annealing.initialisation import initial_population
+from qtsp.engines.annealing.offspring import OffspringBatch, OffspringParams, make_offspring
+from qtsp.engines.annealing.parallel import ordered_map
+from qtsp.engines.annealing.population import Individual, Population
 from qtsp.kernels.arrays import Floats, Tour
-from qtsp.kernels.randomness import below, new_stream
+from qtsp.kernels.randomness import below, new_rng
 
-MEMBERS = 8  # of a brood
-SHORT_BROOD, LONG_BROOD = 3000, 12_000  # steps. Shorter ones spend much of their time in Python
-FEWEST_BROODS, BROODS, BROODS_PER_LAG = 20, 150, 30
-TOO_SPLIT, HIGHEST_PENALTY = 0.5, 1e4
+BATCH_PARENTS = 8  # individuals that take part in one batch of offspring
+MIN_BATCH_STEPS = 3000  # steps; a shorter batch spends much of its time in Python
+MAX_BATCH_STEPS = 12_000  # steps
+MIN_BATCHES = 20
+BATCHES = 150  # the number that is aimed at
+BATCHES_PER_IN_FLIGHT = 30  # for so many batches of a run, one more may be in flight
+MAX_SPLIT_SHARE = 0.5  # the share of children with subtours from which their penalty rises
+MAX_PENALTY = 1e4
 
 
-def evolve(furnace: Furnace, plane: Floats | None, size: int | None) -> Tour:
+def evolve(annealer: Annealer, plane: Floats | None, size: int | None) -> Tour:
     """Search until the budget is spent, and return the best tour met."""
-    breeding = _Breeding(furnace, Population(found(furnace, plane, size)))
-    for brood in relay(breeding.tasks(), furnace.budget, breeding.lag):
-        breeding.take_in(brood)
-    return cycles_in(furnace.best.neighbours)[0]
+    evolution = _Evolution(annealer, Population(initial_population(annealer, plane, size)))
+    for batch in ordered_map(evolution.tasks(), annealer.budget, evolution.max_in_flight):
+        evolution.merge(batch)
+    return cycles_in(annealer.best.neighbours)[0]
 
 
-class _Breeding:
-    def __init__(self, furnace: Furnace, population: Population) -> None:
-        self._furnace, self._population, budget = furnace, population, furnace.budget
-        self._dice = np.random.default_rng(below(furnace.stream, 2**53))
-        self._since, self._spread, self._spacing = budget.used, population.spread, 0.0
+class _Evolution:
+    """This hands out batches of offspring to threads, and merges what they return."""
+
+    def __init__(self, annealer: Annealer, population: Population) -> None:
+        self._annealer = annealer
+        self._population = population
+        budget = annealer.budget
+        self._rng = np.random.default_rng(below(annealer.rng, 2**53))
+        self._min_distance = 0.0
         left = budget.steps_left(0.0)
         self._steps = 1 + int(
-            np.clip(left / BROODS, min(SHORT_BROOD, left / FEWEST_BROODS), LONG_BROOD)
+            np.clip(left / BATCHES, min(MIN_BATCH_STEPS, left / MIN_BATCHES), MAX_BATCH_STEPS)
         )
-        self.lag = 1 + int(left / self._steps / BROODS_PER_LAG)
+        self.max_in_flight = 1 + int(left / self._steps / BATCHES_PER_IN_FLIGHT)
 
-    def tasks(self) -> Iterator[Callable[[], Brood]]:
-        furnace, population, size = self._furnace, self._population, len(self._population)
-        while (used := furnace.budget.used) < 1:
-            progress = (used - self._since) / (1 - self._since)
-            population.keep_best(max(2, round(size * furnace.settings.survivors**progress)))
-            self._spacing = furnace.settings.spacing * self._spread * (1 - progress)
-            chosen = self._dice.permutation(len(population))[:MEMBERS]
-            members = population.costs[chosen], population.tours[chosen]
-            steps, stream = (
-                furnace.budget.take(self._steps),
-                new_stream(below(furnace.stream, 2**53)),
+    def tasks(self) -> Iterator[Callable[[], OffspringBatch]]:
+        annealer = self._annealer
+        population = self._population
+        for progress, min_distance in population.generations(annealer.budget, annealer.settings):
+            self._min_distance = min_distance
+            chosen = self._rng.permutation(len(population))[:BATCH_PARENTS]
+            parents = population.costs[chosen], population.tours[chosen]
+            steps = annealer.budget.take(self._steps)
+            rng = new_rng(below(annealer.rng, 2**53))
+            yield partial(
+                make_offspring, annealer.graph, *parents, steps, self._params(progress), rng
             )
-            yield partial(breed, furnace.land, *members, steps, self._recipe(progress), stream)
 
-    def take_in(self, brood: Brood) -> None:
-        furnace, population = self._furnace, self._population
-        furnace.budget.take(max(0, brood.steps - self._steps))
-        for cost, tour in zip(brood.costs[brood.changed], brood.tours[brood.changed], strict=True):
-            # Another brood may have improved the same member meanwhile.
-            child = Member(cost + absorb(furnace.land.costs, tour, population.nearest(tour)), tour)
-            furnace.offer(child)
-            population.admit(child, self._spacing)
-        if brood.split > TOO_SPLIT:
-            furnace.least_penalty = min(1.1 * self._penalty, HIGHEST_PENALTY)
+    def merge(self, batch: OffspringBatch) -> None:
+        annealer = self._annealer
+        population = self._population
+        annealer.budget.take(max(0, batch.steps - self._steps))
+        for cost, tour in zip(batch.costs[batch.changed], batch.tours[batch.changed], strict=True):
+            # Another batch may have improved the same individual meanwhile.
+            child = Individual(
+                cost + partition_crossover(annealer.graph.costs, tour, population.nearest(tour)),
+                tour,
+            )
+            annealer.update_best(child)
+            population.replace_nearest(child, self._min_distance)
+        if batch.split > MAX_SPLIT_SHARE:
+            annealer.min_penalty = min(PENALTY_RISE * self._penalty, MAX_PENALTY)
         else:
-            furnace.least_penalty *= 0.98
+            annealer.min_penalty *= PENALTY_DECAY
 
     @property
     def _penalty(self) -> float:
-        furnace = self._furnace
-        return max(furnace.settings.child_penalty * furnace.scale, furnace.least_penalty)
+        annealer = self._annealer
+        return max(annealer.settings.child_penalty * annealer.scale, annealer.min_penalty)
 
-    def _recipe(self, progress: float) -> Recipe:
-        settings, scale = self._furnace.settings, self._furnace.scale
+    def _params(self, progress: float) -> OffspringParams:
+        settings = self._annealer.settings
+        scale = self._annealer.scale
         warm, cool = (
-            Climate(heat * scale, self._penalty, settings.child_manner, progress)
-            for heat in (settings.reheat, settings.quench)
+            AnnealParams(
+                temperature=temperature * scale,
+                penalty=self._penalty,
+                chain=settings.child_chain,
+                random_start_rate=progress,
+            )
+            for temperature in (settings.t_offspring, settings.t_final)
         )
-        return Recipe(
-            warm,
-            cool,
-            settings.crossing,
-            settings.child_length,
-            settings.kicks,
-            float(self._spacing),
+        return OffspringParams(
+            warm=warm,
+            cool=cool,
+            crossover_share=settings.crossover_share,
+            child_length=settings.child_length,
+            mutation_rate=settings.mutation_rate,
+            min_distance=float(self._min_distance),
         )

@@ -1,16 +1,16 @@
-"""An annealing run from end to end: a first tour, the landscape, then the population."""
+"""Run the memetic algorithm: make a first tour, then the candidate graph, then the population."""
 
 import copy
 from functools import partial
 
 import numpy as np
 
+from qtsp.engines.annealing.annealer import Annealer, warm_up_patching
 from qtsp.engines.annealing.budget import Budget
+from qtsp.engines.annealing.candidates import build_candidate_graph
 from qtsp.engines.annealing.evolution import evolve
-from qtsp.engines.annealing.furnace import Furnace, rehearse_mending
-from qtsp.engines.annealing.landscape import survey
 from qtsp.engines.annealing.settings import Settings
-from qtsp.engines.lp.rough_duals import rehearse_sparse_graph
+from qtsp.engines.lp.approximate_duals import warm_up_sparse_graph
 from qtsp.engines.lp.sparse_graph import near_graph
 from qtsp.engines.moves.insertion import cheapest_insertion
 from qtsp.engines.moves.nearest import nearest_neighbour
@@ -19,8 +19,9 @@ from qtsp.model.context import Context, costs_of, with_cap
 from qtsp.model.costs import tour_cost
 
 SET_UP_SHARE = 0.5
-# Above so many points, with a short budget and with a long one, a sparse graph gives better tours.
-ALL_EDGES_UP_TO = 60, 80
+# Above so many points a sparse graph gives better tours, with a short budget and with a long one.
+ALL_EDGES_UP_TO = 60
+ALL_EDGES_UP_TO_IF_LONG = 80
 PENALTIES = (8, 32)  # for an outsized entry of a table, in typical turns of a good tour
 INSERTION_UP_TO = 500  # above it, `cif` takes too much of the budget
 
@@ -31,11 +32,11 @@ def _first_tour(context: Context) -> Tour:
     )
 
 
-def rehearse_nearest(context: Context) -> None:
+def warm_up_nearest(context: Context) -> None:
     nearest_neighbour(context)
 
 
-REHEARSALS = (rehearse_nearest, rehearse_sparse_graph, rehearse_mending)
+WARMUPS = (warm_up_nearest, warm_up_sparse_graph, warm_up_patching)
 
 
 def search(
@@ -59,16 +60,16 @@ def _search_with_penalties(
     assert table is not None
     typical = costs_of(context).typical
     levels = [penalty * typical for penalty in PENALTIES if typical]
-    own = with_cap(context, levels.pop(0))
+    capped = with_cap(context, levels.pop(0))
     for phase in range(len(PENALTIES) + 1):
-        seeded = copy.copy(own)
+        seeded = copy.copy(capped)
         seeded.seed += phase
-        found = _search(seeded, tour, budget.phase(1 / (len(PENALTIES) + 1)), settings, size)
-        tour = found if tour is None else min(tour, found, key=context.cost)
+        result = _search(seeded, tour, budget.phase(1 / (len(PENALTIES) + 1)), settings, size)
+        tour = result if tour is None else min(tour, result, key=context.cost)
         if context.deadline.expired:
             break
-        if table[tour, np.roll(tour, 1), np.roll(tour, -1)].max() > costs_of(own).cap:
-            own = with_cap(context, levels.pop(0)) if levels else context
+        if table[tour, np.roll(tour, 1), np.roll(tour, -1)].max() > costs_of(capped).cap:
+            capped = with_cap(context, levels.pop(0)) if levels else context
     assert tour is not None
     return tour
 
@@ -82,14 +83,14 @@ def _search(
     report = partial(_report, context)
     report(tour_cost(context.costs, start))
     plane = None if context.instance.points is None else context.instance.plane
-    is_small = context.n <= ALL_EDGES_UP_TO[budget.is_long]
+    is_small = context.n <= (ALL_EDGES_UP_TO_IF_LONG if budget.is_long else ALL_EDGES_UP_TO)
     allowed = None if plane is None or is_small else near_graph(plane, start)
     with budget.portion(SET_UP_SHARE) as deadline:
-        land = survey(context.costs, deadline, allowed)
-    land.arrivals[:] *= settings.foresight
+        graph = build_candidate_graph(context.costs, deadline, allowed)
+    graph.arrivals[:] *= settings.lookahead_weight
     settings = settings.for_size(context.n)
-    furnace = Furnace(land, start, budget, settings, context.seed, report)
-    best = evolve(furnace, plane, size)
+    annealer = Annealer(graph, start, budget, settings, context.seed, report)
+    best = evolve(annealer, plane, size)
     # The search adds up in single precision, so it could mistake a near tie for a gain.
     return min(start, best, key=lambda option: tour_cost(context.costs, option))
 

@@ -1,49 +1,45 @@
-"""Matrices modulo 2, with 64 columns to a word."""
+"""Work with matrices modulo 2, with 64 columns to a word."""
 
 import numpy as np
 
 from qtsp.kernels.arrays import Ints
-from qtsp.kernels.jit import kernel, leaf
+from qtsp.kernels.jit import inline_kernel, kernel
 
-ONE, DE_BRUIJN = np.uint64(1), np.uint64(0x03F79D71B4CB0A89)
-_PLACES = np.argsort([(int(DE_BRUIJN) << place) % 2**64 >> 58 for place in range(64)])
-
-
-@leaf
-def set_bit(matrix: Ints, row: int, place: int) -> None:
-    matrix[row, place >> 6] |= ONE << np.uint64(place & 63)
+ONE = np.uint64(1)
 
 
-@leaf
-def lowest_bit(bits: np.uint64) -> int:
-    """The place of the lowest set bit."""
-    return _PLACES[((bits & (~bits + ONE)) * DE_BRUIJN) >> np.uint64(58)]
+@inline_kernel
+def set_bit(matrix: Ints, row: int, index: int) -> None:
+    matrix[row, index >> 6] |= ONE << np.uint64(index & 63)
 
 
-@leaf
-def has_bit(bits: Ints, place: int) -> bool:
-    return (bits[place >> 6] >> np.uint64(place & 63)) & ONE != 0
+@inline_kernel
+def has_bit(bits: Ints, index: int) -> bool:
+    return (bits[index >> 6] >> np.uint64(index & 63)) & ONE != 0
 
 
 @kernel
 def eliminate(matrix: Ints, columns: int) -> None:
-    """Gauss–Jordan elimination on the first `columns`, in their order."""
+    """Apply Gauss–Jordan elimination to the first `columns`, in their order."""
     height, words = matrix.shape
-    holders, rank = np.empty(height + 1, np.uintp), 0
+    holders = np.empty(height + 1, np.uintp)
+    rank = 0
     for column in range(columns):
-        word, shift, count = np.uintp(column >> 6), np.uint64(column & 63), np.uintp(0)
+        word = np.uintp(column >> 6)
+        shift = np.uint64(column & 63)
+        count = np.uintp(0)
         for row in range(np.uintp(height)):
             holders[count] = row
             count += (matrix[row, word] >> shift) & ONE
         if count == 0 or holders[count - ONE] < rank:
             continue
         pivot = holders[count - ONE]
-        for place in range(word, np.uintp(words)):
-            bits = matrix[pivot, place]
+        for index in range(word, np.uintp(words)):
+            bits = matrix[pivot, index]
             for holder in range(count - ONE):
-                matrix[holders[holder], place] ^= bits
-        for place in range(words):
-            matrix[pivot, place], matrix[rank, place] = matrix[rank, place], matrix[pivot, place]
+                matrix[holders[holder], index] ^= bits
+        for index in range(words):
+            matrix[pivot, index], matrix[rank, index] = matrix[rank, index], matrix[pivot, index]
         rank += 1
         if rank == height:
             break

@@ -1,4 +1,4 @@
-"""A set of cuts, each a sum over vertices that no tour takes above its limit.
+"""Represent a set of cuts, each a sum over vertices that no tour takes above its limit.
 
 A cut marks some arcs, with one sign at each vertex.
 
@@ -13,14 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.kernels.arrays import Flags, Floats, Ints
-from qtsp.kernels.jit import leaf
+from qtsp.kernels.jit import inline_kernel
+from qtsp.kernels.randomness import GOLDEN_GAMMA, mix
 
-TAIL, CUT, HEAD, SIGN = range(4)  # the columns of `Cuts.marks`
+TAIL, CUT, HEAD, SIGN = range(4)  # the columns of `Cuts.coefficients`
 
 
 class Cuts(NamedTuple):
-    marks: Ints  # a row for each marked arc. `joined` sorts them by tail, and then by cut
-    limits: Floats
+    """This holds many cuts, as a sparse list of the arcs that they mark."""
+
+    coefficients: Ints  # a row for each marked arc. `joined` sorts them by tail, and then by cut
+    rhs: Floats
     is_parity: Flags
     keys: Ints  # hashes, which tell a new cut from a known one
 
@@ -30,43 +33,41 @@ def no_cuts() -> Cuts:
 
 
 def chosen(cuts: Cuts, keep: Flags) -> Cuts:
-    marks = cuts.marks.compress(keep[cuts.marks[:, CUT]], axis=0)
-    marks[:, CUT] = (np.cumsum(keep) - 1)[marks[:, CUT]]
-    return Cuts(marks, cuts.limits[keep], cuts.is_parity[keep], cuts.keys[keep])
+    coefficients = cuts.coefficients.compress(keep[cuts.coefficients[:, CUT]], axis=0)
+    coefficients[:, CUT] = (np.cumsum(keep) - 1)[coefficients[:, CUT]]
+    return Cuts(coefficients, cuts.rhs[keep], cuts.is_parity[keep], cuts.keys[keep])
 
 
 def on_arcs(cuts: Cuts, live: Flags) -> Cuts:
-    """The same cuts, for columns that use only the `live` arcs."""
-    keep = live[cuts.marks[:, TAIL], cuts.marks[:, HEAD]]
-    return cuts._replace(marks=cuts.marks.compress(keep, axis=0))
+    """Return the same cuts, for columns that use only the `live` arcs."""
+    keep = live[cuts.coefficients[:, TAIL], cuts.coefficients[:, HEAD]]
+    return cuts._replace(coefficients=cuts.coefficients.compress(keep, axis=0))
 
 
 def joined(old: Cuts, new: Cuts) -> Cuts:
-    """The old cuts in their places, and after them the new ones that they lack."""
+    """Return the old cuts in their places, and after them the new ones that they lack."""
     known = set(old.keys.tolist())
     new = chosen(new, np.array([key not in known for key in new.keys.tolist()], bool))
-    new.marks[:, CUT] += len(old.limits)
-    marks, *others = map(np.concatenate, zip(old, new, strict=True))
-    order = np.argsort(marks[:, TAIL].astype(np.uint16), kind="stable")
-    return Cuts(marks.take(order, axis=0), *others)
+    new.coefficients[:, CUT] += len(old.rhs)
+    coefficients, *others = map(np.concatenate, zip(old, new, strict=True))
+    order = np.argsort(coefficients[:, TAIL].astype(np.uint16), kind="stable")
+    return Cuts(coefficients.take(order, axis=0), *others)
 
 
-@leaf
-def end_of_part(marks: Ints, first: int) -> int:
-    """Where the marks end that share the first one's tail and cut."""
+@inline_kernel
+def end_of_part(coefficients: Ints, first: int) -> int:
+    """Return where the marks end that share the first one's tail and cut."""
     last = first + 1
     while (
-        last < len(marks)
-        and marks[last, CUT] == marks[first, CUT]
-        and marks[last, TAIL] == marks[first, TAIL]
+        last < len(coefficients)
+        and coefficients[last, CUT] == coefficients[first, CUT]
+        and coefficients[last, TAIL] == coefficients[first, TAIL]
     ):
         last += 1
     return last
 
 
-@leaf
-def scramble(number: int) -> int:
-    """A hash whose sums do not collide."""
-    z = np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    return int(np.int64((z ^ (z >> np.uint64(27))) >> np.uint64(24)))
+@inline_kernel
+def arc_hash(arc: int) -> int:
+    """Hash an arc's number to 40 bits, so that sums of such hashes neither overflow nor collide."""
+    return int(np.int64(mix(np.uint64(arc + 1) * GOLDEN_GAMMA) >> np.uint64(24)))

@@ -1,10 +1,10 @@
-"""The smoothed LP's solution, indexed for those who look for cuts in it."""
+"""Index the smoothed LP's solution, for the separation of cuts."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.engines.cutting.core import Core, grouped
+from qtsp.engines.cutting.restricted_lp import RestrictedLP, grouped
 from qtsp.kernels.arrays import Floats, Ints
 from qtsp.kernels.jit import kernel
 
@@ -12,7 +12,7 @@ LIGHT = 3e-4  # lighter triples are left out
 
 
 class Support(NamedTuple):
-    """Arcs are numbered as in the core."""
+    """This is the solution's support graph. Arcs are numbered as in the restricted LP."""
 
     starts: Ints
     arcs: Ints
@@ -27,29 +27,45 @@ class Support(NamedTuple):
     partner_y: Floats
 
 
-def support_of(core: Core, shares: Floats) -> Support:
-    x, y = shares[: len(core.heads)], shares[len(core.heads) :]
+def support_of(restricted: RestrictedLP, primal: Floats) -> Support:
+    x = primal[: len(restricted.heads)]
+    y = primal[len(restricted.heads) :]
     kept = np.flatnonzero(y > LIGHT)
     by_weight = kept[np.argsort(-y[kept], kind="stable")]
-    return Support(core.starts, core.arcs, core.heads, y, x, by_weight, *_index(core, x, y, kept))
+    return Support(
+        restricted.starts,
+        restricted.arcs,
+        restricted.heads,
+        y,
+        x,
+        by_weight,
+        *_index(restricted, x, y, kept),
+    )
 
 
 @kernel
-def _index(core: Core, x: Floats, y: Floats, kept: Ints) -> tuple[Ints, Ints, Ints, Ints, Floats]:
-    tails, used = np.empty(len(x), np.int64), np.empty(len(x), np.int64)
+def _index(
+    restricted: RestrictedLP, x: Floats, y: Floats, kept: Ints
+) -> tuple[Ints, Ints, Ints, Ints, Floats]:
+    """List the arcs that leave each vertex, and the triples that each arc is in."""
+    tails = np.empty(len(x), np.int64)
+    used = np.empty(len(x), np.int64)
     count = 0
     for arc in range(len(x)):
-        tails[count], used[count] = core.heads[arc ^ 1], arc
+        tails[count] = restricted.heads[arc ^ 1]
+        used[count] = arc
         count += x[arc] + x[arc ^ 1] > 2 * LIGHT
-    firsts, order = grouped(tails[:count], len(core.starts) - 1)
+    firsts, order = grouped(tails[:count], len(restricted.starts) - 1)
     leaving = np.empty(count, np.int64)
-    for place in range(count):
-        leaving[place] = used[order[place]]
+    for index in range(count):
+        leaving[index] = used[order[index]]
     ends = np.empty(2 * len(kept), np.int64)
     for end in range(len(ends)):
-        ends[end] = core.arcs[kept[end >> 1], end & 1]
+        ends[end] = restricted.arcs[kept[end >> 1], end & 1]
     partner_starts, order = grouped(ends, len(x))
-    partners, partner_y = np.empty(len(ends), np.uint32), np.empty(len(ends), np.float32)
-    for place in range(len(ends)):
-        partners[place], partner_y[place] = ends[order[place] ^ 1], y[kept[order[place] >> 1]]
+    partners = np.empty(len(ends), np.uint32)
+    partner_y = np.empty(len(ends), np.float32)
+    for index in range(len(ends)):
+        partners[index] = ends[order[index] ^ 1]
+        partner_y[index] = y[kept[order[index] >> 1]]
     return firsts, leaving, partner_starts, partners, partner_y

@@ -1,12 +1,13 @@
-"""Finds an optimal tour of a whole instance: a good tour first, then a proof or a better one."""
+"""Find an optimal tour of a whole instance: a good tour first, then a proof or a better one."""
 
 import copy
 
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.search import search
 from qtsp.engines.annealing.settings import TUNED
-from qtsp.engines.exact.branch_and_bound import Found, branch_and_bound
-from qtsp.engines.exact.branch_and_cut import branch_and_cut
+from qtsp.engines.exact.branch_and_cut.tree import branch_and_cut
+from qtsp.engines.exact.depth_first.branch_and_bound import branch_and_bound
+from qtsp.engines.exact.result import SearchResult
 from qtsp.engines.exact.tour_model import solve_tour_model
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context, costs_of, for_proof, valid_bound
@@ -39,11 +40,11 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
                 tour = annealed
                 continue
             tour = min(tour, annealed, key=context.cost)
-        found = _search(precise, tour, engine)
-        bound = max(bound, valid_bound(precise, found.bound))
-        if found.tour is None or context.cost(found.tour) >= context.cost(tour):
+        result = _search(precise, tour, engine)
+        bound = max(bound, valid_bound(precise, result.bound))
+        if result.tour is None or context.cost(result.tour) >= context.cost(tour):
             break
-        tour = found.tour
+        tour = result.tour
         if context.deadline.expired:
             break
     return _polished(context, tour, engine), bound
@@ -56,8 +57,8 @@ def _polished(context: Context, tour: Tour, engine: str) -> Tour:
     """
     if tour_cost(context.costs, tour) < costs_of(context).cap or context.deadline.expired:
         return tour
-    found = _search(context, tour, engine).tour
-    return tour if found is None else min(found, tour, key=context.cost)
+    better = _search(context, tour, engine).tour
+    return tour if better is None else min(better, tour, key=context.cost)
 
 
 def _first_tour(context: Context) -> Tour:
@@ -71,36 +72,36 @@ def _anneal(context: Context, seed: int, steps: int) -> Tour:
     return search(seeded, None, Budget(context.deadline, steps), TUNED)
 
 
-def _search(context: Context, tour: Tour, engine: str) -> Found:
+def _search(context: Context, tour: Tour, engine: str) -> SearchResult:
     """Search for a cheaper tour. The bound is on the kernels' costs, less what may be missed."""
     cost = tour_cost(context.costs, tour)
     if cost == 0:
-        return Found(None, 0.0, True)
+        return SearchResult(None, 0.0, proved=True)
     if engine == "pulp":
         max_unit = MAX_OBJECTIVE_UNIT * cost
-        found = solve_tour_model(context, context.costs, None, cost, max_unit=max_unit)
-        return _less_tolerance(found, cost)
+        result = solve_tour_model(context, context.costs, None, cost, max_unit=max_unit)
+        return _less_tolerance(result, cost)
     quick = _less_tolerance(_quick_try(context, cost), cost)
     if quick.proved:
         return quick
     if quick.tour is not None:
         tour = quick.tour
-    found = branch_and_cut(
+    result = branch_and_cut(
         context, tour, lambda nodes: _anneal(context, nodes, STEPS_PER_NODE * nodes)
     )
-    assert found.tour is not None
-    found = _less_tolerance(found, tour_cost(context.costs, found.tour))
-    return found._replace(bound=max(quick.bound, found.bound))
+    assert result.tour is not None
+    result = _less_tolerance(result, tour_cost(context.costs, result.tour))
+    return result._replace(bound=max(quick.bound, result.bound))
 
 
-def _less_tolerance(found: Found, cost: float) -> Found:
-    return found._replace(bound=found.bound - SEARCH_TOLERANCE * cost)
+def _less_tolerance(result: SearchResult, cost: float) -> SearchResult:
+    return result._replace(bound=result.bound - SEARCH_TOLERANCE * cost)
 
 
-def _quick_try(context: Context, cost: float) -> Found:
+def _quick_try(context: Context, cost: float) -> SearchResult:
     """Search without cuts. That is quicker on few points, and cuts do less outside the plane."""
     if context.n > FEW_POINTS:
-        return Found(None, 0.0, False)
+        return SearchResult(None, 0.0, proved=False)
     is_planar = context.instance.points is not None and not context.instance.sphere
     effort = QUICK_EFFORT if is_planar else LONG_EFFORT
     return branch_and_bound(context, context.costs, None, cost, effort)

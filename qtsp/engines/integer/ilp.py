@@ -1,4 +1,4 @@
-"""Solving a PuLP model with the user's solver, and telling truly whether it finished."""
+"""Solve a PuLP model with the user's solver, and tell truly whether it finished."""
 
 import inspect
 import math
@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import highspy
 
+from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.errors import InputError, MethodError, unknown
-from qtsp.model.context import DEFAULT_SOLVER, Context
+from qtsp.model.context import Context
 
 # Our models are small and tight, and HiGHS would spend most of its time in these.
 _HIGHS_OPTIONS = {
@@ -20,14 +21,19 @@ _HIGHS_OPTIONS = {
 }
 
 
-class Verdict(NamedTuple):
+class MipStatus(NamedTuple):
+    """This says how far a solver came."""
+
     optimal: bool
     feasible: bool  # whether the variables hold a solution
     bound: float
 
 
+_OUT_OF_TIME = MipStatus(optimal=False, feasible=False, bound=-math.inf)
+
+
 def check_solver(name: str) -> str:
-    """PuLP's spelling of a solver's name, if PuLP finds that solver here."""
+    """Return PuLP's spelling of a solver's name, if PuLP finds that solver here."""
     if name.lower() == DEFAULT_SOLVER.lower():
         return DEFAULT_SOLVER
     import pulp
@@ -41,33 +47,33 @@ def check_solver(name: str) -> str:
     return known[name.lower()]
 
 
-def solve_model(model: Any, context: Context) -> Verdict:
+def solve_model(model: Any, context: Context) -> MipStatus:
     """Solve within the deadline. A solver that stops at its limit cancels the deadline."""
     import pulp
 
     if context.deadline.expired:
-        return Verdict(False, False, -math.inf)
+        return _OUT_OF_TIME
     remaining = context.deadline.remaining
     options = _options(context.solver, remaining)
     try:
         result = model.solve(pulp.getSolver(context.solver, **options))
     except pulp.PulpSolverError as error:
         if context.deadline.expired:
-            return Verdict(False, False, -math.inf)
+            return _OUT_OF_TIME
         raise MethodError(f"the solver {context.solver} failed: {error}") from error
     if context.solver == DEFAULT_SOLVER:
-        verdict = _ask_highs(model.solverModel)
+        status = _ask_highs(model.solverModel)
     else:
-        verdict = _ask_pulp(model, result, context.deadline.expired)
-    if not verdict.optimal:
+        status = _ask_pulp(model, result, context.deadline.expired)
+    if not status.optimal:
         if math.isinf(remaining):
             raise MethodError(f"the solver {context.solver} ended without an optimal solution")
         context.deadline.cancel()
-    return verdict
+    return status
 
 
 def _options(solver: str, seconds: float) -> dict[str, Any]:
-    """Those that the solver takes."""
+    """Return our options, as far as the solver takes them."""
     import pulp
 
     limit = seconds if math.isfinite(seconds) else None
@@ -79,23 +85,26 @@ def _options(solver: str, seconds: float) -> dict[str, Any]:
     return {name: value for name, value in options.items() if name in taken}
 
 
-def _ask_highs(highs: Any) -> Verdict:
-    """PuLP 3 says "optimal" for any incumbent at the time limit, so ask HiGHS itself."""
+def _ask_highs(highs: Any) -> MipStatus:
+    """Ask HiGHS itself, since PuLP 3 says "optimal" for any incumbent at the time limit."""
     info = highs.getInfo()
     optimal = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return Verdict(optimal, info.primal_solution_status == 2, info.mip_dual_bound)
+    return MipStatus(optimal, info.primal_solution_status == 2, info.mip_dual_bound)
 
 
-def _ask_pulp(model: Any, result: Any, out_of_time: bool) -> Verdict:
+def _ask_pulp(model: Any, result: Any, out_of_time: bool) -> MipStatus:
     if isinstance(result, int):  # PuLP 3
-        optimal, feasible = model.sol_status == 1, model.sol_status in (1, 2)
+        optimal = model.sol_status == 1
+        feasible = model.sol_status in (1, 2)
     else:
-        optimal, feasible = result.status.name.lower() == "optimal", result.has_solution
+        optimal = result.status.name.lower() == "optimal"
+        feasible = result.has_solution
     # At its time limit, a solver may call anything a solution, even a fractional one.
-    optimal, feasible = optimal and not out_of_time, feasible and not out_of_time
-    return Verdict(optimal, feasible, model.objective.value() if optimal else -math.inf)
+    optimal = optimal and not out_of_time
+    feasible = feasible and not out_of_time
+    return MipStatus(optimal, feasible, model.objective.value() if optimal else -math.inf)
 
 
 def chosen(variables: dict[Any, Any]) -> list[Any]:
-    """The keys of the binary variables that are 1."""
+    """Return the keys of the binary variables that are 1."""
     return [key for key, variable in variables.items() if (variable.value() or 0) > 0.5]

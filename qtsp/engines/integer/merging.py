@@ -1,9 +1,9 @@
-"""Optimal merging of paths and cycles into one cycle (sections 4.2, 5 and 5.1).
+"""Merge paths and cycles optimally into one cycle (sections 4.2, 5 and 5.1).
 
-One model serves for cycles, for paths and for both. Each piece is entered and left through a
-pair of ports: a path through its two ends, a cycle through the ends of the one edge that is
-opened. A port fixes its vertex's other neighbour, which makes the cost of a connection linear.
-This is the paper's auxiliary graph, with the short edges' variables substituted out.
+One model serves for cycles, for paths and for both. Each piece is entered and left through a pair
+of ports: a path through its two ends, a cycle through the ends of the one edge that is opened. A
+port fixes its vertex's other neighbour, which makes the cost of a connection linear. This is the
+paper's auxiliary graph, with the short edges' variables substituted out.
 """
 
 from collections import defaultdict
@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qtsp.engines.integer.few_pieces import best_connections, is_quick
+from qtsp.engines.integer.held_karp import best_connections, is_quick
 from qtsp.engines.integer.ilp import chosen, solve_model
 from qtsp.engines.lp.highs import LinearProgram
-from qtsp.engines.moves.chains import components
+from qtsp.engines.moves.linked_list import components
 from qtsp.kernels.arrays import Costs, Floats, Ints
 from qtsp.kernels.jit import kernel
 from qtsp.model.context import Context
@@ -25,7 +25,10 @@ FIRST_TRY = 6  # connections per piece that the first, restricted model gets
 
 
 class Ports(NamedTuple):
-    """Ports 2i and 2i + 1 are the start and the end of opening i, which is a path."""
+    """These are the ways to enter and leave the pieces.
+
+    Ports 2i and 2i + 1 are the start and the end of opening i, which is a path.
+    """
 
     openings: list[Ints]
     piece: Ints  # per port
@@ -35,7 +38,7 @@ class Ports(NamedTuple):
 
 
 def merge_optimally(context: Context, paths: list[Ints], cycles: list[Ints]) -> Ints:
-    """The cheapest cycle that keeps each path whole and each cycle but for one edge."""
+    """Return the cheapest cycle that keeps each path whole and each cycle but for one edge."""
     pieces = [*paths, *cycles]
     if len(pieces) == 1 or context.deadline.expired:
         return np.concatenate(pieces)
@@ -63,7 +66,8 @@ def _ports(costs: Costs, paths: list[Ints], cycles: list[Ints]) -> Ports:
 def _weigh(costs: Costs, vertex: Ints, inner: Ints, saving: Floats, pairs: Ints) -> Floats:
     weights = np.empty(len(pairs))
     for index in range(len(pairs)):
-        p, q = pairs[index, 0], pairs[index, 1]
+        p = pairs[index, 0]
+        q = pairs[index, 1]
         saved = (saving[p // 2] + saving[q // 2]) / 2
         weights[index] = link(costs, inner[p], vertex[p], vertex[q], inner[q]) - saved
     return weights
@@ -78,7 +82,8 @@ def _choose_connections(
     if relaxed is None:
         return None
     bound, reduced = relaxed
-    ranking, pieces = np.argsort(reduced, kind="stable"), ports.piece[-1] + 1
+    ranking = np.argsort(reduced, kind="stable")
+    pieces = ports.piece[-1] + 1
     # Any one cycle through the pieces keeps the restricted model feasible.
     firsts = np.searchsorted(ports.piece, np.arange(pieces))
     ring = np.sort(np.column_stack([firsts + 1, np.roll(firsts, -1)]), axis=1)
@@ -99,13 +104,18 @@ def _choose_connections(
 def _relax(
     context: Context, ports: Ports, pairs: Ints, weights: Floats, subtours: list[Ints]
 ) -> tuple[float, Floats] | None:
-    """The LP's value and the connections' reduced costs. Subtours found are added to the list."""
-    count, pieces = len(ports.piece), ports.piece[-1] + 1
+    """Return the LP's value and the connections' reduced costs.
+
+    Subtours found are added to the list.
+    """
+    count = len(ports.piece)
+    pieces = ports.piece[-1] + 1
     program = LinearProgram(np.append(np.zeros(count), np.ones(pieces)), presolve="off")
     program.add_columns(weights, pairs, np.array(1.0))
     rows = np.column_stack([np.arange(count).reshape(-1, 2), count + ports.piece[::2]])
     program.add_columns(np.zeros(count // 2), rows, np.array([-1.0, -1.0, 1.0]))
-    joined, routes = ports.piece[pairs], _routes(ports, pairs)
+    joined = ports.piece[pairs]
+    routes = _routes(ports, pairs)
     while program.solve(context.deadline):
         x, opened = np.split(program.values, [len(pairs)])
         groups = _groups(pieces, joined[x > 1e-6])
@@ -116,14 +126,15 @@ def _relax(
         for route in overused:
             users = np.flatnonzero(routes.ravel() == route) // 2
             program.require_at_least(0, np.array([len(pairs) + route // pieces]), users)
-        for group in groups if len(groups) > 1 else ():
-            program.require_at_least(2, _leaving(joined, group))
-            subtours.append(group)
+        if len(groups) > 1:
+            for group in groups:
+                program.require_at_least(2, _leaving(joined, group))
+                subtours.append(group)
     return None
 
 
 def _routes(ports: Ports, pairs: Ints) -> Ints:
-    """For both ends of each connection, a number for (this end's opening, the other end's piece).
+    """Number, for both ends of each connection, the pair of its opening and the other end's piece.
 
     Among three or more pieces, a tour uses a route at most once. Saying so outright keeps the LP
     from mixing short circuits through different openings, which no subtour constraint forbids.
@@ -138,7 +149,8 @@ def _solve_restricted(
     import pulp
 
     model, x = _build(ports, pairs, weights)
-    joined, new = ports.piece[pairs], list(subtours)
+    joined = ports.piece[pairs]
+    new = list(subtours)
     while True:
         for group in new:
             model += pulp.lpSum(x[index] for index in _leaving(joined, group).tolist()) >= 2
@@ -157,7 +169,9 @@ def _build(ports: Ports, pairs: Ints, weights: Floats) -> tuple[Any, dict[int, A
     model = pulp.LpProblem("merge", pulp.LpMinimize)
     x = {index: model.add_variable(f"x{index}", 0, 1, cat="Binary") for index in range(len(pairs))}
     model += pulp.lpDot(weights.tolist(), list(x.values()))
-    at_port, on_route, of_piece = defaultdict(list), defaultdict(list), defaultdict(list)
+    at_port = defaultdict(list)
+    on_route = defaultdict(list)
+    of_piece = defaultdict(list)
     for (index, _), port, route in zip(
         np.ndindex(pairs.shape), pairs.flat, _routes(ports, pairs).flat, strict=True
     ):
@@ -169,9 +183,10 @@ def _build(ports: Ports, pairs: Ints, weights: Floats) -> tuple[Any, dict[int, A
         of_piece[ports.piece[2 * opening]].append(opened)
         for port in (2 * opening, 2 * opening + 1):
             model += pulp.lpSum(at_port[port]) == opened
-        for route in range(opening * pieces, (opening + 1) * pieces if pieces > 2 else 0):
-            if len(on_route.get(route, ())) > 1:
-                model += pulp.lpSum(on_route[route]) <= opened
+        if pieces > 2:
+            for route in range(opening * pieces, (opening + 1) * pieces):
+                if len(on_route.get(route, ())) > 1:
+                    model += pulp.lpSum(on_route[route]) <= opened
     for options in of_piece.values():
         model += pulp.lpSum(options) == 1
     return model, x
@@ -183,7 +198,7 @@ def _leaving(joined: Ints, group: Ints) -> Ints:
 
 
 def _groups(pieces: int, joined: Ints) -> list[Ints]:
-    """The connected components of the pieces."""
+    """Return the connected components of the pieces."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -198,7 +213,7 @@ def _follow(ports: Ports, connections: Ints) -> Ints:
     return np.concatenate([ports.openings[p // 2][:: -1 if p % 2 else 1] for p in ring[::2]])
 
 
-def rehearse_merging(context: Context) -> None:
+def warm_up_merging(context: Context) -> None:
     """Take both routes: the ILP, and the dynamic programme."""
     vertices = np.arange(context.n)
     merge_optimally(context, np.array_split(vertices, 3), [])

@@ -1,4 +1,4 @@
-"""Near-optimal duals without an LP solver: diffusion over all edges, then smoothed ascent."""
+"""Find near-optimal duals without an LP solver: diffusion over all edges, then smoothed ascent."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, neighbour, price, shift_duals
 from qtsp.kernels.arrays import Floats, Ints
 from qtsp.kernels.deadline import Deadline
-from qtsp.kernels.jit import kernel, leaf
+from qtsp.kernels.jit import inline_kernel, kernel
 
 KEPT = 10.0  # triples whose reduced cost is more temperatures than this are left out
 REACH = 3.0  # temperatures that a dual may move before the kept triples are listed again
@@ -17,7 +17,7 @@ FLOOR = 1e-4  # share credited to every arc, so that an unused one does not run 
 MOMENTUM = 0.9
 
 
-def diffuse(problem: Problem, duals: Floats, passes: int, deadline: Deadline) -> float:
+def min_sum_diffusion(problem: Problem, duals: Floats, passes: int, deadline: Deadline) -> float:
     """Even out each edge's reduced cost between its ends. Return the scale of what remains.
 
     The scale is the typical reduced cost of a vertex's sixth best edge. Unlike the spread of the
@@ -46,92 +46,103 @@ def _scale_of_ties(problem: Problem) -> float:
 @kernel
 def _even_out(allowed: Ints, duals: Floats, reduced: Floats) -> None:
     for v in range(len(duals)):
-        for place in range(allowed.shape[1]):
-            u = neighbour(allowed, v, place)
+        for index in range(allowed.shape[1]):
+            u = neighbour(allowed, v, index)
             step = (reduced[u, v] - reduced[v, u]) / 4
             if u < v and math.isfinite(step):
                 duals[v, u] += step
                 duals[u, v] -= step
 
 
-class Patience(NamedTuple):
+class AscentLimits(NamedTuple):
+    """These limit the ascent at one temperature."""
+
     rounds: int  # at each temperature
-    settled: float  # rise of the bound per vertex and round, in temperatures, that ends them
-    most_edges: int  # per vertex
+    min_rise: float  # rise of the bound per vertex and round, in temperatures, that ends them
+    max_edges: int  # per vertex
 
 
-BRISK, PATIENT = Patience(12, 0.05, 48), Patience(100, 0.001, 200)
+FAST = AscentLimits(rounds=12, min_rise=0.05, max_edges=48)
+THOROUGH = AscentLimits(rounds=100, min_rise=0.001, max_edges=200)
 
 
 def ascend(
     problem: Problem,
     duals: Floats,
     temperature: float,
-    sweeps: Sequence[int],
+    passes: Sequence[int],
     deadline: Deadline,
-    patience: Patience = BRISK,
+    limits: AscentLimits = FAST,
 ) -> float:
-    """Settle the duals at halving temperatures, one per entry of `sweeps`. Return the last.
+    """Settle the duals at halving temperatures, one per entry of `passes`. Return the last.
 
     Duals move a few temperatures a round, so a start that is slow to settle is first heated.
     """
-    heatings, first = 0, patience._replace(rounds=2 * patience.rounds // 3)
-    while heatings < 3 and not _settle(problem, duals, temperature, sweeps[0], first, deadline):
-        temperature, heatings = 2 * temperature, heatings + 1
-    for count in [*[sweeps[0]] * heatings, *sweeps[1:]]:
+    heatings = 0
+    first = limits._replace(rounds=2 * limits.rounds // 3)
+    while heatings < 3 and not _ascend_until_converged(
+        problem, duals, temperature, passes[0], first, deadline
+    ):
+        temperature = 2 * temperature
+        heatings = heatings + 1
+    for count in [*[passes[0]] * heatings, *passes[1:]]:
         temperature /= 2
-        _settle(problem, duals, temperature, count, patience, deadline)
+        _ascend_until_converged(problem, duals, temperature, count, limits, deadline)
     return temperature
 
 
-def _settle(
+def _ascend_until_converged(
     problem: Problem,
     duals: Floats,
     temperature: float,
-    sweeps: int,
-    patience: Patience,
+    passes: int,
+    limits: AscentLimits,
     deadline: Deadline,
 ) -> bool:
     """Make rounds of smoothed ascent until the bound stops rising. Return whether it did."""
     previous = -math.inf
-    for _ in range(patience.rounds):
+    for _ in range(limits.rounds):
         if deadline.expired:
             return True
-        triples = price(problem, duals, KEPT * temperature, patience.most_edges)
-        shift_duals(duals, triples.heads, _balance(triples, temperature, sweeps))
-        if triples.bound - previous < patience.settled * temperature * len(duals):
+        triples = price(problem, duals, KEPT * temperature, limits.max_edges)
+        shift_duals(duals, triples.heads, _balance(triples, temperature, passes))
+        if triples.bound - previous < limits.min_rise * temperature * len(duals):
             return True
         previous = triples.bound
     return False
 
 
 @kernel
-def _balance(triples: Triples, temperature: float, sweeps: int) -> Floats:
+def _balance(triples: Triples, temperature: float, passes: int) -> Floats:
     """Shift each edge's dual until its two ends agree on how much they use it."""
     edges = len(triples.heads) // 2
-    weights, factors, shares = (
-        np.empty(len(triples.reduced)),
-        np.ones(2 * edges),
-        np.empty(2 * edges),
-    )
+    weights = np.empty(len(triples.reduced))
+    factors = np.ones(2 * edges)
+    shares = np.empty(2 * edges)
     for triple in range(len(weights)):
         weights[triple] = math.exp(-triples.reduced[triple] / temperature)
-    shifts, speeds = np.zeros(edges), np.zeros(edges)
-    for _ in range(sweeps):
+    shifts = np.zeros(edges)
+    speeds = np.zeros(edges)
+    for _ in range(passes):
         _share_out(triples, weights, factors, shares)
         for edge in range(edges):
-            here, there = shares[2 * edge], shares[2 * edge + 1]
+            here = shares[2 * edge]
+            there = shares[2 * edge + 1]
             step = (here - there) / (here + there) / 2  # a quarter of ln(here / there), tamed
             shift = min(max(shifts[edge] + MOMENTUM * speeds[edge] + step, -REACH), REACH)
-            speeds[edge], shifts[edge] = shift - shifts[edge], shift
+            speeds[edge] = shift - shifts[edge]
+            shifts[edge] = shift
             factors[2 * edge + 1] = _exp(shift)
             factors[2 * edge] = 1 / factors[2 * edge + 1]
     return shifts * temperature
 
 
-@leaf
+@inline_kernel
 def _exp(x: float) -> float:
-    """exp(x) to 1e-7 for |x| ≤ REACH, as a polynomial, which lets the caller's loop vectorise."""
+    """Approximate exp(x) by a polynomial, so that the caller's loop vectorises.
+
+    The error is within 1e-7 for |x| ≤ REACH.
+    """
     x /= 16
     y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720)))))
     for _ in range(4):
@@ -139,10 +150,11 @@ def _exp(x: float) -> float:
     return y
 
 
-@leaf
+@inline_kernel
 def _share_out(triples: Triples, weights: Floats, factors: Floats, shares: Floats) -> None:
     """Set each arc's share of its vertex's weight."""
-    starts, arcs = triples.starts, triples.arcs
+    starts = triples.starts
+    arcs = triples.arcs
     for arc in range(len(shares)):
         shares[arc] = FLOOR
     for v in range(len(starts) - 1):

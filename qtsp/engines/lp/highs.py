@@ -1,4 +1,4 @@
-"""Linear programs handed straight to HiGHS, where a PuLP model would cost more than the solve."""
+"""Hand linear programs straight to HiGHS, where a PuLP model would cost more than the solve."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from qtsp.kernels.deadline import Deadline
 
 
 class LinearProgram:
-    """Minimise over non-negative columns, subject to rows that equal `targets`."""
+    """This minimises over non-negative columns, subject to rows that equal `targets`."""
 
     def __init__(self, targets: Floats, **options: str | int) -> None:
         self._highs = highspy.Highs()
@@ -26,15 +26,17 @@ class LinearProgram:
         """Add columns. `rows` and `entries` hold one line per column."""
         count, height = rows.shape
         starts = np.arange(count, dtype=np.int32) * height
-        lower, upper = np.zeros(count), np.full(count, highspy.kHighsInf)
+        lower = np.zeros(count)
+        upper = np.full(count, highspy.kHighsInf)
         flat = rows.ravel().astype(np.int32), np.broadcast_to(entries, rows.shape).ravel()
         self._highs.addCols(count, costs, lower, upper, rows.size, starts, *flat)
 
     def add_sparse_columns(self, costs: Floats, matrix: Any) -> None:
         """Add the columns of one of SciPy's compressed column matrices."""
-        lower, upper = np.zeros(len(costs)), np.full(len(costs), highspy.kHighsInf)
-        places = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
-        self._highs.addCols(len(costs), costs, lower, upper, matrix.nnz, *places, matrix.data)
+        lower = np.zeros(len(costs))
+        upper = np.full(len(costs), highspy.kHighsInf)
+        indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        self._highs.addCols(len(costs), costs, lower, upper, matrix.nnz, *indices, matrix.data)
 
     def require_at_least(self, least: float, plus: Ints, minus: Ints | None = None) -> None:
         """Add a row: the `plus` columns, less the `minus` columns, add up to at least `least`."""

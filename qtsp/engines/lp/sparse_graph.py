@@ -1,4 +1,4 @@
-"""The few edges that an ascent needs on all but small instances.
+"""Choose the few edges that an ascent needs on all but small instances.
 
 A graph is a row of neighbours for each vertex, padded with the vertex itself. It is symmetric.
 """
@@ -9,11 +9,13 @@ from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
 from qtsp.model.costs import turn
 
-NEAREST, PRICED, WIDTH = 18, 8, 56  # an instance must have more points than WIDTH
+NEAREST = 18  # neighbours that each vertex starts with
+PRICED = 8  # edges per vertex that one widening may add
+WIDTH = 56  # the largest degree; an instance must have more points
 
 
 def near_graph(plane: Floats, tour: Tour) -> Ints:
-    """The tour's edges, which keep the LP feasible, and each vertex's nearest."""
+    """Return the tour's edges, which keep the LP feasible, and each vertex's nearest."""
     from scipy.spatial import KDTree
 
     following = np.roll(tour, -1)[np.argsort(tour)]
@@ -23,7 +25,7 @@ def near_graph(plane: Floats, tour: Tour) -> Ints:
 
 
 def widenings(n: int) -> int:
-    """How often to widen. The more points, the more of them a good edge passes by."""
+    """Return how often to widen. The more points, the more of them a good edge passes by."""
     return min(4, 2 + n // 300)
 
 
@@ -32,21 +34,24 @@ def widen(graph: Ints, costs: Costs, duals: Floats) -> Ints:
     using = _costs_of_outside_edges(graph, costs, duals)
     wishes = np.argpartition(using + using.T, PRICED, axis=1)[:, :PRICED].copy()
     wider = _with_edges(graph, wishes)
-    v, place = np.nonzero(wider != graph)
-    u = wider[v, place]
+    v, index = np.nonzero(wider != graph)
+    u = wider[v, index]
     duals[v, u] = (using[u, v] - using[v, u]) / 2
     return wider
 
 
 def even_out_the_rest(graph: Ints, costs: Costs, duals: Floats) -> None:
-    """Give each outside edge the dual that makes it equally dear at both ends."""
+    """Give each outside edge the dual that makes it equally costly at both ends."""
     using = _costs_of_outside_edges(graph, costs, duals)
     np.subtract(using.T / 2, using / 2, out=duals, where=np.isfinite(using))
 
 
 @kernel
 def _costs_of_outside_edges(graph: Ints, costs: Costs, duals: Floats) -> Floats:
-    """The least reduced cost at v of an edge to u, with no dual, beside an edge of the graph."""
+    """Return the least reduced cost at v of an edge to u, beside an edge of the graph.
+
+    The edge to u has no dual.
+    """
     using = np.full(duals.shape, np.inf, np.float32)
     for v in range(len(graph)):
         least = np.inf
@@ -67,7 +72,8 @@ def _costs_of_outside_edges(graph: Ints, costs: Costs, duals: Floats) -> Floats:
 @kernel
 def _with_edges(graph: Ints, wishes: Ints) -> Ints:
     """Add edges, each vertex's first wish before any second, where both ends have room."""
-    graph, degrees = graph.copy(), np.zeros(len(graph), np.int64)
+    graph = graph.copy()
+    degrees = np.zeros(len(graph), np.int64)
     for v in range(len(graph)):
         while degrees[v] < WIDTH and graph[v, degrees[v]] != v:
             degrees[v] += 1
@@ -75,7 +81,8 @@ def _with_edges(graph: Ints, wishes: Ints) -> Ints:
         for v in range(len(graph)):
             u = wishes[v, rank]
             if u != v and max(degrees[u], degrees[v]) < WIDTH and u not in graph[v]:
-                graph[v, degrees[v]], graph[u, degrees[u]] = u, v
+                graph[v, degrees[v]] = u
+                graph[u, degrees[u]] = v
                 degrees[v] += 1
                 degrees[u] += 1
     return graph

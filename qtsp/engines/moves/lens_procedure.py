@@ -1,21 +1,24 @@
-"""The lens procedure (section 2): pull free points that lie almost on an edge into it."""
+"""Apply the lens procedure (section 2): pull free points that lie almost on an edge into it."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.engines.moves.chains import NEXT, NONE, insert, insertion_cost
 from qtsp.engines.moves.free_set import pop_lowest, take
+from qtsp.engines.moves.linked_list import NEXT, NONE, insert, insertion_cost
 from qtsp.kernels.arrays import Costs, Ints
-from qtsp.kernels.jit import leaf
+from qtsp.kernels.jit import inline_kernel
 from qtsp.model.costs import turn
 
 CACHE_WORDS = 2**23
 
 
 class Lenses(NamedTuple):
-    """A point is in the lens on {p, q} if the angle of (p, point, q) is at most `gamma`."""
+    """This defines the lenses, and caches their points.
+
+    A point is in the lens on {p, q} if the angle of (p, point, q) is at most `gamma`.
+    """
 
     angles: Costs
     gamma: float
@@ -23,7 +26,7 @@ class Lenses(NamedTuple):
 
 
 def thickness(gamma: float) -> float:
-    """γ in the units of `Instance.angles`, widened so that a point on the rim is inside."""
+    """Return γ in the units of `Instance.angles`, widened so that a point on the rim is inside."""
     return 1000 * math.radians(gamma) + 1e-8
 
 
@@ -34,7 +37,7 @@ def make_lenses(angles: Costs, gamma: float, edges_recur: bool = False) -> Lense
     return Lenses(angles, thickness(gamma), np.full((rows, words), NONE))
 
 
-@leaf
+@inline_kernel
 def _cached_row(lenses: Lenses, p: int, q: int) -> int:
     edge = max(p, q) * (max(p, q) - 1) // 2 + min(p, q)
     cache = lenses.cache
@@ -49,23 +52,29 @@ def _cached_row(lenses: Lenses, p: int, q: int) -> int:
     return row
 
 
-@leaf
+@inline_kernel
 def fill_lens(costs: Costs, lenses: Lenses, links: Ints, free: Ints, p: int) -> tuple[float, int]:
     """Apply the procedure to the edge that leaves p. Return the cost and the points added."""
-    added, count, end = 0.0, 0, links[NEXT, p]
+    added = 0.0
+    count = 0
+    end = links[NEXT, p]
     while p != end:
-        row, best, least = _cached_row(lenses, p, links[NEXT, p]), NONE, np.inf
+        row = _cached_row(lenses, p, links[NEXT, p])
+        best = NONE
+        least = np.inf
         for word in range(len(free)):
             bits = free[word] & lenses.cache[row, word]
             while bits:
                 vertex, bits = pop_lowest(word, bits)
                 cost = insertion_cost(costs, links, p, vertex)
                 if cost < least:
-                    best, least = vertex, cost
+                    best = vertex
+                    least = cost
         if best == NONE:
             p = links[NEXT, p]
         else:
             insert(links, p, best)
             take(free, best)
-            added, count = added + least, count + 1
+            added = added + least
+            count = count + 1
     return added, count

@@ -1,65 +1,82 @@
-"""Growing a path by nearest neighbours (section 3.1). Ties go to the lower vertex, then end."""
+"""Grow a path by nearest neighbours (section 3.1). Ties go to the lower vertex, then end."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.engines.moves.chains import NEXT, NONE, PREVIOUS, join, no_links, walk
 from qtsp.engines.moves.free_set import fill, free_set, is_free, pop_lowest, take
 from qtsp.engines.moves.lens_procedure import Lenses, fill_lens, make_lenses
+from qtsp.engines.moves.linked_list import NEXT, NONE, PREVIOUS, join, no_links, walk
 from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.kernels.deadline import expired
-from qtsp.kernels.jit import kernel, leaf
-from qtsp.kernels.ties import lesser
+from qtsp.kernels.jit import inline_kernel, kernel
+from qtsp.kernels.ranking import insert_ranked, lesser
 from qtsp.model.context import Context
 from qtsp.model.costs import link, turn
 
-SHORTLIST = 16
-HEAD, TAIL, LEFT = PREVIOUS, NEXT, 2
+CANDIDATES = 16
+HEAD = PREVIOUS
+TAIL = NEXT
+LEFT = 2  # these three index `Path.ends`
 
 
-class Rules(NamedTuple):
+class NearestNeighbourParams(NamedTuple):
+    """These say which variant of the construction runs."""
+
     costs: Costs
     with_lens: bool
     lenses: Lenses
     width: int
     depth: int
-    shortlists: Ints  # the best vertices to follow each directed edge, or empty
-    stop: Ints
+    candidate_lists: Ints  # the best vertices to follow each directed edge, or empty
+    stop_flag: Ints
 
 
 class Path(NamedTuple):
+    """This is a path that grows at both ends."""
+
     links: Ints
     free: Ints
     ends: Ints  # the head, the tail, and then the number of free vertices
 
 
 def nearest_neighbour(context: Context) -> Tour:
-    """The plain construction, from the edge between the first two points."""
-    return best_of(make_rules(context, None, 1, 1), np.array([[0, 1]]))
+    """Build the plain nearest-neighbour tour, from the edge between the first two points."""
+    return best_from_start_edges(make_params(context, None, 1, 1), np.array([[0, 1]]))
 
 
-def make_rules(
+def make_params(
     context: Context, gamma: float | None, width: int, depth: int, edges_recur: bool = False
-) -> Rules:
+) -> NearestNeighbourParams:
     angles = context.costs if gamma is None else context.instance.angles
     none = np.empty((0, 0, 0), np.int16)
     lenses = make_lenses(angles, gamma or 0.0, edges_recur and gamma is not None)
-    return Rules(context.costs, gamma is not None, lenses, width, depth, none, context.stop)
+    return NearestNeighbourParams(
+        costs=context.costs,
+        with_lens=gamma is not None,
+        lenses=lenses,
+        width=width,
+        depth=depth,
+        candidate_lists=none,
+        stop_flag=context.stop_flag,
+    )
 
 
 @kernel
-def best_of(rules: Rules, starts: Ints) -> Tour:
-    n = len(rules.costs)
-    path, trial = _new_path(n), _new_path(n)
+def best_from_start_edges(params: NearestNeighbourParams, starts: Ints) -> Tour:
+    """Grow a tour from each start edge, and return the best."""
+    n = len(params.costs)
+    path = _new_path(n)
+    trial = _new_path(n)
     best: Tour = np.arange(n)
     least = np.inf
     for index in range(len(starts)):
         _restart(path, starts[index, 0], starts[index, 1])
-        cost = _grow(rules, path, trial, least)
+        cost = _grow(params, path, trial, least)
         if cost < least:
-            best, least = walk(path.links, path.ends[HEAD]), cost
-        if expired(rules.stop):
+            best = walk(path.links, path.ends[HEAD])
+            least = cost
+        if expired(params.stop_flag):
             break
     return best
 
@@ -69,59 +86,71 @@ def _new_path(n: int) -> Path:
     return Path(no_links(n), free_set(n), np.zeros(3, np.int64))
 
 
-@leaf
+@inline_kernel
 def _restart(path: Path, first: int, second: int) -> None:
     n = path.links.shape[1]
     fill(path.free, n)
     take(path.free, first)
     take(path.free, second)
     join(path.links, first, second)
-    path.ends[HEAD], path.ends[TAIL], path.ends[LEFT] = first, second, n - 2
+    path.ends[HEAD] = first
+    path.ends[TAIL] = second
+    path.ends[LEFT] = n - 2
     path.links[PREVIOUS, first] = path.links[NEXT, second] = NONE
 
 
-@leaf
-def _grow(rules: Rules, path: Path, trial: Path, give_up_at: float) -> float:
+@inline_kernel
+def _grow(params: NearestNeighbourParams, path: Path, trial: Path, give_up_at: float) -> float:
     """Extend the path to a tour and return its cost, or infinity once it cannot win."""
     cost = 0.0
-    head, tail = _nearest(rules, path, HEAD), _nearest(rules, path, TAIL)
+    head = _nearest(params, path, HEAD)
+    tail = _nearest(params, path, TAIL)
     while path.ends[LEFT]:
         step = lesser(head, tail)
-        if rules.width > 1 and not expired(rules.stop):
-            step = _look_ahead(rules, path, trial)
-        cost += _extend(rules, path, step)
-        if cost >= give_up_at and not rules.with_lens:  # a lens can lower the cost again
+        if params.width > 1 and not expired(params.stop_flag):
+            step = _look_ahead(params, path, trial)
+        cost += _extend(params, path, step)
+        if cost >= give_up_at and not params.with_lens:  # a lens can lower the cost again
             return np.inf
-        if step[2] == head[2] or not is_free(path.free, head[1]):
-            head = _nearest(rules, path, HEAD)
-        if step[2] == tail[2] or not is_free(path.free, tail[1]):
-            tail = _nearest(rules, path, TAIL)
-    return cost + _closing_cost(rules.costs, path)
+        if _is_stale(head, step, path):
+            head = _nearest(params, path, HEAD)
+        if _is_stale(tail, step, path):
+            tail = _nearest(params, path, TAIL)
+    return cost + _closing_cost(params.costs, path)
 
 
-Step = tuple[float, int, int]  # cost, new vertex, and the end that it joins
+Extension = tuple[float, int, int]  # cost, new vertex, and the end that it joins
 
 
-@leaf
-def _nearest(rules: Rules, path: Path, side: int) -> Step:
+@inline_kernel
+def _is_stale(planned: Extension, taken: Extension, path: Path) -> bool:
+    """Tell whether a step's end has moved, or its vertex has joined the path."""
+    _, vertex, end = planned
+    _, _, moved_end = taken
+    return end == moved_end or not is_free(path.free, vertex)
+
+
+@inline_kernel
+def _nearest(params: NearestNeighbourParams, path: Path, side: int) -> Extension:
     end = path.ends[side]
     behind = path.links[1 - side, end]
-    if len(rules.shortlists):
+    if len(params.candidate_lists):
         best = NONE
-        for rank in range(SHORTLIST - 1, -1, -1):  # all of them: a branch here would mispredict
-            vertex = rules.shortlists[np.uintp(end), np.uintp(behind), rank]
+        for rank in range(CANDIDATES - 1, -1, -1):  # all of them: a branch here would mispredict
+            vertex = params.candidate_lists[np.uintp(end), np.uintp(behind), rank]
             best = vertex if is_free(path.free, vertex) else best
         if best != NONE:
-            return turn(rules.costs, behind, end, best), best, end
-    return _next_step(rules.costs, path, side, (-np.inf, 0, 0))
+            return turn(params.costs, behind, end, best), best, end
+    return _next_step(params.costs, path, side, (-np.inf, 0, 0))
 
 
-@leaf
-def _next_step(costs: Costs, path: Path, side: int, after: Step) -> Step:
-    """The best step at one end that ranks behind `after`."""
+@inline_kernel
+def _next_step(costs: Costs, path: Path, side: int, after: Extension) -> Extension:
+    """Return the best step at one end that ranks behind `after`."""
     end = path.ends[side]
     behind = path.links[1 - side, end]
-    least, best = np.inf, 0
+    least = np.inf
+    best = 0
     for word in range(len(path.free)):
         bits = path.free[word]
         while bits:
@@ -129,67 +158,74 @@ def _next_step(costs: Costs, path: Path, side: int, after: Step) -> Step:
             cost = turn(costs, behind, end, vertex)
             if after[0] > -np.inf and (cost, vertex, end) <= after:
                 continue
-            best, least = vertex if cost < least else best, min(cost, least)
+            best = vertex if cost < least else best
+            least = min(cost, least)
     return least, best, end
 
 
-@leaf
-def _extend(rules: Rules, path: Path, step: Step) -> float:
+@inline_kernel
+def _extend(params: NearestNeighbourParams, path: Path, step: Extension) -> float:
     cost, vertex, end = step
     side = TAIL if end == path.ends[TAIL] else HEAD
-    path.links[side, end], path.links[1 - side, vertex] = vertex, end
-    path.links[side, vertex], path.ends[side] = NONE, vertex
+    path.links[side, end] = vertex
+    path.links[1 - side, vertex] = end
+    path.links[side, vertex] = NONE
+    path.ends[side] = vertex
     take(path.free, vertex)
     path.ends[LEFT] -= 1
-    if rules.with_lens:
+    if params.with_lens:
         p = end if side == TAIL else vertex
-        added, count = fill_lens(rules.costs, rules.lenses, path.links, path.free, p)
+        added, count = fill_lens(params.costs, params.lenses, path.links, path.free, p)
         cost += added
         path.ends[LEFT] -= count
     return cost
 
 
-@leaf
+@inline_kernel
 def _closing_cost(costs: Costs, path: Path) -> float:
-    head, tail = path.ends[HEAD], path.ends[TAIL]
+    head = path.ends[HEAD]
+    tail = path.ends[TAIL]
     return link(costs, path.links[PREVIOUS, tail], tail, head, path.links[NEXT, head])
 
 
 @kernel
-def _look_ahead(rules: Rules, path: Path, trial: Path) -> Step:
-    """The first step towards the best leaf of the decision tree.
+def _look_ahead(params: NearestNeighbourParams, path: Path, trial: Path) -> Extension:
+    """Return the first step towards the best leaf of the decision tree.
 
     A lens makes leaves differ in length, so they compare by cost per vertex added.
     """
-    best, least = _ranked_step(rules.costs, path, 0), np.inf
-    for leaf_number in range(rules.width**rules.depth):
+    best = _ranked_step(params.costs, path, 0)
+    least = np.inf
+    for leaf_number in range(params.width**params.depth):
         _copy(path, trial)
-        cost, first = 0.0, best
-        for level in range(rules.depth):
-            rank = leaf_number // rules.width ** (rules.depth - 1 - level) % rules.width
-            step = _ranked_step(rules.costs, trial, min(rank, 2 * trial.ends[LEFT] - 1))
+        cost = 0.0
+        first = best
+        for level in range(params.depth):
+            rank = leaf_number // params.width ** (params.depth - 1 - level) % params.width
+            step = _ranked_step(params.costs, trial, min(rank, 2 * trial.ends[LEFT] - 1))
             first = step if level == 0 else first
-            cost += _extend(rules, trial, step)
+            cost += _extend(params, trial, step)
             if not trial.ends[LEFT]:
-                cost += _closing_cost(rules.costs, trial)
+                cost += _closing_cost(params.costs, trial)
                 break
         cost /= path.ends[LEFT] - trial.ends[LEFT]
         if cost < least:
-            best, least = first, cost
-        if expired(rules.stop):
+            best = first
+            least = cost
+        if expired(params.stop_flag):
             break
     return best
 
 
 @kernel
-def _ranked_step(costs: Costs, path: Path, rank: int) -> Step:
+def _ranked_step(costs: Costs, path: Path, rank: int) -> Extension:
     step = (-np.inf, 0, 0)
     for _ in range(rank + 1):
         step = lesser(_next_step(costs, path, HEAD, step), _next_step(costs, path, TAIL, step))
     return step
 
 
-@leaf
+@inline_kernel
 def _copy(source: Path, target: Path) -> None:
     for entry in range(3):
         target.ends[entry] = source.ends[entry]
@@ -201,20 +237,19 @@ def _copy(source: Path, target: Path) -> None:
 
 
 @kernel
-def shortlists_of(costs: Costs, stop: Ints) -> Ints:
+def candidate_lists_of(costs: Costs, stop_flag: Ints) -> Ints:
+    """Return the cheapest vertices to follow each directed edge, or no lists if time is up."""
     n = len(costs)
-    lists, values = np.zeros((n, n, SHORTLIST), np.int16), np.empty(SHORTLIST)
+    lists = np.zeros((n, n, CANDIDATES), np.int16)
+    values = np.empty(CANDIDATES)
     for end in range(n):
-        if expired(stop) or n - 2 < SHORTLIST:
+        if expired(stop_flag) or n - 2 < CANDIDATES:
             return np.empty((0, 0, 0), np.int16)
         for behind in range(n):
             best = lists[end, behind]
             values[:] = np.inf
             for vertex in range(n):
-                cost, place = turn(costs, behind, end, vertex), SHORTLIST - 1
-                if cost < values[place] and vertex != behind and vertex != end:
-                    while place and cost < values[place - 1]:
-                        values[place], best[place] = values[place - 1], best[place - 1]
-                        place -= 1
-                    values[place], best[place] = cost, vertex
+                cost = turn(costs, behind, end, vertex)
+                if cost < values[-1] and vertex != behind and vertex != end:
+                    insert_ranked(values, best, cost, vertex)
     return lists

@@ -1,7 +1,7 @@
-"""3-opt (section 6), with all seven reconnections, scanned in the manner of `2opt`.
+"""Apply 3-opt (section 6), with all seven reconnections, scanned in the manner of `2opt`.
 
-Cutting edges i < j < k leaves the segments A (round the end), B = i+1 … j and C = j+1 … k.
-A reconnection is three bits: reverse B, reverse C, swap B and C.
+Cutting edges i < j < k leaves the segments A (round the end), B = i+1 … j and C = j+1 … k. A
+reconnection is three bits: reverse B, reverse C, swap B and C.
 """
 
 import numpy as np
@@ -9,25 +9,30 @@ import numpy as np
 from qtsp.engines.moves.two_opt import around, reverse
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.deadline import expired
-from qtsp.kernels.jit import kernel, leaf
+from qtsp.kernels.jit import inline_kernel, kernel
 from qtsp.model.costs import link, turn
 
-REVERSE_B, REVERSE_C, SWAP = 1, 2, 4
+REVERSE_B = 1
+REVERSE_C = 2
+SWAP = 4
 Segment = tuple[int, int, int, int]  # first, second, last but one, last
 # Ways to join an end of one cut edge to an end of a later one. An edge runs from tail to head.
 TAILS, HEADS, TAIL_HEAD, HEAD_TAIL = range(4)
 
 
 @kernel
-def descend_three(costs: Costs, tour: Tour, stop: Ints) -> Tour:
+def three_opt(costs: Costs, tour: Tour, stop_flag: Ints) -> Tour:
+    """Apply improving moves to a tour, in place, until there is none."""
     n = len(tour)
-    joins, priced_at = np.empty((n, 4, n)), np.full(n, -1)
-    moves, moves_before = 0, -1
+    joins = np.empty((n, 4, n))
+    priced_at = np.full(n, -1)
+    moves = 0
+    moves_before = -1
     while moves > moves_before:
         moves_before = moves
         for i in range(n - 2):
             for j in range(i + 1, n - 1):
-                if expired(stop):
+                if expired(stop_flag):
                     return tour
                 k = j + 1
                 while k < n:
@@ -37,13 +42,13 @@ def descend_three(costs: Costs, tour: Tour, stop: Ints) -> Tour:
                             priced_at[edge] = moves
                     k, way = _first_improvement(costs, tour, joins, i, j, k)
                     if way:
-                        reconnect(tour, i, j, k, way)
+                        apply_reconnection(tour, i, j, k, way)
                         moves += 1
                     k += 1
     return tour
 
 
-@leaf
+@inline_kernel
 def _price_joins(costs: Costs, tour: Tour, edge: int, joins: Floats) -> None:
     """Price each new edge, less half of both cut edges: a move's delta is the sum of its joins."""
     a, b, c, d = around(tour, edge)
@@ -56,26 +61,31 @@ def _price_joins(costs: Costs, tour: Tour, edge: int, joins: Floats) -> None:
         joins[edge, HEAD_TAIL, later] = link(costs, d, c, q, p) - cut
 
 
-@leaf
+@inline_kernel
 def _first_improvement(
     costs: Costs, tour: Tour, joins: Floats, i: int, j: int, start: int
 ) -> tuple[int, int]:
-    """The first k from `start` with an improving reconnection, and its best one; else (n, 0)."""
+    """Return the first k from `start` with an improving reconnection, and its best one.
+
+    If there is none, return (n, 0).
+    """
     n = len(tour)
     for k in range(start, n):
         lone_vertex = j == i + 1 or k == j + 1 or k == i + n - 1  # its two joins interact
         if lone_vertex or _best_by_joins(joins, np.uintp(i), np.uintp(j), np.uintp(k)) < 0:
-            best, least = 0, joints_cost(costs, tour, i, j, k, 0)
+            best = 0
+            least = joints_cost(costs, tour, i, j, k, 0)
             for way in range(1, 8):
                 cost = joints_cost(costs, tour, i, j, k, way)
                 if cost < least:
-                    best, least = way, cost
+                    best = way
+                    least = cost
             if best:
                 return k, best
     return n, 0
 
 
-@leaf
+@inline_kernel
 def _best_by_joins(joins: Floats, i: np.uintp, j: np.uintp, k: np.uintp) -> float:
     return min(
         joins[i, TAILS, j] + joins[i, HEADS, j],
@@ -88,9 +98,9 @@ def _best_by_joins(joins: Floats, i: np.uintp, j: np.uintp, k: np.uintp) -> floa
     )
 
 
-@leaf
+@inline_kernel
 def joints_cost(costs: Costs, tour: Tour, i: int, j: int, k: int, way: int) -> float:
-    """The cost of the turns at the ends of the three segments after a reconnection."""
+    """Return the cost of the turns at the ends of the three segments after a reconnection."""
     a = _segment(tour, k + 1 - len(tour), i, False)
     b = _segment(tour, i + 1, j, way & REVERSE_B != 0)
     c = _segment(tour, j + 1, k, way & REVERSE_C != 0)
@@ -99,13 +109,13 @@ def joints_cost(costs: Costs, tour: Tour, i: int, j: int, k: int, way: int) -> f
     return _ends_cost(costs, c, a, b) + _ends_cost(costs, a, b, c) + _ends_cost(costs, b, c, a)
 
 
-@leaf
+@inline_kernel
 def _segment(tour: Tour, first: int, last: int, reversed_: bool) -> Segment:
     ends = tour[first], tour[min(first + 1, last)], tour[max(last - 1, first)], tour[last]
     return (ends[3], ends[2], ends[1], ends[0]) if reversed_ else ends
 
 
-@leaf
+@inline_kernel
 def _ends_cost(costs: Costs, before: Segment, segment: Segment, after: Segment) -> float:
     first, second, last_but_one, last = segment
     if first == last:
@@ -113,8 +123,8 @@ def _ends_cost(costs: Costs, before: Segment, segment: Segment, after: Segment) 
     return turn(costs, before[3], first, second) + turn(costs, last_but_one, last, after[0])
 
 
-@leaf
-def reconnect(tour: Tour, i: int, j: int, k: int, way: int) -> None:
+@inline_kernel
+def apply_reconnection(tour: Tour, i: int, j: int, k: int, way: int) -> None:
     swap = way & SWAP != 0  # a swap reverses each segment, then both together
     if (way & REVERSE_B != 0) != swap:
         reverse(tour, i + 1, j)

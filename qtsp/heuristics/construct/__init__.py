@@ -1,1 +1,1 @@
-"""Methods that build a tour from nothing."""
+"""This package has the paper's construction heuristics (sections 3 to 5)."""

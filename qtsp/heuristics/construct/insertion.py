@@ -1,4 +1,4 @@
-"""`cif` (section 3.2)."""
+"""Declare `cif` (section 3.2)."""
 
 from qtsp.engines.moves.insertion import cheapest_insertion
 from qtsp.kernels.arrays import Tour
@@ -8,5 +8,5 @@ from qtsp.model.method import construction
 
 @construction("cif")
 def cif(context: Context) -> Tour:
-    """Cheapest insertion, from the start triangle of Fischer et al."""
+    """Build a tour by cheapest insertion, from the start triangle of Fischer et al."""
     return cheapest_insertion(context)

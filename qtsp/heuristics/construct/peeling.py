@@ -1,15 +1,15 @@
-"""Convex-hull constructions (section 4): peel hulls off the points, then merge them."""
+"""Declare the convex-hull constructions (section 4), which peel hulls off and then merge them."""
 
 import numpy as np
 
-from qtsp.engines.exact.branch_and_bound import rehearse_search
+from qtsp.engines.exact.depth_first.branch_and_bound import warm_up_search
 from qtsp.engines.exact.windows import best_cycle
 from qtsp.engines.integer.merging import merge_optimally
-from qtsp.engines.moves.chains import NEXT, NONE, add_cycle, no_links, walk
 from qtsp.engines.moves.free_set import free_set, take
 from qtsp.engines.moves.greedy_merge import merge_greedily
 from qtsp.engines.moves.insertion import cheapest_insertion, complete
 from qtsp.engines.moves.lens_procedure import fill_lens, make_lenses
+from qtsp.engines.moves.linked_list import NEXT, NONE, add_cycle, no_links, walk
 from qtsp.heuristics.parameters import ENGINE, GAMMA, LOOK_AHEAD
 from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
@@ -51,7 +51,7 @@ def _variant(name: str, summary: str, **params: Param) -> Method:
         uses_angles="gamma" in params,
         max_n=5000,
         trial_values={"c": 8} if "c" in params else {},
-        rehearsals=(rehearse_search,) if "c" in params else (),
+        rehearsals=(warm_up_search,) if "c" in params else (),
         version=2 if "c" in params else 1,
     )(peel_and_merge)
 
@@ -63,8 +63,10 @@ chcl = _variant("chcl", "`chc` and `chl` together.", gamma=GAMMA, c=CORE, engine
 
 
 def _peel(context: Context, gamma: float | None, core: int) -> tuple[list[Ints], Ints]:
-    """The hulls from the outside in, and the points that are left."""
-    plane, links, free = context.instance.plane, no_links(context.n), free_set(context.n)
+    """Return the hulls from the outside in, and the points that are left."""
+    plane = context.instance.plane
+    links = no_links(context.n)
+    free = free_set(context.n)
     left: Ints = np.lexsort((plane[:, 1], plane[:, 0]))
     lenses = None if gamma is None else make_lenses(context.instance.angles, gamma)
     cycles = []
@@ -82,11 +84,14 @@ def _peel(context: Context, gamma: float | None, core: int) -> tuple[list[Ints],
 
 @kernel
 def convex_hull(plane: Floats, vertices: Ints) -> Ints:
-    """The hull of vertices sorted by x then y, collinear ones kept. Empty if all are on a line.
+    """Return the hull of vertices sorted by x then y, collinear ones kept.
+
+    Empty if all are on a line.
 
     This is Andrew's monotone chain; Qhull would drop the collinear points.
     """
-    hull, count = np.empty(2 * len(vertices), np.int64), 0
+    hull = np.empty(2 * len(vertices), np.int64)
+    count = 0
     for chain in (vertices, vertices[::-1].copy()):
         base = count
         for vertex in chain:

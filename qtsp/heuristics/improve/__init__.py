@@ -1,1 +1,1 @@
-"""Methods that improve a tour."""
+"""This package has the paper's improvement heuristics (section 6)."""

@@ -1,11 +1,11 @@
-"""The magnifying glass (section 6.1): slide a square over the points, and solve each view."""
+"""Declare the magnifying glass (section 6.1), which slides a square over the points."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from qtsp.engines.exact.branch_and_bound import rehearse_search
+from qtsp.engines.exact.depth_first.branch_and_bound import warm_up_search
 from qtsp.engines.exact.windows import Window, reconnect
 from qtsp.heuristics.parameters import ENGINE
 from qtsp.kernels.arrays import Floats, Ints, Tour
@@ -25,7 +25,7 @@ STRIDE = 2 / 3
         "effort": Param(2, 1, 10**9, help="millions of search steps spent on a window's proof"),
     },
     needs_coordinates=True,
-    rehearsals=(rehearse_search,),
+    rehearsals=(warm_up_search,),
     version=2,
     trial_values={"k": 6},
     rough_seconds=1.0,
@@ -47,7 +47,7 @@ def glass(context: Context, tour: Tour, k: int, passes: int, engine: str, effort
 
 
 def windows(plane: Floats, k: int) -> Iterator[Ints]:
-    """The points in each window, row by row from the top left."""
+    """Yield the points in each window, row by row from the top left."""
     corner = np.array([plane[:, 0].min(), plane[:, 1].max()])
     offsets = np.abs(plane - corner)
     width, height = offsets.max(axis=0)

@@ -1,11 +1,13 @@
-"""Simulated annealing over the lens neighbourhood (section 6.2)."""
+"""Declare simulated annealing over the lens neighbourhood (section 6.2)."""
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.engines.moves.chains import (
+from qtsp.engines.moves.lens_procedure import thickness
+from qtsp.engines.moves.linked_list import (
     NEXT,
     PREVIOUS,
     add_cycle,
@@ -15,18 +17,28 @@ from qtsp.engines.moves.chains import (
     no_links,
     walk,
 )
-from qtsp.engines.moves.lens_procedure import thickness
 from qtsp.heuristics.parameters import GAMMA
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.deadline import expired
-from qtsp.kernels.jit import kernel, leaf
-from qtsp.kernels.randomness import below, new_stream, uniform
+from qtsp.kernels.jit import inline_kernel, kernel
+from qtsp.kernels.randomness import below, new_rng, uniform
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost, turn
 from qtsp.model.method import Param, improvement
 
 CHOICES = ("least-cost", "random", "combined")
-LEAST_COST, RANDOM, COMBINED = range(3)
+RANDOM = CHOICES.index("random")
+COMBINED = CHOICES.index("combined")
+
+
+class LensShape(NamedTuple):
+    """This defines the lenses.
+
+    A point is in the lens on {p, q} if the angle of (p, point, q) is at most `gamma`.
+    """
+
+    angles: Costs
+    gamma: float
 
 
 @improvement(
@@ -43,24 +55,30 @@ LEAST_COST, RANDOM, COMBINED = range(3)
     trial_values={"iterations": 1000},
 )
 def lens(context: Context, tour: Tour, gamma: float, iterations: int, choice: str) -> Tour:
-    """Annealing that moves a point into an edge whose lens holds it."""
-    shape = (context.instance.angles, thickness(gamma))
-    schedule = (iterations, CHOICES.index(choice))
-    return _anneal(context.costs, shape, tour, schedule, new_stream(context.seed), context.stop)
+    """Anneal by moving a point into an edge whose lens holds it."""
+    shape = LensShape(context.instance.angles, thickness(gamma))
+    rng = new_rng(context.seed)
+    return _anneal(
+        context.costs, shape, tour, iterations, CHOICES.index(choice), rng, context.stop_flag
+    )
 
 
 @kernel
 def _anneal(
     costs: Costs,
-    shape: tuple[Costs, float],
+    shape: LensShape,
     tour: Tour,
-    schedule: tuple[int, int],
-    stream: Ints,
-    stop: Ints,
+    iterations: int,
+    choice: int,
+    rng: Ints,
+    stop_flag: Ints,
 ) -> Tour:
-    n, (iterations, choice) = len(tour), schedule
-    links, lenses = no_links(n), np.empty((n, n), np.int32)
-    moves, deltas = np.empty((n * n, 2), np.int32), np.empty(n * n)
+    """Anneal over the lens moves, with the paper's linear cooling, and return the best tour."""
+    n = len(tour)
+    links = no_links(n)
+    lenses = np.empty((n, n), np.int32)
+    moves = np.empty((n * n, 2), np.int32)
+    deltas = np.empty(n * n)
     add_cycle(links, tour)
     for p in range(n):
         find_lens(shape, links, p, lenses[p])
@@ -68,29 +86,35 @@ def _anneal(
     count = _list_moves(links, lenses, moves) if n > 3 else 0
     priced = False
     for iteration in range(iterations):
-        if count == 0 or expired(stop):
+        if count == 0 or expired(stop_flag):
             break
         if choice != RANDOM and not priced:
             for move in range(count):
                 deltas[move] = move_delta(costs, links, moves[move, 0], moves[move, 1])
             priced = True
-        move = _choose(deltas[:count], choice, stream)
-        p, vertex = moves[move, 0] + 0, moves[move, 1] + 0  # as 64 bits, like all other vertices
+        move = _choose(deltas[:count], choice, rng)
+        p = int(np.int64(moves[move, 0]))  # 64 bits, like all other vertices
+        vertex = int(np.int64(moves[move, 1]))
         delta = move_delta(costs, links, p, vertex)
         temperature = (iterations - iteration) / iterations
-        if delta <= 0 or uniform(stream) < math.exp(-delta / cost * n / temperature):
+        if delta <= 0 or uniform(rng) < math.exp(-delta / cost * n / temperature):
             for changed in apply_move(links, p, vertex):
                 find_lens(shape, links, changed, lenses[changed])
-            cost, count, priced = cost + delta, _list_moves(links, lenses, moves), False
+            cost = cost + delta
+            count = _list_moves(links, lenses, moves)
+            priced = False
             if cost < least:
-                tour, least = walk(links, tour[0]), cost
+                tour = walk(links, tour[0])
+                least = cost
     return tour
 
 
-@leaf
-def find_lens(shape: tuple[Costs, float], links: Ints, p: int, members: Ints) -> None:
+@inline_kernel
+def find_lens(shape: LensShape, links: Ints, p: int, members: Ints) -> None:
     """List the points in the lens on the edge that leaves p. The last entry is their number."""
-    (angles, gamma), q, count = shape, links[NEXT, p], 0
+    angles, gamma = shape
+    q = links[NEXT, p]
+    count = 0
     for vertex in range(len(members)):
         if turn(angles, p, vertex, q) <= gamma and vertex != p and vertex != q:
             members[count] = vertex
@@ -98,17 +122,18 @@ def find_lens(shape: tuple[Costs, float], links: Ints, p: int, members: Ints) ->
     members[-1] = count
 
 
-@leaf
+@inline_kernel
 def _list_moves(links: Ints, lenses: Ints, moves: Ints) -> int:
     count = 0
     for p in range(links.shape[1]):
-        for place in range(lenses[p, -1]):
-            moves[count, 0], moves[count, 1] = p, lenses[p, place]
+        for index in range(lenses[p, -1]):
+            moves[count, 0] = p
+            moves[count, 1] = lenses[p, index]
             count += 1
     return count
 
 
-@leaf
+@inline_kernel
 def move_delta(costs: Costs, links: Ints, p: int, vertex: int) -> float:
     before = links[PREVIOUS, vertex]
     join(links, before, links[NEXT, vertex])
@@ -117,7 +142,7 @@ def move_delta(costs: Costs, links: Ints, p: int, vertex: int) -> float:
     return delta
 
 
-@leaf
+@inline_kernel
 def apply_move(links: Ints, p: int, vertex: int) -> tuple[int, int, int]:
     """Move `vertex` into the edge that leaves p, and return the tails of the new edges."""
     before = links[PREVIOUS, vertex]
@@ -126,15 +151,16 @@ def apply_move(links: Ints, p: int, vertex: int) -> tuple[int, int, int]:
     return before, p, vertex
 
 
-@leaf
-def _choose(deltas: Floats, choice: int, stream: Ints) -> int:
+@inline_kernel
+def _choose(deltas: Floats, choice: int, rng: Ints) -> int:
     if choice == RANDOM:
-        return below(stream, len(deltas))
-    best, improving = 0, 0
+        return below(rng, len(deltas))
+    best = 0
+    improving = 0
     for move in range(len(deltas)):
         if choice == COMBINED and deltas[move] < 0:
             improving += 1
-            if below(stream, improving) == 0:  # reservoir sampling
+            if below(rng, improving) == 0:  # reservoir sampling
                 best = move
         elif deltas[move] < deltas[best]:
             best = move

@@ -1,12 +1,12 @@
-"""`2opt` (section 6)."""
+"""Declare `2opt` (section 6)."""
 
-from qtsp.engines.moves.two_opt import descend
+from qtsp.engines.moves.two_opt import two_opt
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
 from qtsp.model.method import improvement
 
 
 @improvement("2opt")
-def two_opt(context: Context, tour: Tour) -> Tour:
+def two_opt_method(context: Context, tour: Tour) -> Tour:
     """Reverse a segment while that lowers the cost."""
-    return descend(context.costs, tour, context.stop)
+    return two_opt(context.costs, tour, context.stop_flag)

@@ -1,1 +1,1 @@
-"""The user's own methods: Python files and external programs."""
+"""This package makes methods of the user's `python` files and of any external `program`."""

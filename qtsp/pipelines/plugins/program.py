@@ -1,4 +1,4 @@
-"""External programs as methods. The command is a list of arguments, and no shell sees it."""
+"""Run external programs as methods. The command is a list of arguments, and no shell sees it."""
 
 import os
 import re
@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from qtsp.errors import Crash, InputError, MethodError, Overrun, unknown
-from qtsp.io.cost_tables import format_cost_table
+from qtsp.io.formats.cost_tables import format_cost_table
+from qtsp.io.formats.tsplib import format_points
 from qtsp.io.tours import read_tour, write_tour
-from qtsp.io.tsplib import format_points
 from qtsp.kernels.arrays import Tour
-from qtsp.kernels.sources import digest
+from qtsp.kernels.hashing import digest
 from qtsp.model.context import Context
 from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Param, Role, Value
@@ -33,7 +33,7 @@ GRACE_SECONDS = 1.0
 
 @dataclass(frozen=True)
 class Command:
-    """Runs the program in a new folder, which holds the instance and the program's own files."""
+    """This runs the program in a new folder, which holds the instance and the program's files."""
 
     arguments: tuple[str, ...]
     files: Mapping[int, bytes]  # by the place of the argument that names each
@@ -44,7 +44,7 @@ class Command:
             folder = Path(name)
             fields = {**values, **_provide(folder, context, stops, start)}
             arguments = [
-                self._argument(place, folder, fields) for place in range(len(self.arguments))
+                self._argument(index, folder, fields) for index in range(len(self.arguments))
             ]
             _run(arguments, folder, context.deadline.remaining + GRACE_SECONDS)
             source = folder / ("out.tour" if "{out}" in " ".join(self.arguments) else "stdout")
@@ -54,14 +54,14 @@ class Command:
                 reason = str(error).replace(str(source), "its output")
                 raise MethodError(f"the program did not return a tour: {reason}") from error
 
-    def _argument(self, place: int, folder: Path, fields: Mapping[str, object]) -> str:
-        if place not in self.files:
-            return PLACEHOLDER.sub(lambda match: str(fields[match[1]]), self.arguments[place])
-        path = folder / "files" / Path(self.arguments[place]).name
-        if path.exists() and path.read_bytes() != self.files[place]:  # another file of that name
-            path = folder / f"files-{place}" / path.name
+    def _argument(self, index: int, folder: Path, fields: Mapping[str, object]) -> str:
+        if index not in self.files:
+            return PLACEHOLDER.sub(lambda match: str(fields[match[1]]), self.arguments[index])
+        path = folder / "files" / Path(self.arguments[index]).name
+        if path.exists() and path.read_bytes() != self.files[index]:  # another file of that name
+            path = folder / f"files-{index}" / path.name
         path.parent.mkdir(exist_ok=True)
-        path.write_bytes(self.files[place])
+        path.write_bytes(self.files[index])
         path.chmod(0o700)
         return str(path)
 
@@ -69,23 +69,27 @@ class Command:
 def program_method(
     name: str, command: list[str], role: Role, params: Mapping[str, Param], folder: Path
 ) -> Method:
-    """Files that the command names give its version. Those relative to `folder` travel with it."""
+    """Declare a command as a method.
+
+    Files that the command names give its version. Those relative to `folder` travel with it.
+    """
     used = {field for argument in command for field in PLACEHOLDER.findall(argument)}
-    for field in sorted(used - {*PROVIDED, *params}):
-        raise unknown("placeholder", field, [*PROVIDED, *params])
-    for field in sorted(set(params) & set(PROVIDED)):
-        raise InputError(f"{{{field}}} is filled in for you; give the parameter another name")
-    for field in sorted({"instance", *params, *["tour"] * (role == "improvement")} - used):
-        raise InputError(f"the command of {name} must use {{{field}}}")
+    if unknowns := used - {*PROVIDED, *params}:
+        raise unknown("placeholder", min(unknowns), [*PROVIDED, *params])
+    if taken := set(params) & set(PROVIDED):
+        raise InputError(f"{{{min(taken)}}} is filled in for you; give the parameter another name")
+    needed = {"instance", *params} | ({"tour"} if role == "improvement" else set())
+    if unused := needed - used:
+        raise InputError(f"the command of {name} must use {{{min(unused)}}}")
     named = {
-        place: (folder / argument).read_bytes()
-        for place, argument in enumerate(command)
+        index: (folder / argument).read_bytes()
+        for index, argument in enumerate(command)
         if os.path.isfile(folder / argument)
     }
     if 0 not in named and command[0] != "{python}" and not shutil.which(command[0]):
         raise InputError(f"the program {command[0]!r} is neither beside the spec nor on the PATH")
     shipped = {
-        place: data for place, data in named.items() if not Path(command[place]).is_absolute()
+        index: data for index, data in named.items() if not Path(command[index]).is_absolute()
     }
     return Method(
         name.lower(),
@@ -94,7 +98,7 @@ def program_method(
         params=params,
         random="seed" in used,
         version=digest(command, *named.values()),
-        build=_build_of([word for place, word in enumerate(command) if place not in named]),
+        build=_build_of([word for index, word in enumerate(command) if index not in named]),
     )
 
 
@@ -141,7 +145,8 @@ def _run(arguments: list[str], folder: Path, seconds: float) -> None:
     child = subprocess.Popen(
         arguments, cwd=folder, stdin=subprocess.DEVNULL, preexec_fn=die_with_parent, **pipes
     )
-    stdout, stderr = Tail(child.stdout), Tail(child.stderr)
+    stdout = Tail(child.stdout)
+    stderr = Tail(child.stderr)
     try:
         code = child.wait(None if seconds > 1e8 else seconds)
     except subprocess.TimeoutExpired as error:

@@ -1,4 +1,4 @@
-"""Python plug-ins. A method carries its file's source, so workers need no copy of the file."""
+"""Load Python plug-ins. A method carries its file's source, so workers need no copy of the file."""
 
 import sys
 import traceback
@@ -10,13 +10,13 @@ from types import ModuleType
 from typing import Any
 
 from qtsp.errors import InputError
-from qtsp.kernels.sources import digest
+from qtsp.kernels.hashing import digest
 from qtsp.model.method import Method
 
 
 @dataclass(frozen=True)
 class PluginFunction:
-    """Calls a method of a plug-in, in whichever process it finds itself."""
+    """This calls a method of a plug-in, in whichever process it finds itself."""
 
     source: bytes
     filename: str
@@ -30,7 +30,7 @@ class PluginFunction:
 
 
 def load_plugin(path: str | PathLike[str]) -> list[Method]:
-    """The methods that a file declares. Their version is a hash of the file."""
+    """Return the methods that a file declares. Their version is a hash of the file."""
     try:
         source = Path(path).read_bytes()
     except OSError as error:
@@ -53,7 +53,7 @@ def load_plugin(path: str | PathLike[str]) -> list[Method]:
 
 
 def describe(error: BaseException) -> str:
-    """An exception in one line, with the place that raised it."""
+    """Describe an exception in one line, with the place that raised it."""
     frames = [] if isinstance(error, SyntaxError) else traceback.extract_tb(error.__traceback__)
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {error}{place}"
@@ -65,5 +65,5 @@ def _execute(source: bytes, filename: str) -> dict[str, Method]:
     module.__file__ = filename
     sys.modules[module.__name__] = module
     exec(compile(source, filename, "exec"), vars(module))
-    found = [value for value in vars(module).values() if isinstance(value, Method)]
-    return {method.name: method for method in found if not method.builtin}
+    declared = [value for value in vars(module).values() if isinstance(value, Method)]
+    return {method.name: method for method in declared if not method.builtin}

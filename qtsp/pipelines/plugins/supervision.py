@@ -1,4 +1,4 @@
-"""Watches a child process: its time, its memory, and that it does not outlive us."""
+"""Watch a child process: its time, its memory, and that it does not outlive us."""
 
 import ctypes
 import os
@@ -32,7 +32,8 @@ def supervise(
     megabytes: int | None,
 ) -> None:
     """Return once the child has finished its task. Raise if it dies or breaks a limit first."""
-    start, baseline = time.monotonic(), _resident_megabytes(child.pid) if megabytes else 0
+    start = time.monotonic()
+    baseline = _resident_megabytes(child.pid) if megabytes else 0
     while not finished_within(POLL_SECONDS if megabytes else 10 * POLL_SECONDS):
         if child.poll() is not None:
             raise Crash.of_exit(child.returncode)
@@ -44,9 +45,10 @@ def supervise(
 
 def kill_tree(child: "subprocess.Popen[Any]") -> None:
     """Kill a child of ours and its descendants, and the process group that it leads, if any."""
-    for process in _tree(child.pid) if child.poll() is None else ():
-        with suppress(psutil.Error):
-            process.kill()
+    if child.poll() is None:
+        for process in _tree(child.pid):
+            with suppress(psutil.Error):
+                process.kill()
     with suppress(OSError, AttributeError):  # Windows has no process groups
         os.killpg(child.pid, signal.SIGKILL)
     child.wait()
@@ -68,7 +70,10 @@ def _resident_megabytes(pid: int) -> float:
 
 
 class Tail:
-    """The last megabyte that a child wrote to a pipe. A file of it all could fill the disk."""
+    """This keeps the last megabyte that a child wrote to a pipe.
+
+    A file of it all could fill the disk.
+    """
 
     def __init__(self, pipe: Any) -> None:
         self._data = bytearray()

@@ -7,7 +7,7 @@ import sys
 import psutil
 import pytest
 
-from qtsp.io import tables
+from qtsp.io import formatting
 from tests.helpers import cli, finish, start, wait_until, write
 
 
@@ -74,11 +74,11 @@ def test_ctrl_c_prints_the_best_tour_so_far(points, tmp_path):
 def test_users_text_stays_text():
     rows = [{"name": name, "value": -1.5} for name in ("<script>|", "=1+1", "a_b & c%", "[x]\x1b")]
     names = ["name", "value"]
-    assert "'=1+1,-1.5" in tables.as_csv(names, rows)
-    assert r"a\_b \& c\%" in tables.as_latex(names, rows)
-    assert r"\<script\>\|" in tables.as_markdown(names, rows)
-    assert "\x1b" not in tables.as_table(names, rows)
-    assert json.loads(tables.as_json(names, rows)) == rows
+    assert "'=1+1,-1.5" in formatting.as_csv(names, rows)
+    assert r"a\_b \& c\%" in formatting.as_latex(names, rows)
+    assert r"\<script\>\|" in formatting.as_markdown(names, rows)
+    assert "\x1b" not in formatting.as_table(names, rows)
+    assert json.loads(formatting.as_json(names, rows)) == rows
 
 
 def test_solve_reports_its_gap_against_the_tight_bound(tmp_path):

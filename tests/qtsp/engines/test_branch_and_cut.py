@@ -2,14 +2,12 @@ import numpy as np
 import pytest
 
 import qtsp
-from qtsp.engines.cutting.tight import rehearse_cutting
-from qtsp.engines.exact import branch_and_cut as engine
-from qtsp.engines.exact.branch_and_bound import branch_and_bound
+from qtsp.engines.cutting.root_bound import warm_up_cutting
+from qtsp.engines.exact.branch_and_cut import tree as engine
+from qtsp.engines.exact.depth_first.branch_and_bound import branch_and_bound
 from qtsp.model.context import Context
-from tests.helpers import METRICS, instance_of, random_points, write
+from tests.helpers import KINDS, METRICS, instance_of, random_points, write
 from tests.qtsp.reference import Paper
-
-KINDS = (*METRICS, "table")
 
 
 def from_a_poor_tour(instance, **listeners):
@@ -18,7 +16,8 @@ def from_a_poor_tour(instance, **listeners):
 
 
 def assert_agrees_with_the_search_without_cuts(instance):
-    bounds, poor = [], instance.cost(np.arange(instance.stops))
+    bounds = []
+    poor = instance.cost(np.arange(instance.stops))
     found = from_a_poor_tour(instance, on_bound=bounds.append)
     optimum = branch_and_bound(Context(instance), instance.costs, None, poor).bound
     assert found.proved and sorted(found.tour) == list(range(instance.stops))
@@ -35,11 +34,14 @@ def test_it_equals_brute_force(kind, n):
         assert found.proved and paper.cost(found.tour) == pytest.approx(paper.cost(paper.optimum()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", [0, 2**28], ids=["depth first", "best first"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_tree_finds_the_optimum_from_a_weak_root(kind, memory, monkeypatch):
-    monkeypatch.setattr("qtsp.engines.exact.open_nodes.MOST_BYTES", memory)
-    monkeypatch.setattr(engine, "tighten", lambda context, cost: rehearse_cutting(context))
+    monkeypatch.setattr("qtsp.engines.exact.branch_and_cut.open_nodes.MAX_BYTES", memory)
+    monkeypatch.setattr(
+        engine, "cutting_plane_bound", lambda context, cost: warm_up_cutting(context)
+    )
     for seed in range(4):
         assert_agrees_with_the_search_without_cuts(
             instance_of(kind, 14 if kind == "table" else 26, seed)

@@ -5,23 +5,28 @@ import numpy as np
 import pytest
 
 import qtsp
-from qtsp.engines.cutting import program
-from qtsp.engines.cutting.pricing import Columns, Duals, price, price_all, within
-from qtsp.engines.cutting.tight import rehearse_cutting, tighten
-from qtsp.engines.moves.partners import heading_order
+from qtsp.engines.cutting import cut_lp
+from qtsp.engines.cutting.pricing import (
+    Columns,
+    Duals,
+    price_all,
+    price_columns,
+    reduced_cost_fixing,
+)
+from qtsp.engines.cutting.root_bound import cutting_plane_bound, warm_up_cutting
+from qtsp.engines.moves.cheapest_turn import heading_order
 from qtsp.model.context import Context
-from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
+from tests.helpers import KINDS, METRICS, SHARED, instance_of, needs_public_data, random_points
 from tests.qtsp.reference import Paper
-
-KINDS = (*METRICS, "table")
 
 
 def coefficients(cuts, n):
     """[cut, v, u, t], from the definition of the two kinds."""
-    marked = np.zeros((len(cuts.limits), n, n))
-    tails, which, heads, signs = cuts.marks.T
+    marked = np.zeros((len(cuts.rhs), n, n))
+    tails, which, heads, signs = cuts.coefficients.T
     marked[which, tails, heads] = signs
-    one, other = marked[:, :, :, None], marked[:, :, None, :]
+    one = marked[:, :, :, None]
+    other = marked[:, :, None, :]
     both_in_parity = cuts.is_parity[:, None, None, None] & (one * other != 0)
     return np.where(both_in_parity, 0, one + other)
 
@@ -37,8 +42,9 @@ def two_clusters(n, seed, metric):
 
 @pytest.fixture
 def separated(monkeypatch):
-    found, joined = [], program.joined
-    monkeypatch.setattr(program, "joined", lambda old, new: joined(old, found.append(new) or new))
+    found = []
+    joined = cut_lp.joined
+    monkeypatch.setattr(cut_lp, "joined", lambda old, new: joined(old, found.append(new) or new))
     return found
 
 
@@ -49,20 +55,20 @@ def test_every_cut_holds_on_every_tour(kind, separated):
         instance = (
             two_clusters(8, seed, METRICS[1]) if kind == "clusters" else instance_of(kind, 8, seed)
         )
-        tighten(Context(instance))
+        cutting_plane_bound(Context(instance))
     for cuts in separated:
-        assert (along(coefficients(cuts, 8), tours) <= cuts.limits[:, None]).all()
+        assert (along(coefficients(cuts, 8), tours) <= cuts.rhs[:, None]).all()
     kinds = np.concatenate([cuts.is_parity for cuts in separated])
     assert (~kinds if kind == "clusters" else kinds).sum() >= 10
 
 
 def test_larger_cuts_hold_on_good_tours_and_nearly_all_are_met(separated):
     instance = random_points(30, 3)
-    tighten(Context(instance))
+    cutting_plane_bound(Context(instance))
     runs = [qtsp.solve(instance, "anneal(iterations=500)", seed=seed) for seed in range(40)]
     tours = np.array([run.tour for run in runs]) - 1
     slacks = np.concatenate(
-        [c.limits[:, None] - along(coefficients(c, 30), tours) for c in separated[:12]]
+        [c.rhs[:, None] - along(coefficients(c, 30), tours) for c in separated[:12]]
     )
     assert len(slacks) > 100 and slacks.min() == 0 and (slacks % 2 == 0).all()
     assert (slacks.min(axis=1) == 0).mean() > 0.9
@@ -71,10 +77,12 @@ def test_larger_cuts_hold_on_good_tours_and_nearly_all_are_met(separated):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("kind", KINDS)
 def test_pricing_follows_the_definition_for_any_duals(kind, seed):
-    n, rng = 18, np.random.default_rng(seed)
+    n = 18
+    rng = np.random.default_rng(seed)
     context = Context(instance_of(kind, n, seed))
-    costs, (_, _, cuts, duals, scale) = context.costs, rehearse_cutting(context)
-    duals = Duals(duals.edges, rng.exponential(scale / 4, len(cuts.limits)))
+    costs = context.costs
+    (_, _, cuts, duals, scale) = warm_up_cutting(context)
+    duals = Duals(duals.edges, rng.exponential(scale / 4, len(cuts.rhs)))
     triples = np.array(
         [(v, *pair) for v in range(n) for pair in combinations(range(n), 2) if v not in pair]
     )
@@ -82,11 +90,12 @@ def test_pricing_follows_the_definition_for_any_duals(kind, seed):
     terms = np.array([context.turn(*triple) for triple in zip(u, v, t, strict=True)])
     terms += duals.edges[v, u] + duals.edges[v, t] + duals.cuts @ coefficients(cuts, n)[:, v, u, t]
     least = terms.reshape(n, -1).min(axis=1)
-    bound, reduced = least.sum() - duals.cuts @ cuts.limits, terms - least[v]
+    bound = least.sum() - duals.cuts @ cuts.rhs
+    reduced = terms - least[v]
 
     every = Columns(np.searchsorted(v, np.arange(n + 1)), triples[:, 1:].astype(np.uint16))
-    prices = price(costs, every, cuts, duals)
-    assert len(cuts.limits) and prices.bound == pytest.approx(bound)
+    prices = price_columns(costs, every, cuts, duals)
+    assert len(cuts.rhs) and prices.bound == pytest.approx(bound)
     assert prices.reduced == pytest.approx(reduced, abs=1e-6)
     for width, most in ((scale, n * n), (scale, 1), (1e-6 * scale, n * n)):
         found, columns = price_all(costs, heading_order(costs), cuts, duals, width, most)
@@ -94,7 +103,7 @@ def test_pricing_follows_the_definition_for_any_duals(kind, seed):
         assert most == 1 or np.array_equal(columns.ends, every.ends[reduced < width])
 
     tour = np.array(qtsp.solve(context.instance, "cif").tour) - 1
-    kept, _ = within(every, prices, context.cost(tour) * (1 + 1e-9) - bound)
+    kept, _ = reduced_cost_fixing(every, prices, context.cost(tour) * (1 + 1e-9) - bound)
     for before, at, after in zip(np.roll(tour, 1), tour, np.roll(tour, -1), strict=True):
         assert sorted([before, after]) in kept.ends[kept.starts[at] : kept.starts[at + 1]].tolist()
 
@@ -104,12 +113,14 @@ def test_pricing_follows_the_definition_for_any_duals(kind, seed):
 def test_the_tight_bound_lies_between_the_lp_and_the_optimum(kind, n):
     for seed in range(6):
         paper = Paper(instance := instance_of(kind, n, seed))
-        plain, tight = qtsp.bound(instance), qtsp.bound(instance, tight=True)
+        plain = qtsp.bound(instance)
+        tight = qtsp.bound(instance, tight=True)
         assert tight.proved and plain.bound <= tight.bound <= paper.cost(paper.optimum()) * (
             1 + 1e-10
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("metric", "n", "share"),
     [("angle", 40, 0.4), ("angle-distance", 60, 0.8), ("angle-distance", 310, 0.5)],
@@ -138,6 +149,7 @@ def test_at_a_time_limit_the_tight_bound_is_valid(seconds):
     assert not found.proved and 0 <= found.bound < qtsp.solve(instance, "cif").cost
 
 
+@pytest.mark.slow
 @needs_public_data
 def test_the_tight_bound_is_below_the_published_optima():
     rows = csv.DictReader((SHARED / "benchmark/published_best.csv").open())

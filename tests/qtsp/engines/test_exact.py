@@ -5,16 +5,14 @@ import pulp
 import pytest
 
 import qtsp
-from qtsp.engines.exact.branch_and_bound import branch_and_bound
+from qtsp.engines.exact.depth_first.branch_and_bound import branch_and_bound
 from qtsp.engines.exact.windows import ENGINES, Window, reconnect
 from qtsp.engines.integer.merging import merge_optimally
 from qtsp.heuristics.improve.glass import windows
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
-from tests.helpers import METRICS, SHARED, instance_of, needs_public_data, random_points
+from tests.helpers import KINDS, METRICS, SHARED, instance_of, needs_public_data, random_points
 from tests.qtsp.reference import Paper, edges_of
-
-KINDS = (*METRICS, "table")
 
 
 @pytest.mark.parametrize(
@@ -23,7 +21,8 @@ KINDS = (*METRICS, "table")
 def test_exact_equals_brute_force(kind, n):
     instance = instance_of(kind, n, n)
     paper = Paper(instance)
-    optimum, worse = paper.cost(paper.optimum()), paper.cost(list(range(n)))
+    optimum = paper.cost(paper.optimum())
+    worse = paper.cost(list(range(n)))
     solution = qtsp.solve(instance, "exact")
     assert solution.optimal and solution.cost == pytest.approx(optimum)
     for engine in ENGINES.values():  # without the head start that `exact` gives them
@@ -32,6 +31,7 @@ def test_exact_equals_brute_force(kind, n):
         assert (worse if found.tour is None else paper.cost(found.tour)) == pytest.approx(optimum)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "n"), [("search", 110), ("pulp", 70)])
 def test_at_a_time_limit_exact_has_a_tour_and_a_bound_but_no_proof(engine, n):
     solution = qtsp.solve(random_points(n), f"exact(engine={engine})", time_limit=1.5)
@@ -49,7 +49,8 @@ def test_a_search_that_runs_out_of_effort_claims_no_proof():
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("metric", METRICS)
 def test_the_two_window_engines_agree(metric, seed):
-    instance, rng = random_points(40, seed, metric), np.random.default_rng(seed)
+    instance = random_points(40, seed, metric)
+    rng = np.random.default_rng(seed)
     tour = np.array(qtsp.solve(instance, "nn").tour) - 1
     window = Window.open(tour, np.sort(rng.choice(40, 4, replace=False)))
     ours, theirs = (reconnect(Context(instance), window, engine) for engine in ENGINES)
@@ -82,9 +83,12 @@ def test_each_merge_model_agrees_with_enumeration(
 ):
     monkeypatch.setattr("qtsp.engines.integer.merging.LARGE_MODEL", large)
     ends = np.cumsum(path_sizes + cycle_sizes)
-    instance, pieces = instance_of(kind, int(ends[-1])), np.split(np.arange(ends[-1]), ends[:-1])
-    paths, cycles = pieces[: len(path_sizes)], pieces[len(path_sizes) :]
-    merged, paper = merge_optimally(Context(instance), paths, cycles), Paper(instance)
+    instance = instance_of(kind, int(ends[-1]))
+    pieces = np.split(np.arange(ends[-1]), ends[:-1])
+    paths = pieces[: len(path_sizes)]
+    cycles = pieces[len(path_sizes) :]
+    merged = merge_optimally(Context(instance), paths, cycles)
+    paper = Paper(instance)
     expected = paper.best_merge([p.tolist() for p in paths], [c.tolist() for c in cycles])
     assert sorted(merged) == list(range(ends[-1])) and paper.cost(merged) == pytest.approx(expected)
 

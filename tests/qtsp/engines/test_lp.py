@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 
 import qtsp
-from qtsp.engines.lp.ascent import diffuse
+from qtsp.engines.lp.approximate_duals import duals_from_sparse_graph
+from qtsp.engines.lp.ascent import min_sum_diffusion
 from qtsp.engines.lp.pricing import make_problem, price
 from qtsp.engines.lp.relaxation import relax, relax_fixed
-from qtsp.engines.lp.rough_duals import duals_from_sparse_graph
-from qtsp.engines.moves.chains import components
+from qtsp.engines.moves.linked_list import components
 from qtsp.heuristics.construct.rounding import Rounded
 from qtsp.model.context import Context
 from tests.helpers import (
+    KINDS,
     METRICS,
     SHARED,
     instance_of,
@@ -21,21 +22,21 @@ from tests.helpers import (
 )
 from tests.qtsp.reference import Paper, edges_of
 
-KINDS = (*METRICS, "table")
-
 
 @pytest.mark.parametrize("n", [3, 4, 8, 18])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_bound_is_the_full_lp_and_below_the_optimum(kind, n):
     instance = instance_of(kind, n, n)
-    paper, found = Paper(instance), qtsp.bound(instance)
+    paper = Paper(instance)
+    found = qtsp.bound(instance)
     assert found.proved and found.bound == pytest.approx(paper.lp(), rel=1e-8)
     assert found.bound <= paper.cost(paper.optimum() if n < 9 else paper.cif()) * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_rerun_is_the_full_lp_with_edges_fixed(kind):
-    context, rounded = Context(instance_of(kind, 14)), Rounded(14, allow_cycles=True)
+    context = Context(instance_of(kind, 14))
+    rounded = Rounded(14, allow_cycles=True)
     fixed = [(0, 1), (1, 2), (0, 2), (3, 4), (5, 6), (6, 7)]
     for edge in fixed:
         rounded.offer(*edge)
@@ -45,7 +46,7 @@ def test_a_rerun_is_the_full_lp_with_edges_fixed(kind):
 
 def test_the_patient_route_proves_the_same_bound(monkeypatch):
     grid = qtsp.read([divmod(i, 4) for i in range(16)])
-    monkeypatch.setattr("qtsp.engines.lp.relaxation.BRISK_STEPS", 0)
+    monkeypatch.setattr("qtsp.engines.lp.relaxation.FAST_STEPS", 0)
     found = qtsp.bound(grid)
     assert found.proved and found.bound == pytest.approx(Paper(grid).lp(), rel=1e-8)
 
@@ -64,7 +65,7 @@ def test_a_sparse_graph_gives_a_far_better_first_certificate_on_many_points():
     problem = make_problem(context.costs)
 
     def certificate(duals):
-        diffuse(problem, duals, 10, context.deadline)
+        min_sum_diffusion(problem, duals, 10, context.deadline)
         return price(problem, duals, 0.0, 2).bound
 
     assert certificate(duals_from_sparse_graph(context)) > 1.2 * certificate(np.zeros((600, 600)))
@@ -97,7 +98,8 @@ def test_rounding_keeps_degrees_and_closes_cycles_only_if_allowed():
 def test_lpp_matches_the_reference(seed):
     """With ρ > 2/3 no vertex has three candidates, so only the cycles need a rule."""
     instance = random_points(13, seed, "angle-distance")
-    paper, solution = Paper(instance), relax(Context(instance))
+    paper = Paper(instance)
+    solution = relax(Context(instance))
     paths = [[v] for v in range(13)]
     for x, (u, v) in sorted(
         zip(-solution.x.round(9), np.sort(solution.edges).tolist(), strict=True)
@@ -116,7 +118,8 @@ def test_lpp_matches_the_reference(seed):
 @pytest.mark.parametrize("seed", [14, 25])
 def test_lpc1_merges_all_at_once_and_lpc2_the_paths_first(seed):
     instance = ringed_points(seed, "angle-distance")
-    paper, solution = Paper(instance), relax(Context(instance))
+    paper = Paper(instance)
+    solution = relax(Context(instance))
     pieces = components(instance.n, np.sort(solution.edges[solution.x > 0.7]).tolist())
     paths, cycles = ([piece.tolist() for piece in kind] for kind in pieces)
     assert len(paths) > 1 and len(cycles) > 1

@@ -6,7 +6,7 @@ import pytest
 import qtsp
 import sweeps
 from qtsp.engines.exact import solve
-from qtsp.io.cost_tables import format_cost_table
+from qtsp.io.formats.cost_tables import format_cost_table
 from tests.helpers import cli, random_table, rows, write
 from tests.qtsp.hard_tables import faults_on, hard_table, optimum_of, symmetric
 

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import qtsp
-from qtsp.io.tsplib import format_points
+from qtsp.io.formats.tsplib import format_points
 from tests.helpers import finish, random_points, start, wait_until, write
 
 SOLVERS = [
@@ -55,6 +55,7 @@ def interrupted(process, is_ready):
     return ended
 
 
+@pytest.mark.slow
 def test_ctrl_c_inside_a_solver_prints_the_best_so_far(tmp_path):
     if not shutil.which("cbc"):
         pytest.skip("no cbc on the PATH")

@@ -7,17 +7,16 @@ from hypothesis import strategies as st
 
 import qtsp
 from qtsp.engines.moves import three_opt, two_opt
-from qtsp.engines.moves.chains import NEXT, PREVIOUS, add_cycle, no_links, walk
 from qtsp.engines.moves.free_set import free_set, take
 from qtsp.engines.moves.lens_procedure import fill_lens, make_lenses, thickness
+from qtsp.engines.moves.linked_list import NEXT, PREVIOUS, add_cycle, no_links, walk
 from qtsp.heuristics.construct.peeling import convex_hull
 from qtsp.heuristics.improve import lens
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
-from tests.helpers import METRICS, instance_of, random_points
+from tests.helpers import KINDS, METRICS, instance_of, random_points
 from tests.qtsp.reference import Paper, edges_of
 
-KINDS = (*METRICS, "table")
 seeds = st.integers(0, 10**6)
 
 
@@ -77,10 +76,13 @@ def test_a_hull_keeps_collinear_points_in_order():
 
 def test_the_papers_example_of_the_lens_procedure():
     instance = qtsp.read([(0, 3), (2, 1.5), (8, 1.5), (10, 0), (3.5, 1.9), (5, 1.7)])
-    paper, links, free = Paper(instance), no_links(6), free_set(6)
+    paper = Paper(instance)
+    links = no_links(6)
+    free = free_set(6)
     assert paper.path_cost([0, 1, 5, 2, 3]) == pytest.approx(1420.1, abs=0.05)
     assert paper.path_cost([0, 1, 4, 2, 3]) == pytest.approx(1808.2, abs=0.05)
-    links[NEXT, :3], links[PREVIOUS, 1:4] = [1, 2, 3], [0, 1, 2]
+    links[NEXT, :3] = [1, 2, 3]
+    links[PREVIOUS, 1:4] = [0, 1, 2]
     for vertex in range(4):
         take(free, vertex)
     fill_lens(instance.costs, make_lenses(instance.angles, 30), links, free, 1)
@@ -90,7 +92,9 @@ def test_the_papers_example_of_the_lens_procedure():
 def test_the_papers_example_of_the_lens_neighbourhood():
     x = [0.333333, 0.333333, 0.666666, 0.88, 1, 0.1, 0, 0.3, 0.888889, 0.8, 0.666666]
     y = [0.8, 0.2, 0.111111, 0.211111, 1, 0.9, 0.5, 0.55, 0.5, 0.888889, 0.888889]
-    instance, links, members = qtsp.read(np.column_stack([x, y])), no_links(11), np.zeros(11, "i4")
+    instance = qtsp.read(np.column_stack([x, y]))
+    links = no_links(11)
+    members = np.zeros(11, "i4")
     assert instance.cost(np.arange(11)) == pytest.approx(13066.1, abs=0.05)
     add_cycle(links, np.arange(11))
     lens.find_lens((instance.angles, thickness(30)), links, 0, members)
@@ -101,11 +105,12 @@ def test_the_papers_example_of_the_lens_neighbourhood():
 
 @given(seeds, st.sampled_from(KINDS), st.integers(4, 9), st.data())
 def test_each_moves_delta_equals_a_full_recomputation(seed, kind, n, data):
-    costs, tour = instance_of(kind, n, seed).costs, shuffled(n, seed)
+    costs = instance_of(kind, n, seed).costs
+    tour = shuffled(n, seed)
     before = tour_cost(costs, tour)
     i, j, k = sorted(data.draw(st.sets(st.integers(0, n - 1), min_size=3, max_size=3)))
     for way in range(8):
-        three_opt.reconnect(other := tour.copy(), i, j, k, way)
+        three_opt.apply_reconnection(other := tour.copy(), i, j, k, way)
         joints = [three_opt.joints_cost(costs, tour, i, j, k, w) for w in (way, 0)]
         assert tour_cost(costs, other) - before == joints[0] - joints[1]
     if k - i < n - 1:
@@ -128,7 +133,8 @@ def test_3opt_ends_at_a_local_optimum(seed, kind, n):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_lens_annealing_takes_the_least_cost_neighbour(seed):
     instance = random_points(20, seed, "angle-distance")
-    paper, start = Paper(instance), shuffled(20, seed)
+    paper = Paper(instance)
+    start = shuffled(20, seed)
     tour = start.tolist()
     for steps in range(1, 5):
         tour = min(paper.lens_neighbours(tour, 50), key=paper.cost)
@@ -139,7 +145,8 @@ def test_lens_annealing_takes_the_least_cost_neighbour(seed):
 @pytest.mark.parametrize("choice", ["random", "combined"])
 def test_random_lens_choices_pick_among_the_improving_neighbours(choice):
     instance = random_points(12, 1, "angle-distance")
-    paper, start = Paper(instance), shuffled(12, 1)
+    paper = Paper(instance)
+    start = shuffled(12, 1)
     better = [
         t for t in paper.lens_neighbours(start.tolist(), 40) if paper.cost(t) < paper.cost(start)
     ]

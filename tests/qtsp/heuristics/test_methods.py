@@ -5,8 +5,6 @@ import pytest
 from numba.core import event
 
 import qtsp
-from qtsp.kernels.deadline import Deadline
-from qtsp.kernels.stopwatch import now
 from qtsp.model.context import Context
 from qtsp.model.instance import from_points
 from qtsp.pipelines.pipeline import parse
@@ -41,6 +39,25 @@ AWKWARD = {
 }
 
 
+def cost_by_vectors(instance, ids):
+    """Price a tour from the vectors between its points, and so not as the product does."""
+    points = np.array(list(dict.fromkeys(map(tuple, instance.points[np.array(ids) - 1].tolist()))))
+    if instance.sphere:
+        lon, lat = np.radians(points.T)
+        up = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        ahead = np.roll(up, -1, axis=0)
+        legs = np.cross(up, ahead)  # the normals of the great circles
+        lengths = 6371.0088 * np.arctan2(np.linalg.norm(legs, axis=1), (up * ahead).sum(axis=1))
+    else:
+        legs = np.pad(np.roll(points, -1, axis=0) - points, ((0, 0), (0, 1)))
+        lengths = np.linalg.norm(legs, axis=1)
+    before = np.roll(legs, 1, axis=0)
+    turns = np.arctan2(np.linalg.norm(np.cross(before, legs), axis=1), (before * legs).sum(axis=1))
+    if instance.metric == "angle":
+        return 1000 * turns.sum()
+    return 100 * (40 * turns.sum() + lengths.sum())
+
+
 @pytest.mark.parametrize("pipeline", PIPELINES)
 def test_awkward_geometry_gives_a_valid_tour(pipeline):
     for name, points in AWKWARD.items():
@@ -48,7 +65,9 @@ def test_awkward_geometry_gives_a_valid_tour(pipeline):
             instance = qtsp.read(points, metric)
             solution = qtsp.solve(instance, pipeline)
             assert sorted(solution.tour) == list(instance.ids), name
-            assert solution.cost == pytest.approx(qtsp.evaluate(instance, solution.tour)), name
+            assert solution.cost == pytest.approx(
+                cost_by_vectors(instance, solution.tour), rel=1e-6
+            ), name
 
 
 @pytest.mark.parametrize("pipeline", PIPELINES)
@@ -64,7 +83,8 @@ def test_a_cost_table_works_or_is_refused_by_name(pipeline):
 
 @pytest.mark.parametrize("pipeline", PIPELINES)
 def test_past_its_deadline_a_method_still_returns_a_tour(pipeline):
-    stage, context = parse(pipeline).stages[-1], Context(random_points(150))
+    stage = parse(pipeline).stages[-1]
+    context = Context(random_points(150))
     context.deadline.cancel()
     start = [np.arange(150)] * (stage.method.role == "improvement")
     tour = checked_tour(stage.method.function(context, *start, **stage.values), 150, pipeline)
@@ -84,65 +104,3 @@ def test_nothing_compiles_after_the_warm_up():
         with event.install_recorder("numba:compiler_lock") as recorder:
             run_pipeline(pipeline, Context(instance))
         assert not recorder.buffer, pipeline
-
-
-def test_the_stopwatch_stands_still_while_numba_compiles():
-    import time
-
-    import numba
-
-    start, plain_start = now(), time.process_time()
-    numba.njit(lambda values: np.sort(values).sum())(np.ones(3))
-    assert now().minus(start).cpu < (time.process_time() - plain_start) / 2
-
-
-def test_a_shared_prefix_is_computed_once_and_charged_each_time():
-    instance, memo = random_points(40), {}
-    first, second = (
-        run_pipeline(parse(p), Context(instance, Deadline(), memo=memo))
-        for p in ("lpp", "lpp+2opt")
-    )
-    lp = memo["lp"]
-    other = run_pipeline(parse("lpc1"), Context(instance, memo=memo))
-    assert memo["lp"] is lp
-    assert second.times.cpu > first.times.cpu > lp[1].cpu < other.times.cpu
-
-
-def test_too_large_an_instance_is_refused_with_an_alternative():
-    with pytest.raises(qtsp.InputError, match=r"exact takes at most 250 .* can take it: anneal"):
-        qtsp.solve(random_points(251), "exact")
-
-
-@pytest.mark.parametrize(
-    ("written", "canonical"),
-    [
-        ("CIF + M15", "cif+glass"),
-        ("chcl(C=10, gamma=30.0)+m20(passes=2)", "chcl(gamma=30,c=10)+glass(k=20,passes=2)"),
-        (
-            "nn+lens(iterations=1e+3,gamma=20,choice=Random)",
-            "nn+lens(iterations=1000,choice=random)",
-        ),
-    ],
-)
-def test_pipelines_have_one_spelling(written, canonical):
-    assert parse(written).text == canonical == parse(canonical).text
-
-
-@pytest.mark.parametrize(
-    ("written", "message"),
-    [
-        ("cif+2otp", "did you mean '2opt'"),
-        ("chl(gama=3)", "did you mean 'gamma'"),
-        ("chl(gamma=200)", "from 0 to 180"),
-        ("chc(c=2.5)", "whole number"),
-        ("lpp(rho=nan)", "from 0 to 1"),
-        ("2opt", "put a construction first"),
-        ("cif+nn", "can only come first"),
-        ("cif+", "cannot read"),
-        ("cif+m15(k=3)", "each parameter once"),
-        ("anneal(iterations=5,seconds=1)", "not both"),
-    ],
-)
-def test_a_bad_pipeline_names_the_cure(written, message):
-    with pytest.raises(qtsp.InputError, match=message):
-        parse(written)

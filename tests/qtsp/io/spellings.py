@@ -56,7 +56,8 @@ def sheets(points):
 
 
 def xlsx(content):
-    book, data = openpyxl.Workbook(write_only=True), io.BytesIO()
+    book = openpyxl.Workbook(write_only=True)
+    data = io.BytesIO()
     for name, rows in content.items():
         sheet = book.create_sheet(name)
         for row in rows:
@@ -66,7 +67,8 @@ def xlsx(content):
 
 
 def ods(content):
-    book, data = opendocument.OpenDocumentSpreadsheet(), io.BytesIO()
+    book = opendocument.OpenDocumentSpreadsheet()
+    data = io.BytesIO()
     for name, rows in content.items():
         book.spreadsheet.addElement(sheet := table.Table(name=name))
         for row in rows:

@@ -156,7 +156,8 @@ def test_both_cost_table_formats(tmp_path):
 @pytest.mark.parametrize("suffix", [".tour", ".csv", ".geojson"])
 def test_a_written_tour_reads_back_even_from_windows(tmp_path, suffix):
     text = NAMED.replace("Y,note,X", "lon,note,lat").replace("1200", "120")
-    instance, path = qtsp.read(write(tmp_path / "p.csv", text)), tmp_path / f"t{suffix}"
+    instance = qtsp.read(write(tmp_path / "p.csv", text))
+    path = tmp_path / f"t{suffix}"
     tour = ["007", "Köln", "=1+1", "b, c"]
     qtsp.write_tour(path, instance, tour)
     assert qtsp.read_tour(path, instance) == tour
@@ -188,6 +189,7 @@ _noise = st.lists(st.sampled_from(_PIECES), max_size=25).map("".join) | st.text(
 _texts = [text for text in (*SAME_POINTS.values(), *REFUSED) if isinstance(text, str)]
 
 
+@pytest.mark.slow
 @settings(max_examples=1500)
 @given(st.sampled_from(_texts), st.integers(0, 120), st.integers(0, 30), _noise)
 def test_any_text_ends_in_a_result_or_our_error(tmp_path, text, place, cut, noise):

@@ -16,13 +16,22 @@ from tests.qtsp.io.spellings import SPELLINGS, ods, sheets, xlsx, zipped
 
 PLANE = "id,x,y\n1,1.5,2.25\n2,14.75,0.5\n3,21.25,8.5\n4,16.5,18.75\n5,2.25,16.5\n"
 DEGREES = "60.1012 -3.2105\n60.1341 -3.1204\n60.1808 -3.1417\n"
+WITHOUT_NAMES = {
+    "route",
+    "track",
+    "kml line",
+    "mission",
+    "plan",
+    "geojson line",
+    "geojson features",
+}
 
 
 def random_places(seed, count=9):
     """On a grid of hundredths of a second, which every spelling holds exactly."""
-    dice = np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     lat, lon = (
-        dice.integers(-most * 360_000, most * 360_000, count) / 360_000 for most in (89, 179)
+        rng.integers(-most * 360_000, most * 360_000, count) / 360_000 for most in (89, 179)
     )
     return list(zip((f"P{k}" for k in range(count)), lat.tolist(), lon.tolist(), strict=True))
 
@@ -34,7 +43,8 @@ def test_random_points_come_back_in_every_spelling(tmp_path, spelling):
         instance = qtsp.read(write(tmp_path / "points", SPELLINGS[spelling](places)))
         assert instance.sphere and "on the sphere" in instance.reading
         assert instance.points == pytest.approx(np.array([(o, a) for _, a, o in places]), abs=1e-8)
-        assert instance.ids in (tuple(name for name, _, _ in places), tuple(range(1, 10)))
+        names = tuple(name for name, _, _ in places)
+        assert instance.ids == (tuple(range(1, 10)) if spelling in WITHOUT_NAMES else names)
 
 
 @needs_public_data
@@ -162,7 +172,8 @@ def test_a_tour_is_written_back_and_read_again(tmp_path, suffix):
     ids=range(7),
 )
 def test_a_tour_in_any_form(tmp_path, content, notice):
-    instance, notices = qtsp.read(write(tmp_path / "p.csv", PLANE)), []
+    instance = qtsp.read(write(tmp_path / "p.csv", PLANE))
+    notices = []
     assert qtsp.read_tour(write(tmp_path / "t", content), instance, notify=notices.append) == [
         1,
         4,

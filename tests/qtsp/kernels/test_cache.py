@@ -8,7 +8,7 @@ import sys
 import pytest
 from filelock import FileLock
 
-from qtsp.kernels.locks import Claimed, claim, without_waiting
+from qtsp.kernels.locks import LockTaken, compile_lock, without_waiting
 
 PROBE = """
 import json, time
@@ -16,10 +16,10 @@ from numba.core import event
 import qtsp
 from qtsp.pipelines.pipeline import parse
 from qtsp.pipelines.runner import run_pipeline
-from qtsp.pipelines.warmup import rehearsals_of
+from qtsp.pipelines.warmup import warmups_of
 
 pipeline, start = parse("ch"), time.process_time()
-marked = all(rehearsal.compiled for rehearsal in rehearsals_of(pipeline.stages))
+marked = all(warmup.compiled for warmup in warmups_of(pipeline.stages))
 with event.install_recorder("numba:compile") as compiles:
     outcome = run_pipeline(pipeline, qtsp.Context(qtsp.generate([30])[0]))
 share = outcome.times.cpu / (time.process_time() - start)
@@ -27,6 +27,7 @@ print(json.dumps([marked, bool(compiles.buffer), share, outcome.cost]))
 """
 
 
+@pytest.mark.slow
 def test_lost_and_damaged_kernels_are_compiled_again_off_the_clock(tmp_path):
     def probe():
         environment = os.environ | {"QTSP_CACHE": str(tmp_path)}
@@ -45,7 +46,7 @@ def test_lost_and_damaged_kernels_are_compiled_again_off_the_clock(tmp_path):
 
 def test_a_helper_leaves_a_claimed_kernel_and_takes_another(tmp_path):
     with FileLock(tmp_path / "one.lock"), without_waiting():
-        with pytest.raises(Claimed), claim(tmp_path / "one.lock"):
+        with pytest.raises(LockTaken), compile_lock(tmp_path / "one.lock"):
             pass
-        with claim(tmp_path / "other.lock"):
+        with compile_lock(tmp_path / "other.lock"):
             assert (tmp_path / "other.lock").exists()

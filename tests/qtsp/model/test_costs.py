@@ -7,13 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import qtsp
-from qtsp.engines.moves.partners import cheapest_turns, heading_order
+from qtsp.engines.moves.cheapest_turn import cheapest_turns, heading_order
 from qtsp.model.costs import tour_cost, turn
 from qtsp.model.instance import from_points
-from tests.helpers import METRICS, instance_of, random_points
+from tests.helpers import KINDS, METRICS, instance_of, random_points
 from tests.qtsp.reference import cost_by_formula
 
-KINDS = (*METRICS, "table")
 seeds = st.integers(0, 10**6)
 
 
@@ -34,8 +33,10 @@ def test_the_angle_weight_prices_a_square():
 
 @given(seeds, st.sampled_from(METRICS), st.floats(0, 7), st.floats(-1e4, 1e4))
 def test_moving_rotating_and_relabelling_keep_the_cost(seed, metric, radians, shift):
-    points, rng = random_points(10, seed).points, np.random.default_rng(seed)
-    tour, order = rng.permutation(10), rng.permutation(10)
+    points = random_points(10, seed).points
+    rng = np.random.default_rng(seed)
+    tour = rng.permutation(10)
+    order = rng.permutation(10)
     rotation = [[math.cos(radians), math.sin(radians)], [-math.sin(radians), math.cos(radians)]]
     moved = (points @ rotation + shift)[order]
     expected = qtsp.evaluate(points, tour + 1, metric=metric)
@@ -58,8 +59,10 @@ def test_poles_and_the_date_line_coincide_with_themselves():
 
 @given(seeds, st.sampled_from(KINDS), st.sampled_from([0, 100, 1e5]))
 def test_the_linear_sweep_finds_each_edges_cheapest_turn(seed, kind, spread):
-    costs, n = instance_of(kind, 8, seed).costs, 8
-    extra, found = np.random.default_rng(seed).normal(0, spread, n), np.empty(n)
+    costs = instance_of(kind, 8, seed).costs
+    n = 8
+    extra = np.random.default_rng(seed).normal(0, spread, n)
+    found = np.empty(n)
     extra[0] = np.inf
     cheapest_turns(costs, heading_order(costs), 0, extra, np.empty((2, n + 1)), found)
     for u in range(1, n):

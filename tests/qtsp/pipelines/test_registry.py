@@ -5,6 +5,8 @@ import json
 import os
 import shutil
 
+import pytest
+
 import qtsp
 from qtsp.pipelines.registry import spellings
 from tests.helpers import ROOT, finish, rows, start, write
@@ -36,6 +38,7 @@ def _rolled(n, shift):
 INSTANCES = "generate = { sizes = [9], count = 2 }\n"
 
 
+@pytest.mark.slow
 def test_one_new_file_is_listed_compiled_swept_and_tuned(tmp_path, store):
     for package in PACKAGES:
         shutil.copytree(ROOT / package, tmp_path / "copy" / package)
@@ -59,8 +62,9 @@ def test_one_new_file_is_listed_compiled_swept_and_tuned(tmp_path, store):
 
 def test_only_its_declaration_names_a_method():
     """Some files choose a method: the default of `solve`, and the one that finds an optimum."""
-    choices = {("solving.py", "anneal"), ("commands.py", "anneal"), ("jobs.py", "exact")}
-    names, found = set(spellings(qtsp.methods())), set()
+    choices = {("solving.py", "anneal"), ("commands.py", "anneal"), ("run_spec.py", "exact")}
+    names = set(spellings(qtsp.methods()))
+    found = set()
     for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):
         if "heuristics" not in path.relative_to(ROOT).parts:
             nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))

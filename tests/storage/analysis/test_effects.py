@@ -5,12 +5,14 @@ from storage.analysis.effects import effects
 
 
 def test_an_effect_is_found_although_trials_met_different_instances():
-    dice, trials, runs = np.random.default_rng(1), [], []
+    rng = np.random.default_rng(1)
+    trials = []
+    runs = []
     for number, gamma in enumerate(np.linspace(10, 70, 30).tolist()):
         params = {"construct": "a", "improve": "none", "a.gamma": gamma, "a.idle": "xy"[number % 2]}
         trials.append({"pipeline": str(number), "ratio": 1, "params": params})
         for instance in range(5 + number):  # the later instances are harder
-            log_ratio = 0.01 * instance + 0.1 * ((gamma - 40) / 30) ** 2 + dice.normal(0, 0.01)
+            log_ratio = 0.01 * instance + 0.1 * ((gamma - 40) / 30) ** 2 + rng.normal(0, 0.01)
             runs.append((str(number), str(instance), np.exp(log_ratio), 1.0))
     columns = dict(
         zip(

@@ -16,8 +16,8 @@ import tune
 from storage.files import locks, s3
 from storage.files.location import locate
 from tests.helpers import cli, rows, small_sweep, tours, write
-from tune.holding import hold_study
 from tune.journal import Journal, journal_name
+from tune.locking import open_study
 from tune.spec import make_plan
 
 STUDY = {
@@ -30,12 +30,14 @@ STUDY = {
 
 class Relay:
     def __init__(self):
-        self.moto, self.refusals = DomainDispatcherApplication(create_backend_app), 0
+        self.moto = DomainDispatcherApplication(create_backend_app)
+        self.refusals = 0
         self.refuse_after = None
 
     def __call__(self, environ, start):
         if self.refuse_after and self.refuse_after in environ["PATH_INFO"]:
-            self.refuse_after, self.refusals = None, 12  # more than the SDK's own retries
+            self.refuse_after = None
+            self.refusals = 12  # more than the SDK's own retries
         if self.refusals:
             self.refusals -= 1
             start("503 Service Unavailable", [("Connection", "close")])
@@ -47,7 +49,8 @@ class Relay:
 def relay(monkeypatch, tmp_path):
     server = make_server("127.0.0.1", 0, relay := Relay(), threaded=True)
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    endpoint, bucket = f"http://127.0.0.1:{server.server_port}", uuid.uuid4().hex
+    endpoint = f"http://127.0.0.1:{server.server_port}"
+    bucket = uuid.uuid4().hex
     settings = {"ACCESS_KEY_ID": "k", "SECRET_ACCESS_KEY": "s", "REGION": "us-east-1"}
     settings |= {"ENDPOINT_URL": endpoint, "EC2_METADATA_DISABLED": "true"}
     for name, value in (settings | {"CONFIG_FILE": str(tmp_path / "config")}).items():
@@ -75,7 +78,7 @@ def test_a_sweep_waits_out_an_outage_and_resumes(relay, tmp_path):
 
 
 def test_a_server_that_never_answers_is_not_waited_for(relay, monkeypatch):
-    monkeypatch.setattr(s3, "FIRST_PATIENCE", 0)
+    monkeypatch.setattr(s3, "FIRST_RETRY_SECONDS", 0)
     relay.refusals = 10**6
     with pytest.raises(storage.StoreError, match="cannot read the store"):
         storage.open(relay.store)
@@ -86,7 +89,7 @@ def test_a_study_resumes_and_refuses_a_second_driver(relay, monkeypatch):
     tune.run(STUDY, relay.store, inline=True)
     first = rows(relay.store, "SELECT pipeline FROM trials ORDER BY number")
     with (
-        hold_study(make_plan(STUDY, None, print), locate(relay.store)),
+        open_study(make_plan(STUDY, None, print), locate(relay.store)),
         pytest.raises(qtsp.InputError, match="another driver"),
     ):
         tune.run(STUDY, relay.store, inline=True)
@@ -98,7 +101,7 @@ def test_the_journal_of_a_killed_driver_is_read_from_its_parts(relay):
     location = locate(relay.store)
     with (
         pytest.raises(KeyboardInterrupt),
-        hold_study(make_plan(STUDY, None, print), location) as held,
+        open_study(make_plan(STUDY, None, print), location) as held,
     ):
         held.study.set_user_attr("a", 1)
         held.save()

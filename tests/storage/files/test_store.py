@@ -46,7 +46,7 @@ def test_a_missing_or_newer_store_is_refused(store):
 
 
 def test_readers_see_each_row_once_while_two_writers_compact(store, monkeypatch):
-    monkeypatch.setattr(writer_module, "MOST_SMALL_FILES", 6)
+    monkeypatch.setattr(writer_module, "MAX_SMALL_FILES", 6)
     written = {"a": 0, "b": 0}
     fill(store, [])
 
@@ -84,7 +84,8 @@ def test_a_damaged_file_is_named_and_the_rest_is_read(store, damage):
 
 def test_a_full_disk_stops_the_sweep_and_leaves_the_store_whole(store, monkeypatch):
     sweeps.run(small_sweep(), store, inline=True)
-    before, bigger = tours(store), small_sweep(pipelines=["cif", "nn"])
+    before = tours(store)
+    bigger = small_sweep(pipelines=["cif", "nn"])
 
     def no_space(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

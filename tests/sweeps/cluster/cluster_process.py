@@ -8,7 +8,9 @@ import sys
 from ray.cluster_utils import Cluster
 from ray.job_submission import JobSubmissionClient
 
-port, answers, sys.stdout = int(sys.argv[1]), sys.stdout, sys.stderr
+port = int(sys.argv[1])
+answers = sys.stdout
+sys.stdout = sys.stderr
 small = {"object_store_memory": 2**27}
 head = {"num_cpus": 0, "include_dashboard": True, "dashboard_port": port, **small}
 cluster = Cluster(initialize_head=True, head_node_args=head)

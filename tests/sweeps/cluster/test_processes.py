@@ -13,6 +13,7 @@ import pytest
 import sweeps
 from tests.helpers import finish, small_sweep, start, stored_runs, wait_until, write
 
+pytestmark = pytest.mark.slow
 SLOW = """pipelines = ["anneal(seconds=0.05)"]
 seeds = [1, 2, 3, 4, 5, 6, 7, 8]
 [instances]
@@ -22,7 +23,8 @@ generate = { sizes = [15], count = 12 }
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_embedded_ray_keeps_to_itself_and_a_signal_loses_nothing(tmp_path, store, number):
-    long_temp, spec = tmp_path / ("long" * 40), write(tmp_path / "s.toml", SLOW)
+    long_temp = tmp_path / ("long" * 40)
+    spec = write(tmp_path / "s.toml", SLOW)
     long_temp.mkdir()
     with (tmp_path / "gigabytes.bin").open("wb") as sparse:
         sparse.truncate(3 * 2**30)

@@ -14,18 +14,17 @@ from sweeps.execution import worker
 from sweeps.execution.executor import Executor
 from sweeps.execution.messages import Batch
 from sweeps.execution.pools import InlinePool
-from sweeps.specs.jobs import Job, Limits
+from sweeps.specs.run_spec import Limits, RunSpec
 from tests.helpers import ROOT, cli, rows, small_sweep, write
 
 
 def test_a_plugins_runs_share_tasks_once_their_time_is_known():
-    sizes, pool = [], InlinePool(Limits())
+    sizes = []
+    pool = InlinePool(Limits())
     submit, pool.submit = pool.submit, lambda task: (sizes.append(len(task)), submit(task))
-    executor, job = (
-        Executor(lambda: pool),
-        Job(parse("rings", qtsp.methods([ROOT / "examples/my_method.py"]))),
-    )
-    executor.add(Batch(instance, [job]) for instance in qtsp.generate([9], 40))
+    executor = Executor(lambda: pool)
+    run = RunSpec(parse("rings", qtsp.methods([ROOT / "examples/my_method.py"])))
+    executor.add(Batch(instance, [run]) for instance in qtsp.generate([9], 40))
     done = []
     while executor.busy:
         done += executor.settle(executor.wait())

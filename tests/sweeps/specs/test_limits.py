@@ -21,14 +21,16 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("command", "spec", "words"), CASES.values(), ids=CASES)
 def test_a_huge_spec_is_counted_before_it_is_expanded(tmp_path, store, command, spec, words):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2**31, 2**31))
 
     arguments = *command.split(), write(tmp_path / "s.toml", spec), "--store", store
-    _, out, err = finish(start(*arguments, preexec_fn=cap))
+    code, out, err = finish(start(*arguments, preexec_fn=cap))
     assert words in out + err and len((out + err).splitlines()) == 1
+    assert code == (0 if "--dry-run" in command else 2)
 
 
 def test_a_dry_run_still_finds_what_is_stored(tmp_path, store):

@@ -16,7 +16,7 @@ from playwright.sync_api import expect
 import qtsp
 import sweeps
 import tune
-from qtsp.io.tsplib import format_points
+from qtsp.io.formats.tsplib import format_points
 from tests.helpers import ROOT, cli, finish, rows, small_sweep, start, write
 from tune.dashboard.pages import sql
 from tune.dashboard.server import make_app
@@ -85,16 +85,14 @@ def test_from_running_work_down_to_a_tour_a_comparison_and_a_download(
             page.get_by_role("link", name="tune", exact=True).click(timeout=90_000)
             expect(page.locator("#chart-front .point").first).to_be_visible()
             page.evaluate("window.wasNotReloaded = true")
-            before, box = (
-                page.locator("#chart-front .point").count(),
-                page.locator("#chart-front .nsewdrag").bounding_box(),
-            )
+            before = page.locator("#chart-front .point").count()
+            box = page.locator("#chart-front .nsewdrag").bounding_box()
             page.mouse.move(box["x"] + 30, box["y"] + 30), page.mouse.down()
             page.mouse.move(box["x"] + 200, box["y"] + 200, steps=4), page.mouse.up()
             zoom = "document.getElementById('chart-front')._fullLayout.xaxis.range"
             zoomed = page.evaluate(zoom)
             allow(999)
-            expect(page.locator("#front")).to_contain_text("held-out ratio", timeout=90_000)
+            expect(page.locator("#front")).to_contain_text("test ratio", timeout=90_000)
             assert finish(driver).code == 0 and page.evaluate("window.wasNotReloaded")
         assert page.evaluate(zoom) == zoomed
         assert (
@@ -173,7 +171,8 @@ def test_a_runs_command_repeats_it(tmp_path, store, monkeypatch):
         pipelines="anneal(iterations=200)", metrics="angle-distance", angle_weight=7, seeds=3
     )
     sweeps.run(spec | {"instances": {"generate": {"sizes": 60}}}, store, inline=True)
-    (run,), client = rows(store, "FROM runs"), make_app(store).test_client()
+    (run,) = rows(store, "FROM runs")
+    client = make_app(store).test_client()
     text = html.unescape(client.get(f"/ui/runs/{run['key']}").text)
     link, name = re.search(r'href="([^"]+)" download>([^<]+)', text).groups()
     write(tmp_path / name, client.get(link).text)
@@ -187,7 +186,7 @@ def test_pages_show_format_1_and_follow_a_store_that_is_made_again(store):
     for path, words in {
         "": "begun",
         "/sweeps/swept": "lpc2r+glass",
-        "/studies/begun": "held-out ratio",
+        "/studies/begun": "test ratio",
     }.items():
         assert words in client.get(f"/ui{path}").text
     assert "begun" in client.get("/api/studies").text
@@ -208,7 +207,7 @@ def test_pages_show_format_1_and_follow_a_store_that_is_made_again(store):
     ("query", "words"),
     [
         ("SELECT count(*) FROM range(1000000000000) WHERE hash(range) = 1", "cut off after"),
-        ("SELECT list(range) FROM range(1000000000)", "cut off a"),
+        ("SELECT list(range) FROM range(1000000000)", "cut off at 200 MB"),
         ("SELECT repeat('x', 1000000) FROM range(100)", "over 50 MB"),
         ("FROM range(1000000000000)", "The first 1000 row"),
         ("FROM read_text('pyproject.toml')", "disabled"),
@@ -217,6 +216,6 @@ def test_pages_show_format_1_and_follow_a_store_that_is_made_again(store):
     ],
 )
 def test_a_query_keeps_to_its_limits(store, monkeypatch, query, words):
-    monkeypatch.setattr(sql, "SECONDS", 2)
+    monkeypatch.setattr(sql, "SECONDS", 2 if words == "cut off after" else 100)
     monkeypatch.setattr(sql, "MEGABYTES", 200)
     assert words in make_app(store).test_client().get("/ui/sql", query_string={"q": query}).text

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 import qtsp
 import sweeps
 import tune
-from qtsp.io.tsplib import format_points
+from qtsp.io.formats.tsplib import format_points
 from storage.analysis.studies import importance
 from tests.helpers import METRICS, cli, small_sweep, write
 from tests.storage.rows import fill, run

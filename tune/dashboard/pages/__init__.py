@@ -1,1 +1,1 @@
-"""What each page says, gathered from the store. Its template has the same name."""
+"""This package gathers what each page says from the store. Its template has the same name."""

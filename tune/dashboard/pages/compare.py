@@ -1,35 +1,25 @@
-"""Two pipelines, instance by instance."""
+"""Compare two pipelines, instance by instance."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
+from qtsp.io.formatting import Row
 from storage.analysis import comparison
-from storage.analysis.results import load_results
+from storage.analysis.results import Results, load_results
+from storage.analysis.statistics import interval_text
 from storage.analysis.status import caveats
-from storage.files.schema import Row
 from storage.files.sql import Database, among
 from storage.report.chart import Chart, Series, colour, symbol
-from tune.dashboard.links import Link, address, span
+from tune.dashboard.links import Link, address
 from tune.dashboard.pages.runs import drawn, find_run
 
-MOST_ROWS, MOST_NAMES = 300, 2000
-_PAIRS = """
-WITH own AS (
-    FROM with_references('latest_version_runs') WHERE pipeline IN ($1, $2)
-    QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1),
-once AS (
-    FROM own QUALIFY row_number() OVER (
-        PARTITION BY problem_id, pipeline, seed ORDER BY status <> 'ok', cost) = 1),
-cells AS (
-    SELECT problem_id, pipeline, min(instance) AS instance, min(n) AS n, min(metric) AS metric,
-           CASE WHEN min(cost) > 0 THEN geomean(nullif(cost, 0)) ELSE 0 END AS cost,
-           arg_min(key, cost) AS key
-    FROM once GROUP BY ALL HAVING count(cost) = count(*))
-SELECT problem_id, a.instance, a.n, a.metric, a.cost AS a, b.cost AS b, a.key AS a_key,
-       b.key AS b_key,
-       CASE WHEN a.cost = b.cost THEN 0 ELSE 100 * (a.cost / nullif(b.cost, 0) - 1) END AS change
-FROM cells a JOIN cells b USING (problem_id) WHERE a.pipeline = $1 AND b.pipeline = $2
-ORDER BY abs(change) DESC, problem_id
+MAX_ROWS = 300
+MAX_NAMES = 2000
+_BEST_RUNS = """
+SELECT problem_id, min(instance) AS instance, min(n) AS n, min(metric) AS metric,
+       arg_min(key, cost) FILTER (pipeline = $1) AS a_key,
+       arg_min(key, cost) FILTER (pipeline = $2) AS b_key
+FROM runs WHERE pipeline IN ($1, $2) GROUP BY ALL ORDER BY ALL
 """
 
 
@@ -39,11 +29,14 @@ def pipelines(database: Database) -> list[str]:
 
 
 def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
-    """`problem` is the one whose tours are drawn; by default, where the two differ most."""
+    """Gather the page.
+
+    `problem` is the one whose tours are drawn; by default, where the two differ most.
+    """
     notes = caveats(database)
     groups = load_results(database, None, among("pipeline", [a, b]))
     rows = comparison.compare(groups, a, b, notes.append)
-    pairs = database.query(_PAIRS, [a, b]).to_pylist()
+    pairs = _pairs(database, groups, a, b)
     chosen = next((pair for pair in pairs if pair["problem_id"] == problem), pairs[0])
 
     def link(pair: Row) -> str:
@@ -57,7 +50,7 @@ def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
     return {
         "caveats": notes,
         "verdicts": [_verdict(row) for row in rows],
-        "chart": _chart(pairs[:: len(pairs) // MOST_NAMES + 1], link),
+        "chart": _chart(pairs[:: len(pairs) // MAX_NAMES + 1], link),
         "count": len(pairs),
         "pairs": [
             {
@@ -70,11 +63,25 @@ def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
                 for side in "ab"
             }
             | {"A over B, %": pair["change"]}
-            for pair in pairs[:MOST_ROWS]
+            for pair in pairs[:MAX_ROWS]
         ],
         "chosen": chosen,
         "tours": tours,
     }
+
+
+def _pairs(database: Database, groups: list[Results], a: str, b: str) -> list[Row]:
+    """Return a row for each problem that both finished, first those on which they differ most."""
+    costs: dict[str, tuple[float, float]] = {}
+    for results in groups:
+        costs |= comparison.paired_costs(results, a, b)
+    pairs = []
+    for row in database.query(_BEST_RUNS, [a, b]).to_pylist():
+        if row["problem_id"] in costs:
+            one, other = costs[row["problem_id"]]
+            change = 0.0 if one == other else 100 * (one / other - 1) if other else None
+            pairs.append(row | {"a": one, "b": other, "change": change})
+    return sorted(pairs, key=lambda pair: -abs(pair["change"] or 0))
 
 
 def _verdict(row: Row) -> Row:
@@ -85,7 +92,7 @@ def _verdict(row: Row) -> Row:
         if is_shown
         else "no difference shown",
         "A cost / B cost": row["cost_ratio"],
-        "95% interval": span(row["low"], row["high"]),
+        "95% interval": interval_text(row["low"], row["high"]),
         "Wilcoxon p": row["wilcoxon_p"],
         "A wins": row["wins"],
         "ties": row["ties"],
@@ -98,9 +105,9 @@ def _verdict(row: Row) -> Row:
 def _chart(pairs: list[Row], link: Callable[[Row], str]) -> Chart:
     series = []
     for index, metric in enumerate(sorted({pair["metric"] for pair in pairs})):
-        own = [pair for pair in pairs if pair["metric"] == metric]
-        x, y, names = ([pair[key] for pair in own] for key in ("n", "change", "instance"))
-        links = [link(pair) for pair in own]
+        of_metric = [pair for pair in pairs if pair["metric"] == metric]
+        x, y, names = ([pair[key] for pair in of_metric] for key in ("n", "change", "instance"))
+        links = [link(pair) for pair in of_metric]
         series.append(
             Series(metric, "points", x, y, colour(index), names, links=links, symbol=symbol(index))
         )

@@ -1,8 +1,8 @@
-"""Every sweep and study, with its best so far."""
+"""List every sweep and study, with its best so far."""
 
+from qtsp.io.formatting import Row
 from storage.analysis.status import status
-from storage.analysis.studies import best_known, trials_by_study, worth_running
-from storage.files.schema import Row
+from storage.analysis.studies import nondominated_members, reported_point, trials_by_study
 from storage.files.sql import Database
 from tune.dashboard.links import NotFound
 from tune.dashboard.pages.sweep import results_of
@@ -13,12 +13,12 @@ def listed(database: Database) -> list[Row]:
 
 
 def best_of(database: Database, name: str, origin: str) -> list[Row]:
-    """One for each metric, with `pipeline`, `ratio` and a `note`."""
+    """Return the best `pipeline` for each metric, with its `ratio` and a `note`."""
     if origin == "study":
         front = [row for row in trials_by_study(database, name).get(name, []) if row["on_front"]]
         return [
-            {"pipeline": row["pipeline"], "ratio": best_known(row)[0], "note": _basis(row)}
-            for row in worth_running(front)[-1:]
+            {"pipeline": row["pipeline"], "ratio": reported_point(row).ratio, "note": _basis(row)}
+            for row in nondominated_members(front)[-1:]
         ]
     try:
         firsts = [results.ranking()[0] for results in results_of(database, name)[1]]

@@ -1,4 +1,4 @@
-"""A pipeline's runs, and one run with its tour."""
+"""Show a pipeline's runs, and one run with its tour."""
 
 import json
 import re
@@ -6,15 +6,14 @@ import shlex
 from dataclasses import replace
 from urllib.parse import quote
 
+from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
 from qtsp.errors import QtspError
-from qtsp.io.cost_tables import format_cost_table
-from qtsp.io.tsplib import format_points
-from qtsp.model.instance import DEFAULT_ANGLE_WEIGHT
+from qtsp.io.formats.cost_tables import format_cost_table
+from qtsp.io.formats.tsplib import format_points
+from qtsp.io.formatting import Row
 from qtsp.pipelines.pipeline import parse
 from storage.analysis.selections import latest_call, runs_of
-from storage.analysis.studies import splits
 from storage.files.instances import find_instance
-from storage.files.schema import Row
 from storage.files.sql import Database, among
 from storage.report.chart import Chart
 from storage.report.sweep_charts import tour_chart
@@ -24,8 +23,8 @@ PAGE_ROWS = 200
 _RUNS = """
 SELECT key, problem_id, instance, n, metric, seed, status, cost, ratio, seconds, message
 FROM with_references('latest_version_runs')
-WHERE pipeline = $1 AND metric = coalesce($2, metric) AND n = coalesce($3, n) AND {own}
-QUALIFY row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1
+WHERE pipeline = $1 AND metric = coalesce($2, metric) AND n = coalesce($3, n) AND {condition}
+QUALIFY is_newest(id, created)
 ORDER BY status = 'ok', metric, n, instance, seed LIMIT {limit} OFFSET $4
 """
 _FACTS = (
@@ -43,15 +42,20 @@ def runs(
     n: int | None,
     start: int,
 ) -> Row:
-    """`owner` is the name and origin of a sweep or study, to keep to its instances."""
-    call, own = owner and latest_call(database, *owner), "true"
+    """Gather a page of a pipeline's runs.
+
+    `owner` is the name and origin of a sweep or study, to keep to its instances.
+    """
+    call = owner and latest_call(database, *owner)
+    condition = "true"
     if call:
-        own = runs_of(call) if call["origin"] == "sweep" else among("problem_id", call["problems"])
+        condition = (
+            runs_of(call) if call["origin"] == "sweep" else among("problem_id", call["problems"])
+        )
     rows = database.query(
-        _RUNS.format(own=own, limit=PAGE_ROWS + 1), [pipeline, metric, n, start]
+        _RUNS.format(condition=condition, limit=PAGE_ROWS + 1), [pipeline, metric, n, start]
     ).to_pylist()
-    is_study = call and call["origin"] == "study"
-    held_out = set(splits(database)[call["name"]].held_out) if call and is_study else set()
+    held_out = set(call["held_out"] or ()) if call else set()
     for row in rows:
         row["instance"] = Link(row["instance"], address("runs", row.pop("key")))
         row["held out"] = row.pop("problem_id") in held_out

@@ -1,4 +1,4 @@
-"""A user's query, within limits."""
+"""Run a user's query, within limits."""
 
 import threading
 from typing import NamedTuple
@@ -7,13 +7,14 @@ import duckdb
 import pyarrow as pa
 
 from qtsp.errors import InputError
-from qtsp.io.tables import unique_names
-from storage.files.schema import Row
+from qtsp.io.formatting import Row, unique_names
 from storage.files.sql import Connection, Database, select
 
-SECONDS, MEGABYTES = 10, 1000
-PAGE_ROWS, CSV_ROWS = 1000, 100_000
-MOST_BYTES = 50 * 2**20  # of a result
+SECONDS = 10
+MEGABYTES = 1000
+PAGE_ROWS = 1000
+CSV_ROWS = 100_000
+MAX_BYTES = 50 * 2**20  # of a result
 VIEWS = ("runs", "trials", "reference_values", "instances", "sweeps", "nodes")
 EXAMPLES = {
     "The best pipelines": "SELECT metric, pipeline, geomean(ratio) AS ratio,\n"
@@ -27,6 +28,8 @@ EXAMPLES = {
 
 
 class Answer(NamedTuple):
+    """This is a query's first rows, and whether there are more."""
+
     names: list[str]
     rows: list[Row]
     is_cut: bool
@@ -36,15 +39,15 @@ def columns(database: Database) -> dict[str, list[str]]:
     return {view: database.query(f"FROM {view} LIMIT 0").column_names for view in VIEWS}
 
 
-def answer(database: Database, sql: str, most_rows: int) -> Answer:
+def answer(database: Database, sql: str, max_rows: int) -> Answer:
     limits = {"memory_limit": f"{MEGABYTES}MB", "temp_directory": "", "threads": 2}
-    table = database.read(lambda connection: _first_rows(connection, sql, most_rows + 1), **limits)
+    table = database.read(lambda connection: _first_rows(connection, sql, max_rows + 1), **limits)
     names = unique_names(table.column_names)
     try:
-        rows = table.slice(0, most_rows).rename_columns(names).to_pylist()
+        rows = table.slice(0, max_rows).rename_columns(names).to_pylist()
     except (ValueError, OverflowError, pa.ArrowException) as error:
         raise InputError(f"a value cannot be shown ({error}); cast it to TEXT") from error
-    return Answer(names, rows, len(table) > most_rows)
+    return Answer(names, rows, len(table) > max_rows)
 
 
 def _first_rows(connection: Connection, sql: str, count: int) -> pa.Table:
@@ -57,11 +60,12 @@ def _first_rows(connection: Connection, sql: str, count: int) -> pa.Table:
     timer = threading.Timer(SECONDS, cut_off)
     timer.start()
     try:
-        reader, batches = select(connection, sql).limit(count).to_arrow_reader(256), []
+        reader = select(connection, sql).limit(count).to_arrow_reader(256)
+        batches = []
         for batch in reader:
             batches.append(batch)
-            if sum(each.nbytes for each in batches) > MOST_BYTES:
-                raise InputError(f"the result is over {MOST_BYTES >> 20} MB; ask for less")
+            if sum(each.nbytes for each in batches) > MAX_BYTES:
+                raise InputError(f"the result is over {MAX_BYTES >> 20} MB; ask for less")
         return pa.Table.from_batches(batches, reader.schema)
     except (duckdb.Error, OSError, pa.ArrowException) as error:
         if late.is_set():

@@ -1,36 +1,37 @@
-"""A sweep: its front, matrix, sizes and failures."""
+"""Show a sweep: its front, matrix, sizes and failures."""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from qtsp.io.formatting import Row
 from storage.analysis.results import Results, load_results, titles_of
 from storage.analysis.selections import latest_call, runs_of
+from storage.analysis.statistics import interval_text
 from storage.analysis.status import caveats, failures
-from storage.files.schema import Row
 from storage.files.sql import Database
 from storage.report import sweep_charts
-from storage.report.contents import MOST_SIZES, small_matrix
-from tune.dashboard.links import Link, NotFound, address, span
+from storage.report.contents import MAX_SIZES, small_matrix
+from tune.dashboard.links import Link, NotFound, address
 
-MOST_ROWS = 300
+MAX_ROWS = 300
 
 
 def results_of(database: Database, name: str) -> tuple[str, list[Results]]:
-    """The condition for a sweep's runs, and their results."""
+    """Return the condition for a sweep's runs, and their results."""
     if not (call := latest_call(database, name, "sweep")):
         raise NotFound(f"the store has no sweep named {name!r}")
     return runs_of(call), load_results(database, None, runs_of(call))
 
 
 def sweep(database: Database, name: str, metric: str | None, n: int | None) -> Row:
-    own, found = results_of(database, name)
-    groups = dict(zip(titles_of(found), found, strict=True))
+    condition, all_results = results_of(database, name)
+    groups = dict(zip(titles_of(all_results), all_results, strict=True))
     page: Row = {"metrics": list(groups), "caveats": caveats(database)}
     page["failures"] = [
         row
         | {"pipeline": Link(row["pipeline"], address("runs", pipeline=row["pipeline"], sweep=name))}
-        for row in failures(database, own)[:MOST_ROWS]
+        for row in failures(database, condition)[:MAX_ROWS]
     ]
     if not groups:
         return page
@@ -51,7 +52,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
     page["caveats"] += part.unrated_notes() + part.unshared_notes()
     ranking = part.ranking()
     by_size = {
-        size: results.of_size(size).ranking() for size in sizes[:: len(sizes) // MOST_SIZES + 1]
+        size: results.of_size(size).ranking() for size in sizes[:: len(sizes) // MAX_SIZES + 1]
     }
     return page | {
         "metric": title,
@@ -60,7 +61,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
         "instances": ranking[0]["instances"],
         "pareto": sweep_charts.pareto_chart(part, ranking, link=link),
         "front": _table(sweep_charts.front_of(ranking), part, link, numbered=True),
-        "ranking": _table(ranking[:MOST_ROWS], part, link),
+        "ranking": _table(ranking[:MAX_ROWS], part, link),
         "pipelines": len(ranking),
         "matrix": _matrix([row for row in ranking if row["instances"]], link),
         "by_size": sweep_charts.size_charts(by_size, sweep_charts.featured(ranking)),
@@ -73,7 +74,10 @@ def _table(
     return [
         ({"#": number} if numbered else {})
         | {"pipeline": Link(row["pipeline"], link(row["pipeline"])), "ratio": row["ratio"]}
-        | {"95% interval": span(*results.interval(row["pipeline"])), "seconds": row["seconds"]}
+        | {
+            "95% interval": interval_text(*results.interval(row["pipeline"])),
+            "seconds": row["seconds"],
+        }
         | ({} if numbered else {key: row[key] for key in ("runs", "timeouts", "failed")})
         for number, row in enumerate(rows, 1)
     ]

@@ -1,0 +1,43 @@
+"""Find fair duals in little time, for the annealer and as the start of a large LP."""
+
+import numpy as np
+
+from qtsp.engines.lp.ascent import ascend, min_sum_diffusion
+from qtsp.engines.lp.pricing import Problem, make_problem
+from qtsp.engines.lp.sparse_graph import WIDTH, even_out_the_rest, near_graph, widen, widenings
+from qtsp.kernels.arrays import Costs, Floats, Ints
+from qtsp.kernels.deadline import Deadline
+from qtsp.model.context import Context
+from qtsp.model.generator import generate
+
+PASSES = (10, 15, 20, 30)
+
+
+def approximate_duals(
+    costs: Costs, deadline: Deadline, allowed: Ints | None = None
+) -> tuple[Problem, Floats, float]:
+    """Return the problem, its duals and their scale, on the `allowed` edges and a few more."""
+    n = len(costs)
+    problem = make_problem(costs, allowed=allowed)
+    duals = np.zeros((n, n))
+    scale = min_sum_diffusion(problem, duals, 3, deadline)
+    if allowed is not None:
+        for _ in range(widenings(n)):
+            ascend(problem, duals, scale, PASSES[:2], deadline)
+            if not deadline.expired:
+                problem = make_problem(costs, allowed=widen(problem.allowed, costs, duals))
+    ascend(problem, duals, 2 * scale if allowed is None else scale, PASSES, deadline)
+    return problem, duals, scale
+
+
+def duals_from_sparse_graph(context: Context) -> Floats:
+    """Return duals for all edges. On many points, an ascent on all of them from λ = 0 stalls."""
+    graph = near_graph(context.instance.plane, np.arange(context.n))
+    problem, duals, _ = approximate_duals(context.costs, context.deadline, graph)
+    even_out_the_rest(problem.allowed, context.costs, duals)
+    return duals
+
+
+def warm_up_sparse_graph(context: Context) -> None:
+    """Compile the sparse graph, which only a large instance gets."""
+    duals_from_sparse_graph(Context(generate([WIDTH + 1])[0]))

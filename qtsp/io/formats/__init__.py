@@ -1,0 +1,1 @@
+"""This package has a module for each file format with a fixed layout."""

@@ -1,0 +1,124 @@
+"""Write rows as text, in each output format. A user's text stays text in all of them."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Callable
+from decimal import Decimal
+from typing import Any
+
+Row = dict[str, Any]
+
+_LATEX = {
+    **{character: rf"\{character}" for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",  # these two would attach to the line break before them
+    "*": "{*}",
+}
+
+
+def cell_text(value: Any) -> str:
+    """Return a value for the eye, on one line and with no control characters."""
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else ""
+    if isinstance(value, float):
+        if abs(value) >= 1e15:  # further digits would be those of binary fractions
+            return f"{value:.12g}"
+        return f"{value:.3g}" if 0 < abs(value) < 0.01 else f"{value:.4f}"
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
+
+
+def spreadsheet_safe(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if is_formula else value
+
+
+def as_table(names: list[str], rows: list[Row]) -> str:
+    """Align the columns. Nothing is wrapped or cut, so a pipeline can be copied whole."""
+    lines = _padded(names, rows, str)
+    lines.insert(1, ["─" * len(cell) for cell in lines[0]])
+    return "".join("  ".join(line).rstrip() + "\n" for line in lines) if names else ""
+
+
+def as_csv(names: list[str], rows: list[Row]) -> str:
+    text = io.StringIO()
+    lines = [names, *([row[name] for name in names] for row in rows)] if names else []
+    csv.writer(text, lineterminator="\n").writerows(map(spreadsheet_safe, line) for line in lines)
+    return text.getvalue()
+
+
+def as_json(names: list[str], rows: list[Row]) -> str:
+    return to_json(rows) + "\n"
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(_plain(value), default=str)
+
+
+def as_markdown(names: list[str], rows: list[Row]) -> str:
+    def escape(text: str) -> str:
+        return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+    lines = _padded(names, rows, escape)
+    lines.insert(1, ["---:" if _is_numeric(name, rows) else "---" for name in names])
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines) if names else ""
+
+
+def as_latex(names: list[str], rows: list[Row]) -> str:
+    lines = _padded(names, rows, lambda text: text.translate(str.maketrans(_LATEX)))
+    head, *body = (" & ".join(line) + r" \\" for line in lines)
+    alignment = "".join("r" if _is_numeric(name, rows) else "l" for name in names) or "l"
+    rule = r"\hline"
+    parts = [rf"\begin{{tabular}}{{{alignment}}}", rule, head, rule, *body, rule, r"\end{tabular}"]
+    return "\n".join(parts) + "\n"
+
+
+WRITERS = {
+    "table": as_table,
+    "csv": as_csv,
+    "json": as_json,
+    "markdown": as_markdown,
+    "latex": as_latex,
+}
+
+
+def _plain(value: Any) -> Any:
+    """Replace what JSON lacks: NaN, infinity and decimals."""
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Decimal):
+        return int(value) if value == value.to_integral_value() else float(value)
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _is_numeric(name: str, rows: list[Row]) -> bool:
+    return any(type(row[name]) in (int, float, Decimal) for row in rows)
+
+
+def _padded(names: list[str], rows: list[Row], escape: Callable[[str], str]) -> list[list[str]]:
+    columns = []
+    for name in names:
+        cells = [escape(cell_text(value)) for value in (name, *(row[name] for row in rows))]
+        width = max(map(len, cells))
+        pad = str.rjust if _is_numeric(name, rows) else str.ljust
+        columns.append([pad(cell, width) for cell in cells])
+    return [list(line) for line in zip(*columns, strict=True)] or [[]]
+
+
+def unique_names(names: list[str]) -> list[str]:
+    """Make names distinct, as a query may give two columns the same."""
+    return [
+        f"{name}_{index + 1}" if name in names[:index] else name for index, name in enumerate(names)
+    ]

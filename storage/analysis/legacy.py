@@ -1,0 +1,98 @@
+"""Upgrade what formats 1 and 2 stored, as it is read. No other analysis knows those formats.
+
+The views show old rows as they were, with null in the newer columns. These functions fill in what
+can be worked out, and withhold what was wrong. `storage.files.legacy_versions` does the same for
+the versions of methods, on which the views themselves rest.
+"""
+
+from itertools import accumulate
+from typing import Any
+
+from qtsp.io.formatting import Row
+from storage.analysis.statistics import Point, nondominated
+from storage.files.sql import Database, among, quoted
+from storage.states import TrialState
+
+_TOO_NARROW = ("test_ratio_low", "test_ratio_high", "estimated_ratio_low", "estimated_ratio_high")
+_TRAINED_ON = "SELECT max(instances) FROM trials WHERE study = ? AND state = 'complete'"
+
+
+def upgraded_call(database: Database, call: Row) -> Row:
+    """Complete a row of `sweeps` whose `details` are parsed.
+
+    A study's row gains `train`, its training problems, and `held_out` keeps only the others. The
+    row of a sweep that kept no plan gains `runs`, an SQL condition for the runs it stands for.
+    """
+    if call["origin"] == "study":
+        return call | _split_of(database, call)
+    if "seeds" in call["details"]:
+        return call
+    # Such a sweep stands for its own runs or, if it reused some, for all on its problems.
+    own_runs = "" if call["reused"] else f" AND sweep = {quoted(call['name'])}"
+    return call | {"runs": among("problem_id", call["problems"]) + own_runs}
+
+
+def _split_of(database: Database, call: Row) -> Row:
+    problems = call["problems"]
+    tested = call["held_out"]
+    if tested is None:  # the training problems come first, and a complete trial ran on them all
+        count = database.query(_TRAINED_ON, [call["name"]])[0][0].as_py()
+        tested = problems[count:] if count else []
+    train = problems[: len(problems) - len(tested)]
+    trained_on = set(train)
+    held_out = [problem for problem in tested if problem not in trained_on]
+    return {"train": train, "held_out": held_out, "tested_on_training": held_out != tested}
+
+
+def upgraded_trials(trials: list[Row], call: Row | None) -> list[Row]:
+    """Mark the front where format 1 did not, and withhold the columns that were wrong."""
+    withheld: tuple[str, ...] = ()
+    if call and call["method_versions"] is None:
+        withheld = _TOO_NARROW
+    if call and call["tested_on_training"]:
+        withheld = (*withheld, "test_ratio", "test_seconds")
+    trials = [row | dict.fromkeys(withheld) for row in trials]
+    if not any(row["on_front"] for row in trials):
+        complete = [row for row in trials if row["state"] == TrialState.COMPLETE]
+        firsts = {row["pipeline"]: row for row in reversed(complete)}.values()
+        for row in nondominated(firsts, lambda row: Point(row["ratio"], row["seconds"])):
+            row["on_front"] = True
+    return trials
+
+
+def withheld_notes(call: Row) -> list[str]:
+    """Say which columns of a study `upgraded_trials` withholds, and how to get them."""
+    if call["method_versions"] is not None:
+        return []
+    also = ", and neither are its test results, as it had trained on some of those instances"
+    return [
+        f"some intervals that an earlier qtsp stored for the study {call['name']!r} are too "
+        f"narrow, and are not shown{also if call['tested_on_training'] else ''}; "
+        "`qtsp tune` on its spec corrects that"
+    ]
+
+
+def upgraded_history(history: list[Row], trials: list[Row]) -> list[Row]:
+    """Return a study's history of fronts. Format 1 kept none, so its complete trials stand in."""
+    if any(row["study_cpu_seconds"] and row["on_front"] for row in history):
+        return history
+    spent = accumulate(row["cpu_seconds"] for row in trials)
+    return [
+        {"number": row["number"], "on_front": True, "study_cpu_seconds": seconds}
+        for seconds, row in zip(spent, trials, strict=True)
+        if row["state"] == TrialState.COMPLETE
+    ]
+
+
+def parameter_defaults(call: Row) -> Row:
+    """Return the defaults of a study's parameters. Format 1 kept none, so they are today's."""
+    if defaults := call["details"].get("defaults"):
+        return defaults
+    from qtsp.pipelines.registry import methods
+
+    return {f"{m.name}.{key}": p.default for m in methods().values() for key, p in m.params.items()}
+
+
+def journal_sampler(attributes: dict[str, Any]) -> str | None:
+    """Return the sampler in a study's attributes. One of format 1 has no id, and used TPE."""
+    return attributes.get("sampler", None if "id" in attributes else "tpe")

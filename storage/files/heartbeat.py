@@ -1,0 +1,95 @@
+"""Let a running sweep or study say how it is doing, in a small file that it keeps rewriting."""
+
+import json
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+from qtsp.io.formatting import Row
+from storage.errors import StoreError
+from storage.files.location import Location
+from storage.states import CallState
+
+FOLDER = "progress"
+_OVER = (CallState.ENDED, CallState.STOPPED, CallState.FAILED)
+BEAT_SECONDS = 2.0
+SILENT_SECONDS = 30.0
+
+
+class Heartbeat:
+    """This rewrites a call's file from a thread.
+
+    The file is also the witness that the store is still the one that was opened.
+    """
+
+    def __init__(self, location: Location, id: str, /, **facts: Any) -> None:
+        self._location = location
+        self._name = f"{FOLDER}/{id}.json"
+        self.facts = {"state": CallState.RUNNING, "started": time.time(), **facts}
+        self._ended = threading.Event()
+        self._beater = threading.Thread(target=self._keep_beating, daemon=True)
+
+    def __enter__(self) -> "Heartbeat":
+        for path, earlier in _all(self._location).items():
+            if earlier["name"] == self.facts["name"] and earlier["state"] in _OVER:
+                self._location.delete(path)
+        self.write()
+        self._beater.start()
+        return self
+
+    def __exit__(self, error_type: type | None, error: BaseException | None, trace: Any) -> None:
+        self._ended.set()
+        if error is None:
+            self.facts |= {"state": CallState.ENDED}
+        elif isinstance(error, KeyboardInterrupt):
+            self.facts |= {"state": CallState.STOPPED}
+        else:
+            self.facts |= {"state": CallState.FAILED, "message": str(error)}
+        self._beater.join(5)
+        with suppress(StoreError):
+            self.check()
+            self.write()
+
+    def check(self) -> None:
+        if self._location.read(f"{self._location.root}/{self._name}") is None:
+            raise self._location.removed()
+
+    def announce(self) -> None:
+        """Write, unless a driver has."""
+        text = self._location.read(f"{self._location.root}/{self._name}")
+        if text is None or json.loads(text)["state"] == CallState.SUBMITTED:
+            self.write()
+
+    def write(self) -> None:
+        self._location.put(self._name, json.dumps(self.facts | {"updated": time.time()}).encode())
+
+    def _keep_beating(self) -> None:
+        while not self._ended.wait(BEAT_SECONDS):
+            with suppress(StoreError):
+                self.check()
+                self.write()
+
+
+def read_heartbeats(location: Location) -> dict[str, Row]:
+    """Return the latest heartbeat of each name, or the one that runs."""
+    in_order = sorted(
+        _all(location).values(), key=lambda f: (f["state"] == CallState.RUNNING, f["started"])
+    )
+    return {facts["name"]: facts for facts in in_order}
+
+
+def _all(location: Location) -> dict[str, Row]:
+    """Return every heartbeat by its path. One that runs but has fallen silent is `lost`."""
+    by_path = {}
+    for path in location.listing(FOLDER, "json"):
+        with suppress(ValueError, TypeError, KeyError):
+            facts = json.loads(location.read(path) or b"")
+            if (
+                facts["state"] == CallState.RUNNING
+                and time.time() - facts["updated"] > SILENT_SECONDS
+            ):
+                facts["state"] = CallState.LOST
+            if {"name", "origin", "started"} <= facts.keys():
+                by_path[path] = facts
+    return by_path

@@ -1,0 +1,77 @@
+"""Describe the rows that a store's methods return. Each is a plain dictionary."""
+
+from typing import NotRequired, TypedDict
+
+
+class _RankedRow(TypedDict):
+    """These are the columns that a summary and a front share."""
+
+    metric: str
+    reference: str  # the kind of reference that costs are divided by
+    pipeline: str
+    ratio: float | None  # the geometric mean; None without a reference, or if it is not ranked
+    seconds: float | None  # the mean of the CPU seconds
+    instances: int  # that the two means are over
+    runs: int  # on all instances
+    timeouts: int
+    failed: int
+
+
+class SummaryRow(_RankedRow):
+    """This describes one pipeline under one metric, for `Store.summary`."""
+
+    pareto: bool  # whether no other pipeline is both better and quicker
+
+
+class ParetoRow(_RankedRow):
+    """This describes one member of a front, for `Store.pareto`."""
+
+    held_out: NotRequired[bool]  # with `max_seconds`: whether it was ranked on test instances
+
+
+class ComparisonRow(TypedDict):
+    """This compares two pipelines under one metric, for `Store.compare`."""
+
+    metric: str
+    first: str
+    second: str
+    instances: int
+    cost_ratio: float | None  # the geometric mean of the first's cost over the second's
+    low: float | None  # this and `high` are its 95% interval
+    high: float | None
+    wins: int  # of the first
+    ties: int
+    losses: int
+    wilcoxon_p: float
+    first_seconds: float
+    second_seconds: float
+
+
+class StatusRow(TypedDict):
+    """This describes one sweep or study, for `Store.status`."""
+
+    name: str
+    origin: str  # "sweep" or "study"
+    planned: int | None
+    done: int
+    ok: int
+    timeout: int
+    error: int
+    crash: int
+    updated_utc: str | None
+    state: str  # submitted, running, ended, stopped, failed or lost
+    share: float | None  # of the work that is done
+    workers: int | None
+    seconds_left: int | None
+    job: str | None  # its id, if it is a Ray job
+    message: str | None
+
+
+class FailureRow(TypedDict):
+    """This counts a pipeline's runs with one status other than `ok`, for `Store.failures`."""
+
+    pipeline: str
+    status: str
+    runs: int
+    example: str  # an instance's name
+    message: str | None  # of the run on that instance

@@ -1,0 +1,33 @@
+"""Name the states that the store records. Their values are part of its format."""
+
+from enum import StrEnum
+
+
+class RunStatus(StrEnum):
+    """This says how a run ended."""
+
+    OK = "ok"
+    TIMEOUT = "timeout"  # it met the time limit, and may have a tour
+    ERROR = "error"  # it raised, or returned something that is no tour
+    CRASH = "crash"  # its process died
+
+
+class TrialState(StrEnum):
+    """This says how far a trial of a study has come."""
+
+    COMPLETE = "complete"  # it ran on every training instance
+    PARTIAL = "partial"  # the model saw no need for more runs
+    RACED = "raced"  # racing stopped it
+    CAPPED = "capped"  # a run met the time limit
+    FAILED = "failed"
+
+
+class CallState(StrEnum):
+    """This says how a call of `qtsp sweep` or `qtsp tune` is doing."""
+
+    SUBMITTED = "submitted"
+    RUNNING = "running"
+    ENDED = "ended"
+    STOPPED = "stopped"  # by the user
+    FAILED = "failed"
+    LOST = "lost"  # it has fallen silent

@@ -1,0 +1,188 @@
+"""Turn a sweep's or a study's instances, references and finished runs into rows of the store."""
+
+import json
+import math
+from collections.abc import Callable
+from datetime import timedelta
+from functools import partial
+from typing import Any
+
+from qtsp.errors import MethodError
+from qtsp.io.text import printable
+from qtsp.model.instance import Instance
+from qtsp.model.precision import proves
+from qtsp.pipelines.runner import checked_tour
+from storage.analysis.status import cut_off_meaning
+from storage.analysis.suspects import suspect_references
+from storage.files.instances import instance_row, problem_columns
+from storage.files.schema import SCHEMAS
+from storage.files.sql import Database
+from storage.files.writer import Writer, utc_now
+from storage.states import RunStatus
+from sweeps.execution.executor import CompletedRun
+from sweeps.execution.messages import Result
+from sweeps.execution.time_scales import TimeScales
+from sweeps.specs.references import Reference
+from sweeps.specs.run_spec import Limits, reference_id
+
+_KNOWN = """
+SELECT problem_id, value FROM reference_values WHERE kind = ? AND coalesce(cut_off_at >= ?, true)
+"""
+_LATEST = " UNION ALL ".join(f"SELECT max(created) FROM stored_{table}" for table in SCHEMAS)
+MAX_CLOCK_SKEW = timedelta(minutes=1)  # that passes without a notice
+
+
+class Recorder:
+    """This checks each result and buffers its row. `labels` name the call in all of them."""
+
+    def __init__(
+        self,
+        database: Database,
+        writer: Writer,
+        limits: Limits,
+        labels: dict[str, str],
+        notify: Callable[[str], None],
+    ) -> None:
+        self._database = database
+        self._writer = writer
+        self._limits = limits
+        self._labels = labels
+        self._notify = notify
+        nodes = database.query("FROM nodes ORDER BY created").to_pylist()
+        self.time_scales = TimeScales(nodes, partial(writer.add, "nodes"), notify)
+
+    def register(
+        self, instances: list[Instance], reference: Reference, redo: bool, **columns: Any
+    ) -> dict[str, float]:
+        """Store the instances, and a row of `sweeps`. Return the references known, by problem.
+
+        One that met a time limit is known only if ours is no longer, and we do not `redo` it.
+        """
+        self._write_after_stored_rows()
+        self._add_instances(instances)
+        known = self._known_references(reference.kind, redo)
+        if reference.values:
+            for instance in instances:
+                value = reference.values.get(instance.problem_id)
+                if value != known.get(instance.problem_id):
+                    self._add_reference(instance, reference.kind, value=value, proved=False)
+                    known[instance.problem_id] = value or 0.0
+        sweep = {
+            **self._labels,
+            "id": self._labels["sweep_id"],
+            "name": self._labels["sweep"],
+            "reference_kind": reference.kind,
+            "method_versions": json.dumps(self._database.own_versions),
+            "problems": [instance.problem_id for instance in instances],
+        }
+        self._writer.add("sweeps", sweep | columns)
+        self._writer.flush()
+        return known
+
+    def _write_after_stored_rows(self) -> None:
+        latest = max(filter(None, self._database.query(_LATEST)[0].to_pylist()), default=None)
+        if latest is None:
+            return
+        self._writer.write_after(latest)
+        if latest > utc_now() + MAX_CLOCK_SKEW:
+            self._notify(
+                f"the store has rows from {latest:%Y-%m-%d %H:%M} UTC, which is after this "
+                "machine's time; new rows are dated after them, so that they count as newer"
+            )
+
+    def _add_instances(self, instances: list[Instance]) -> None:
+        stored = self._database.query("SELECT id, name FROM stored_instances")
+        ids = set(stored["id"].to_pylist())
+        new = {one.content_id: one for one in instances if one.content_id not in ids}
+        for instance in new.values():
+            self._writer.add("instances", instance_row(instance))
+        if taken := {one.name for one in new.values()} & set(stored["name"].to_pylist()):
+            self._notify(
+                f"{len(taken)} instance(s), such as {min(taken)}, have the name of another in the "
+                "store. Summaries keep them apart; a reference file cannot, and a query needs "
+                "instance_id"
+            )
+
+    def _known_references(self, kind: str, redo: bool) -> dict[str, float]:
+        limit = math.inf if redo else self._limits.reference_time_limit
+        rows = self._database.query(_KNOWN, [kind, limit]).to_pylist()
+        known = {row["problem_id"]: row["value"] for row in rows}
+        for suspect in suspect_references(self._database):
+            if suspect["kind"] == kind:
+                known.pop(suspect["problem_id"], None)
+        return known
+
+    def record(self, done: CompletedRun) -> CompletedRun:
+        instance = done.instance
+        run = done.run
+        result = _recomputed(done.result, done.instance)
+        if run.pipeline is None:
+            self._record_reference(instance, run.reference, result)
+            return done._replace(result=result)
+        scale = self.time_scales.of(done.worker) if done.worker else 1.0
+        row = {
+            **result._asdict(),
+            **problem_columns(instance),
+            **self._labels,
+            **(done.worker.machine if done.worker else {}),
+            "message": result.message and printable(result.message),
+            "time_scale": scale,
+            "id": run.row_id(instance, self._limits),
+            "key": run.key(instance, self._limits),
+            "pipeline": run.pipeline.text,
+            "params": json.dumps(run.pipeline.params),
+            "seed": run.seed,
+            "time_limit": self._limits.time_limit,
+            "solver": self._limits.solver if run.pipeline.uses_solver else None,
+            "tour": None if result.tour is None else (instance.rows(result.tour) + 1).astype("i4"),
+        }
+        self._writer.add("runs", row)
+        return done._replace(
+            result=result, scaled_seconds=result.seconds and scale * result.seconds
+        )
+
+    def _record_reference(self, instance: Instance, kind: str, result: Result) -> None:
+        if (value := reference_value(result)) is None:
+            return
+        cut_off_at = None if result.status == RunStatus.OK else self._limits.reference_time_limit
+        proved = (
+            result.status == RunStatus.OK
+            if result.cost is None
+            else proves(result.bound or 0, value)
+        )
+        self._add_reference(
+            instance,
+            kind,
+            value=value,
+            seconds=result.seconds,
+            cut_off_at=cut_off_at,
+            proved=proved,
+        )
+        if cut_off_at:
+            self._notify(
+                f"the reference of {instance.name} met its time limit of {cut_off_at:g} s: "
+                f"{cut_off_meaning(kind)}. Raise reference_time_limit to compute it again"
+            )
+        elif not proved:
+            self._notify(f"the reference of {instance.name} is unproved: {result.message}")
+
+    def _add_reference(self, instance: Instance, kind: str, **columns: Any) -> None:
+        row = {"id": reference_id(instance, kind), "kind": kind, **columns}
+        self._writer.add("references", row | problem_columns(instance))
+
+
+def reference_value(result: Result) -> float | None:
+    """Return a reference's value: an optimum's is its tour's cost, and the LP has only a bound."""
+    return result.bound if result.cost is None else result.cost
+
+
+def _recomputed(result: Result, instance: Instance) -> Result:
+    """Check a result's tour and price it again, as the driver takes neither on trust."""
+    if result.tour is None:
+        return result
+    try:
+        return result._replace(
+            cost=instance.cost(checked_tour(result.tour, instance.stops, "the worker"))
+        )
+    except MethodError as error:
+        return Result(RunStatus.ERROR, str(error))

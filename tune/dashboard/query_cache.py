@@ -1,0 +1,76 @@
+"""Read the store for the pages, one reader at a time, and work nothing out twice."""
+
+import threading
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
+
+from storage.files.heartbeat import read_heartbeats
+from storage.files.location import Location, is_store
+from storage.files.schema import SCHEMAS
+from storage.files.sql import Database
+from storage.states import CallState
+
+Result = TypeVar("Result")
+MAX_KEPT = 48
+CACHE_TTL_FACTOR = (
+    12  # while work runs, a result is kept for so many times its cost; if dear, for longer
+)
+
+
+class _Kept(NamedTuple):
+    """This is a result, with the version of the data that it is of."""
+
+    version: Hashable
+    stale_at: float
+    result: Any
+
+
+class QueryCache:
+    """This keeps what pages have worked out, until the store changes."""
+
+    def __init__(self, location: Location) -> None:
+        self.location = location
+        self.damage = dict[str, None]()
+        self._database = self.new_database()
+        self._kept: OrderedDict[Hashable, _Kept] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def new_database(self) -> Database:
+        return Database(self.location, self.damage.setdefault)
+
+    def version(self) -> Hashable:
+        """Return a hash of the store's file names. Files never change, so these identify it."""
+        if not is_store(self.location):
+            return None
+        return hash(frozenset(path for table in SCHEMAS for path in self.location.listing(table)))
+
+    def read(
+        self, work: Callable[..., Result], *arguments: Hashable, version: Hashable = ...
+    ) -> Result:
+        """Return `work(database, *arguments)`, or what it gave for this `version` of its data."""
+        with self._lock:
+            key = (work, arguments)
+            now = time.monotonic()
+            version = self.version() if version is ... else version
+            kept = self._kept.get(key)
+            if not kept or (
+                kept.version != version and (now > kept.stale_at or not self._is_busy())
+            ):
+                start = time.process_time()
+                with self._database.pinned():
+                    result = work(self._database, *arguments)
+                cost = time.process_time() - start
+                kept = _Kept(version, now + CACHE_TTL_FACTOR * cost * max(1, cost), result)
+            self._kept[key] = kept
+            self._kept.move_to_end(key)
+            if len(self._kept) > MAX_KEPT:
+                self._kept.popitem(last=False)
+            return kept.result
+
+    def _is_busy(self) -> bool:
+        return any(
+            heartbeat["state"] == CallState.RUNNING
+            for heartbeat in read_heartbeats(self.location).values()
+        )

@@ -1,0 +1,115 @@
+"""Open a study for one driver: its lock, its journal, and the check that it is the same study."""
+
+import json
+import uuid
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+
+import optuna
+from filelock import Timeout
+
+from qtsp.errors import InputError
+from storage.analysis.legacy import journal_sampler
+from storage.errors import StoreError
+from storage.files.location import Location, create
+from storage.files.locks import exclusive
+from tune.journal import Journal, journal_name
+from tune.search.trials import OBJECTIVES, quiet_optuna
+from tune.spec import DEFAULT_SAMPLER, StudyPlan
+
+
+@dataclass(frozen=True)
+class LockedStudy:
+    """This is a study that one driver has opened, with its journal."""
+
+    study: optuna.Study
+    journal: Journal
+    check: Callable[[], None]  # raises if another driver has taken over
+
+    @property
+    def id(self) -> str | None:
+        """Return the id that tells this study from an earlier one of its name."""
+        return self.study.user_attrs.get("id")
+
+    @property
+    def sampler(self) -> str:
+        return self.study.user_attrs["sampler"]
+
+    def save(self) -> None:
+        self.check()
+        self.journal.flush()
+
+
+@contextmanager
+def open_study(
+    plan: StudyPlan, location: Location, notify: Callable[[str], None] = warnings.warn
+) -> Iterator[LockedStudy]:
+    """Create or reopen the plan's study, and keep other drivers out of it."""
+    name = journal_name(plan.spec.name)
+    create(location)
+    with ExitStack() as stack:
+        try:
+            check = stack.enter_context(exclusive(location, f"{name}.driver"))
+        except Timeout:
+            raise InputError(
+                f"the study {plan.spec.name!r} is being run by another driver; "
+                "wait, or choose another name"
+            ) from None
+        stack.enter_context(quiet_optuna())
+        journal = Journal(location, name)
+        locked = LockedStudy(_open(plan, journal), journal, check)
+        if line := journal.damaged_line:
+            notify(
+                f"{journal.path}: line {line} is damaged. The study goes on from the lines before "
+                "it and from its stored runs; the old file is kept as .damaged"
+            )
+        journal.tidy()
+        try:
+            yield locked
+        except BaseException:
+            with suppress(StoreError):
+                locked.save()
+            raise
+        locked.check()
+        journal.close()
+
+
+def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
+    name = plan.spec.name
+    identity = json.loads(json.dumps(plan.identity))
+    study = optuna.create_study(
+        storage=journal.storage, study_name=name, directions=["minimize"] * 2, load_if_exists=True
+    )
+    is_new = "identity" not in study.user_attrs
+    if is_new:
+        study.set_metric_names(OBJECTIVES)
+        study.set_user_attr("identity", identity)
+    for part, value in study.user_attrs["identity"].items():
+        if identity.get(part) != value:
+            raise InputError(
+                f"the study {name!r} exists, and its {part} changed since; "
+                "give the spec a new name (stored runs are still reused)"
+            )
+    _check_builds(plan, study)
+    if is_new or journal.damaged_line:
+        study.set_user_attr("id", uuid.uuid4().hex)
+    begun_with = journal_sampler(study.user_attrs) or DEFAULT_SAMPLER
+    if (sampler := plan.sampler or begun_with) != study.user_attrs.get("sampler"):
+        study.set_user_attr("sampler", sampler)
+    return study
+
+
+def _check_builds(plan: StudyPlan, study: optuna.Study) -> None:
+    """Refuse to go on with a program that was rebuilt. An older study learns its builds now."""
+    methods = {stage.method for template in plan.space.templates for stage in template.stages}
+    builds = {method.name: method.build for method in methods if method.build}
+    if builds and "builds" not in study.user_attrs:
+        study.set_user_attr("builds", builds)
+    for method, build in study.user_attrs.get("builds", {}).items():
+        if builds.get(method) != build:
+            raise InputError(
+                f"the study {plan.spec.name!r} exists, and a program that {method} calls has "
+                "changed since; give the spec a new name"
+            )

@@ -1,0 +1,108 @@
+"""Track a search's budgets, and turn them into what each batch may spend."""
+
+import math
+
+import numpy as np
+
+from qtsp.kernels.arrays import Floats
+from tune.search.scenario import Scenario
+
+ROUNDS = 30
+MIN_RUNS = 6  # in a batch, so that planning costs little beside them
+OVERSHOOT = 0.04  # of the CPU budget, by which the last runs may be expected to pass it
+MAX_RUN_SHARE = 0.1  # of the CPU budget
+OVERHEAD_SECONDS = 1e-3  # of a run, which keeps the quickest pipelines from getting all runs
+NEW_CONFIG_SHARE = (
+    1e-3  # of the budget: a charge, which keeps their number within the model's reach
+)
+ALL_TRIALS_BY = 0.7  # of the runs; the rest go to the pipelines already tried
+WEIGHT_OF_TIME = 0.3  # under a budget of trials alone, a run's cost is its seconds to this power
+
+
+class BudgetTracker:
+    """This counts what a search has spent, and what is in flight.
+
+    A budget of trials also buys runs: a quarter of the instances for each, from 4 to 16.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        count = len(scenario.sizes)
+        each = min(count, max(4, min(16, count // 4))) if scenario.racing else count
+        self._max_runs = scenario.trials * each if scenario.trials else math.inf
+        self.cpu_seconds = 0.0
+        self.pending_seconds = 0.0
+        self.runs = 0
+        self.max_in_flight = 1
+        self.workers = 1
+        self._in_flight = 0
+
+    @property
+    def seconds(self) -> float:
+        """Return the CPU seconds that the whole study can have."""
+        wall = (self._scenario.wall_seconds or math.inf) * self.workers
+        return min(self._scenario.cpu_seconds or math.inf, wall)
+
+    @property
+    def time_share(self) -> float:
+        """Return the share of the time that is spent, with the runs in flight."""
+        return self._scenario.share(0, self.cpu_seconds + self.pending_seconds)
+
+    @property
+    def run_share(self) -> float:
+        return self.runs / self._max_runs
+
+    @property
+    def longest_run(self) -> float:
+        scenario = self._scenario
+        left = (1 + OVERSHOOT - self.time_share) * self.seconds
+        wall = (scenario.wall_seconds or math.inf) * min(
+            2 * MAX_RUN_SHARE, 1 + OVERSHOOT - self.time_share
+        )
+        return min(left, wall, MAX_RUN_SHARE * self.seconds)
+
+    def add_past(self, runs: int, seconds: float) -> None:
+        """Count what the study had spent before it was resumed."""
+        self.runs += runs
+        self.cpu_seconds += seconds
+
+    def start_run(self, expected_seconds: float) -> None:
+        self.runs += 1
+        self._in_flight += 1
+        self.pending_seconds += expected_seconds
+
+    def finish_run(self, expected_seconds: float, seconds: float) -> None:
+        self.cpu_seconds += seconds
+        self._in_flight -= 1
+        self.pending_seconds -= expected_seconds
+        if not self._in_flight:
+            self.pending_seconds = 0.0  # and not a rounding error
+
+    def set_capacity(self, max_in_flight: int, workers: int) -> None:
+        self.max_in_flight = max_in_flight
+        self.workers = workers
+
+    def trials_due(self) -> float:
+        """Return how many trials the study should have begun by the end of the next batch."""
+        if not self._scenario.trials:
+            return math.inf
+        ahead = self.run_share + max(1 / ROUNDS, max(MIN_RUNS, self.max_in_flight) / self._max_runs)
+        share = max(ahead, self.time_share) / (ALL_TRIALS_BY if self._scenario.racing else 1)
+        return math.ceil(self._scenario.trials * min(1, share))
+
+    def costs(self, seconds: Floats) -> tuple[Floats, float]:
+        """Return the cost of a run of each pipeline, and of trying a new one, in like units."""
+        if math.isinf(self.seconds):
+            return (seconds + OVERHEAD_SECONDS) ** WEIGHT_OF_TIME, 0.0
+        return seconds + OVERHEAD_SECONDS, NEW_CONFIG_SHARE * self.seconds
+
+    def step(self, seconds: Floats) -> Floats:
+        """Return how many runs of each pipeline make a tenth of a batch."""
+        by_time = self.seconds / (seconds + OVERHEAD_SECONDS)
+        return np.maximum(1, np.floor(np.minimum(by_time, self._max_runs) / ROUNDS / 10))
+
+    def round_is_full(self, runs: int, seconds: float) -> bool:
+        share = max(runs / self._max_runs, (seconds + runs * OVERHEAD_SECONDS) / self.seconds)
+        return self.time_share >= 1 or (
+            runs >= max(MIN_RUNS, self.max_in_flight) and share >= 1 / ROUNDS
+        )

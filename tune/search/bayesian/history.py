@@ -1,0 +1,62 @@
+"""Keep the run history: each configuration that the search knows, with its runs."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from optuna import Trial
+
+from storage.states import TrialState
+from tune.search.base import RunResult, RunState
+from tune.search.space import Configuration, EncodedConfigs
+
+
+class Failure(NamedTuple):
+    """This is the run that ended a configuration."""
+
+    instance: int
+    state: RunState
+
+
+@dataclass(eq=False)
+class ConfigRecord:
+    """This is one configuration, with its runs and its trial."""
+
+    configuration: Configuration
+    is_default: bool = False
+    results: dict[int, RunResult] = field(default_factory=dict)  # those that are ok, by instance
+    pending: set[int] = field(default_factory=set)
+    failure: Failure | None = None  # one ends the configuration
+    cpu_seconds: float = 0.0  # what the study was charged
+    number: int | None = None  # of its trial; a configuration known only from the store has none
+    first_number: int | None = None
+    trial: Trial | None = None  # until Optuna has been told
+
+    @property
+    def text(self) -> str:
+        return self.configuration.pipeline.text
+
+    @property
+    def runs(self) -> int:
+        """Count the runs that are finished or in flight."""
+        return len(self.results) + len(self.pending)
+
+    def add_result(self, instance: int, run_result: RunResult) -> None:
+        self.pending.discard(instance)
+        if run_result.state == RunState.OK:
+            self.results[instance] = run_result
+        else:
+            self.failure = self.failure or Failure(instance, run_result.state)
+
+    def state(self, instances: int) -> TrialState:
+        if self.failure:
+            return TrialState(self.failure.state)
+        return TrialState.COMPLETE if len(self.results) == instances else TrialState.PARTIAL
+
+
+def points_of(
+    configs: Iterable[ConfigRecord], others: EncodedConfigs | None = None
+) -> EncodedConfigs:
+    return EncodedConfigs.joined(
+        [config.configuration.point for config in configs] + ([others] if others else [])
+    )

@@ -1,0 +1,199 @@
+"""Search with TPE, NSGA-II or random sampling: a trial at a time, raced over the instances."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import optuna
+from optuna.trial import FrozenTrial
+from optuna.trial import TrialState as OptunaState
+
+from qtsp.pipelines.pipeline import Pipeline
+from storage.analysis.statistics import Point, nondominated
+from storage.states import TrialState
+from tune.search import trials
+from tune.search.base import Run, RunResult, RunState, TrialSummary
+from tune.search.racing.elimination import PartialResults, beaten
+from tune.search.scenario import Scenario
+from tune.search.space import Space
+
+STALE_TRIALS = 100  # in a row that need no new run: the space is exhausted
+
+
+@dataclass
+class Running:
+    """This is a trial that is still in the race."""
+
+    trial: optuna.Trial
+    pipeline: Pipeline
+    is_default: bool
+    rung: int = 0  # the instances requested so far
+
+
+class RacingSearch:
+    """This asks Optuna's sampler for trials, and races them."""
+
+    def __init__(
+        self, study: optuna.Study, space: Space, scenario: Scenario, retry_failed: bool = False
+    ) -> None:
+        self._study = study
+        self._space = space
+        self._scenario = scenario
+        self._running: list[Running] = []
+        self._front: list[PartialResults] = []
+        self._results: dict[tuple[str, int], RunResult | None] = {}  # None while in flight
+        self._in_flight = 0
+        self._charged: dict[str, float] = defaultdict(float)  # a repeated pipeline costs nothing
+        self._finished = 0
+        self._repeats = 0
+        self._worst_ratio = trials.WORST_RATIO
+        again = trials.unfinished(study)
+        self._retries: list[FrozenTrial] = []
+        for trial in trials.finished(study):
+            if retry_failed and trial.user_attrs["outcome"]["state"] in trials.FAILURES:
+                self._retries.append(trial)
+            else:
+                self._absorb(trial)
+        begun = {t.user_attrs["pipeline"] for t in trials.finished(study) + again if _is_default(t)}
+        self._queue: list[tuple[dict[str, Any], dict[str, Any]]] = [
+            *((t.params, _labels(t) | {"repeats": trials.first_number(t)}) for t in self._retries),
+            *((trial.params, _labels(trial)) for trial in again),
+            *(
+                (default.params, {"default": list(default.params)})
+                for default in space.defaults()
+                if default.pipeline.text not in begun
+            ),
+        ]
+
+    @property
+    def share_used(self) -> float:
+        return self._scenario.share(self._finished, sum(self._charged.values()))
+
+    def ask(self, max_in_flight: int, workers: int = 1) -> list[Run]:
+        runs = self._advance_all()
+        # Trials with the same pipeline wait for the same runs, so count the trials too.
+        while self._may_start() and max(self._in_flight, len(self._running)) < max_in_flight:
+            self._running.append(self._start())
+            runs += self._advance_all()
+        return runs
+
+    def tell(self, run: Run, run_result: RunResult) -> None:
+        self._results[run.pipeline.text, run.instance] = run_result
+        self._in_flight -= 1
+
+    def summaries(self) -> list[TrialSummary]:
+        summaries = [trials.summary_of(trial) for trial in trials.finished(self._study)]
+        complete = [each for each in summaries if each.state == TrialState.COMPLETE]
+        firsts = {each.pipeline: each for each in reversed(complete)}.values()
+        for summary in nondominated(
+            firsts, lambda s: PartialResults(s.log_ratios, s.seconds).point
+        ):
+            summary.on_front = True
+        return summaries
+
+    def close(self, ended: bool) -> None:
+        trials.abandon_running(self._study)
+
+    def _may_start(self) -> bool:
+        scenario = self._scenario
+        exhausted = self._repeats >= STALE_TRIALS and not scenario.trials
+        share = scenario.share(self._finished + len(self._running), sum(self._charged.values()))
+        return bool(self._retries) or (share < 1 and not exhausted)
+
+    def _start(self) -> Running:
+        if self._queue and not self._study.get_trials(deepcopy=False, states=[OptunaState.WAITING]):
+            self._study.enqueue_trial(*self._queue.pop(0))
+            self._retries = self._retries[1:]
+        trial = self._study.ask()
+        only = trial.user_attrs.get("default")
+        pipeline = self._space.sample(trial, only)
+        trial.set_user_attr("pipeline", pipeline.text)
+        return Running(trial, pipeline, bool(only))
+
+    def _advance_all(self) -> list[Run]:
+        runs: list[Run] = []
+        self._running = [running for running in self._running if not self._advance(running, runs)]
+        return runs
+
+    def _advance(self, running: Running, runs: list[Run]) -> bool:
+        """Add a trial's next runs to the list, or end it. Return whether it has ended."""
+        count = len(self._scenario.sizes)
+        races = self._scenario.racing and not running.is_default
+        while True:
+            record, failure = self._record(running)
+            if failure:
+                cap = self._scenario.time_limit or 0.0
+                lost = cap if failure.state == RunState.CAPPED else 0.0
+                self._tell(
+                    running, record, TrialState(failure.state), Point(self._worst_ratio, cap), lost
+                )
+                return True
+            if len(record) < running.rung:
+                return False
+            if len(record) == count:
+                self._tell(running, record, TrialState.COMPLETE, record.point)
+                return True
+            if races and record and (estimate := beaten(record, self._front)):
+                self._tell(running, record, TrialState.RACED, estimate)
+                return True
+            # A run that meets the cap is costly, so even a default tries one instance first.
+            step = max(1, len(record) // 3) if races or not record else count
+            running.rung = min(count, len(record) + step)
+            for instance in range(len(record), running.rung):
+                if (running.pipeline.text, instance) not in self._results:
+                    self._results[running.pipeline.text, instance] = None
+                    self._in_flight += 1
+                    runs.append(Run(running.pipeline, instance))
+
+    def _record(self, running: Running) -> tuple[PartialResults, RunResult | None]:
+        """Return the results up to the first that is missing or not ok, and that one."""
+        record = PartialResults()
+        for instance in range(running.rung):
+            result = self._results[running.pipeline.text, instance]
+            if result is None or result.state != RunState.OK:
+                return record, result
+            record.log_ratios.append(result.log_ratio)
+            record.seconds.append(result.seconds)
+        return record, None
+
+    def _tell(
+        self,
+        running: Running,
+        record: PartialResults,
+        state: TrialState,
+        point: Point,
+        lost: float = 0,
+    ) -> None:
+        spent = sum(record.seconds) + lost
+        trial = trials.tell(
+            self._study,
+            running.trial,
+            point,
+            state=state,
+            log_ratios=record.log_ratios,
+            seconds=record.seconds,
+            new_cpu_seconds=max(0.0, spent - self._charged[running.pipeline.text]),
+            wall_seconds=self._scenario.clock(),
+        )
+        self._absorb(trial)
+
+    def _absorb(self, trial: FrozenTrial) -> None:
+        outcome = trial.user_attrs["outcome"]
+        pipeline = trial.user_attrs["pipeline"]
+        new = outcome["new_cpu_seconds"]
+        self._charged[pipeline] += new
+        self._finished = self._finished + 1
+        self._repeats = 0 if new else self._repeats + 1
+        self._worst_ratio = max(self._worst_ratio, trial.values[0])
+        if outcome["state"] == TrialState.COMPLETE and new:
+            records = [*self._front, PartialResults(outcome["log_ratios"], outcome["seconds"])]
+            members = set(map(id, nondominated(records, lambda record: record.point)))
+            self._front = [record for record in records if id(record) in members]  # oldest first
+
+
+def _is_default(trial: FrozenTrial) -> bool:
+    return "default" in trial.user_attrs
+
+
+def _labels(trial: FrozenTrial) -> dict[str, Any]:
+    return {name: trial.user_attrs[name] for name in ("default",) if name in trial.user_attrs}
