@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from qtsp.model.context import Context
     from qtsp.model.generator import generate
     from qtsp.model.instance import Instance
-    from qtsp.model.method import Param, construction, improvement
+    from qtsp.model.method import construction, improvement
+    from qtsp.model.param import Param
     from qtsp.pipelines.registry import methods
     from qtsp.solving import Bound, Solution, bound, evaluate, solve
 
@@ -32,7 +33,7 @@ _MODULES = {
     "Context": ".model.context",
     "InputError": ".errors",
     "Instance": ".model.instance",
-    "Param": ".model.method",
+    "Param": ".model.param",
     "QtspError": ".errors",
     "Solution": ".solving",
     "bound": ".solving",

@@ -100,7 +100,8 @@ def solve(
         time_limit: Seconds of wall time. They become the budget of an `anneal` stage that
             has none, and they cap the other stages.
         solver: Any solver that PuLP finds, for the methods that solve integer programs.
-        plugins: Files of your own methods, or such methods themselves.
+        plugins: Your own methods. Each is a method, a Python file, or a TOML spec whose
+            plug-ins and programs are taken.
         threads: How many threads `anneal` uses.
 
     Returns:
@@ -174,7 +175,8 @@ class SolveTask:
     def _solution(self, outcome: Outcome) -> Solution:
         instance = self._context.instance
         last = self._pipeline.stages[-1]
-        has_budget = outcome.last_stage is last and last.values.get("seconds")
+        budget = last.method.budgets[-1] if last.method.budgets else "seconds"
+        has_budget = outcome.last_stage is last and last.values.get(budget)
         spent_budget = has_budget and not self.deadline.cancelled
         return Solution(
             cost=outcome.cost,

@@ -8,6 +8,7 @@ from typing import cast
 
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.io.formatting import Row
+from qtsp.io.spec_file import SpecSource
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import versions_of
 from storage.analysis.results import load_results
@@ -28,7 +29,6 @@ from sweeps.recorder import reference_value
 from sweeps.session import Session, reference_runs
 from sweeps.specs.plan import Plan, make_plan
 from sweeps.specs.run_spec import RunSpec
-from sweeps.specs.spec_file import SpecSource
 
 _STORED = """
 SELECT key, status, cost FROM stored_runs WHERE {condition}
@@ -267,6 +267,7 @@ def _described(plan: Plan) -> Row:
         "random": [pipeline.text for pipeline in plan.pipelines if pipeline.random],
         "seeds": plan.seeds,
         "time_limit": plan.limits.time_limit,
+        "plugin_options": plan.plugin_options,
     }
 
 

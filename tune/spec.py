@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import PositiveFloat, PositiveInt
 
 from qtsp.errors import InputError, unknown
+from qtsp.io.spec_file import SpecSource, at, label, load
 from qtsp.model.instance import Instance
 from qtsp.pipelines.registry import Catalog
 from sweeps.specs.instance_names import InstanceNames
@@ -17,7 +18,6 @@ from sweeps.specs.plan import check_fit
 from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.run_spec import Limits
 from sweeps.specs.spec import CommonSpec, Grid, Seed
-from sweeps.specs.spec_file import SpecSource, at, label, load
 from tune.search.space import Space
 
 DEFAULT_TRIALS = 100

@@ -11,6 +11,7 @@ import numpy as np
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import QtspError
 from qtsp.io.formatting import Row
+from qtsp.io.spec_file import SpecSource
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import versions_of
 from storage.analysis.statistics import Point, hypervolume, reference_point_beyond, student_interval
@@ -21,7 +22,6 @@ from storage.states import TrialState
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
 from sweeps.session import Session
-from sweeps.specs.spec_file import SpecSource
 from tune.advice import Candidate, advise
 from tune.driver import Driver
 from tune.evaluator import Evaluator

@@ -27,7 +27,10 @@ File = Annotated[Path, typer.Argument(help="TSPLIB, a table or workbook, GeoJSON
 Metric = Annotated[str, typer.Option(help="angle or angle-distance.")]
 AngleWeight = Annotated[float, typer.Option(help="Length that a radian costs, in angle-distance.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Return the best after so many seconds.")]
-Plugins = Annotated[list[Path] | None, typer.Option("--plugin", help="A file of your own methods.")]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", help="Your own methods: a Python file, or a TOML spec."),
+]
 
 
 @app.command(rich_help_panel=PANEL)

@@ -1,8 +1,10 @@
 """Describe the registry in tables, for `qtsp methods` and the manual."""
 
 from qtsp.io.formatting import Row
-from qtsp.model.method import Param
+from qtsp.model.conditions import Condition
+from qtsp.model.param import Param, Value, value_text
 from qtsp.pipelines.registry import Catalog
+from qtsp.pipelines.stages import quoted
 
 
 def method_rows(catalog: Catalog) -> list[Row]:
@@ -23,10 +25,11 @@ def method_rows(catalog: Catalog) -> list[Row]:
 
 
 def parameter_rows(catalog: Catalog) -> list[Row]:
-    users: dict[tuple[str, Param], list[str]] = {}
+    users: dict[tuple[str, Param, Condition | None], list[str]] = {}
     for name, method in sorted(catalog.items()):
-        for declared in method.params.items():
-            users.setdefault(declared, []).append(name)
+        for key, param in method.params.items():
+            users.setdefault((key, param, method.conditions.get(key)), []).append(name)
+    has_conditions = any(condition for _, _, condition in users)
     return [
         {
             "parameter": key,
@@ -34,15 +37,18 @@ def parameter_rows(catalog: Catalog) -> list[Row]:
             "default": _text(param.default),
             "valid": _span(param, param.choices or (param.low, param.high)),
             "tuned over": _span(param, param.tune) + (", log" if param.log else ""),
+            **({"active when": condition.text if condition else ""} if has_conditions else {}),
             "meaning": param.help.replace("`", ""),
         }
-        for (key, param), names in users.items()
+        for (key, param, condition), names in users.items()
     ]
 
 
-def _text(value: object) -> str:
-    return f"{value:g}" if isinstance(value, int | float) else str(value or "")
+def _text(value: Value) -> str:
+    if value is None:
+        return ""
+    return f"{value:g}" if type(value) in (int, float) else quoted(value_text(value))
 
 
 def _span(param: Param, values: tuple) -> str:
-    return (" " if param.type is str else " to ").join(map(_text, values))
+    return (" " if param.choices or param.type is str else " to ").join(map(_text, values))

@@ -8,7 +8,8 @@ from qtsp.engines.annealing.search import (
 from qtsp.engines.annealing.settings import TUNED
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
-from qtsp.model.method import Param, Values, declare
+from qtsp.model.method import declare
+from qtsp.model.param import Param, Values
 
 
 def _default_seconds(n: int) -> float:

@@ -1,6 +1,6 @@
 """Define the parameters that several methods share."""
 
-from qtsp.model.method import Param
+from qtsp.model.param import Param
 
 LOOK_AHEAD = {
     "width": Param(1, 1, 8, help="choices tried at each step of the look-ahead; 1 is none"),

@@ -4,5 +4,6 @@
 - `formats` has the file formats with a fixed layout, and `tabular` the tables that people make.
 - `text` and `archives` turn bytes into text, and `unsupported` names what is not read.
 - `values` and `coordinates` hold what all readers yield.
-- `formatting` and `streams` print results.
+- `spec_file` loads a TOML spec into the model of its keys.
+- `formatting` and `streams` print results, and `notebook` displays them.
 """

@@ -10,7 +10,8 @@ At an upgrade of Numba, check that these still exist and mean the same:
 - `CPUDispatcher.compile`, `_cache` and `_numba_type_`, and the methods of `NullCache`;
 - `CompileResult._reduce` and `_rebuild`;
 - `compile_extra`, its flags, and the two methods of `JITCodeLibrary` that `_Unoptimised` replaces;
-- the event `numba:compiler_lock`, `trailing_zeros`, and the builder's atomic load and store.
+- the event `numba:compiler_lock`, `trailing_zeros`, and the builder's atomic load and store;
+- `config.CACHE_DIR`, which is read when a function with `cache=True` is decorated.
 
 `tests/qtsp/kernels` and `tests/release` then show whether caching and tours still hold, and
 `scripts/benchmarks/first_run` whether compiling is still quick.
@@ -177,3 +178,15 @@ def _count_trailing_zeros(bits: Any) -> int:
 load_acquire: Any = (lambda flag: flag[0]) if IS_JIT_DISABLED else _load
 store_one_release: Any = (lambda flag: flag[:1].fill(1)) if IS_JIT_DISABLED else _store_one
 trailing_zeros: Any = _count_trailing_zeros if IS_JIT_DISABLED else numbers.trailing_zeros
+
+
+@contextmanager
+def user_cache_in(folder: Path) -> Iterator[None]:
+    """Cache the user's own `cache=True` functions in a folder, if they are defined in the block."""
+    config: Any = numba.config
+    before = config.CACHE_DIR
+    config.CACHE_DIR = str(folder)
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = before

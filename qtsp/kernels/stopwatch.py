@@ -1,6 +1,6 @@
 """Measure the CPU and wall time of some work, without the time that Numba spends compiling."""
 
-import os
+import sys
 import threading
 import time
 from typing import NamedTuple
@@ -29,10 +29,19 @@ def count_only_this_thread() -> None:
     _thread.cpu_clock = time.thread_time
 
 
+def _children_seconds() -> float:
+    """Return the CPU time of the child processes that have ended. Windows does not keep it."""
+    if sys.platform == "win32":
+        return 0.0
+    import resource  # `os.times` would round to 10 ms
+
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
+
+
 def _clocks() -> Times:
-    used = os.times()
-    children = used.children_user + used.children_system
-    return Times(getattr(_thread, "cpu_clock", time.process_time)() + children, time.perf_counter())
+    cpu = getattr(_thread, "cpu_clock", time.process_time)() + _children_seconds()
+    return Times(cpu, time.perf_counter())
 
 
 class _CompileTime:

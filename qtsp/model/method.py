@@ -1,87 +1,28 @@
 """Define how a method declares itself. Validation, search spaces and the docs derive from this."""
 
 import inspect
-import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any, Literal
 
 from qtsp.errors import InputError, unknown
+from qtsp.model.conditions import Condition
 from qtsp.model.instance import MAX_POINTS
+from qtsp.model.param import (
+    Param,
+    Value,
+    Values,
+    check_declaration,
+    conditions_of,
+    find_name,
+    listed,
+)
 
-Value = int | float | str | None
-Values = Mapping[str, Value]
 Role = Literal["construction", "improvement", "either"]
 NAME = re.compile(r"[a-z0-9_][a-z0-9_-]*")
-
-
-@dataclass(frozen=True)
-class Param:
-    """This declares a parameter of a method.
-
-    Attributes:
-        default: Its value unless a pipeline gives another. Its type is the parameter's; if
-            it is None, that of `low` is.
-        low: The least valid number.
-        high: The greatest valid number.
-        choices: The valid texts.
-        tune: The range, or the choices, that a study explores. Without it a study keeps the
-            default, unless its spec says otherwise.
-        log: Whether a study explores that range on a logarithmic scale.
-        help: What `qtsp methods --parameters` says of it.
-    """
-
-    default: Value
-    low: float = -math.inf
-    high: float = math.inf
-    choices: tuple[str, ...] = field(default=(), kw_only=True)
-    tune: tuple[Any, ...] = field(default=(), kw_only=True)
-    log: bool = field(default=False, kw_only=True)
-    help: str = field(default="", kw_only=True)
-
-    @property
-    def type(self) -> type:
-        """Return the type of the parameter's values."""
-        return type(self.low if self.default is None else self.default)
-
-    def check(self, name: str, value: object) -> Value:
-        """Convert a value to this parameter's type.
-
-        Args:
-            name: What an error calls the parameter.
-            value: A number or a text.
-
-        Returns:
-            The value, converted.
-
-        Raises:
-            InputError: The value is not valid.
-        """
-        if self.type is str:
-            return self._check_text(name, str(value))
-        try:
-            number = math.nan if isinstance(value, bool) else float(value)  # type: ignore[arg-type]
-        except (TypeError, ValueError, OverflowError):
-            number = math.nan
-        whole = self.type is int
-        in_range = math.isfinite(number) and self.low <= number <= self.high
-        if not in_range or (whole and not number.is_integer()):
-            kind = "a whole number" if whole else "a number"
-            raise InputError(
-                f"{name} must be {kind} from {self.low:g} to {self.high:g}, not {value!r}"
-            )
-        return int(number) if whole else number
-
-    def _check_text(self, name: str, text: str) -> str:
-        if not self.choices:
-            if re.search(r"[(),]", text):
-                raise InputError(f"{name} cannot hold brackets or commas, as {text!r} does")
-            return text
-        for choice in self.choices:
-            if choice.lower() == text.lower():
-                return choice
-        raise unknown(name, text, self.choices)
+PARAMETER_NAME = re.compile(r"[\w.][\w.-]*", re.ASCII)
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,17 +56,23 @@ class Method:
     is_exact: bool = field(default=False, kw_only=True)  # given time, it proves its tour optimal
     # A hash of the executables that a program calls. A store counts it as part of the version.
     build: str = field(default="", kw_only=True)
+    forbidden: tuple[Condition, ...] = field(default=(), kw_only=True)  # combinations of values
 
     def __post_init__(self) -> None:
-        for name in (self.name, *self.params):
-            if not NAME.fullmatch(name):
-                raise InputError(f"the name {name!r} may hold only a-z, 0-9, '_' and '-'")
+        if not NAME.fullmatch(self.name):
+            raise InputError(f"the name {self.name!r} may hold only a-z, 0-9, '_' and '-'")
         for name, param in self.params.items():
-            if param.type not in (int, float, str):
-                raise InputError(f"{self.name}.{name} must default to a number or to text")
-            if param.default is not None:
-                for value in (param.default, *param.tune):
-                    param.check(f"{self.name}.{name}", value)
+            if not PARAMETER_NAME.fullmatch(name):
+                raise InputError(f"the name {name!r} may hold only letters, digits, '_', '.', '-'")
+            check_declaration(f"{self.name}.{name}", param)
+        if strangers := set(self.budgets) - set(self.params):
+            raise unknown(f"budget of {self.name}", min(strangers), self.params)
+        _ = self.conditions
+
+    @cached_property
+    def conditions(self) -> dict[str, Condition]:
+        """Return when each conditional parameter is active, with parents before children."""
+        return conditions_of(self.name, self.params)
 
     def __repr__(self) -> str:
         return f"Method({self.name!r})"
@@ -134,12 +81,16 @@ class Method:
         guess = self.rough_seconds
         return guess(values, n) if callable(guess) else guess * (n / 200) ** 2
 
+    def find_parameter(self, written: str) -> str:
+        if written in self.params:
+            return written
+        return find_name(f"{self.name} parameter", written, self.params)
+
     def check(self, param: str, value: object) -> Value:
-        if param not in self.params:
-            raise unknown(f"{self.name} parameter", param, self.params)
         return self.params[param].check(f"{self.name}.{param}", value)
 
 
+TRAITS = [each.name for each in fields(Method) if each.name not in ("name", "function", "role")]
 Declare = Callable[[Callable[..., Any]], Method]
 
 
@@ -148,6 +99,15 @@ def home_module(function: Callable[..., Any]) -> str:
 
 
 def declare(role: Role, name: str, **traits: Any) -> Declare:
+    if not isinstance(name, str):
+        raise InputError(f'give the method a name, as in @qtsp.{role}("my-method")')
+    if misspelt := set(traits) - set(TRAITS):
+        raise unknown(f"trait of {name}", min(misspelt), TRAITS)
+    if not isinstance(traits.get("params", {}), Mapping):
+        raise InputError(f"`params` of {name} must map each parameter's name to a qtsp.Param")
+    if "budgets" in traits:
+        traits["budgets"] = listed(traits["budgets"])
+
     def make(function: Callable[..., Any]) -> Method:
         summary = (inspect.getdoc(function) or "").partition("\n")[0]
         builtin = home_module(function).startswith("qtsp.")
@@ -166,8 +126,9 @@ def construction(name: str, **traits: Any) -> Declare:
     Args:
         name: The method's name in a pipeline, of a-z, 0-9, "_" and "-".
         **traits: `params` maps each parameter's name to a `Param`. `random` says that the
-            tour depends on the seed, `needs_coordinates` that cost tables are refused, and
-            `max_n` how many points it takes.
+            tour depends on the seed, and may be a function of the parameters' values.
+            `needs_coordinates` says that cost tables are refused, `max_n` how many points it
+            takes, and `budgets` which parameter is its own limit in seconds.
 
     Returns:
         A decorator, which turns the function into a method.

@@ -1,18 +1,17 @@
 """Parse and print pipelines, which are one construction and then any number of improvements."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 from qtsp.errors import InputError, unknown
 from qtsp.kernels.hashing import digest
+from qtsp.model.conditions import Condition, active_values
 from qtsp.model.instance import Instance
-from qtsp.model.method import Method, Value, Values
+from qtsp.model.method import Method
+from qtsp.model.param import Value, Values, value_text
 from qtsp.pipelines.registry import Catalog, methods, spellings
-from qtsp.pipelines.stages import split_stages
-
-_STAGE = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*")
+from qtsp.pipelines.stages import quoted, read_stage, split_stages
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,32 +22,42 @@ class Stage:
     given: Values
 
     @cached_property
-    def values(self) -> dict[str, Value]:
-        """Return every parameter's value, defaults included."""
+    def active(self) -> dict[str, Value]:
+        """Return the value of each parameter whose condition holds, defaults included."""
         params = self.method.params
-        return {name: self.given.get(name, param.default) for name, param in params.items()}
+        values = {name: self.given.get(name, param.default) for name, param in params.items()}
+        return active_values(self.method.conditions, values)
+
+    @cached_property
+    def values(self) -> dict[str, Value]:
+        """Return every parameter's value. An inactive one has its default."""
+        params = self.method.params
+        return {name: self.active.get(name, param.default) for name, param in params.items()}
 
     @cached_property
     def text(self) -> str:
         """Return the stage as a user would write it, with default values left out."""
         changed = [
-            f"{name}={value!r}".removesuffix(".0")
-            if isinstance(value, float)
-            else f"{name}={value}"
-            for name, value in self.values.items()
+            f"{name}={quoted(value_text(value))}"
+            for name, value in self.active.items()
             if value != self.method.params[name].default
         ]
         return self.method.name + (f"({','.join(changed)})" if changed else "")
 
     @property
+    def broken_rule(self) -> Condition | None:
+        """Return the rule that forbids these values, if there is one."""
+        return next((rule for rule in self.method.forbidden if rule.holds(self.active)), None)
+
+    @property
     def random(self) -> bool:
         trait = self.method.random
-        return trait(self.values) if callable(trait) else trait
+        return bool(trait(self.values) if callable(trait) else trait)
 
     @property
     def uses_solver(self) -> bool:
         trait = self.method.uses_solver
-        return trait(self.values) if callable(trait) else trait
+        return bool(trait(self.values) if callable(trait) else trait)
 
     def with_values(self, values: Mapping[str, object]) -> "Stage":
         checked = {name: self.method.check(name, value) for name, value in values.items()}
@@ -84,8 +93,8 @@ class Pipeline:
 
     @cached_property
     def identity(self) -> str:
-        """Return a hash of every parameter, defaults included, and of each method's version."""
-        return digest(*[(s.method.name, s.method.version, s.values) for s in self.stages])
+        """Return a hash of each active parameter, defaults included, and each method's version."""
+        return digest(*[(s.method.name, s.method.version, s.active) for s in self.stages])
 
     @cached_property
     def random(self) -> bool:
@@ -102,14 +111,23 @@ class Pipeline:
 
     @property
     def params(self) -> dict[str, Value]:
-        """Return every value by "method.parameter", or "method#2.parameter" in a second use."""
+        """Return the active values by "method.parameter", or "method#2.parameter" if used twice."""
         names = [stage.method.name for stage in self.stages]
         values: dict[str, Value] = {}
         for position, stage in enumerate(self.stages):
             use = names[: position + 1].count(names[position])
             label = names[position] + (f"#{use}" if use > 1 else "")
-            values |= {f"{label}.{name}": value for name, value in stage.values.items()}
+            values |= {f"{label}.{name}": value for name, value in stage.active.items()}
         return values
+
+    @property
+    def active_keys(self) -> set[str]:
+        """Return "method.parameter" for each parameter that is active in some stage."""
+        return {f"{stage.method.name}.{name}" for stage in self.stages for name in stage.active}
+
+    @property
+    def is_forbidden(self) -> bool:
+        return any(stage.broken_rule for stage in self.stages)
 
     def check_fits(self, instance: Instance) -> None:
         """Refuse an instance that a stage cannot take, and name methods that can."""
@@ -146,7 +164,11 @@ def _misfit(method: Method, instance: Instance) -> str | None:
 
 def parse(text: str, catalog: Catalog | None = None) -> Pipeline:
     """Read a pipeline such as `chcl(gamma=30,c=10)+2opt+m20`."""
-    return Pipeline(parse_stages(text, catalog or methods()))
+    pipeline = Pipeline(parse_stages(text, catalog or methods()))
+    for stage in pipeline.stages:
+        if rule := stage.broken_rule:
+            raise InputError(f"{stage.text} is forbidden, by the rule {rule.text}")
+    return pipeline
 
 
 def parse_stages(text: str, catalog: Catalog) -> tuple[Stage, ...]:
@@ -154,20 +176,18 @@ def parse_stages(text: str, catalog: Catalog) -> tuple[Stage, ...]:
 
 
 def _parse_stage(text: str, catalog: Catalog) -> Stage:
-    match = _STAGE.fullmatch(text)
-    if not match:
-        raise InputError(f"cannot read the stage {text!r}; write it like cif or lens(gamma=30)")
-    name = match[1].lower()
+    written, settings = read_stage(text)
+    name = written.lower()
     if name in catalog:
         stage = Stage(catalog[name], {})
     elif name in (known := spellings(catalog)):
         stage = Stage(*known[name])
     else:
-        raise unknown("method", match[1], known)
+        raise unknown("method", written, known)
     values: dict[str, str] = {}
-    for setting in filter(str.strip, (match[2] or "").split(",")):
-        key, equals, value = (part.strip() for part in setting.partition("="))
-        if not equals or key.lower() in (*values, *stage.given):
+    for key, value in settings:
+        parameter = stage.method.find_parameter(key)
+        if parameter in (*values, *stage.given):
             raise InputError(f"in {text.strip()!r}, set each parameter once, as name=value")
-        values[key.lower()] = value.strip("'\"")
+        values[parameter] = value
     return stage.with_values(values)

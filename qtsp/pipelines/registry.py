@@ -6,11 +6,13 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from qtsp import heuristics
 from qtsp.errors import InputError
-from qtsp.model.method import Method, Values
+from qtsp.model.method import Method
+from qtsp.model.param import Values
 from qtsp.pipelines.plugins.python import load_plugin
 
 Catalog = Mapping[str, Method]
@@ -21,8 +23,8 @@ def methods(plugins: Iterable[Plugin] = ()) -> dict[str, Method]:
     """List the methods.
 
     Args:
-        plugins: Files of your own methods, or such methods themselves, to add to the
-            built-in ones.
+        plugins: Your own methods, to add to the built-in ones. Each is a method, a Python
+            file, or a TOML spec whose plug-ins and programs are taken.
 
     Returns:
         Each method's declaration, by its name.
@@ -32,9 +34,23 @@ def methods(plugins: Iterable[Plugin] = ()) -> dict[str, Method]:
     """
     catalog = dict(_builtin())
     for plugin in plugins:
-        for method in [plugin] if isinstance(plugin, Method) else load_plugin(plugin):
+        for method in _declared_by(plugin):
             _enter(catalog, method)
     return catalog
+
+
+def _declared_by(plugin: Plugin) -> list[Method]:
+    if isinstance(plugin, Method):
+        return [plugin]
+    if not isinstance(plugin, str | PathLike):
+        raise InputError(
+            f"{plugin!r:.60} is not a plug-in; put @qtsp.construction or @qtsp.improvement before it"
+        )
+    if Path(plugin).suffix.lower() != ".toml":
+        return load_plugin(plugin)
+    from qtsp.pipelines.plugins.declarations import methods_of_spec  # Pydantic is slow to import
+
+    return methods_of_spec(plugin)
 
 
 def spellings(catalog: Catalog) -> dict[str, tuple[Method, Values]]:

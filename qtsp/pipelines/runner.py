@@ -15,6 +15,8 @@ from qtsp.kernels.stopwatch import Times
 from qtsp.model.context import Context, costs_of
 from qtsp.model.precision import proves
 from qtsp.pipelines.pipeline import Pipeline, Stage
+from qtsp.pipelines.plugins.isolation import living_descendants_time, private_context
+from qtsp.pipelines.plugins.program import Command
 from qtsp.pipelines.warmup import warm_up
 
 NO_PROOF = (
@@ -78,17 +80,26 @@ def prefix_key(prefix: Pipeline, seed: int, solver: str) -> str:
     return f"{prefix.identity} {prefix.random and seed} {prefix.uses_solver and solver}"
 
 
+def runs_users_code(stage: Stage) -> bool:
+    """Tell whether a stage runs a plug-in in our process, as opposed to a program in its own."""
+    return not (stage.method.builtin or isinstance(stage.method.function, Command))
+
+
 def _run_stage(
     prefix: Pipeline, context: Context, tour: Tour | None
 ) -> tuple[Tour, float | None, Times]:
     stage = prefix.stages[-1]
-    stage_context = copy.copy(context)
+    is_users_code = runs_users_code(stage)
+    stage_context = private_context(context) if is_users_code else copy.copy(context)
     seed = context.seed if prefix.random else None
     stage_context.seed = int(digest(context.instance.problem_id, seed, prefix.text), 16) % 2**31
     arguments = () if tour is None else (tour.copy(),)
+    in_helpers = living_descendants_time() if is_users_code else Times()
     start = stage_context.clock()
     result = stage.method.function(stage_context, *arguments, **stage.values)
     spent = stage_context.clock().minus(start)
+    if is_users_code:
+        spent = spent.plus(living_descendants_time()).minus(in_helpers)
     context.reused = stage_context.reused
     result = checked_tour(result, context.n, stage.method.name)
     if tour is not None and stage.method.builtin and costs_of(context).cap < math.inf:

@@ -1,7 +1,6 @@
 """Load a method's kernels before its clock and its deadline start, by a short run."""
 
 import os
-import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cache, partial
@@ -19,9 +18,13 @@ from qtsp.kernels.speed import core_speed
 from qtsp.model.context import Context
 from qtsp.model.generator import generate
 from qtsp.model.instance import Instance
-from qtsp.model.method import Method, Values, home_module
+from qtsp.model.method import Method, home_module
+from qtsp.model.param import Values
 from qtsp.pipelines.pipeline import Stage
+from qtsp.pipelines.plugins.program import Command
 from qtsp.pipelines.plugins.python import PluginFunction
+from qtsp.pipelines.plugins.supervision import start_subreaper
+from qtsp.systems import is_windows
 
 _warm: set[str] = set()
 
@@ -90,9 +93,11 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     method = stage.method
     if not method.builtin:
         if isinstance(method.function, PluginFunction):
-            method.function.load()
-            if re.search(rb"\bturn\b", method.function.source):  # loading a kernel takes a second
+            method.function.bundle.load()
+            if method.function.bundle.mentions(b"turn"):  # loading a kernel takes a second
                 Context(_small()).turn(0, 1, 2)
+        elif isinstance(method.function, Command) and not is_windows():
+            start_subreaper()
         return
     _ = instance.costs
     if method.uses_angles:

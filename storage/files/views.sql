@@ -15,7 +15,8 @@ WHERE name IS NULL OR t.study_id IS NOT DISTINCT FROM latest.study_id;
 
 CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM trial_history QUALIFY is_newest(id, created);
 
-CREATE MACRO methods_in(pipeline) AS string_split(regexp_replace(pipeline, '\([^)]*\)', '', 'g'), '+');
+-- A value in quotation marks may hold brackets.
+CREATE MACRO methods_in(pipeline) AS string_split(regexp_replace(pipeline, '\((?:[\w.-]+=(?:"(?:[^"]|"")*"|[^(),]*),?)*\)|\([^)]*\)', '', 'g'), '+');
 
 -- Where some runs are of an outdated version of a method, `Database` replaces this macro.
 CREATE MACRO is_outdated(sweep_id, pipeline) AS false;

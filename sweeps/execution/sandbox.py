@@ -2,7 +2,6 @@
 
 import atexit
 import os
-import subprocess
 import sys
 import time
 from multiprocessing import Pipe
@@ -11,22 +10,31 @@ from typing import Any
 
 from qtsp.errors import Crash, MethodError
 from qtsp.io.streams import tolerant_streams
+from qtsp.kernels.hashing import digest
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
-from qtsp.pipelines.plugins.supervision import die_with_parent, kill_tree, supervise
+from qtsp.pipelines.plugins.isolation import fresh_process_state, is_anything_left_running
+from qtsp.pipelines.plugins.python import describe
+from qtsp.pipelines.plugins.subreaper import adopt_orphans
+from qtsp.pipelines.plugins.supervision import Supervised, supervise
+from qtsp.pipelines.runner import runs_users_code
 from storage.states import RunStatus
 from sweeps.execution.attempt import attempt, failure, prepare
 from sweeps.execution.messages import Result
 from sweeps.specs.run_spec import Limits, RunSpec
 
 CRASH_ATTEMPTS = 3
+PIPE = 3  # the child's descriptor for its messages
 
 
 class Sandbox:
-    """This holds the child, which lives from run to run, and is started again after it has died."""
+    """This holds the child, which lives from run to run.
+
+    It is started again after it has died, or after a run has left something running in it.
+    """
 
     def __init__(self) -> None:
-        self._child: subprocess.Popen[bytes] | None = None
+        self._child: Supervised | None = None
         self._instance: Instance | None = None
         atexit.register(self.close)
 
@@ -38,7 +46,7 @@ class Sandbox:
         What a `silent` run prints is dropped: a Ray worker's output goes to a log that nobody
         reads, and could fill the temporary folder.
         """
-        self._output = subprocess.DEVNULL if silent else 2
+        self._is_silent = silent
         for _ in range(CRASH_ATTEMPTS):
             self._began = time.monotonic()
             try:
@@ -59,7 +67,7 @@ class Sandbox:
 
     def close(self) -> None:
         if self._child:
-            kill_tree(self._child)
+            self._child.kill()
             self._pipe.close()
         self._child = self._instance = None
 
@@ -71,24 +79,23 @@ class Sandbox:
             self._pipe.recv()  # it is warm
             self._began = time.monotonic()
             supervise(child, self._pipe.poll, limits.kill_after(run), limits.memory_limit)
-            result, learnt = self._pipe.recv()
+            result, learnt, is_clean = self._pipe.recv()
         except (EOFError, OSError) as error:
-            raise Crash.of_exit(child.wait()) from error
+            raise Crash.of_exit((child.wait(1) or child.kill()).code) from error
         memo |= learnt
+        if not is_clean:
+            self.close()
         return result
 
-    def _start(self) -> "subprocess.Popen[bytes]":
+    def _start(self) -> Supervised:
         self._pipe, theirs = Pipe()
-        with theirs:
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__, str(theirs.fileno())],
-                pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
-                stdout=self._output,
-                stderr=self._output,
-                env={"OMP_NUM_THREADS": "1", **os.environ},
-                start_new_session=True,
-                preexec_fn=die_with_parent,
+        with theirs, open(os.devnull, "r+b") as nothing:
+            output = nothing.fileno() if self._is_silent else 2
+            self._child = Supervised(
+                [sys.executable, "-P", "-m", __name__],
+                {0: nothing.fileno(), 1: output, 2: output, PIPE: theirs.fileno()},
+                os.getcwd(),
+                {"OMP_NUM_THREADS": "1", **os.environ},
             )
         return self._child
 
@@ -102,13 +109,29 @@ def _serve(pipe: Connection) -> None:
             return
         instance = sent or instance
         known = set(memo)
+        refusal = _load(run, instance)
+        pipe.send(None)
+        is_clean = True
+        if not any(map(runs_users_code, run.stages)):
+            result = refusal or attempt(run, instance, memo, limits)
+        else:
+            with fresh_process_state(int(digest(instance.problem_id, run.seed), 16)):
+                result = refusal or attempt(run, instance, memo, limits)
+            is_clean = not is_anything_left_running()
+        pipe.send((result, {key: memo[key] for key in memo.keys() - known}, is_clean))
+
+
+def _load(run: RunSpec, instance: Instance) -> Result | None:
+    """Prepare a run, and return its result if that fails."""
+    try:
         with tolerant_streams(sys.stderr):  # a plug-in may print as it loads
             prepare(run, instance)
-        pipe.send(None)
-        result = attempt(run, instance, memo, limits)
-        pipe.send((result, {key: memo[key] for key in memo.keys() - known}))
+    except (Exception, SystemExit) as error:
+        return Result(RunStatus.ERROR, f"it does not load on the worker: {describe(error)}")
+    return None
 
 
 if __name__ == "__main__":
-    os.set_inheritable(int(sys.argv[1]), False)
-    _serve(Connection(int(sys.argv[1])))
+    os.set_inheritable(PIPE, False)
+    adopt_orphans()
+    _serve(Connection(PIPE))

@@ -1,23 +1,37 @@
-"""Load the `[instances]` table of a spec: files, generated instances, or both."""
+"""Load the `[instances]` table of a spec: files, instances in memory, and generated ones."""
 
 import glob
 import math
 from collections import Counter
 from collections.abc import Callable, Container
+from os import PathLike, fspath
 from pathlib import Path
+from typing import Annotated, Any
 
 import psutil
-from pydantic import NonNegativeInt, PositiveInt
+from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validator
 
 from qtsp.errors import InputError
 from qtsp.io.reader import read
+from qtsp.io.spec_file import Many, Section, at
 from qtsp.model.generator import draw, name_of, numbered
 from qtsp.model.instance import Instance
 from sweeps.specs.instance_names import InstanceNames
-from sweeps.specs.spec_file import Many, Section, at
 
 MAX_INSTANCES = 100_000
 BYTES_PER_POINT = 200  # in the driver, while it is stored
+
+
+def _checked_source(source: Any) -> Any:
+    """Accept a pattern of files, or anything in memory that `read` might take."""
+    if isinstance(source, PathLike):
+        return fspath(source)
+    if isinstance(source, int | float | dict) or source is None:
+        raise ValueError(f"must be a file's name or an instance, not {source!r:.60}")
+    return source
+
+
+Source = Annotated[Any, BeforeValidator(_checked_source)]
 
 
 class Generate(Section):
@@ -31,7 +45,7 @@ class Generate(Section):
 class InstanceSet(Section):
     """This is a spec's table of instances, with the options for reading their files."""
 
-    files: Many[str] = []  # noqa: RUF012
+    files: Many[Source] = []  # noqa: RUF012
     generate: Generate | None = None
     columns: Many[str] | None = None
     separator: str | None = None
@@ -40,10 +54,19 @@ class InstanceSet(Section):
     coordinates: str | None = None
     sheet: str | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_a_bare_list(cls, table: Any) -> Any:
+        return {"files": table} if isinstance(table, list | tuple | Instance) else table
+
+    @property
+    def _in_memory(self) -> list[Any]:
+        return [source for source in self.files if not isinstance(source, str)]
+
     def count(self, folder: Path) -> int:
         """Return how many instances there are at most, found without reading or drawing any."""
         drawn = len(self.generate.sizes) * self.generate.count if self.generate else 0
-        count = len(self._paths(folder)) + drawn
+        count = len(self._paths(folder)) + len(self._in_memory) + drawn
         if not count:
             raise InputError(
                 "names no instance; give files = [...] or generate = { sizes = [...] }"
@@ -71,6 +94,10 @@ class InstanceSet(Section):
         for path in self._paths(folder):
             instances.append(read(path, **options))
             names.add(instances[-1], path)
+        for number, source in enumerate(self._in_memory, 1):
+            with at(name := f"instance{number}"):
+                is_named = isinstance(source, Instance)
+                instances.append(source if is_named else read(source, name=name, **options))
         for reading, count in Counter(one.reading for one in instances if one.reading).items():
             notify(f"{count} file(s): {reading}")
         with at("generate"):
@@ -93,7 +120,7 @@ class InstanceSet(Section):
 
     def _paths(self, folder: Path) -> list[Path]:
         paths: list[Path] = []
-        for written in self.files:
+        for written in (source for source in self.files if isinstance(source, str)):
             pattern = Path(written.replace("\\", "/")).expanduser()
             if (folder / pattern).is_file():
                 matches = [str(pattern)]

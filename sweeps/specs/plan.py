@@ -6,6 +6,7 @@ from itertools import chain
 from pathlib import Path
 
 from qtsp.errors import InputError
+from qtsp.io.spec_file import SpecSource, at, label, load
 from qtsp.model.generator import name_of, numbered
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
@@ -14,7 +15,6 @@ from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.run_spec import Limits, RunSpec
 from sweeps.specs.spec import SweepSpec
-from sweeps.specs.spec_file import SpecSource, at, label, load
 
 MAX_RUNS = 5_000_000
 
@@ -30,6 +30,7 @@ class Plan:
     limits: Limits
     reference: Reference
     undrawn: int = 0  # instance and metric pairs that were only counted
+    plugin_options: list[str] | None = None  # with which `qtsp solve` finds the user's methods
 
     def runs(self) -> Iterator[RunSpec]:
         """Yield the runs on each instance. A pipeline with no random stage runs once."""
@@ -67,6 +68,7 @@ def make_plan(
         _check_size(listed, grids, len(seeds), problems)
         with at("grid"):
             pipelines = {pipeline.text: pipeline for pipeline in chain(listed, *grids)}
+            pipelines = _without_forbidden(pipelines, notify)
 
         def check(some: list[Instance]) -> None:
             check_fit(list(pipelines.values()), some)
@@ -77,7 +79,8 @@ def make_plan(
         with at("instances"):
             points = names.told_apart(spec.instances.load(folder, notify, names, check, only))
         with at("metrics"):
-            under = [one.with_metric(m, spec.angle_weight) for m in spec.metrics for one in points]
+            metrics = spec.metrics if "metrics" in spec.model_fields_set else [None]
+            under = [spec.under_metric(one, metric) for metric in metrics for one in points]
         instances = list({instance.problem_id: instance for instance in under}.values())
         undrawn = 0
         if only is not None and spec.instances.generate:
@@ -101,7 +104,19 @@ def make_plan(
             limits=spec.limits(solver),
             reference=reference,
             undrawn=undrawn,
+            plugin_options=spec.plugin_options(source, folder),
         )
+
+
+def _without_forbidden(
+    pipelines: dict[str, Pipeline], notify: Callable[[str], None]
+) -> dict[str, Pipeline]:
+    forbidden = {text for text, pipeline in pipelines.items() if pipeline.is_forbidden}
+    if len(forbidden) == len(pipelines):
+        raise InputError(f"every pipeline is forbidden, such as {min(forbidden)}")
+    if forbidden:
+        notify(f"{len(forbidden)} forbidden pipeline(s) are left out, such as {min(forbidden)}")
+    return {text: pipeline for text, pipeline in pipelines.items() if text not in forbidden}
 
 
 def _kind_of(reference: str) -> str:

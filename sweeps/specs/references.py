@@ -7,6 +7,7 @@ from pathlib import Path
 
 from qtsp.engines.lp.relaxation import MAX_N
 from qtsp.errors import InputError, unknown
+from qtsp.io.spec_file import at
 from qtsp.io.tabular.named_tables import NamedTable, find_table
 from qtsp.io.tabular.numbers import decimal_mark, looks_plain, number
 from qtsp.io.text import printable, read_bytes, split_lines, to_text
@@ -15,7 +16,6 @@ from qtsp.pipelines.bounds import BOUNDS
 from qtsp.pipelines.pipeline import parse
 from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.run_spec import OPTIMUM
-from sweeps.specs.spec_file import at
 
 COMPUTED = (*BOUNDS, "optimum")
 KINDS = (*COMPUTED, "best", "none")

@@ -1,53 +1,27 @@
 """Define the keys of a sweep spec, and those that it shares with a tuning spec."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
 
 from qtsp.defaults import DEFAULT_ANGLE_WEIGHT, DEFAULT_SOLVER
 from qtsp.engines.integer.ilp import check_solver
 from qtsp.errors import InputError
-from qtsp.model.method import Method, Param
-from qtsp.pipelines.plugins.program import program_method
+from qtsp.io.spec_file import Many, Section, SpecSource, at
+from qtsp.model.instance import Instance
+from qtsp.model.method import Method
+from qtsp.pipelines.plugins.declarations import Declarations
 from qtsp.pipelines.registry import methods
 from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.run_spec import Limits
-from sweeps.specs.spec_file import Many, Section, at
 
 MIN_REFERENCE_SECONDS = 60.0
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
 
 
-class ProgramParam(Section):
-    """This is a parameter of an external program, as a spec declares it."""
-
-    default: Any
-    low: float | None = None
-    high: float | None = None
-    choices: list[str] = []  # noqa: RUF012
-    log: bool = False
-
-    def declare(self) -> Param:
-        if self.low is None or self.high is None:
-            return Param(self.default, choices=tuple(self.choices), tune=tuple(self.choices))
-        return Param(self.default, self.low, self.high, tune=(self.low, self.high), log=self.log)
-
-
-class Program(Section):
-    """This is a spec's `[[programs]]` table."""
-
-    name: str
-    command: Annotated[list[str], Field(min_length=1)]
-    role: Literal["construction", "improvement"] = "construction"
-    params: dict[str, ProgramParam] = {}  # noqa: RUF012
-
-    def declare(self, folder: Path) -> Method:
-        params = {name.lower(): param.declare() for name, param in self.params.items()}
-        return program_method(self.name, self.command, self.role, params, folder)
-
-
-class CommonSpec(Section):
+class CommonSpec(Declarations):
     """These are the keys that sweeps and studies share."""
 
     name: Annotated[str, Field(min_length=1)]
@@ -57,16 +31,24 @@ class CommonSpec(Section):
     reference_time_limit: PositiveFloat | None = None
     memory_limit: PositiveInt | None = None
     solver: str = DEFAULT_SOLVER
-    plugins: Many[str] = []  # noqa: RUF012
-    programs: Many[Program] = []  # noqa: RUF012
 
     def catalog(self, folder: Path) -> dict[str, Method]:
-        with at("programs"):
-            programs = [program.declare(folder) for program in self.programs]
+        own = self.own_methods(folder)
         with at("plugins"):
-            return methods(
-                [*(folder / name.replace("\\", "/") for name in self.plugins), *programs]
-            )
+            return methods(own)
+
+    def plugin_options(self, source: SpecSource, folder: Path) -> list[str] | None:
+        """Return the options that give `qtsp solve` this spec's methods, if any options can."""
+        if not isinstance(source, Mapping):
+            files = [Path(source).absolute()] if self.plugins or self.programs else []
+        elif self.programs or len(files := self.plugin_files(folder)) < len(self.plugins):
+            return None
+        return [word for file in files for word in ("--plugin", str(file))]
+
+    def under_metric(self, instance: Instance, metric: str | None) -> Instance:
+        """Apply a metric and the angle weight. An instance keeps its own where the spec is silent."""
+        weight = self.angle_weight if "angle_weight" in self.model_fields_set else None
+        return instance.with_metric(metric, weight)
 
     def limits(self, solver: str | None = None) -> Limits:
         with at("solver"):

@@ -10,7 +10,7 @@ from optuna import Trial
 from optuna.distributions import CategoricalDistribution, IntDistribution
 
 from qtsp.kernels.arrays import Floats
-from qtsp.model.method import Value
+from qtsp.model.param import Value
 
 DIGITS = 3  # of a real value; near misses then reuse a stored run, and pipelines stay readable
 BEYOND = 1.25  # the place of a default that is no number, such as an unset budget
@@ -22,6 +22,8 @@ class Hyperparameter:
 
     key: str
     range_: Any  # one of Optuna's distributions
+    has_ordered_texts: bool = False
+    digits: int | None = None  # the most decimal places of a real value
 
     @cached_property
     def choices(self) -> list[Any]:
@@ -33,7 +35,7 @@ class Hyperparameter:
 
     @property
     def ordered(self) -> bool:
-        return not self.choices or not isinstance(self.choices[0], str)
+        return self.has_ordered_texts or not self.choices or not isinstance(self.choices[0], str)
 
     def holds(self, value: Value) -> bool:
         if self.choices:
@@ -44,7 +46,7 @@ class Hyperparameter:
         """Return where a value lies in the unit interval. A default may lie outside."""
         if value in self.choices:
             return self.choices.index(value) / max(1, len(self.choices) - 1)
-        if value is None or not self.ordered:
+        if value is None or isinstance(value, str):
             return BEYOND
         if self.choices:
             return float(np.interp(value, self.choices, np.linspace(0, 1, len(self.choices))))
@@ -57,6 +59,19 @@ class Hyperparameter:
         low, high = self._ends
         value = low + position * (high - low)
         return self._tidy(math.exp(value) if self.range_.log else value)
+
+    def snapped(self, positions: Floats) -> Floats:
+        """Move positions into the range, and to the nearest choice or whole number."""
+        positions = positions.clip(0, 1)
+        if self.choices:
+            gaps = len(self.choices) - 1
+            return np.rint(positions * gaps) / max(1, gaps)
+        low, high = self._ends
+        if not isinstance(self.range_, IntDistribution):
+            return positions if low < high else 0 * positions
+        scaled = low + positions * (high - low)
+        whole = np.log(np.rint(np.exp(scaled))) if self.range_.log else np.rint(scaled)
+        return ((whole - low) / (high - low or 1)).clip(0, 1)
 
     def grid(self, steps: int) -> Floats:
         """Return the positions of all choices, or of up to `steps` + 1 evenly spread values."""
@@ -73,11 +88,13 @@ class Hyperparameter:
 
     def _tidy(self, value: float) -> Value:
         whole = isinstance(self.range_, IntDistribution)
-        tidy = round(value) if whole else float(f"{value:.{self._digits}g}")
+        tidy = round(value) if whole else float(f"{value:.{self._significant_digits}g}")
+        if self.digits is not None:
+            tidy = round(tidy, self.digits)
         return min(max(tidy, self.range_.low), self.range_.high)
 
     @cached_property
-    def _digits(self) -> int:
+    def _significant_digits(self) -> int:
         """Return the digits that values are rounded to. A narrow range far from zero needs more."""
         low = self.range_.low
         high = self.range_.high

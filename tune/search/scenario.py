@@ -1,8 +1,40 @@
 """Define the scenario: what a search is given, besides its space."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qtsp.kernels.arrays import Ints
+from storage.analysis.statistics import pareto_indices
+
+
+class TimeRange(NamedTuple):
+    """These are the least and the greatest time that the user may want to allow a run."""
+
+    low: float = 0.0
+    high: float = math.inf
+
+    @property
+    def is_single(self) -> bool:
+        return self.low == self.high
+
+    def front(self, ratios: ArrayLike, seconds: ArrayLike) -> Ints:
+        """Return the indices of the points that are best within some time of the range.
+
+        They come quickest first. If no point is quick enough, the quickest stands for them.
+        """
+        seconds = np.asarray(seconds, float)
+        quickest = seconds[np.isfinite(ratios)].min(initial=math.inf)
+        fitting = np.where(seconds <= max(self.high, quickest), ratios, np.inf)
+        return pareto_indices(fitting, np.maximum(seconds, self.low))
+
+
+ANY_TIME = TimeRange()
 
 
 @dataclass(frozen=True)
@@ -13,24 +45,34 @@ class Scenario:
     trials: int | None = None
     cpu_seconds: float | None = None
     wall_seconds: float | None = None
+    runs: int | None = None
+    past_runs: int = 0  # that the study made before it was resumed
+    target: TimeRange = ANY_TIME
     time_limit: float | None = None
     racing: bool = True
     seed: int = 1
     clock: Callable[[], float] = field(default_factory=lambda: stopwatch())
 
     @property
-    def budgets(self) -> list[float | None]:
-        """Return the budgets as a study's journal records them, once it has spent them."""
-        return [self.trials, self.cpu_seconds, self.wall_seconds]
+    def budgets(self) -> list[Any]:
+        """Return the budgets and the target as a study's journal records them, once it has ended."""
+        budgets: list[Any] = [self.trials, self.cpu_seconds, self.wall_seconds]
+        if self.runs or self.target != ANY_TIME:  # an older journal has neither
+            budgets += [self.runs, None if self.target == ANY_TIME else list(self.target)]
+        return budgets
 
-    def share(self, trials: float, cpu_seconds: float) -> float:
+    def share(self, trials: float, cpu_seconds: float, new_runs: int = 0) -> float:
         """Return the share that is spent of the budget which is nearest its end."""
         spent = (
             (trials, self.trials),
             (cpu_seconds, self.cpu_seconds),
             (self.clock(), self.wall_seconds),
+            (self.past_runs + new_runs, self.runs),
         )
         return max(amount / budget for amount, budget in spent if budget)
+
+    def runs_left(self, new_runs: int) -> float:
+        return max(0, (self.runs or math.inf) - self.past_runs - new_runs)
 
 
 def stopwatch(before: float = 0.0) -> Callable[[], float]:

@@ -1,33 +1,29 @@
 """Define the conditional search space: a construction, improvements, and only their parameters."""
 
+import math
 from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from optuna import Trial
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-    distribution_to_json,
-)
+from optuna.distributions import BaseDistribution, CategoricalDistribution, distribution_to_json
 
-from qtsp.errors import InputError, unknown
+from qtsp.errors import InputError
 from qtsp.kernels.arrays import Flags, Floats, Ints
-from qtsp.model.method import Method, Value
-from qtsp.pipelines.pipeline import Pipeline
+from qtsp.model.param import Value
+from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.registry import Catalog
-from sweeps.specs.grid import combine, free_keys, method_of, with_values
+from sweeps.specs.grid import combine, free_keys, with_values
 from sweeps.specs.spec import Grid
-from sweeps.specs.spec_file import at, dotted
+from tune.search.activity import StageActivity
 from tune.search.hyperparameters import Hyperparameter
+from tune.search.ranges import Ranges
 
 
 class EncodedConfigs(NamedTuple):
     """These are pipelines as arrays: each one's template, and its parameters in the unit interval.
 
-    A parameter that a pipeline lacks is NaN.
+    A parameter that a pipeline lacks, or that is inactive, is NaN.
     """
 
     templates: Ints
@@ -35,6 +31,12 @@ class EncodedConfigs(NamedTuple):
 
     def take(self, rows: Any) -> "EncodedConfigs":
         return EncodedConfigs(self.templates[rows], self.positions[rows])
+
+    def keys(self) -> list[bytes]:
+        """Return a key for each row, which equal configurations share."""
+        positions = np.nan_to_num(self.positions, nan=-9).round(9)
+        rows = np.column_stack([self.templates, positions]) + 0.0  # which turns -0 into 0
+        return [row.tobytes() for row in rows]
 
     @staticmethod
     def joined(parts: Iterable["EncodedConfigs"]) -> "EncodedConfigs":
@@ -60,85 +62,98 @@ class Space:
         self.templates = combine(self._choices["construct"], self._choices["improve"], catalog)
         self.pairs = [(c, i) for c in self._choices["construct"] for i in self._choices["improve"]]
         self._template_of = {pair: template for template, pair in enumerate(self.pairs)}
-        self._fixed: dict[str, Value] = {}
-        self._ranges: dict[str, BaseDistribution] = {}
-        given = dotted(table.params)
-        with at("params"):
-            for key, setting in given.items():
-                self._set(key, setting)
-        for key, setting in self._declared_ranges(given).items():
-            self._set(key, setting)
-        self.hyperparameters = [Hyperparameter(key, range_) for key, range_ in self._ranges.items()]
+        ranges = Ranges(table.params, self.templates)
+        self._fixed = ranges.fixed
+        self.hyperparameters = ranges.hyperparameters
+        self.notices = ranges.notices
         keys = [
             {key for stage in template.stages for key in free_keys(stage)}
             for template in self.templates
         ]
         self.uses: Flags = np.array(
-            [
-                [hyperparameter.key in free for hyperparameter in self.hyperparameters]
-                for free in keys
-            ],
-            bool,
+            [[each.key in free for each in self.hyperparameters] for free in keys], bool
         )
         self._bases = [with_values(template, self._fixed) for template in self.templates]
+        if forbidden := [base for base in self._bases if base.is_forbidden]:
+            raise InputError(f"the defaults are forbidden in {forbidden[0]}; change one of them")
+        methods = dict.fromkeys(stage.method for base in self._bases for stage in base.stages)
+        self._conditional = [f"{m.name}.{name}" for m in methods for name in m.conditions]
 
     @property
     def description(self) -> dict[str, Any]:
-        ranges = {key: distribution_to_json(range_) for key, range_ in self._ranges.items()}
+        ranges = {each.key: distribution_to_json(each.range_) for each in self.hyperparameters}
         versions = {s.method.name: s.method.version for p in self.templates for s in p.stages}
         return {**self._choices, **self._fixed, **ranges, "versions": versions}
 
     def defaults(self) -> list[Configuration]:
-        """Return each distinct template at its methods' defaults, which are the paper's."""
-        configurations = [self._configured(template, {}) for template in range(len(self.templates))]
+        """Return each distinct template at its methods' defaults."""
+        configurations = [self.configured(template, {}) for template in range(len(self.templates))]
         return list({each.pipeline.text: each for each in configurations}.values())
 
     def sample(self, trial: Trial, only: Collection[str] | None = None) -> Pipeline:
         """Return the trial's pipeline. With `only`, all other parameters keep their defaults."""
         construct, improve = (trial.suggest_categorical(k, v) for k, v in self._choices.items())
         template = self._template_of[construct, improve]
-        hyperparameters = [
-            hyperparameter
-            for hyperparameter in self._hyperparameters_of(template)
-            if only is None or hyperparameter.key in only
-        ]
-        return with_values(
-            self._bases[template],
-            {
-                hyperparameter.key: hyperparameter.suggest(trial)
-                for hyperparameter in hyperparameters
-            },
-        )
+        tuned = {
+            each.key: each
+            for each in self._hyperparameters_of(template)
+            if only is None or each.key in only
+        }
+        plain = [key for key in tuned if key not in self._conditional]
+        values = {key: tuned[key].suggest(trial) for key in plain}
+        pipeline = with_values(self._bases[template], values)
+        for key in self._conditional:
+            if key in tuned and key in pipeline.active_keys:
+                pipeline = with_values(pipeline, {key: tuned[key].suggest(trial)})
+        return pipeline
+
+    def distributions(self, params: Collection[str]) -> dict[str, BaseDistribution]:
+        """Return Optuna's distribution for each of a trial's parameters."""
+        stages = {key: CategoricalDistribution(values) for key, values in self._choices.items()}
+        return stages | {
+            each.key: each.range_ for each in self.hyperparameters if each.key in params
+        }
 
     def at(self, template: int, positions: Floats) -> Configuration:
-        used = np.flatnonzero(self.uses[template]).tolist()
-        values = {
-            self.hyperparameters[hyperparameter].key: self.hyperparameters[hyperparameter].value(
-                float(positions[hyperparameter])
-            )
-            for hyperparameter in used
-        }
-        return self._configured(template, values)
+        pairs = zip(self.hyperparameters, positions.tolist(), strict=True)
+        values = {each.key: each.value(at) for each, at in pairs if not math.isnan(at)}
+        return self.configured(template, values)
 
-    def locate(self, pipeline: Pipeline) -> Configuration | None:
-        """Return a pipeline's configuration, if it is in this space or is one of the defaults."""
+    def restricted(self, points: EncodedConfigs) -> EncodedConfigs:
+        """Blank the parameters that are unused or inactive, and drop the forbidden configurations."""
+        active = self.uses[points.templates]
+        is_allowed = np.ones(len(active), bool)
+        for template in np.unique(points.templates).tolist():
+            stages = self._bases[template].stages
+            if any(stage.method.conditions or stage.method.forbidden for stage in stages):
+                rows = points.templates == template
+                positions = points.positions[rows]
+                parts = [StageActivity(each, self.hyperparameters, positions) for each in stages]
+                active[rows] &= np.any([part.active() for part in parts], axis=0)
+                is_allowed[rows] = ~np.any([part.forbidden() for part in parts], axis=0)
+        positions = np.where(active, points.positions, np.nan)
+        return EncodedConfigs(points.templates, positions).take(is_allowed)
+
+    def locate(self, pipeline: Pipeline, or_defaults: bool = False) -> Configuration | None:
+        """Return a pipeline's configuration, if it is in this space or is one of the defaults.
+
+        With `or_defaults`, any of its parameters may have a default that lies outside the range.
+        """
         methods = [stage.method.name for stage in pipeline.stages]
         for template, base in enumerate(self._bases):
-            if methods == [stage.method.name for stage in base.stages]:
-                values = _free_values(base, pipeline)
-                inside = {
-                    a.key: values[a.key]
-                    for a in self._hyperparameters_of(template)
-                    if a.holds(values[a.key])
-                }
-                is_whole = len(inside) == self.uses[template].sum() or pipeline.text == base.text
-                if (
-                    is_whole
-                    and (configured := self._configured(template, inside)).pipeline.text
-                    == pipeline.text
-                ):
-                    return configured
+            if methods != [stage.method.name for stage in base.stages]:
+                continue
+            values = self._tuned_values(template, pipeline)
+            inside = self._inside(values)
+            if or_defaults or len(inside) == len(values) or pipeline.text == base.text:
+                configuration = self.configured(template, inside)
+                if configuration.pipeline.text == pipeline.text:
+                    return configuration
         return None
+
+    def values_of(self, configuration: Configuration) -> dict[str, Value]:
+        """Return the values of a configuration's tuned parameters that are active."""
+        return self._tuned_values(int(configuration.point.templates[0]), configuration.pipeline)
 
     def rough_seconds(self, points: EncodedConfigs, n: int) -> Floats:
         """Return what the methods' declarations guess."""
@@ -146,98 +161,55 @@ class Space:
         for template in np.unique(points.templates).tolist():
             rows = np.flatnonzero(points.templates == template)
             for stage in self._bases[template].stages:
-                stage_hyperparameters = [
-                    i
-                    for i, hyperparameter in enumerate(self.hyperparameters)
-                    if hyperparameter.key in free_keys(stage)
-                ]
-                if not callable(stage.method.rough_seconds):
-                    seconds[rows] += stage.method.expected_seconds(stage.values, n)
-                    continue
-                for row in rows.tolist():
-                    values = stage.values | {
-                        self.hyperparameters[i].key.partition(".")[2]: self.hyperparameters[
-                            i
-                        ].value(position)
-                        for i in stage_hyperparameters
-                        if 0 <= (position := float(points.positions[row, i])) <= 1
-                    }
-                    seconds[row] += stage.method.expected_seconds(values, n)
+                seconds[rows] += self._rough_seconds_of(stage, points.positions[rows], n)
         return seconds
 
-    def _configured(self, template: int, values: dict[str, Value]) -> Configuration:
+    def _rough_seconds_of(self, stage: Stage, positions: Floats, n: int) -> Floats:
+        if not callable(stage.method.rough_seconds):
+            return np.full(len(positions), stage.method.expected_seconds(stage.values, n))
+        keys = free_keys(stage)
+        tuned = [pair for pair in enumerate(self.hyperparameters) if pair[1].key in keys]
+        seconds = []
+        for row in positions.tolist():
+            values = {
+                each.key.partition(".")[2]: each.value(row[column])
+                for column, each in tuned
+                if 0 <= row[column] <= 1
+            }
+            seconds.append(stage.method.expected_seconds(stage.values | values, n))
+        return np.array(seconds)
+
+    def configured(self, template: int, values: dict[str, Value]) -> Configuration:
         """Make the configuration of a template with some values.
 
         A default outside its range is not among the `params`, as it would mislead a sampler.
         """
-        base = self._bases[template]
-        pipeline = with_values(base, values)
-        taken = _free_values(base, pipeline)
+        pipeline = with_values(self._bases[template], values)
+        taken = self._tuned_values(template, pipeline)
         params: dict[str, Any] = dict(zip(self._choices, self.pairs[template], strict=True))
-        params |= {
-            a.key: taken[a.key] for a in self._hyperparameters_of(template) if a.holds(taken[a.key])
-        }
-        uses = zip(self.hyperparameters, self.uses[template], strict=True)
         positions = [
-            hyperparameter.to_unit(taken[hyperparameter.key]) if used else np.nan
-            for hyperparameter, used in uses
+            each.to_unit(taken[each.key]) if each.key in taken else np.nan
+            for each in self.hyperparameters
         ]
-        return Configuration(
-            pipeline, params, EncodedConfigs(np.array([template]), np.array([positions]))
-        )
+        point = EncodedConfigs(np.array([template]), np.array([positions]))
+        return Configuration(pipeline, params | self._inside(taken), point)
+
+    def _tuned_values(self, template: int, pipeline: Pipeline) -> dict[str, Value]:
+        open_stages = zip(self._bases[template].stages, pipeline.stages, strict=True)
+        values = {
+            f"{stage.method.name}.{name}": value
+            for base, stage in open_stages
+            for name, value in stage.active.items()
+            if name not in base.given
+        }
+        return {each.key: values[each.key] for each in self.hyperparameters if each.key in values}
+
+    def _inside(self, values: dict[str, Value]) -> dict[str, Value]:
+        return {
+            each.key: values[each.key]
+            for each in self.hyperparameters
+            if each.key in values and each.holds(values[each.key])
+        }
 
     def _hyperparameters_of(self, template: int) -> list[Hyperparameter]:
-        return [
-            self.hyperparameters[hyperparameter]
-            for hyperparameter in np.flatnonzero(self.uses[template])
-        ]
-
-    def _declared_ranges(self, given: dict[str, Any]) -> dict[str, Any]:
-        ranges: dict[str, Any] = {}
-        for stage in (stage for template in self.templates for stage in template.stages):
-            budgets = stage.method.budgets
-            prefix = f"{stage.method.name}."
-            budgeted = any(name in stage.given or prefix + name in given for name in budgets)
-            for key in set(free_keys(stage)) - set(given):
-                name = key.partition(".")[2]
-                param = stage.method.params[name]
-                if param.tune and param.type is str:
-                    ranges[key] = list(param.tune)
-                elif param.tune and not (name in budgets and budgeted):
-                    ranges[key] = {"low": param.tune[0], "high": param.tune[-1], "log": param.log}
-        return dict(sorted(ranges.items()))
-
-    def _set(self, key: str, setting: Any) -> None:
-        method, name = method_of(key, self.templates)
-        if isinstance(setting, dict):
-            with at(key):
-                self._ranges[key] = _interval(method, name, setting)
-        elif isinstance(setting, list) and setting:
-            values = dict.fromkeys(method.check(name, value) for value in setting)
-            self._ranges[key] = CategoricalDistribution(list(values))
-        else:
-            self._fixed[key] = method.check(name, setting)
-
-
-def _free_values(template: Pipeline, pipeline: Pipeline) -> dict[str, Value]:
-    """Return a pipeline's values for the parameters that its template leaves open."""
-    return {
-        key: stage.values[key.partition(".")[2]]
-        for open_stage, stage in zip(template.stages, pipeline.stages, strict=True)
-        for key in free_keys(open_stage)
-    }
-
-
-def _interval(method: Method, name: str, setting: dict[str, Any]) -> BaseDistribution:
-    if others := set(setting) - {"low", "high", "log"}:
-        raise unknown("key", min(others), ("low", "high", "log"))
-    if method.params[name].type is str:
-        raise InputError("is not a number; give a list of choices")
-    if not {"low", "high"} <= set(setting) or not isinstance(setting.get("log", False), bool):
-        raise InputError("write a range as { low = 1, high = 9 }, and perhaps log = true")
-    low: Any = method.check(name, setting["low"])
-    high: Any = method.check(name, setting["high"])
-    if low > high or (setting.get("log") and low <= 0):
-        raise InputError(f"low = {low} must be at most high = {high}, and above 0 on a log scale")
-    kind = IntDistribution if method.params[name].type is int else FloatDistribution
-    return kind(low, high, log=setting.get("log", False))
+        return [self.hyperparameters[column] for column in np.flatnonzero(self.uses[template])]

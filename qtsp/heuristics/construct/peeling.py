@@ -14,7 +14,8 @@ from qtsp.heuristics.parameters import ENGINE, GAMMA, LOOK_AHEAD
 from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
 from qtsp.model.context import Context
-from qtsp.model.method import Method, Param, construction
+from qtsp.model.method import Method, construction
+from qtsp.model.param import Param
 
 CORE = Param(20, 2, 60, tune=(2, 30), help="stop peeling at this many points; solve them exactly")
 MERGE = Param("greedy", choices=("greedy", "ilp"), help="how the hulls are merged")

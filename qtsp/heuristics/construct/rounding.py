@@ -14,7 +14,8 @@ from qtsp.engines.moves.linked_list import NONE, components
 from qtsp.kernels.arrays import Flags, Ints, Tour
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import LP_KEY, Context, valid_bound
-from qtsp.model.method import Method, Param, construction
+from qtsp.model.method import Method, construction
+from qtsp.model.param import Param
 
 FALLBACK_SECONDS = 0.2  # of insertion, on `MAX_N` points
 PARAMS = {

@@ -11,7 +11,8 @@ from qtsp.heuristics.parameters import ENGINE
 from qtsp.kernels.arrays import Floats, Ints, Tour
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost
-from qtsp.model.method import Param, improvement
+from qtsp.model.method import improvement
+from qtsp.model.param import Param
 
 STRIDE = 2 / 3
 

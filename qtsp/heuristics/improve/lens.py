@@ -24,7 +24,8 @@ from qtsp.kernels.jit import inline_kernel, kernel
 from qtsp.kernels.randomness import below, new_rng, uniform
 from qtsp.model.context import Context
 from qtsp.model.costs import tour_cost, turn
-from qtsp.model.method import Param, improvement
+from qtsp.model.method import improvement
+from qtsp.model.param import Param
 
 CHOICES = ("least-cost", "random", "combined")
 RANDOM = CHOICES.index("random")

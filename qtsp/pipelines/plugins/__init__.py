@@ -1,1 +1,8 @@
-"""This package makes methods of the user's `python` files and of any external `program`."""
+"""This package makes methods of what the user brings: Python code, or an external program.
+
+- `declarations` reads a spec's `plugins` and `[[programs]]`.
+- `python` loads a file with its `local_modules`, and `in_memory` packs a method that a notebook
+  defined, under its `fingerprint`. `isolation` keeps one run of either from reaching another.
+- `program` runs a command. `irace_file` reads its parameters, with their `r_expressions`.
+- `supervision` watches a child process, which a `subreaper` starts, times and cleans up after.
+"""

@@ -1,16 +1,18 @@
 """Run external programs as methods. The command is a list of arguments, and no shell sees it."""
 
+import errno
 import os
 import re
+import shlex
 import shutil
-import subprocess
+import signal
 import sys
 import tempfile
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -19,16 +21,25 @@ from qtsp.io.formats.cost_tables import format_cost_table
 from qtsp.io.formats.tsplib import format_points
 from qtsp.io.tours import read_tour, write_tour
 from qtsp.kernels.arrays import Tour
+from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.hashing import digest
+from qtsp.kernels.stopwatch import Times
+from qtsp.model.conditions import Condition, active_values
 from qtsp.model.context import Context
 from qtsp.model.instance import Instance
-from qtsp.model.method import Method, Param, Role, Value
-from qtsp.pipelines.plugins.supervision import Tail, die_with_parent, kill_tree
+from qtsp.model.method import Method, Role
+from qtsp.model.param import Param, Value, Values, conditions_of, value_text
+from qtsp.pipelines.plugins.irace_file import ParameterFile
+from qtsp.pipelines.plugins.supervision import Exit, Supervised, Tail
+from qtsp.systems import refuse_on_windows
 
-PLACEHOLDER = re.compile(r"(?<!\{)\{([\w-]+)\}")
+PLACEHOLDER = re.compile(r"(?<!\{)\{([\w.-]+)\}")
 WORD = re.compile(r"""[^\s=;&|()'"]+""")
 PROVIDED = ("instance", "tour", "out", "seed", "metric", "angle_weight", "time_limit", "python")
+ALL_PARAMS = "params"  # the placeholder for the active parameters' switches
 GRACE_SECONDS = 1.0
+POLL_SECONDS = 0.05
+LAST_WORDS = 300  # characters of each stream that the message of a failure quotes
 
 
 @dataclass(frozen=True)
@@ -36,27 +47,57 @@ class Command:
     """This runs the program in a new folder, which holds the instance and the program's files."""
 
     arguments: tuple[str, ...]
-    files: Mapping[int, bytes]  # by the place of the argument that names each
+    files: Mapping[int, bytes]  # by the index of the argument that names each
+    prefixes: Mapping[str, str]  # of the parameters in `{params}`; a value is glued to its own
+    conditions: Mapping[str, Condition]
+    splits_values: bool  # at spaces, as irace does
 
     def __call__(self, context: Context, start: Tour | None = None, /, **values: Value) -> Tour:
+        """Run the program. The clock advances by its own time, and not by our work around it."""
+        began = context.clock()
         stops = _stops_only(context.instance)
-        with tempfile.TemporaryDirectory(prefix="qtsp-") as name:
+        with tempfile.TemporaryDirectory(prefix="qtsp-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
-            fields = {**values, **_provide(folder, context, stops, start)}
-            arguments = [
-                self._argument(index, folder, fields) for index in range(len(self.arguments))
-            ]
-            _run(arguments, folder, context.deadline.remaining + GRACE_SECONDS)
-            source = folder / ("out.tour" if "{out}" in " ".join(self.arguments) else "stdout")
+            provided = _provide(folder, context, stops, start)
+            times = _run(self._filled_in(folder, values, provided), folder, context.deadline)
+            source = folder / ("out.tour" if self.uses("out") else "stdout")
             try:
-                return np.array(read_tour(source, stops)) - 1
+                tour = np.array(read_tour(source, stops)) - 1
             except InputError as error:
                 reason = str(error).replace(str(source), "its output")
                 raise MethodError(f"the program did not return a tour: {reason}") from error
+        context.reused = context.reused.plus(times).minus(context.clock().minus(began))
+        return tour
+
+    def uses(self, placeholder: str) -> bool:
+        return any(f"{{{placeholder}}}" in argument for argument in self.arguments)
+
+    def switches(self, values: Values) -> list[str]:
+        """Return the arguments that `{params}` stands for."""
+        active = active_values(self.conditions, values)
+        words = []
+        for name, prefix in self.prefixes.items():
+            if (value := active.get(name)) is not None:
+                text = _without_exponent(value)
+                words += (prefix + text).split() if self.splits_values else [prefix.strip(), text]
+        return words
+
+    def _filled_in(self, folder: Path, values: Values, provided: Mapping[str, object]) -> list[str]:
+        switches = self.switches(values)
+        texts = {name: value_text(v) if isinstance(v, bool) else v for name, v in values.items()}
+        fields = {ALL_PARAMS: shlex.join(switches), **texts, **provided}
+        arguments = []
+        for index, argument in enumerate(self.arguments):
+            if argument == f"{{{ALL_PARAMS}}}" and ALL_PARAMS not in values:
+                arguments += switches
+            else:
+                arguments.append(self._argument(index, folder, fields))
+        return arguments
 
     def _argument(self, index: int, folder: Path, fields: Mapping[str, object]) -> str:
         if index not in self.files:
-            return PLACEHOLDER.sub(lambda match: str(fields[match[1]]), self.arguments[index])
+            argument = self.arguments[index]
+            return PLACEHOLDER.sub(lambda match: str(fields.get(match[1], match[0])), argument)
         path = folder / "files" / Path(self.arguments[index]).name
         if path.exists() and path.read_bytes() != self.files[index]:  # another file of that name
             path = folder / f"files-{index}" / path.name
@@ -67,20 +108,27 @@ class Command:
 
 
 def program_method(
-    name: str, command: list[str], role: Role, params: Mapping[str, Param], folder: Path
+    name: str,
+    command: list[str],
+    role: Role,
+    params: Mapping[str, Param],
+    folder: Path,
+    params_file: ParameterFile | None = None,
 ) -> Method:
     """Declare a command as a method.
 
     Files that the command names give its version. Those relative to `folder` travel with it.
+    `params` includes those of the `params_file`, with their defaults.
     """
     used = {field for argument in command for field in PLACEHOLDER.findall(argument)}
-    if unknowns := used - {*PROVIDED, *params}:
-        raise unknown("placeholder", min(unknowns), [*PROVIDED, *params])
-    if taken := set(params) & set(PROVIDED):
+    if params_file:
+        prefixes = params_file.switches
+    else:
+        prefixes = {each: f"--{each} " for each in params if each not in used}
+    from_file = set(prefixes) if params_file else set()
+    if taken := (set(params) - from_file) & set(PROVIDED):
         raise InputError(f"{{{min(taken)}}} is filled in for you; give the parameter another name")
-    needed = {"instance", *params} | ({"tour"} if role == "improvement" else set())
-    if unused := needed - used:
-        raise InputError(f"the command of {name} must use {{{min(unused)}}}")
+    _check_placeholders(name, role, used, set(params), set(prefixes))
     named = {
         index: (folder / argument).read_bytes()
         for index, argument in enumerate(command)
@@ -89,17 +137,51 @@ def program_method(
     if 0 not in named and command[0] != "{python}" and not shutil.which(command[0]):
         raise InputError(f"the program {command[0]!r} is neither beside the spec nor on the PATH")
     shipped = {
-        index: data for index, data in named.items() if not Path(command[index]).is_absolute()
+        index: _with_unix_line_ends(command[index], data)
+        for index, data in named.items()
+        if not Path(command[index]).is_absolute()
     }
+    from_switches = [prefixes] if params_file else []
     return Method(
         name.lower(),
-        Command(tuple(command), shipped),
+        Command(tuple(command), shipped, prefixes, conditions_of(name, params), bool(params_file)),
         role,
         params=params,
         random="seed" in used,
-        version=digest(command, *named.values()),
+        version=digest(command, *named.values(), *from_switches),
         build=_build_of([word for index, word in enumerate(command) if index not in named]),
+        forbidden=params_file.forbidden if params_file else (),
     )
+
+
+def _check_placeholders(
+    name: str, role: Role, used: set[str], params: set[str], switched: set[str]
+) -> None:
+    """Refuse a command that names something unknown, or leaves out something that it needs."""
+    known = [*PROVIDED, ALL_PARAMS, *sorted(params)]
+    if unknowns := {field for field in used - set(known) if "." not in field}:
+        raise unknown("placeholder", min(unknowns), known)
+    needed = {"instance", *params} | ({"tour"} if role == "improvement" else set())
+    if ALL_PARAMS in used - params:
+        needed -= switched - {"instance", "tour"}
+    if unused := needed - used:
+        instead = ", or {params}" if min(unused) in switched else ""
+        raise InputError(f"the command of {name} must use {{{min(unused)}}}{instead}")
+
+
+def _with_unix_line_ends(name: str, data: bytes) -> bytes:
+    """Mend a script that was saved on Windows, whose first line would name no interpreter."""
+    text = data.removeprefix(b"\xef\xbb\xbf")
+    is_script = text.startswith(b"#!") or name.endswith((".sh", ".bash"))
+    if is_script and (text != data or text.partition(b"\n")[0].endswith(b"\r")):
+        return text.replace(b"\r\n", b"\n")
+    return data
+
+
+def _without_exponent(value: Value) -> str:
+    if isinstance(value, float):
+        return np.format_float_positional(value, trim="-")
+    return value_text(value)
 
 
 def _build_of(arguments: list[str]) -> str:
@@ -140,24 +222,60 @@ def _provide(
     }
 
 
-def _run(arguments: list[str], folder: Path, seconds: float) -> None:
-    pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    child = subprocess.Popen(
-        arguments, cwd=folder, stdin=subprocess.DEVNULL, preexec_fn=die_with_parent, **pipes
-    )
-    stdout = Tail(child.stdout)
-    stderr = Tail(child.stderr)
+def _run(arguments: list[str], folder: Path, deadline: Deadline) -> Times:
+    """Run a program to its end, save what it printed in the folder, and return its times."""
+    refuse_on_windows("an external program", "write the method in Python")
+    with Tail() as stdout, Tail() as stderr, open(os.devnull, "rb") as nothing:
+        streams = {0: nothing.fileno(), 1: stdout.descriptor, 2: stderr.descriptor}
+        executable = shutil.which(arguments[0]) or arguments[0]
+        try:
+            child = Supervised([executable, *arguments[1:]], streams, str(folder), os.environ)
+        except OSError as error:
+            raise MethodError(_why_it_cannot_start(Path(executable), error)) from error
     try:
-        code = child.wait(None if seconds > 1e8 else seconds)
-    except subprocess.TimeoutExpired as error:
-        raise Overrun(
-            f"the program ignored its time limit, and was killed after {seconds:.1f} s"
-        ) from error
+        ended = _wait_for(child, deadline)
     finally:
-        kill_tree(child)
-    if code < 0:
-        raise Crash.of_exit(code)
-    if code:
-        last_words = stderr.read().decode(errors="replace").strip().rpartition("\n")[2]
-        raise MethodError(f"the program exited with code {code}: {last_words[-300:]}")
+        child.kill()
+    if ended.code < 0:
+        raise Crash.of_exit(ended.code)
+    if ended.code:
+        said = [_last_words(stream.read()) for stream in (stderr, stdout)]
+        words = "; on standard output: ".join(filter(None, said)) or "it printed nothing"
+        raise MethodError(f"the program exited with code {ended.code}: {words}")
     (folder / "stdout").write_bytes(stdout.read())
+    return ended.times
+
+
+def _wait_for(child: Supervised, deadline: Deadline) -> Exit:
+    """Wait until a little after the deadline, and pass Ctrl-C on."""
+    seconds = deadline.remaining + GRACE_SECONDS
+    end = time.monotonic() + seconds
+    was_told = False
+    while not (ended := child.wait(POLL_SECONDS)):
+        if deadline.was_interrupted and not was_told:
+            child.signal(signal.SIGINT)
+            was_told = True
+        if time.monotonic() > end:
+            raise Overrun(
+                f"the program ignored its time limit, and was killed after {seconds:.1f} s"
+            )
+    return ended
+
+
+def _last_words(output: bytes) -> str:
+    lines = output.decode(errors="replace").strip().splitlines()
+    return " / ".join(filter(None, map(str.strip, lines[-3:])))[-LAST_WORDS:]
+
+
+def _why_it_cannot_start(path: Path, error: OSError) -> str:
+    reason = error.strerror
+    if error.errno == errno.ENOEXEC:
+        reason = "it is not built for this machine, or is a script with no #! line"
+    elif error.errno == errno.ENOENT and path.is_file():
+        with path.open("rb") as file:
+            first_line = file.readline(200)
+        if first_line.endswith(b"\r\n"):
+            reason = "it has Windows line ends; save it with Unix ones"
+        elif first_line.startswith(b"#!"):
+            reason = f"its interpreter is missing ({first_line.decode(errors='replace').strip()})"
+    return f"the program {path.name} cannot start: {reason}"

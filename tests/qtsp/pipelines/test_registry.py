@@ -16,7 +16,8 @@ NEW_METHOD = """
 import numpy as np
 
 from qtsp.kernels.jit import kernel
-from qtsp.model.method import Param, construction
+from qtsp.model.method import construction
+from qtsp.model.param import Param
 
 
 @construction(

@@ -101,11 +101,11 @@ def test_runs_in_flight_count_against_a_budget_of_time():
     assert budget.longest_run == 10
     budget.add_past(runs=5, seconds=90)
     budget.start_run(expected_seconds=8)
-    assert budget.time_share == pytest.approx(0.98)
+    assert budget.share == pytest.approx(0.98)
     assert budget.longest_run == pytest.approx(2 + 100 * OVERSHOOT)
     assert not budget.round_is_full(runs=1, seconds=0.1)
     budget.finish_run(expected_seconds=8, seconds=10)
-    assert budget.time_share == 1 and budget.round_is_full(runs=0, seconds=0)
+    assert budget.share == 1 and budget.round_is_full(runs=0, seconds=0)
 
 
 @pytest.mark.parametrize(("instances", "runs_each"), [(2, 2), (8, 4), (40, 10), (400, 16)])

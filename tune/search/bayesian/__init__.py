@@ -1,6 +1,6 @@
 """This package is Bayesian optimisation for two objectives, with instances as the fidelity.
 
-- `search` is the loop. It keeps a `history` of runs, which `optuna_sync` records as trials.
+- `search` plans the runs. The `loop` keeps their `history`, which `optuna_sync` records as trials.
 - The `surrogate` is an additive Gaussian process (`gp`, `covariance`) for each objective.
 - The `acquisition` is the value of information per CPU second. `batch` maximises it over the known
   configurations and new `candidates`, within the `budget`.

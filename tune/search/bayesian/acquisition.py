@@ -6,12 +6,14 @@ contrast between the two, or to the better one's time if only that keeps us from
 is the sum of each contrast's regret, times the share of its variance that the run removes.
 """
 
+import math
+
 import numpy as np
 from scipy.special import ndtr
 
 from qtsp.kernels.arrays import Flags, Floats, Ints
-from storage.analysis.statistics import pareto_indices
 from tune.search.bayesian.surrogate import Prediction
+from tune.search.scenario import ANY_TIME, TimeRange
 
 SAMPLES = 96
 BUDGETS = 96
@@ -22,14 +24,20 @@ MAX_REGRET = 0.1
 LAST_SPAN = np.log(2)  # how far the time parameter goes past the best pipeline
 
 
-def challengers(prediction: Prediction, usable: Flags) -> tuple[Ints, Ints]:
+def challengers(
+    prediction: Prediction, usable: Flags, target: TimeRange = ANY_TIME
+) -> tuple[Ints, Ints]:
     """Return the incumbents, and then also those that might well beat one, the likeliest first."""
     ratio = prediction.ratio
     time = prediction.time
-    incumbents = pareto_indices(np.where(usable, ratio.mean, np.inf), time.mean)
+    incumbents = target.front(np.where(usable, ratio.mean, np.inf), np.exp(time.mean))
     soonest = time.mean - np.sqrt(time.variance)
     rivals = incumbents[np.maximum(np.searchsorted(time.mean[incumbents], soonest, "right") - 1, 0)]
     lead = (ratio.mean - ratio.mean[rivals]) / np.sqrt(ratio.variance + ratio.variance[rivals])
+    is_quick = soonest < time.mean[incumbents[0]]
+    if time.mean[incumbents[0]] > math.log(target.high):  # nothing fits, so only time counts
+        lead[is_quick] = np.minimum(lead[is_quick], 0)
+    lead[soonest > max(math.log(target.high), time.mean[incumbents[0]])] = np.inf
     lead[incumbents] = -np.inf
     order = np.flatnonzero(usable)[np.argsort(lead[usable], kind="stable")]
     return incumbents, order[lead[order] < OPTIMISM][: max(MAX_CHALLENGERS, len(incumbents))]
@@ -39,7 +47,12 @@ class ValueOfInformation:
     """This is the acquisition function over some `rows` of a prediction, numbered from 0."""
 
     def __init__(
-        self, prediction: Prediction, rows: Ints, runs: Ints, rng: np.random.Generator
+        self,
+        prediction: Prediction,
+        rows: Ints,
+        runs: Ints,
+        rng: np.random.Generator,
+        target: TimeRange = ANY_TIME,
     ) -> None:
         # A run says less where near relatives have met its instance already.
         ahead = prediction.ratio.noise_correlation(rows) * (runs > runs[:, None])
@@ -49,9 +62,11 @@ class ValueOfInformation:
         covariances = prediction.ratio.covariance(rows), prediction.time.covariance(rows)
         ratios = sample_normal(ratio, covariances[0], rng)
         times = sample_normal(time, covariances[1], rng)
-        incumbents = pareto_indices(ratio, time)
-        step = (time[incumbents[-1]] + LAST_SPAN - time[incumbents[0]]) / BUDGETS
-        budgets = time[incumbents[0]] + step * (np.arange(BUDGETS) + rng.random())
+        incumbents = target.front(ratio, np.exp(time))
+        shortest = max(time[incumbents[0]], math.log(target.low) if target.low else -math.inf)
+        longest = max(shortest, min(time[incumbents[-1]] + LAST_SPAN, math.log(target.high)))
+        step = (longest - shortest) / BUDGETS
+        budgets = shortest + step * (np.arange(BUDGETS) + rng.random())
         reported = np.full(ratios.shape, np.inf)
         reported[:, incumbents] = ratio[incumbents]
         best = _best_within(ratios, times, budgets)
@@ -118,13 +133,15 @@ class _Objective:
         self._covariance -= self._covariance[:, index, None] * gain
 
 
-def sample_normal(mean: Floats, covariance: Floats, rng: np.random.Generator) -> Floats:
+def sample_normal(
+    mean: Floats, covariance: Floats, rng: np.random.Generator, count: int = SAMPLES
+) -> Floats:
     try:
         root = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:  # by rounding
         values, vectors = np.linalg.eigh(covariance)
         root = vectors * np.sqrt(np.maximum(values, 0))
-    return mean + rng.normal(size=(SAMPLES, len(mean))) @ root.T
+    return mean + rng.normal(size=(count, len(mean))) @ root.T
 
 
 def _best_within(ratios: Floats, times: Floats, budgets: Floats) -> Ints:

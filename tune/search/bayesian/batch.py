@@ -76,8 +76,14 @@ class BatchSelector:
         )
         usable = self._alive & (hopeful | (self._done > 0))
         self.incumbents, self.rows = (
-            challengers(prediction, usable) if usable.any() else (np.zeros(0, int),) * 2
+            challengers(prediction, usable, scenario.target)
+            if usable.any()
+            else (np.zeros(0, int),) * 2
         )
+        # Where nothing fits the target, the search stays near the quickest.
+        longest = self._seconds[self.incumbents].max(initial=scenario.target.high)
+        soonest = np.exp(prediction.time.mean - np.sqrt(prediction.time.variance))
+        self._may_fit = soonest <= longest
         self._scheduled_runs = 0
         self._scheduled_seconds = 0.0
 
@@ -93,7 +99,7 @@ class BatchSelector:
         due = new_trials if self._scenario.trials else 0
         acquisition = self._acquisition(rng) if len(rows) else None
         for _ in range(MAX_PICKS):
-            if self._is_full and (due <= 0 or self._budget.time_share >= 1):
+            if self._is_full and (due <= 0 or self._budget.share >= 1):
                 return
             runs, costs = self._next_runs()
             eligible = self._eligible() & (self._new if due > 0 else ~self._new | (new_trials > 0))
@@ -125,14 +131,16 @@ class BatchSelector:
         rows = np.array(finalists, int)
         while (eligible := self._eligible()[rows]).any() and not self._is_full:
             runs, costs = self._next_runs()
-            if math.isinf(self._budget.seconds):
+            if math.isinf(self._budget.seconds) and not self._scenario.runs:
                 runs = self._most - self._runs
             value = runs / (self._runs * (self._runs + runs) + 1e-9) / costs
             row = int(rows[np.where(eligible, value[rows], -1).argmax()])
             yield self._pick(row, int(runs[row]))
 
     def _acquisition(self, rng: np.random.Generator) -> ValueOfInformation:
-        acquisition = ValueOfInformation(self.prediction, self.rows, self._runs[self.rows], rng)
+        acquisition = ValueOfInformation(
+            self.prediction, self.rows, self._runs[self.rows], rng, self._scenario.target
+        )
         for index, in_flight in enumerate((self._runs - self._done)[self.rows].tolist()):
             if in_flight:
                 acquisition.condition_on_pending(index, in_flight)
@@ -145,7 +153,7 @@ class BatchSelector:
         """
         next_instance = np.minimum(self._runs, len(self._scenario.sizes) - 1)
         longest = self._at_worst * self.prediction.by_instance[self.points.templates, next_instance]
-        fits = (self._runs < self._most) & (longest <= self._budget.longest_run)
+        fits = (self._runs < self._most) & (longest <= self._budget.longest_run) & self._may_fit
         return self._alive & (fits | (self._new & (self._done == len(self._scenario.sizes))))
 
     def _next_runs(self) -> tuple[Floats, Floats]:

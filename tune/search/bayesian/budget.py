@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qtsp.kernels.arrays import Floats
-from tune.search.scenario import Scenario
+from tune.search.scenario import ANY_TIME, Scenario
 
 ROUNDS = 30
 MIN_RUNS = 6  # in a batch, so that planning costs little beside them
@@ -22,20 +22,24 @@ WEIGHT_OF_TIME = 0.3  # under a budget of trials alone, a run's cost is its seco
 class BudgetTracker:
     """This counts what a search has spent, and what is in flight.
 
-    A budget of trials also buys runs: a quarter of the instances for each, from 4 to 16.
+    Without a budget of runs, one of trials also buys them: a quarter of the instances for each,
+    from 4 to 16.
     """
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         count = len(scenario.sizes)
         each = min(count, max(4, min(16, count // 4))) if scenario.racing else count
-        self._max_runs = scenario.trials * each if scenario.trials else math.inf
+        self.max_runs = scenario.runs or (scenario.trials or math.inf) * each
         self.cpu_seconds = 0.0
         self.pending_seconds = 0.0
         self.runs = 0
         self.max_in_flight = 1
         self.workers = 1
         self._in_flight = 0
+        self._new_runs = 0  # since the study was resumed
+        self._new_seconds = 0.0
+        self._began = scenario.clock()
 
     @property
     def seconds(self) -> float:
@@ -44,20 +48,49 @@ class BudgetTracker:
         return min(self._scenario.cpu_seconds or math.inf, wall)
 
     @property
-    def time_share(self) -> float:
-        """Return the share of the time that is spent, with the runs in flight."""
-        return self._scenario.share(0, self.cpu_seconds + self.pending_seconds)
+    def are_runs_free(self) -> bool:
+        """Tell whether only trials are counted, and any time is of interest."""
+        scenario = self._scenario
+        return math.isinf(self.seconds) and not scenario.runs and scenario.target == ANY_TIME
+
+    @property
+    def share(self) -> float:
+        """Return the share that is spent of the time or of the runs, with those in flight."""
+        return self._scenario.share(0, self.cpu_seconds + self.pending_seconds, self._new_runs)
+
+    @property
+    def finished_share(self) -> float:
+        return self._scenario.share(0, self.cpu_seconds, self._new_runs - self._in_flight)
+
+    @property
+    def runs_left(self) -> float:
+        return self._scenario.runs_left(self._new_runs)
+
+    @property
+    def seconds_left(self) -> float:
+        return math.inf if math.isinf(self.seconds) else (1 - self.share) * self.seconds
+
+    @property
+    def overhead_seconds(self) -> float:
+        """Return what a run takes of a wall budget, beyond the time that it is charged."""
+        finished = self._new_runs - self._in_flight
+        if not (self._scenario.wall_seconds and finished):
+            return 0.0
+        elapsed = (self._scenario.clock() - self._began) * self.workers
+        return max(0.0, elapsed - self._new_seconds) / finished
 
     @property
     def run_share(self) -> float:
-        return self.runs / self._max_runs
+        return self.runs / self.max_runs
 
     @property
     def longest_run(self) -> float:
         scenario = self._scenario
-        left = (1 + OVERSHOOT - self.time_share) * self.seconds
+        if math.isinf(self.seconds):
+            return math.inf
+        left = (1 + OVERSHOOT - self.share) * self.seconds
         wall = (scenario.wall_seconds or math.inf) * min(
-            2 * MAX_RUN_SHARE, 1 + OVERSHOOT - self.time_share
+            2 * MAX_RUN_SHARE, 1 + OVERSHOOT - self.share
         )
         return min(left, wall, MAX_RUN_SHARE * self.seconds)
 
@@ -68,11 +101,13 @@ class BudgetTracker:
 
     def start_run(self, expected_seconds: float) -> None:
         self.runs += 1
+        self._new_runs += 1
         self._in_flight += 1
         self.pending_seconds += expected_seconds
 
     def finish_run(self, expected_seconds: float, seconds: float) -> None:
         self.cpu_seconds += seconds
+        self._new_seconds += seconds
         self._in_flight -= 1
         self.pending_seconds -= expected_seconds
         if not self._in_flight:
@@ -86,8 +121,8 @@ class BudgetTracker:
         """Return how many trials the study should have begun by the end of the next batch."""
         if not self._scenario.trials:
             return math.inf
-        ahead = self.run_share + max(1 / ROUNDS, max(MIN_RUNS, self.max_in_flight) / self._max_runs)
-        share = max(ahead, self.time_share) / (ALL_TRIALS_BY if self._scenario.racing else 1)
+        ahead = self.run_share + max(1 / ROUNDS, max(MIN_RUNS, self.max_in_flight) / self.max_runs)
+        share = max(ahead, self.share) / (ALL_TRIALS_BY if self._scenario.racing else 1)
         return math.ceil(self._scenario.trials * min(1, share))
 
     def costs(self, seconds: Floats) -> tuple[Floats, float]:
@@ -98,11 +133,16 @@ class BudgetTracker:
 
     def step(self, seconds: Floats) -> Floats:
         """Return how many runs of each pipeline make a tenth of a batch."""
-        by_time = self.seconds / (seconds + OVERHEAD_SECONDS)
-        return np.maximum(1, np.floor(np.minimum(by_time, self._max_runs) / ROUNDS / 10))
+        by_time = self.seconds / (seconds + self._overhead_in_a_batch)
+        return np.maximum(1, np.floor(np.minimum(by_time, self.max_runs) / ROUNDS / 10))
 
     def round_is_full(self, runs: int, seconds: float) -> bool:
-        share = max(runs / self._max_runs, (seconds + runs * OVERHEAD_SECONDS) / self.seconds)
-        return self.time_share >= 1 or (
+        seconds += runs * self._overhead_in_a_batch
+        share = max(runs / self.max_runs, seconds / self.seconds)
+        return self.share >= 1 or (
             runs >= max(MIN_RUNS, self.max_in_flight) and share >= 1 / ROUNDS
         )
+
+    @property
+    def _overhead_in_a_batch(self) -> float:
+        return max(OVERHEAD_SECONDS, self.overhead_seconds)

@@ -40,7 +40,7 @@ class Candidates:
         return True
 
     def exclude(self, points: EncodedConfigs) -> None:
-        self._taken.update(_keys(points))
+        self._taken.update(points.keys())
 
     def draw(self, incumbents: EncodedConfigs | None) -> EncodedConfigs:
         templates = self._rng.permutation(np.resize(self._order(), AT_RANDOM))
@@ -52,7 +52,7 @@ class Candidates:
                 )
             )
         points = self._on_grid(EncodedConfigs.joined(parts))
-        fresh = {key: row for row, key in enumerate(_keys(points)) if key not in self._taken}
+        fresh = {key: row for row, key in enumerate(points.keys()) if key not in self._taken}
         return points.take(np.array(list(fresh.values()), int))
 
     def _order(self) -> Ints:
@@ -94,13 +94,4 @@ class Candidates:
             positions[:, hyperparameter] = grid[
                 np.searchsorted(borders, points.positions[:, hyperparameter])
             ]
-        return EncodedConfigs(
-            points.templates, np.where(self._space.uses[points.templates], positions, np.nan)
-        )
-
-
-def _keys(points: EncodedConfigs) -> list[bytes]:
-    rows = (
-        np.column_stack([points.templates, np.nan_to_num(points.positions, nan=-9).round(9)]) + 0.0
-    )
-    return [row.tobytes() for row in rows]
+        return self._space.restricted(EncodedConfigs(points.templates, positions))

@@ -14,12 +14,15 @@ from tune.search.bayesian.acquisition import sample_normal
 from tune.search.bayesian.gp import PRIOR_DOF
 from tune.search.bayesian.history import ConfigRecord
 from tune.search.bayesian.surrogate import Prediction
+from tune.search.scenario import Scenario
 
 APART = 0.1  # standard deviations of a difference, below which the order is a toss-up
 CURSE_REACH = 1.0  # in log seconds
 
 
-def front_of(configs: Sequence[ConfigRecord], prediction: Prediction, instances: int) -> list[int]:
+def front_of(
+    configs: Sequence[ConfigRecord], prediction: Prediction, scenario: Scenario
+) -> list[int]:
     """Return the members' indices, quickest first. The posterior means shrink lucky results."""
     runs = np.array(
         [
@@ -30,7 +33,7 @@ def front_of(configs: Sequence[ConfigRecord], prediction: Prediction, instances:
     eligible = runs > 0
     ratio = prediction.ratio.mean[: len(configs)]
     time = prediction.time.mean[: len(configs)]
-    rows = pareto_indices(np.where(eligible, ratio, np.inf), time)
+    rows = scenario.target.front(np.where(eligible, ratio, np.inf), np.exp(time))
     in_ratio = prediction.ratio.covariance(rows)
     in_time = prediction.time.covariance(rows)
     kept: list[int] = []
@@ -42,7 +45,7 @@ def front_of(configs: Sequence[ConfigRecord], prediction: Prediction, instances:
             if time[row] - time[rows[last]] < APART * _spread(in_time, index, last):
                 kept.pop()
         kept.append(index)
-    return _not_contradicted(configs, rows[kept].tolist(), instances)
+    return _not_contradicted(configs, rows[kept].tolist(), len(scenario.sizes))
 
 
 def _spread(covariance: Floats, one: int, other: int) -> float:

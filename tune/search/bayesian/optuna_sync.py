@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import optuna
-from optuna.distributions import BaseDistribution
-from optuna.samplers import BaseSampler
-from optuna.trial import FrozenTrial
+from optuna.samplers import RandomSampler
+from optuna.trial import FrozenTrial, create_trial
 from optuna.trial import TrialState as OptunaState
 
 from qtsp.pipelines.pipeline import Pipeline
@@ -24,32 +23,6 @@ from tune.search.scenario import Scenario
 from tune.search.space import Configuration, Space
 
 
-class ModelSampler(BaseSampler):
-    """This gives a trial the parameters that the search chose for it."""
-
-    def __init__(self) -> None:
-        self.choice: dict[str, Any] = {}
-
-    def infer_relative_search_space(
-        self, study: optuna.Study, trial: FrozenTrial
-    ) -> dict[str, Any]:
-        return {}
-
-    def sample_relative(
-        self, study: optuna.Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
-    ) -> dict[str, Any]:
-        return {}
-
-    def sample_independent(
-        self,
-        study: optuna.Study,
-        trial: FrozenTrial,
-        param_name: str,
-        param_distribution: BaseDistribution,
-    ) -> Any:
-        return self.choice[param_name]
-
-
 class TrialRecorder:
     """This holds the run history, and opens and tells its trials."""
 
@@ -57,7 +30,7 @@ class TrialRecorder:
         self._study = study
         self._space = space
         self._scenario = scenario
-        study.sampler = self._sampler = ModelSampler()
+        study.sampler = RandomSampler()  # never asked, but the default one is slow to set up
         self.configs = {
             each.pipeline.text: ConfigRecord(each, is_default=True) for each in space.defaults()
         }
@@ -66,7 +39,7 @@ class TrialRecorder:
     def config(self, configuration: Configuration) -> ConfigRecord:
         return self.configs.setdefault(configuration.pipeline.text, ConfigRecord(configuration))
 
-    def add_stored_runs(self, stored: Iterable[tuple[Run, RunResult]]) -> None:
+    def _add_stored_runs(self, stored: Iterable[tuple[Run, RunResult]]) -> None:
         """Add runs from the store, of any pipeline. Those outside the space are of no use."""
         outside: set[str] = set()
         for run, run_result in stored:
@@ -78,11 +51,19 @@ class TrialRecorder:
             if text in self.configs:
                 self.configs[text].add_result(run.instance, run_result)
 
-    def resume(self, parse: Callable[[str], Pipeline], retry_failed: bool) -> list[ConfigRecord]:
-        """Adopt the study's trials.
+    def resume(
+        self,
+        stored: Iterable[tuple[Run, RunResult]],
+        parse: Callable[[str], Pipeline],
+        retry_failed: bool,
+    ) -> list[ConfigRecord]:
+        """Adopt the stored runs and the study's trials.
 
         Return the configurations that were cut short, or are to be retried.
         """
+        for trial in trials.finished(self._study):  # in their order, and also those of an ablation
+            self._config_of(trial, parse)
+        self._add_stored_runs(stored)
         for _ in self._study.get_trials(deepcopy=False, states=[OptunaState.WAITING]):
             self._study.tell(self._study.ask(), state=OptunaState.FAIL)  # another sampler's queue
         again = []
@@ -95,9 +76,10 @@ class TrialRecorder:
                 config.first_number = trials.first_number(trial)
                 config.cpu_seconds = outcome["new_cpu_seconds"]
                 if outcome["state"] in trials.FAILURES:
-                    config.failure = config.failure or Failure(
-                        len(config.results), RunState(outcome["state"])
+                    unmet = min(
+                        set(range(len(self._scenario.sizes))) - set(config.results), default=0
                     )
+                    config.failure = config.failure or Failure(unmet, RunState(outcome["state"]))
                 if config.failure and retry_failed:
                     config.failure = None
                     config.number = None
@@ -110,14 +92,22 @@ class TrialRecorder:
         return again
 
     def open(self, config: ConfigRecord) -> None:
-        self._sampler.choice = params = config.configuration.params
-        trial = self._study.ask()
-        self._space.sample(trial, params)
-        trial.set_user_attr("pipeline", config.text)
+        """Begin a trial, in one record of the journal. Each `suggest` would write another."""
+        params = config.configuration.params
+        labels: dict[str, Any] = {"pipeline": config.text}
         if config.is_default:
-            trial.set_user_attr("default", list(params))
+            labels["default"] = list(params)
         if config.first_number is not None:
-            trial.set_user_attr("repeats", config.first_number)
+            labels["repeats"] = config.first_number
+        running = create_trial(
+            state=OptunaState.RUNNING,
+            params=params,
+            distributions=self._space.distributions(params),
+            user_attrs=labels,
+        )
+        self._study.add_trial(running)
+        number = self._study.get_trials(deepcopy=False)[-1].number
+        trial = optuna.Trial(self._study, number)  # a journal holds one study, so numbers are ids
         config.trial = trial
         config.number = trial.number
         config.first_number = trials.first_number(trial)
@@ -164,5 +154,7 @@ class TrialRecorder:
         self, trial: FrozenTrial, parse: Callable[[str], Pipeline]
     ) -> ConfigRecord | None:
         text = trial.user_attrs["pipeline"]
-        located = None if text in self.configs else self._space.locate(parse(text))
+        located = (
+            None if text in self.configs else self._space.locate(parse(text), or_defaults=True)
+        )
         return self.config(located) if located else self.configs.get(text)

@@ -4,10 +4,12 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import optuna
 from optuna.trial import FrozenTrial
 from optuna.trial import TrialState as OptunaState
 
+from qtsp.errors import InputError
 from qtsp.pipelines.pipeline import Pipeline
 from storage.analysis.statistics import Point, nondominated
 from storage.states import TrialState
@@ -17,6 +19,8 @@ from tune.search.racing.elimination import PartialResults, beaten
 from tune.search.scenario import Scenario
 from tune.search.space import Space
 
+MAX_FORBIDDEN = 1000  # samples in a row
+TOO_SLOW = 2  # times the end of the target range, at which a trial leaves the race
 STALE_TRIALS = 100  # in a row that need no new run: the space is exhausted
 
 
@@ -43,6 +47,7 @@ class RacingSearch:
         self._front: list[PartialResults] = []
         self._results: dict[tuple[str, int], RunResult | None] = {}  # None while in flight
         self._in_flight = 0
+        self._new_runs = 0
         self._charged: dict[str, float] = defaultdict(float)  # a repeated pipeline costs nothing
         self._finished = 0
         self._repeats = 0
@@ -67,7 +72,7 @@ class RacingSearch:
 
     @property
     def share_used(self) -> float:
-        return self._scenario.share(self._finished, sum(self._charged.values()))
+        return self._share(self._finished)
 
     def ask(self, max_in_flight: int, workers: int = 1) -> list[Run]:
         runs = self._advance_all()
@@ -85,10 +90,11 @@ class RacingSearch:
         summaries = [trials.summary_of(trial) for trial in trials.finished(self._study)]
         complete = [each for each in summaries if each.state == TrialState.COMPLETE]
         firsts = {each.pipeline: each for each in reversed(complete)}.values()
-        for summary in nondominated(
-            firsts, lambda s: PartialResults(s.log_ratios, s.seconds).point
-        ):
-            summary.on_front = True
+        members = nondominated(firsts, _point_of)
+        points = np.array([_point_of(member) for member in members]).reshape(-1, 2)
+        wanted = points[self._scenario.target.front(points[:, 0], points[:, 1])].tolist()
+        for member in members:
+            member.on_front = list(_point_of(member)) in wanted
         return summaries
 
     def close(self, ended: bool) -> None:
@@ -97,8 +103,11 @@ class RacingSearch:
     def _may_start(self) -> bool:
         scenario = self._scenario
         exhausted = self._repeats >= STALE_TRIALS and not scenario.trials
-        share = scenario.share(self._finished + len(self._running), sum(self._charged.values()))
-        return bool(self._retries) or (share < 1 and not exhausted)
+        has_room = self._share(self._finished + len(self._running)) < 1 and not exhausted
+        return (bool(self._retries) or has_room) and scenario.runs_left(self._new_runs) > 0
+
+    def _share(self, begun: int) -> float:
+        return self._scenario.share(begun, sum(self._charged.values()), self._new_runs)
 
     def _start(self) -> Running:
         if self._queue and not self._study.get_trials(deepcopy=False, states=[OptunaState.WAITING]):
@@ -107,6 +116,14 @@ class RacingSearch:
         trial = self._study.ask()
         only = trial.user_attrs.get("default")
         pipeline = self._space.sample(trial, only)
+        for _ in range(MAX_FORBIDDEN):
+            if not pipeline.is_forbidden:
+                break
+            self._study.tell(trial, state=OptunaState.FAIL)
+            trial = self._study.ask()
+            pipeline = self._space.sample(trial)
+        else:
+            raise InputError(f"{MAX_FORBIDDEN} samples in a row were forbidden; narrow the ranges")
         trial.set_user_attr("pipeline", pipeline.text)
         return Running(trial, pipeline, bool(only))
 
@@ -136,14 +153,22 @@ class RacingSearch:
             if races and record and (estimate := beaten(record, self._front)):
                 self._tell(running, record, TrialState.RACED, estimate)
                 return True
+            if races and record and record.point.seconds > TOO_SLOW * self._scenario.target.high:
+                self._tell(running, record, TrialState.RACED, record.point)
+                return True
             # A run that meets the cap is costly, so even a default tries one instance first.
             step = max(1, len(record) // 3) if races or not record else count
-            running.rung = min(count, len(record) + step)
-            for instance in range(len(record), running.rung):
-                if (running.pipeline.text, instance) not in self._results:
-                    self._results[running.pipeline.text, instance] = None
-                    self._in_flight += 1
-                    runs.append(Run(running.pipeline, instance))
+            wanted = range(len(record), min(count, len(record) + step))
+            new = [each for each in wanted if (running.pipeline.text, each) not in self._results]
+            if len(new) > self._scenario.runs_left(self._new_runs):
+                self._new_runs = self._scenario.runs or 0  # so that no further trial begins
+                return True  # `close` abandons it, and a larger budget takes it up again
+            running.rung = wanted.stop
+            for instance in new:
+                self._results[running.pipeline.text, instance] = None
+                runs.append(Run(running.pipeline, instance))
+            self._in_flight += len(new)
+            self._new_runs += len(new)
 
     def _record(self, running: Running) -> tuple[PartialResults, RunResult | None]:
         """Return the results up to the first that is missing or not ok, and that one."""
@@ -189,6 +214,10 @@ class RacingSearch:
             records = [*self._front, PartialResults(outcome["log_ratios"], outcome["seconds"])]
             members = set(map(id, nondominated(records, lambda record: record.point)))
             self._front = [record for record in records if id(record) in members]  # oldest first
+
+
+def _point_of(summary: TrialSummary) -> Point:
+    return PartialResults(summary.log_ratios, summary.seconds).point
 
 
 def _is_default(trial: FrozenTrial) -> bool:

@@ -62,26 +62,21 @@ def load(
 ) -> tuple[Model, Path]:
     """Return the spec, and the folder that its paths are relative to."""
     if isinstance(source, Mapping):
-        table = {"name": "unnamed", **source}
-        folder = Path.cwd()
-    else:
-        text = read_text(source, lambda notice: notify(f"{source}: {notice}"))
-        table = {"name": stem(source), **_parse(text)}
-        folder = Path(source).absolute().parent
+        return validated({"name": "unnamed", **source}, model), Path.cwd()
+    table = {"name": stem(source), **read_table(source, notify)}
+    return validated(table, model), Path(source).absolute().parent
+
+
+def read_table(path: str | PathLike[str], notify: Callable[[str], None]) -> dict[str, Any]:
+    return _parse(read_text(path, lambda notice: notify(f"{path}: {notice}")))
+
+
+def validated(table: dict[str, Any], model: type[Model]) -> Model:
     _check_depth(table)
     try:
-        return model.model_validate(table), folder
+        return model.model_validate(table)
     except ValidationError as error:
         raise InputError(_describe(error.errors()[0])) from error
-
-
-def dotted(table: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the parameters by "method.parameter", whether or not the key was written in quotes."""
-    flat: dict[str, Any] = {}
-    for key, value in table.items():
-        nested = value if "." not in key and isinstance(value, dict) else None
-        flat |= {f"{key}.{name}": item for name, item in nested.items()} if nested else {key: value}
-    return {key.lower(): value for key, value in flat.items()}
 
 
 def _check_depth(table: dict[str, Any]) -> None:

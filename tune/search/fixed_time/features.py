@@ -1,0 +1,66 @@
+"""Turn configurations into the numbers that the Gaussian process reads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qtsp.kernels.arrays import Floats, Ints
+from tune.search.hyperparameters import Hyperparameter
+from tune.search.space import EncodedConfigs, Space
+
+
+class Features(NamedTuple):
+    """These are configurations as rows."""
+
+    coordinates: Floats  # in which distance is measured
+    basis: Floats  # the functions whose sum is each parameter's own effect
+
+    def take(self, rows: Ints) -> "Features":
+        return Features(self.coordinates[rows], self.basis[rows])
+
+
+class Encoder:
+    """This gives each input its columns. The inputs are the two stages and the parameters.
+
+    An inactive parameter lies in the middle of its range, and has no effect of its own.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._hyperparameters = space.hyperparameters
+        self._stages = [
+            _one_hot(codes, codes.max() + 1)
+            for names in zip(*space.pairs, strict=True)
+            for codes in [np.unique(names, return_inverse=True)[1]]
+        ]
+        nothing = EncodedConfigs(np.zeros(0, int), np.zeros((0, len(space.hyperparameters))))
+        blocks = self._blocks(nothing)
+        self.inputs = len(blocks)
+        numbers = np.arange(self.inputs)
+        self.input_of_coordinate = np.repeat(numbers, [b.coordinates.shape[1] for b in blocks])
+        self.input_of_basis = np.repeat(numbers, [b.basis.shape[1] for b in blocks])
+
+    def encode(self, points: EncodedConfigs) -> Features:
+        return Features(*map(np.hstack, zip(*self._blocks(points), strict=True)))
+
+    def _blocks(self, points: EncodedConfigs) -> list[Features]:
+        stages = [_choice(table[points.templates]) for table in self._stages]
+        columns = zip(self._hyperparameters, points.positions.T, strict=True)
+        return stages + [_parameter(hyperparameter, column) for hyperparameter, column in columns]
+
+
+def _parameter(hyperparameter: Hyperparameter, positions: Floats) -> Features:
+    if not hyperparameter.ordered:
+        count = len(hyperparameter.choices)
+        return _choice(_one_hot(np.rint(positions * max(1, count - 1)), count))
+    centred = np.nan_to_num(positions - 0.5)
+    bend = np.nan_to_num(4 * (positions - 0.5) ** 2 - 1 / 3)
+    return Features(centred[:, None], np.column_stack([2 * centred, bend]))
+
+
+def _choice(indicators: Floats) -> Features:
+    """Put two different choices as far apart as the ends of a range."""
+    return Features(indicators / np.sqrt(2), indicators)
+
+
+def _one_hot(codes: Ints, count: int) -> Floats:
+    return (codes[:, None] == np.arange(count)).astype(float)

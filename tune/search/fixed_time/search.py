@@ -1,0 +1,261 @@
+"""Search for the one pipeline with the best tours within a given time.
+
+The budget goes to four phases: random configurations; Thompson sampling; runs of the model's
+optimum, from which the answer is chosen; and runs that confirm the main steps of its ablation.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import optuna
+
+from tune.search.base import Estimate
+from tune.search.bayesian.history import ConfigRecord, points_of
+from tune.search.bayesian.loop import ModelBasedSearch
+from tune.search.fixed_time.ablation import Step, ablate
+from tune.search.fixed_time.model import Model
+from tune.search.fixed_time.proposals import AT_RANDOM, MAX_OVERRUN, Proposer
+from tune.search.scenario import Scenario
+from tune.search.space import EncodedConfigs, Space
+
+ANSWER = "answer"  # the study's attribute that holds the budgets, and the path to the answer
+# The shares of the budget at which the phases end:
+RANDOM_UNTIL = 0.12
+SAMPLING_UNTIL = 0.9
+FINALISTS_UNTIL = 0.94
+BATCHES = 25
+MIN_BATCH = 4
+FIRST_FIT_STEPS = 20
+FIT_STEPS = 5
+OPTIMISM = 1.5  # standard deviations, by which candidates are scored while sampling
+CAUTION = 0.5  # and the same against the finalists
+FINALISTS = 2  # in a batch
+RECENT = 150  # configurations from which the candidates evolve
+RUNS_PER_INSTANCE = 8  # before a further instance is used
+MIN_INSTANCES = 4
+MAIN_STEPS = 3  # of the ablation, which are confirmed
+MAIN_SHARE = 0.1  # of the whole gain, which a step must bring to be confirmed
+MIN_CONFIRMATIONS = 4  # instances, below which only the answer and its defaults are run
+
+
+class FixedTimeSearch(ModelBasedSearch):
+    """This is the search for a single `target_seconds`."""
+
+    def __init__(self, study: optuna.Study, space: Space, scenario: Scenario) -> None:
+        super().__init__(study, space, scenario)
+        self._target = scenario.target.high
+        self._model = Model(space, scenario)
+        self._proposer = Proposer(space, self._model, self._target, self._rng)
+        self._fits = 0
+        self._turn = 0  # of the instances
+
+    @property
+    def _wants_more_runs(self) -> bool:
+        """Plan late, since each result improves the plan, but before a worker is idle."""
+        workers = self._budget.workers
+        return len(self._pending) < min(2 * workers - 1, self._budget.max_in_flight)
+
+    @property
+    def _share(self) -> float:
+        """Return the share of the budget that is spent. The last trials are kept for the end."""
+        share = max(self._budget.share, self._budget.run_share)
+        is_near_the_end = self._trials_left <= min(MAIN_STEPS + 1, self._recorder.trials // 10)
+        return max(share, FINALISTS_UNTIL) if is_near_the_end else share
+
+    def _plan(self) -> None:
+        if not any(config.results for config in self._configs):
+            if self._budget.share < 1 or not self._recorder.trials:
+                self._look_for_a_start(self._proposer.at_random(AT_RANDOM))
+            return
+        if stored_path(self._study, self._scenario):
+            return
+        if self._share < FINALISTS_UNTIL:
+            self._fit()
+            if self._share < RANDOM_UNTIL:
+                self._run_at_random()
+            if self._share < SAMPLING_UNTIL and not self._runs:
+                self._run_samples()
+            if not self._runs:
+                self._run_finalists()
+            self._tell_finished_trials()
+        if not self._pending:
+            self._conclude()
+
+    def _fit(self) -> None:
+        """Fit the model. Its hyperparameters settle, so later on they move only every other time."""
+        rests = self._fits > BATCHES / 2 and self._fits % 2
+        steps = FIRST_FIT_STEPS if not self._fits else 0 if rests else FIT_STEPS
+        self._model.fit(self._configs, steps)
+        self._fits += 1
+        best = self._best_known()
+        self._front = [best] if best else []
+
+    def _run_at_random(self) -> None:
+        points = self._proposer.at_random(AT_RANDOM)
+        order = np.argsort(self._proposer.risks_of_overrun(points), kind="stable")
+        is_safe = self._proposer.risks_of_overrun(points)[order] == 0
+        rows = iter(order[is_safe].tolist())
+        for _ in range(self._batch_size(RANDOM_UNTIL)):
+            self._run_first_possible(points, rows, self._runs_per_config)
+
+    def _run_samples(self) -> None:
+        pool = self._proposer.evolve(self._recent(), OPTIMISM).points
+        for ranking in self._proposer.thompson_rankings(pool, self._batch_size(SAMPLING_UNTIL)):
+            self._run_first_possible(pool, iter(ranking.tolist()), self._runs_per_config)
+
+    def _run_finalists(self) -> None:
+        pool = self._proposer.evolve(self._recent(), -CAUTION).points
+        runs = self._batch_size(FINALISTS_UNTIL) * self._runs_per_config
+        rows = iter(range(len(pool.templates)))
+        for _ in range(min(FINALISTS, runs)):
+            self._run_first_possible(pool, rows, max(1, runs // FINALISTS))
+
+    def _run_first_possible(self, points: EncodedConfigs, rows: Iterator[int], runs: int) -> None:
+        """Schedule the first of some candidates that has not failed, and has an instance left."""
+        if self._share >= FINALISTS_UNTIL:
+            return
+        for row in rows:
+            config = self._config_at(points, row)
+            is_possible = not (config.failure or config.configuration.pipeline.is_forbidden)
+            if is_possible and config.runs < len(self._scenario.sizes):
+                seconds = self._expected_seconds(config)
+                if seconds <= self._budget.longest_run:
+                    self._schedule(config, runs, seconds, self._next_instances())
+                    return
+            elif is_possible and config.number is None:
+                self._schedule(config, 0, 0.0)  # the store gave it all its runs
+
+    def _expected_seconds(self, config: ConfigRecord) -> float:
+        return math.exp(self._model.log_seconds(config.configuration.point)[0][0])
+
+    def _recent(self) -> EncodedConfigs:
+        """Return the configurations to start from. They lie in the space, unlike some defaults."""
+        rated = [config for config in self._configs if config.results and not config.failure]
+        points = points_of([*self._front, *(rated or self._configs)[-RECENT:]])
+        return self._proposer.inside(points)
+
+    @property
+    def _runs_per_config(self) -> int:
+        """Return 1, unless the budget has fewer trials than runs."""
+        if not self._scenario.trials:
+            return 1
+        return max(1, int(self._budget.max_runs / self._scenario.trials))
+
+    def _batch_size(self, until: float) -> int:
+        """Return how many configurations make a batch, which grows with what is known."""
+        runs = max(1, self._budget.runs)
+        whole = runs / max(self._share, 1e-9)
+        wanted = max(min(whole / BATCHES, runs / 2), MIN_BATCH, self._budget.workers)
+        left = max(whole * (until - self._share), self._budget.workers)
+        return math.ceil(min(wanted, left) / self._runs_per_config)
+
+    def _next_instances(self) -> list[int]:
+        """Take turns among the first instances, of which more are used as the runs add up."""
+        count = len(self._scenario.sizes)
+        in_use = self._instances_in_use
+        self._turn = (self._turn + self._runs_per_config) % in_use
+        return list(chain(range(self._turn, count), range(self._turn)))
+
+    @property
+    def _instances_in_use(self) -> int:
+        wanted = max(MIN_INSTANCES, self._budget.runs // RUNS_PER_INSTANCE)
+        return min(wanted, len(self._scenario.sizes))
+
+    def _tell_finished_trials(self) -> None:
+        done = [config for config in self._configs if config.trial and not config.pending]
+        self._estimate([*done, *self._front])
+        for config in done:
+            if config.results and (self._scenario.racing or config.failure):
+                self._recorder.tell(config, self._estimates.get(config))
+
+    def _estimate(self, configs: list[ConfigRecord]) -> None:
+        """Note the model's estimates. It gives no interval, as none is known to hold its level."""
+        if rated := [config for config in configs if config.results]:
+            log_ratios = self._model.log_ratios(points_of(rated)).tolist()
+            for config, log_ratio in zip(rated, log_ratios, strict=True):
+                seconds = self._model.seconds_of(config)
+                self._estimates[config] = Estimate(math.exp(log_ratio), seconds)
+
+    def _best_known(self) -> ConfigRecord | None:
+        """Return the best trial that fits by its measured times, or else the quickest."""
+        rated = [config for config in self._configs if _may_be_the_answer(config)]
+        if not rated:
+            return None
+        seconds = np.array([self._model.seconds_of(config) for config in rated])
+        if seconds.min() > self._target:
+            return rated[int(seconds.argmin())]
+        fitting = [
+            config for config, own in zip(rated, seconds, strict=True) if own <= self._target
+        ]
+        mean = self._model.quality.mean(self._model.encoder.encode(points_of(fitting)))
+        leaders = [fitting[row] for row in np.argsort(mean)[:RECENT]]
+        return leaders[int(self._proposer.score(points_of(leaders), -CAUTION).scores.argmin())]
+
+    def _conclude(self) -> None:
+        """Choose the answer, and spend what is left on confirming the way to it."""
+        self._fit()
+        if not self._front:
+            return
+        path = ablate(self._space, self._model, self._front[0].configuration)
+        self._study.set_user_attr(ANSWER, {"budgets": self._scenario.budgets, "path": path})
+        configs = self._to_confirm(path)
+        if self._affordable_instances(configs) < MIN_CONFIRMATIONS:
+            configs = list(dict.fromkeys([configs[0], configs[-1]]))
+        count = len(self._scenario.sizes)
+        # Instances that the search has not used give the fairest comparison.
+        unused_first = np.roll(np.arange(count), -self._instances_in_use).tolist()
+        instances = unused_first[: self._affordable_instances(configs)]
+        for config in reversed(configs) if instances else []:
+            self._schedule(config, count, self._expected_seconds(config), instances)
+
+    def _to_confirm(self, path: list[Step]) -> list[ConfigRecord]:
+        """Return the defaults, the main steps and the answer, but for those that are too slow."""
+        gains = -np.diff([step.log_ratio for step in path])
+        is_main = gains[:MAIN_STEPS] > MAIN_SHARE * gains.sum()
+        last_main = max(np.flatnonzero(is_main).tolist(), default=-1) + 1
+        answer = self._front[0]
+        template = int(answer.configuration.point.templates[0])
+        configs = [
+            self._recorder.config(self._space.configured(template, step.values))
+            for step in path[: last_main + 1]
+        ]
+        limit = MAX_OVERRUN * self._target
+        quick = [each for each in configs if self._expected_seconds(each) <= limit]
+        return list(dict.fromkeys([*quick, answer]))
+
+    def _affordable_instances(self, configs: list[ConfigRecord]) -> int:
+        budget = self._budget
+        by_runs = max(0, min(budget.runs_left, budget.max_runs - budget.runs)) / len(configs)
+        seconds = sum(map(self._expected_seconds, configs)) + len(configs) * budget.overhead_seconds
+        by_time = max(0.0, budget.seconds_left) / seconds
+        return int(min(by_runs, by_time, len(self._scenario.sizes)))
+
+    def _read_answer(self) -> None:
+        """Keep the stored answer, unless its later runs have failed or shown it to be too slow."""
+        self._model = Model(self._space, self._scenario)
+        self._proposer = Proposer(self._space, self._model, self._target, self._rng)
+        rated = [config for config in self._configs if config.results or config.failure]
+        rated.sort(key=lambda config: (config.number or 0, config.text))
+        self._model.fit(rated, FIRST_FIT_STEPS)
+        path = stored_path(self._study, self._scenario)
+        answer = self._recorder.configs.get(path[-1].pipeline) if path else None
+        if not (answer and _may_be_the_answer(answer) and self._fits_target(answer)):
+            answer = self._best_known()
+        self._front = [answer] if answer else []
+        self._estimate(rated)
+
+    def _fits_target(self, config: ConfigRecord) -> bool:
+        return self._model.seconds_of(config) <= self._target
+
+
+def stored_path(study: optuna.Study, scenario: Scenario) -> list[Step]:
+    """Return the path to the answer, if the study has concluded under these budgets."""
+    stored = study.user_attrs.get(ANSWER, {})
+    is_current = stored.get("budgets") == scenario.budgets
+    return [Step(*step) for step in stored["path"]] if is_current else []
+
+
+def _may_be_the_answer(config: ConfigRecord) -> bool:
+    return config.number is not None and bool(config.results) and not config.failure
