@@ -1,5 +1,6 @@
 """Solve, bound and evaluate one instance."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.engines.integer.ilp import check_solver
 from qtsp.engines.lp.relaxation import MAX_N
 from qtsp.errors import InputError
+from qtsp.io.notebook import data_frame, html_figure, html_table
 from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
 from qtsp.kernels.deadline import Deadline
@@ -32,7 +34,7 @@ def _ignore(value: float) -> None:
 
 @dataclass(frozen=True)
 class Solution:
-    """This is a tour that `solve` found, with what is known of it.
+    """This is a tour that `solve` found, with what is known of it. A notebook draws it.
 
     Attributes:
         cost: The tour's cost, computed from the instance's own numbers.
@@ -56,6 +58,37 @@ class Solution:
     bound: float | None
     optimal: bool
     message: str | None = field(default=None, kw_only=True)
+
+    def to_pandas(self) -> Any:
+        """Convert the tour to a data frame.
+
+        Returns:
+            A row for each point in visiting order, with its `id`, and with its `x` and `y`, or
+            `lon` and `lat`, unless the instance is a cost table.
+
+        Raises:
+            QtspError: pandas is not installed.
+        """
+        columns: dict[str, Any] = {"id": self.tour}
+        instance = self._solved
+        if instance and instance.points is not None:
+            points = instance.points[rows_of(instance, self.tour)]
+            columns |= zip(("lon", "lat") if instance.sphere else ("x", "y"), points.T, strict=True)
+        return data_frame(columns)
+
+    @property
+    def _solved(self) -> Instance | None:
+        return vars(self).get("_instance")
+
+    def _repr_html_(self) -> str:
+        from qtsp.io.plot import tour_figure
+
+        names = ("pipeline", "cost", "seconds", "status", "bound", "optimal")
+        table = html_table([{name: getattr(self, name) for name in names if getattr(self, name)}])
+        instance = self._solved
+        if not instance or instance.points is None:
+            return table
+        return table + html_figure(tour_figure(instance, self.tour), "The tour")
 
 
 @dataclass(frozen=True)
@@ -178,7 +211,7 @@ class SolveTask:
         budget = last.method.budgets[-1] if last.method.budgets else "seconds"
         has_budget = outcome.last_stage is last and last.values.get(budget)
         spent_budget = has_budget and not self.deadline.cancelled
-        return Solution(
+        solution = Solution(
             cost=outcome.cost,
             tour=[instance.ids[row] for row in instance.rows(outcome.tour)],
             seconds=outcome.times.cpu,
@@ -189,6 +222,9 @@ class SolveTask:
             optimal=outcome.optimal,
             message=outcome.message,
         )
+        # It is no field, so that a solution's JSON stays as it is. The copy has no n² arrays.
+        vars(solution)["_instance"] = copy.copy(instance)
+        return solution
 
 
 def bound(

@@ -1,5 +1,6 @@
 """Open a store for reading."""
 
+import json
 import os
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,6 +11,7 @@ import pyarrow as pa
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import unknown
 from qtsp.io.formatting import Row
+from qtsp.io.notebook import data_frame, html_lines, html_table
 from qtsp.model.instance import Instance
 from storage.analysis import comparison, layouts, status, verification
 from storage.analysis.results import Results, load_results
@@ -18,11 +20,14 @@ from storage.files.location import Location, existing
 from storage.files.sql import Database
 from storage.result_rows import ComparisonRow, FailureRow, ParetoRow, StatusRow, SummaryRow
 
+_SHOWN_STATUS = ("name", "origin", "state", "done")
+
 
 class Store:
     """This is a store, opened for reading. Every call reads what it holds at that moment.
 
-    Use `storage.open` to get one. Any method raises `StoreError` if the files cannot be reached.
+    Use `storage.open` to get one. A notebook displays its sweeps, its studies and its summary.
+    Any method raises `StoreError` if the files cannot be reached.
 
     Args:
         location: Where the store is.
@@ -191,6 +196,36 @@ class Store:
             InputError: No stored instance has that name, or several have.
         """
         return find_instance(self._database, name)
+
+    def to_pandas(self, where: str | None = None) -> Any:
+        """Convert the runs to a data frame.
+
+        Args:
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+
+        Returns:
+            A row for each run. In place of `params` it has a column such as "lens.gamma" for each
+            parameter, which is empty where the run does not use it.
+
+        Raises:
+            InputError: The condition is not valid SQL.
+            QtspError: pandas is not installed.
+        """
+        runs = self.query(f"FROM runs WHERE ({where or 'true'}\n) ORDER BY created")
+        params = data_frame([json.loads(text or "{}") for text in runs["params"].to_pylist()])
+        return runs.drop_columns("params").to_pandas().join(params)
+
+    def _repr_html_(self) -> str:
+        from storage.report.cell_output import summary_html
+
+        calls = [
+            {name: row[name] for name in _SHOWN_STATUS} for row in status.status(self._database)
+        ]
+        groups = load_results(self._database, None)
+        summary = [row for results in groups for row in results.ranking()]
+        notes = status.caveats(self._database) + [n for results in groups for n in results.notes()]
+        heading = html_lines(f"The store {self._database.location.name}")
+        return heading + html_table(calls) + summary_html(summary) + html_lines(*notes)
 
     def _summary(self, where: str | None) -> list[Row]:
         return [row for results in self._results(where) for row in self._ranking(results)]

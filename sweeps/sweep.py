@@ -4,13 +4,15 @@ import json
 import os
 from collections import Counter
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.io.formatting import Row
+from qtsp.io.notebook import data_frame, html_lines
 from qtsp.io.spec_file import SpecSource
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import versions_of
+from qtsp.pipelines.solve_command import passes_time_limit
 from storage.analysis.results import load_results
 from storage.analysis.selections import planned_runs
 from storage.analysis.status import version_notes
@@ -23,6 +25,7 @@ from sweeps.execution.batching import make_batches
 from sweeps.execution.executor import CompletedRun
 from sweeps.execution.messages import Batch
 from sweeps.execution.runtime_estimates import guessed_seconds
+from sweeps.notebook_progress import observer_for_python
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
 from sweeps.recorder import reference_value
@@ -39,7 +42,7 @@ AND (status = 'ok' OR (status <> 'crash' AND NOT ?))
 
 @dataclass(frozen=True)
 class SweepResult:
-    """This says what a sweep did.
+    """This says what a sweep did. A notebook displays it as a short table and a figure.
 
     Attributes:
         planned: The runs that the spec asks for.
@@ -58,6 +61,29 @@ class SweepResult:
     timeouts: int
     summary: list[SummaryRow]
 
+    def to_pandas(self) -> Any:
+        """Convert the summary to a data frame.
+
+        Returns:
+            The rows of `summary`, with a column such as "lens.gamma" for each parameter, which is
+            empty where the pipeline does not use it.
+
+        Raises:
+            QtspError: pandas is not installed.
+        """
+        pipelines = vars(self).get("_pipelines", [])
+        params = {pipeline.text: pipeline.params for pipeline in pipelines}
+        return data_frame([row | params.get(row["pipeline"], {}) for row in self.summary])
+
+    def _repr_html_(self) -> str:
+        from storage.report.cell_output import summary_html
+
+        counts = (
+            f"{self.planned} runs planned: {self.ran} run now, {self.reused} already stored, "
+            f"{self.failed} failed, {self.timeouts} stopped at the time limit"
+        )
+        return html_lines(counts) + summary_html(self.summary)
+
 
 def run(
     spec: SpecSource,
@@ -73,7 +99,8 @@ def run(
     """Run a sweep. A second call runs only what the store does not hold.
 
     Args:
-        spec: A TOML file, or a dictionary with the same keys.
+        spec: A TOML file, or a dictionary with the same keys. A dictionary may also hold
+            methods among its `plugins`, and a list of instances as `instances`.
         store: A folder, or an s3:// address. It is made if there is none.
         address: A Ray cluster. By default it is `RAY_ADDRESS`, or else a Ray on this
             machine.
@@ -99,7 +126,7 @@ def run(
         (6, ['cif+2opt', 'nn'])
     """
     options = RunOptions(store, address, workers, inline)
-    observer = Observer()
+    observer = observer_for_python()
     return execute(
         make_plan(spec, solver, observer.notice), options, observer, retry_failed, fail_fast
     )
@@ -144,7 +171,7 @@ def execute(
             observer.notice(note)
     for note in version_notes(database) + _reuse_notes(plan, missing):
         observer.notice(note)
-    return SweepResult(
+    result = SweepResult(
         planned=plan.size,
         reused=reused,
         ran=ran,
@@ -152,6 +179,8 @@ def execute(
         timeouts=tally[RunStatus.TIMEOUT],
         summary=cast(list[SummaryRow], summary),
     )
+    vars(result)["_pipelines"] = plan.pipelines  # no field, so that its JSON stays as it is
+    return result
 
 
 def _run_batches(
@@ -268,6 +297,7 @@ def _described(plan: Plan) -> Row:
         "seeds": plan.seeds,
         "time_limit": plan.limits.time_limit,
         "plugin_options": plan.plugin_options,
+        "passes_time_limit": passes_time_limit(plan.pipelines),
     }
 
 

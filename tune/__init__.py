@@ -3,7 +3,8 @@
 `run` does a study. The names in `__all__` are the public interface, and the submodules are private.
 `spec` makes a plan, and `study` carries it out: the `driver` asks the `search` for runs, and the
 `evaluator` has them done. `locking` and `journal` keep the study, `trial_rows` stores its trials,
-and `advice` puts the answer in words. `dashboard` shows sweeps and studies in a browser.
+and `advice` and `explanation` put the `result` in words. `dashboard` shows sweeps and studies in a
+browser.
 """
 
 from typing import TYPE_CHECKING
@@ -11,11 +12,12 @@ from typing import TYPE_CHECKING
 from qtsp.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from tune.study import TuneResult, run
+    from tune.result import TuneResult
+    from tune.study import run
 
     __version__: str
 
-_MODULES = {"TuneResult": ".study", "run": ".study"}
+_MODULES = {"TuneResult": ".result", "run": ".study"}
 __all__ = ["TuneResult", "run"]
 if not TYPE_CHECKING:  # or a type checker would accept any name
     __getattr__, __dir__ = lazy_exports(__name__, _MODULES)

@@ -1,4 +1,4 @@
-"""Say what to run for each span of time, and what that gains over the paper's defaults."""
+"""Say what to run for each span of time, and what that gains over the defaults."""
 
 import math
 from typing import NamedTuple, cast
@@ -18,14 +18,18 @@ class Candidate(NamedTuple):
     log_ratios: dict[str, float]  # by problem
 
 
-def advise(front: list[Candidate], defaults: list[Candidate], held_out: bool) -> list[AdviceRow]:
+def advise(
+    front: list[Candidate], defaults: list[Candidate], held_out: bool, until: float = math.inf
+) -> list[AdviceRow]:
     """Return a row of advice for each member, which serves from its own time to the next one's.
 
-    Its baseline is the default that does best against it, among all that fit before the span ends.
+    The last one serves `until` a time. A member's baseline is the default that does best against
+    it, among all that fit before its span ends.
     """
     front = sorted(front, key=lambda member: member.seconds)
+    last_end = until if front and front[-1].seconds < until < math.inf else None
     rows = []
-    for member, end in zip(front, [*(m.seconds for m in front[1:]), None], strict=False):
+    for member, end in zip(front, [*(m.seconds for m in front[1:]), last_end], strict=False):
         baselines = [default for default in defaults if default.seconds < (end or math.inf)]
         comparisons = [
             comparison
@@ -72,7 +76,7 @@ def _verdict(row: AdviceRow) -> str:
     if row["default"] is None:
         return "no default that was tried is as quick"
     if row["default"] == row["pipeline"]:
-        return "it is the paper's default, and no gain was shown"
+        return "it is the default, and no gain was shown"
     where = f"{row['instances']} {'test' if row['held_out'] else 'training'} instance"
     low = row["gain_low"]
     high = row["gain_high"]

@@ -7,17 +7,17 @@ import typer
 
 from qtsp.cli.output import JsonOption, notice, show
 from qtsp.defaults import DEFAULT_STORE
-from qtsp.io.formatting import Row, to_json
+from qtsp.io.formatting import to_json
 from storage.commands import StoreOption
 from sweeps.commands import PANEL, Address, Inline, Solver, Spec, Submit, Workers, submit_job
 
 if TYPE_CHECKING:
     from sweeps.options import RunOptions
-    from tune.result_rows import TrialRow
+    from tune.result import TuneResult
     from tune.spec import StudyPlan
-    from tune.study import TuneResult
 
 app = typer.Typer()
+LONG_PIPELINE = 30  # characters
 
 
 @app.command(rich_help_panel=PANEL)
@@ -34,7 +34,7 @@ def tune(
     ] = False,
     submit: Submit = None,
 ) -> None:
-    """Search pipelines and parameters for the front of ratio and time. A second call resumes."""
+    """Tune for a given time, or for the front of ratio and time. A second call resumes."""
     from sweeps.options import RunOptions
     from tune.spec import make_plan
 
@@ -55,7 +55,7 @@ def _execute(options: "RunOptions", plan: "StudyPlan", retry_failed: bool, json:
     if json:
         typer.echo(to_json(asdict(result)))
     else:
-        _print(result, bool(plan.test))
+        _print(result, plan)
     if result.failed:
         notice(f"{result.failed} trial(s) failed; see `qtsp status`. --retry-failed repeats them")
     if result.failed_tests:
@@ -64,36 +64,55 @@ def _execute(options: "RunOptions", plan: "StudyPlan", retry_failed: bool, json:
         raise typer.Exit(1)
 
 
-def _print(result: "TuneResult", tested: bool) -> None:
+def _print(result: "TuneResult", plan: "StudyPlan") -> None:
     from tune.advice import in_words
+    from tune.result import explanation_of
 
-    for title, rows in (("Tuned Pareto front", result.front), ("Defaults", result.defaults)):
-        typer.echo(f"\n{title}")
-        show(_table(rows))
+    if plan.target.is_single:
+        typer.echo(f"\n{result.trials} trials, {result.cpu_seconds:.1f} CPU seconds")
+        _print_beside_defaults(result)
+    else:
+        _print_front(result, bool(plan.test))
     if not result.advice:
         typer.echo("\nThere is no advice, as no member of the front finished every test instance.")
         return
-    at_defaults = f"{result.default_hypervolume:.4f}" if result.default_hypervolume else "none"
-    typer.echo(
-        f"\nHypervolume on the {'test' if tested else 'training'} instances: "
-        f"{result.hypervolume:.4f} tuned, {at_defaults} at the defaults "
-        f"({result.trials} trials, {result.cpu_seconds:.1f} CPU seconds)\n\nWhat to run"
-    )
+    typer.echo("\nWhat to run")
     for row in result.advice:
         typer.echo(in_words(row))
-    if not tested:
+    if not plan.test:
         typer.echo(
             "These instances chose the pipelines too, so the gains flatter. "
             "Add a [test] table with other instances."
         )
+    if lines := explanation_of(result):
+        typer.echo("\n".join(["", *lines]))
+    if result.command:
+        which = "it" if len(result.front) == 1 else "the best"
+        typer.echo(f"\nTo run {which}, put your instance in place of FILE:\n{result.command}")
 
 
-def _table(trials: "list[TrialRow]") -> list[Row]:
-    """Leave out the measured interval where there is the model's, so that a row fits a line."""
-    from storage.analysis.studies import trial_table
+def _print_beside_defaults(result: "TuneResult") -> None:
+    """Print the one answer under a short name, as its text follows and may fill a line."""
+    from tune.result import short_table
 
-    table = trial_table(trials)
-    for row in table:
-        if "model's 95%" in row:
-            row.pop("95% interval", None)
-    return table
+    answer = result.front[-1]
+    defaults = [row for row in result.defaults if row["pipeline"] != answer["pipeline"]]
+    table = short_table([answer, *defaults])
+    if len(answer["pipeline"]) > LONG_PIPELINE and result.advice:
+        table[0]["pipeline"] = "(the answer)"
+    show(table)
+
+
+def _print_front(result: "TuneResult", tested: bool) -> None:
+    from tune.result import short_table
+
+    for title, rows in (("Tuned Pareto front", result.front), ("Defaults", result.defaults)):
+        typer.echo(f"\n{title}")
+        show(short_table(rows))
+    at_defaults = f"{result.default_hypervolume:.4f}" if result.default_hypervolume else "none"
+    if result.advice:
+        typer.echo(
+            f"\nHypervolume on the {'test' if tested else 'training'} instances: "
+            f"{result.hypervolume:.4f} tuned, {at_defaults} at the defaults "
+            f"({result.trials} trials, {result.cpu_seconds:.1f} CPU seconds)"
+        )

@@ -1,8 +1,9 @@
 """Set up a study's search, keep the workers busy with its runs, and store how it stands."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from qtsp.kernels.hashing import digest
@@ -11,11 +12,14 @@ from storage.files.writer import FLUSH_SECONDS
 from sweeps.observer import Observer
 from sweeps.session import Session
 from tune.evaluator import Evaluator
+from tune.explanation import path_from_runs
 from tune.locking import LockedStudy
 from tune.search import trials
-from tune.search.base import Run, Search, TrialSummary
+from tune.search.base import Run, RunResult, Search, TrialSummary
 from tune.search.bayesian.instance_order import spread_by_size
 from tune.search.bayesian.search import BayesianSearch
+from tune.search.fixed_time.ablation import Step
+from tune.search.fixed_time.search import FixedTimeSearch, stored_path
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, stopwatch
@@ -29,6 +33,10 @@ _CHARGED = """
 SELECT pipeline, sum(coalesce(scaled_seconds, CASE WHEN status = 'timeout' THEN time_limit END, 0))
 FROM runs WHERE sweep = ? AND origin = 'study' AND created >= ?::TIMESTAMP
 AND problem_id IN (SELECT unnest(?)) GROUP BY ALL
+"""
+_PAST_RUNS = """
+SELECT count(*) FROM stored_runs WHERE sweep = ? AND origin = 'study' AND created >= ?::TIMESTAMP
+AND problem_id IN (SELECT unnest(?))
 """
 
 
@@ -47,6 +55,9 @@ class Driver:
             order = spread_by_size([instance.stops for instance in plan.train])
             self.train = [plan.train[index] for index in order]
         self._index = {instance: index for index, instance in enumerate(self.train)}
+        if "began" not in locked.study.user_attrs:
+            locked.study.set_user_attr("began", session.writer.timestamp().isoformat())
+        self._past_runs = self._own_runs(_PAST_RUNS)[0][0].as_py() if plan.spec.runs else 0
         self._scenario = self._make_scenario()
 
     def run(
@@ -74,11 +85,23 @@ class Driver:
                 publish(summaries := search.summaries())
         return summaries
 
+    def path_to(self, text: str) -> list[Step]:
+        """Return the ablation of a pipeline: the search's own if it made one, or else a new one."""
+        path = stored_path(self._locked.study, self._scenario)
+        if path and path[-1].pipeline == text:
+            return path
+        space = self._plan.space
+        best = space.locate(self._evaluator.parse(text), or_defaults=True)
+        if best is None or text in [default.pipeline.text for default in space.defaults()]:
+            return []
+        with threadpool_limits(1):
+            return path_from_runs(space, self._scenario, best, self._stored_runs())
+
     def _main_loop(
         self, search: Search, observer: Observer, publish: Callable[[list[TrialSummary]], object]
     ) -> None:
         evaluator = self._evaluator
-        total = self._plan.trials or 100
+        total = self._plan.spec.runs or self._plan.trials or 100
         shown = None
         note = ""
         save_at = 0.0
@@ -135,6 +158,9 @@ class Driver:
             trials=self._plan.trials,
             cpu_seconds=spec.cpu_seconds,
             wall_seconds=spec.wall_seconds,
+            runs=spec.runs,
+            past_runs=self._past_runs,
+            target=self._plan.target,
             time_limit=self._plan.limits.time_limit,
             racing=spec.racing,
             seed=spec.seed,
@@ -151,28 +177,22 @@ class Driver:
             seed = int(digest(plan.spec.seed, len(study.get_trials(deepcopy=False))), 16) % 2**32
             study.sampler = racing_sampler(self._locked.sampler, seed)
             return RacingSearch(study, plan.space, self._scenario, retry_failed)
-        stored = (
-            (Run(pipeline, self._index[instance]), run_result)
-            for pipeline, instance in evaluator.stored(self.train)
-            if (run_result := evaluator.run_result(pipeline, instance))
-        )
-        search = BayesianSearch(study, plan.space, self._scenario)
-        search.resume(stored, evaluator.parse, self._charged(), retry_failed)
+        kind = FixedTimeSearch if plan.target.is_single else BayesianSearch
+        search = kind(study, plan.space, self._scenario)
+        charged = dict(zip(*self._own_runs(_CHARGED).to_pydict().values(), strict=True))
+        search.resume(self._stored_runs(), evaluator.parse, charged, retry_failed)
         return search
 
-    def _charged(self) -> dict[str, float]:
-        """Return the seconds of the study's own runs, by pipeline.
+    def _stored_runs(self) -> Iterator[tuple[Run, RunResult]]:
+        for pipeline, instance in self._evaluator.stored(self.train):
+            if run_result := self._evaluator.run_result(pipeline, instance):
+                yield Run(pipeline, self._index[instance]), run_result
 
-        They are stored even after a kill.
-        """
-        study = self._locked.study
-        if "began" not in study.user_attrs:
-            study.set_user_attr("began", self._session.writer.timestamp().isoformat())
+    def _own_runs(self, sql: str) -> pa.Table:
+        """Query the study's own training runs, which are stored even after a kill."""
         problems = [instance.problem_id for instance in self.train]
-        values = [self._plan.spec.name, study.user_attrs["began"], problems]
-        return dict(
-            zip(*self._session.database.query(_CHARGED, values).to_pydict().values(), strict=True)
-        )
+        values = [self._plan.spec.name, self._locked.study.user_attrs["began"], problems]
+        return self._session.database.query(sql, values)
 
 
 def _note(summaries: list[TrialSummary]) -> str:

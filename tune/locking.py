@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from typing import Any
 
 import optuna
 from filelock import Timeout
@@ -89,7 +90,7 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
     for part, value in study.user_attrs["identity"].items():
         if identity.get(part) != value:
             raise InputError(
-                f"the study {name!r} exists, and its {part} changed since; "
+                f"the study {name!r} exists, and {_change(part, value, identity[part])} since; "
                 "give the spec a new name (stored runs are still reused)"
             )
     _check_builds(plan, study)
@@ -99,6 +100,20 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
     if (sampler := plan.sampler or begun_with) != study.user_attrs.get("sampler"):
         study.set_user_attr("sampler", sampler)
     return study
+
+
+def _change(part: str, old: Any, new: Any) -> str:
+    """Say how one part of a study's identity differs."""
+    if part != "space":
+        return f"its {part} changed"
+    versions = old.get("versions", {})
+    if edited := [name for name, now in new["versions"].items() if versions.get(name, now) != now]:
+        return (
+            f"the version of its method {', '.join(edited)} has changed (as it does with any edit "
+            "of a plug-in or program, even of a comment)"
+        )
+    keys = sorted(key for key in {*old, *new} - {"versions"} if old.get(key) != new.get(key))
+    return f"its space changed ({', '.join(keys)})"
 
 
 def _check_builds(plan: StudyPlan, study: optuna.Study) -> None:

@@ -35,3 +35,15 @@ class AdviceRow(TypedDict):
     gain_high: float | None
     speed_up: float | None
     held_out: bool  # whether those were test instances
+
+
+class AblationRow(TypedDict):
+    """This is one step from the defaults to the best pipeline, with its gain over the last."""
+
+    changes: list[str]  # such as "lens.gamma=30"; a last step may make several
+    pipeline: str  # after them
+    estimated_gain: float  # the share of the cost that they save, by the model
+    instances: int  # training instances on which this step and the one before both ran
+    gain: float | None  # measured on those
+    gain_low: float | None
+    gain_high: float | None

@@ -4,26 +4,39 @@ import random
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import PositiveFloat, PositiveInt
+from pydantic import AfterValidator, PositiveFloat, PositiveInt
 
 from qtsp.errors import InputError, unknown
 from qtsp.io.spec_file import SpecSource, at, label, load
 from qtsp.model.instance import Instance
 from qtsp.pipelines.registry import Catalog
+from qtsp.pipelines.solve_command import SolveOptions, passes_time_limit
 from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.plan import check_fit
 from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.run_spec import Limits
 from sweeps.specs.spec import CommonSpec, Grid, Seed
+from tune.search.scenario import TimeRange
 from tune.search.space import Space
 
 DEFAULT_TRIALS = 100
 MAX_TEMPLATES = 1000
 DEFAULT_SAMPLER = "model"
 SAMPLERS = ("model", "tpe", "nsga-ii", "random")
+
+
+def _checked_target(given: Any) -> list[float] | None:
+    """Return `target_seconds` as its two ends."""
+    if given is None:
+        return None
+    ends = list(given) if isinstance(given, list | tuple) else [given, given]
+    are_numbers = all(isinstance(end, int | float) and not isinstance(end, bool) for end in ends)
+    if not (len(ends) == 2 and are_numbers and 0 <= ends[0] <= ends[1] and 0 < ends[1] < 1e9):
+        raise ValueError(f"must be a positive number of seconds, or [LOW, HIGH], not {given!r:.60}")
+    return [float(end) for end in ends]
 
 
 class TuneSpec(CommonSpec):
@@ -34,12 +47,19 @@ class TuneSpec(CommonSpec):
     trials: PositiveInt | None = None
     cpu_seconds: PositiveFloat | None = None
     wall_seconds: PositiveFloat | None = None
+    runs: PositiveInt | None = None
+    target_seconds: Annotated[Any, AfterValidator(_checked_target)] = None
     time_limit: PositiveFloat | None = 60.0
     sampler: str = DEFAULT_SAMPLER
     racing: bool = True
     train: InstanceSet
     test: InstanceSet | None = None
     space: Grid
+
+    @property
+    def has_other_budget(self) -> bool:
+        """Tell whether there is a budget besides `trials`."""
+        return bool(self.cpu_seconds or self.wall_seconds or self.runs)
 
 
 @dataclass(frozen=True)
@@ -55,11 +75,28 @@ class StudyPlan:
     limits: Limits
     reference: Reference
     overlap: list[Instance]  # the test instances that were left out for that
+    plugin_options: list[str] | None  # with which `qtsp solve` finds the user's methods
 
     @property
     def trials(self) -> int | None:
         spec = self.spec
-        return spec.trials or (None if spec.cpu_seconds or spec.wall_seconds else DEFAULT_TRIALS)
+        return spec.trials or (None if spec.has_other_budget else DEFAULT_TRIALS)
+
+    @property
+    def target(self) -> TimeRange:
+        return TimeRange(*self.spec.target_seconds or ())
+
+    @property
+    def solve_options(self) -> SolveOptions:
+        """Return what `qtsp solve` needs to run a pipeline as this study does."""
+        is_told = passes_time_limit(self.space.templates)
+        return SolveOptions(
+            metric=self.train[0].metric,
+            angle_weight=self.train[0].angle_weight,
+            solver=self.limits.solver,
+            time_limit=self.limits.time_limit if is_told else None,
+            plugin_options=self.plugin_options,
+        )
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -82,6 +119,9 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         catalog = spec.catalog(folder)
         with at("space"):
             space = Space(spec.space, catalog)
+        for notice in space.notices:
+            notify(notice)
+        _check_target(spec, notify)
 
         def check(some: list[Instance]) -> None:
             check_fit(space.templates, some)
@@ -91,6 +131,7 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         names = InstanceNames()
         train = _instances(spec, "train", folder, notify, names, check)
         listed = _instances(spec, "test", folder, notify, names, check)
+        _check_one_metric(train + listed)
         told_apart = names.told_apart(train + listed)
         listed = told_apart[len(train) :]
         train = told_apart[: len(train)]
@@ -129,7 +170,21 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
             limits=limits,
             reference=reference,
             overlap=overlap,
+            plugin_options=spec.plugin_options(source, folder),
         )
+
+
+def _check_target(spec: TuneSpec, notify: Callable[[str], None]) -> None:
+    if spec.target_seconds and spec.time_limit and spec.time_limit <= spec.target_seconds[1]:
+        notify(
+            f"a pipeline is out once a run meets time_limit = {spec.time_limit:g}; raise it above "
+            "target_seconds, or the slowest pipelines that fit are not considered"
+        )
+
+
+def _check_one_metric(instances: list[Instance]) -> None:
+    if len({(one.metric, one.angle_weight) for one in instances if one.table is None}) > 1:
+        raise InputError("the instances differ in their metric; set metric and angle_weight")
 
 
 def _instances(
@@ -144,4 +199,5 @@ def _instances(
     with at(key):
         points = table.load(folder, notify, names, check) if table else []
     with at("metric"):
-        return [instance.with_metric(spec.metric, spec.angle_weight) for instance in points]
+        metric = spec.metric if "metric" in spec.model_fields_set else None
+        return [spec.under_metric(instance, metric) for instance in points]

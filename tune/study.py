@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, replace
 from statistics import fmean
 from typing import cast
 
@@ -14,23 +14,29 @@ from qtsp.io.formatting import Row
 from qtsp.io.spec_file import SpecSource
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import versions_of
+from qtsp.pipelines.solve_command import passes_time_limit, solve_command
 from storage.analysis.statistics import Point, hypervolume, reference_point_beyond, student_interval
 from storage.analysis.studies import nondominated_members, reported_point
 from storage.files.location import locate
 from storage.files.sql import Database
 from storage.states import TrialState
+from sweeps.notebook_progress import observer_for_python
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
 from sweeps.session import Session
 from tune.advice import Candidate, advise
 from tune.driver import Driver
 from tune.evaluator import Evaluator
+from tune.explanation import ablation_rows
 from tune.locking import LockedStudy, open_study
-from tune.result_rows import AdviceRow, TrialRow
+from tune.result import TuneResult, with_trials
+from tune.result_rows import TrialRow
 from tune.search.base import RunResult, RunState
+from tune.search.trials import FAILURES
 from tune.spec import StudyPlan, make_plan
 from tune.trial_rows import ESTIMATE_COLUMNS, TEST_COLUMNS, TrialRows
 
+LATE = 1.1  # times the target, above which a time on the test instances is mentioned
 _SHOWN = (
     "pipeline",
     "ratio",
@@ -40,36 +46,6 @@ _SHOWN = (
     "ratio_high",
     *ESTIMATE_COLUMNS,
 )
-
-
-@dataclass(frozen=True)
-class TuneResult:
-    """This is the answer of a study. Its rows come quickest first.
-
-    Attributes:
-        study: The study's name.
-        front: The pipelines that no other beats in both ratio and time.
-        defaults: Each construction and improvement at its default values.
-        trials: How many pipelines were tried.
-        failed: The trials that ended in an error or a crash.
-        cpu_seconds: What the trials' runs took.
-        hypervolume: The area that the front dominates, in ratio × decades of seconds. It is
-            on the test instances, if there are any.
-        default_hypervolume: The same for the defaults.
-        advice: What to run for each span of time.
-        failed_tests: The runs on test instances that ended in an error or a crash.
-    """
-
-    study: str
-    front: list[TrialRow]
-    defaults: list[TrialRow]
-    trials: int
-    failed: int
-    cpu_seconds: float
-    hypervolume: float
-    default_hypervolume: float
-    advice: list[AdviceRow] = field(default_factory=list)
-    failed_tests: int = field(default=0, kw_only=True)
 
 
 def run(
@@ -85,7 +61,8 @@ def run(
     """Run a study, which searches a space for the front of ratio and time. A second call resumes.
 
     Args:
-        spec: A TOML file, or a dictionary with the same keys.
+        spec: A TOML file, or a dictionary with the same keys. A dictionary may also hold
+            methods among its `plugins`, and a list of instances as `train` or `test`.
         store: A folder, or an s3:// address. It is made if there is none.
         address: A Ray cluster. By default it is `RAY_ADDRESS`, or else a Ray on this
             machine.
@@ -95,7 +72,7 @@ def run(
         retry_failed: Whether to repeat the trials that failed or met the time limit.
 
     Returns:
-        The front, the defaults, and what to run for each span of time.
+        The front, the defaults, what to run for each span of time, and where the gain comes from.
 
     Raises:
         InputError: The spec is wrong, it has changed since the study began, or another
@@ -112,7 +89,7 @@ def run(
         (5, 'chl')
     """
     options = RunOptions(store, address, workers, inline)
-    observer = Observer()
+    observer = observer_for_python()
     return execute(make_plan(spec, solver, observer.notice), options, observer, retry_failed)
 
 
@@ -131,10 +108,11 @@ def execute(
         )
         evaluator = Evaluator(plan, session, known, retry_failed)
         table = TrialRows(plan, locked.id, session)
-        summaries = Driver(plan, locked, session, evaluator).run(
-            observer, table.publish, retry_failed
-        )
+        driver = Driver(plan, locked, session, evaluator)
+        summaries = driver.run(observer, table.publish, retry_failed)
         if not any(summary.on_front for summary in summaries):
+            if not any(summary.state in FAILURES for summary in summaries):
+                raise QtspError("the budget ended before any trial did; raise it, and resume")
             raise QtspError(
                 "no trial finished without a failure; `qtsp status` says why. If they timed out, "
                 "raise time_limit. If the cause is mended, use --retry-failed"
@@ -155,23 +133,43 @@ def execute(
         rows = table.publish(summaries, tested)
     _explain_shortfalls(plan, rows, observer)
     failed_tests = _explain_tests({s.pipeline for s in chosen}, plan, evaluator, observer)
-    return replace(_result(plan, rows, evaluator), failed_tests=failed_tests)
+    result = _result(plan, rows, evaluator)
+    best = result.front[-1]
+    _explain_lateness(plan, best, observer)
+
+    def log_ratios(text: str) -> dict[str, float]:
+        return {key: run.log_ratio for key, run in _runs(text, plan.train, evaluator).items()}
+
+    result = replace(
+        result,
+        failed_tests=failed_tests,
+        ablation=ablation_rows(driver.path_to(best["pipeline"]), log_ratios),
+        command=solve_command("FILE", best["pipeline"], plan.solve_options),
+    )
+    return with_trials(result, [row | {"params": json.loads(row["params"])} for row in rows])
 
 
 def _described(plan: StudyPlan, locked: LockedStudy) -> Row:
     budgets = {
         "trials": plan.trials,
-        **plan.spec.model_dump(include={"cpu_seconds", "wall_seconds"}),
+        **plan.spec.model_dump(include={"cpu_seconds", "wall_seconds", "runs"}),
     }
     methods = {stage.method for template in plan.space.templates for stage in template.stages}
     defaults = {f"{m.name}.{key}": p.default for m in methods for key, p in m.params.items()}
+    details = {
+        "sampler": locked.sampler,
+        "budgets": budgets,
+        "defaults": defaults,
+        "target_seconds": plan.spec.target_seconds,
+        "plugin_options": plan.plugin_options,
+        "passes_time_limit": passes_time_limit(plan.space.templates),
+        "solve_options": asdict(plan.solve_options),
+    }
     return {
         "reused": 0,
         "study_id": locked.id,
         "held_out": [instance.problem_id for instance in plan.test],
-        "details": json.dumps(
-            {"sampler": locked.sampler, "budgets": budgets, "defaults": defaults}
-        ),
+        "details": json.dumps(details),
     }
 
 
@@ -198,8 +196,28 @@ def _explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) ->
             f"the budget left {len(untried)} default(s) untried, such as {min(untried)}"
         )
     spec = plan.spec
-    if plan.trials and len(rows) < plan.trials and not (spec.cpu_seconds or spec.wall_seconds):
+    if (
+        plan.trials
+        and len(rows) < plan.trials
+        and not (spec.has_other_budget or spec.target_seconds)
+    ):
         observer.notice(f"the space had only {len(rows)} pipelines to try")
+
+
+def _explain_lateness(plan: StudyPlan, best: TrialRow, observer: Observer) -> None:
+    target = plan.target.high
+    trained = best["estimated_seconds"] or best["seconds"]
+    tested = best["test_seconds"] or 0
+    if trained > target:
+        observer.notice(
+            f"no pipeline that was tried fits target_seconds = {target:g}; the answer is the "
+            f"quickest, which takes {trained:.3g} s"
+        )
+    elif tested > LATE * target:
+        observer.notice(
+            f"{best['pipeline']} fits target_seconds = {target:g} on the training instances, but "
+            f"takes {tested:.3g} s on the test instances"
+        )
 
 
 def _explain_tests(
@@ -253,6 +271,7 @@ def _result(plan: StudyPlan, rows: list[Row], evaluator: Evaluator) -> TuneResul
             [candidate(row) for row in nondominated_members(judged(front))],
             baselines,
             bool(plan.test),
+            plan.target.high,
         ),
     )
 

@@ -30,6 +30,17 @@ def plot_tour(
             cannot be written.
     """
     check_plot(path, instance)
+    figure = tour_figure(instance, tour, title)
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    except (RuntimeError, ValueError) as error:  # some formats need other programs, such as LaTeX
+        raise InputError(f"cannot write {path}: {error}") from error
+
+
+def tour_figure(instance: Instance, tour: Sequence[Id], title: str | None = None) -> Figure:
     stops = instance.stops_along(rows_of(instance, tour))
     points = instance.plane[stops]
     figure = Figure(figsize=(7, 6), dpi=150, layout="constrained")
@@ -46,13 +57,7 @@ def plot_tour(
     axes.set_title(textwrap.fill(title or instance.name, 64), parse_math=False)
     if instance.sphere:
         axes.set(xlabel="km east of the centre", ylabel="km north of the centre")
-    try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from error
-    except (RuntimeError, ValueError) as error:  # some formats need other programs, such as LaTeX
-        raise InputError(f"cannot write {path}: {error}") from error
+    return figure
 
 
 def check_plot(path: str | PathLike[str], instance: Instance) -> None:

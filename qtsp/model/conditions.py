@@ -154,6 +154,6 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "/": _arithmetic(operator.truediv),
     "%%": _arithmetic(operator.mod),
     "is.na": lambda value: value is None,
-    "as.numeric": as_number,
+    "as.numeric": _arithmetic(float),
     "as.integer": _arithmetic(math.trunc),
 }

@@ -2,5 +2,5 @@
 
 `pipeline` and `stages` parse the text, with the methods of the `registry` and of `plugins`.
 `warmup` and `compiling` load their kernels off the clock, and `runner` runs them. `bounds` does the
-same for the two lower bounds.
+same for the two lower bounds, and `solve_command` writes the command that repeats a run.
 """

@@ -44,7 +44,7 @@ def _declared_by(plugin: Plugin) -> list[Method]:
         return [plugin]
     if not isinstance(plugin, str | PathLike):
         raise InputError(
-            f"{plugin!r:.60} is not a plug-in; put @qtsp.construction or @qtsp.improvement before it"
+            f"{plugin!r:.60} is no plug-in; put it under @qtsp.construction or @qtsp.improvement"
         )
     if Path(plugin).suffix.lower() != ".toml":
         return load_plugin(plugin)

@@ -23,6 +23,7 @@ import tune
 from qtsp.cli.output import show
 from qtsp.io.formats.tsplib import format_points
 from qtsp.pipelines.pipeline import parse
+from qtsp.pipelines.plugins.declarations import Program
 
 HERE = Path(__file__).absolute().parent
 EXAMPLE = HERE.parents[1] / "examples/local-search"
@@ -57,8 +58,6 @@ class Target:
         return {"name": self.name, "command": command, "params_file": str(self.parameters)}
 
     def switches(self, pipeline: str) -> list[str]:
-        from qtsp.pipelines.plugins.declarations import Program
-
         method = Program(**self.declaration).declare(self.folder)
         (stage,) = parse(pipeline, qtsp.methods([method])).stages
         return method.function.switches(stage.values)

@@ -40,7 +40,8 @@ class _Curve:
     """This is the basis in which one parameter's effect is fitted."""
 
     def __init__(self, seen: list[Any], default: Any) -> None:
-        self._distinct = distinct = sorted(set(seen))
+        default = as_level(default)
+        self._distinct = distinct = sorted(set(map(as_level, seen)))
         self._is_text = isinstance(distinct[0], str)
         self.is_log = not self._is_text and 0 < 20 * distinct[0] < distinct[-1]
         if self._is_text:
@@ -56,7 +57,9 @@ class _Curve:
         """Return the basis functions at some values. They are zero at the base value."""
         if self._is_text:
             others = [choice for choice in self._distinct if choice != self.base]
-            return np.array([[value == choice for choice in others] for value in values], float)
+            return np.array(
+                [[level == choice for choice in others] for level in map(as_level, values)], float
+            )
         scaled = np.array([*values, self.base, self._distinct[0], self._distinct[-1]], float)
         scaled = np.log(scaled) if self.is_log else scaled
         steps = (scaled[:-3] - scaled[-3]) / (scaled[-1] - scaled[-2])
@@ -173,3 +176,8 @@ def _effect(curve: _Curve, fit: _Fit, columns: slice) -> Effect:
 
 def _per_cent(log_change: Array) -> list[float]:
     return (100 * np.expm1(log_change.clip(-20, 20))).tolist()
+
+
+def as_level(value: Any) -> Any:
+    """Spell a boolean as text, so that it is fitted and drawn as a choice and not as a number."""
+    return str(value).lower() if isinstance(value, bool) else value

@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import groupby
 
 from qtsp.io.formatting import Row
-from storage.analysis.effects import Effect, effects
+from storage.analysis.effects import Effect, as_level, effects
 from storage.analysis.legacy import parameter_defaults, upgraded_history
 from storage.analysis.statistics import Point, hypervolume, reference_point_beyond
 from storage.analysis.studies import train_point
@@ -75,7 +75,7 @@ def effect_charts(database: Database, call: Row, trials: list[Row]) -> list[Char
     runs = {column: table[column].to_numpy() for column in table.column_names}
     defaults = parameter_defaults(call)
     return [
-        _effect_chart(key, objective, effect, defaults.get(key))
+        _effect_chart(key, objective, effect, as_level(defaults.get(key)))
         for key, both in effects(trials, runs, defaults).items()
         for objective, effect in zip(("ratio", "time"), both, strict=True)
     ]
@@ -102,5 +102,5 @@ def _effect_chart(key: str, objective: str, effect: Effect, default: object) -> 
         f"change from {base}, %",
         [series],
         log_x=effect.is_log,
-        marks=[(default, "paper")] if shown else (),
+        marks=[(default, "default")] if shown else (),
     )

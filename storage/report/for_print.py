@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from storage.report.chart import MUTED, SYMBOLS, Chart, Series
 
+_STYLE: Any = {"text.parse_math": False, "font.size": 9, "pdf.fonttype": 42}
 _MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
 _LOOKS: dict[str, dict] = {
     "points": {"linestyle": "none", "markersize": 3.5},
@@ -23,7 +25,15 @@ _LOOKS: dict[str, dict] = {
 
 def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
     """Write STEM.pdf and STEM.png. `key` lists what the numbers beside the points stand for."""
-    with rc_context({"text.parse_math": False, "font.size": 9, "pdf.fonttype": 42}):
+    with rc_context(_STYLE):
+        figure = figure_of(chart, key)
+        box = figure.get_tightbbox().padded(0.1)
+        for suffix in ("pdf", "png"):
+            figure.savefig(f"{stem}.{suffix}", bbox_inches=box)
+
+
+def figure_of(chart: Chart, key: list[str] | None = None) -> Figure:
+    with rc_context(_STYLE):
         figure = Figure(figsize=(6.4, 4.2), dpi=150)
         axes = figure.subplots()
         for index, series in enumerate(chart.series):
@@ -43,9 +53,7 @@ def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
             axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
         if key:
             axes.text(1.03, 0.84, "\n".join(key), transform=axes.transAxes, va="top", fontsize=7)
-        box = figure.get_tightbbox().padded(0.1)
-        for suffix in ("pdf", "png"):
-            figure.savefig(f"{stem}.{suffix}", bbox_inches=box)
+    return figure
 
 
 def _minor_label(axis: Axis, value: float, position: int) -> str:

@@ -46,7 +46,7 @@ class CommonSpec(Declarations):
         return [word for file in files for word in ("--plugin", str(file))]
 
     def under_metric(self, instance: Instance, metric: str | None) -> Instance:
-        """Apply a metric and the angle weight. An instance keeps its own where the spec is silent."""
+        """Apply a metric and its weight. If the spec has none, an instance keeps its own."""
         weight = self.angle_weight if "angle_weight" in self.model_fields_set else None
         return instance.with_metric(metric, weight)
 

@@ -40,9 +40,14 @@ def test_a_study_finds_a_front_and_tests_it(store, sampler):
     ratios = [row["ratio"] for row in result.front]
     assert ratios == sorted(ratios, reverse=True)
     # The model discounts luck, so its best member need not have the best measured mean.
-    column = "estimated_ratio" if sampler == "model" else "ratio"
-    least = min(row[column] for row in stored if row["state"] == "complete")
-    assert result.front[-1][column] <= least * (1.005 if sampler == "model" else 1)
+    complete = [row for row in stored if row["state"] == "complete"]
+    best = result.front[-1]
+    if sampler == "model":  # a leader is dropped only if it is level, or beaten by measurements
+        leader = min(complete, key=lambda row: row["estimated_ratio"])
+        is_level = best["estimated_ratio"] <= 1.005 * leader["estimated_ratio"]
+        assert is_level or best["ratio"] <= leader["ratio"]
+    else:
+        assert best["ratio"] == min(row["ratio"] for row in complete)
     assert all(row["runs"] == 6 and row["ratio_low"] < row["ratio_high"] for row in result.front)
     assert result.advice and {row["pipeline"] for row in result.advice} <= {
         row["pipeline"] for row in result.front

@@ -55,7 +55,7 @@ class Scenario:
 
     @property
     def budgets(self) -> list[Any]:
-        """Return the budgets and the target as a study's journal records them, once it has ended."""
+        """Return the budgets and the target as the journal of an ended study records them."""
         budgets: list[Any] = [self.trials, self.cpu_seconds, self.wall_seconds]
         if self.runs or self.target != ANY_TIME:  # an older journal has neither
             budgets += [self.runs, None if self.target == ANY_TIME else list(self.target)]

@@ -120,7 +120,7 @@ class Space:
         return self.configured(template, values)
 
     def restricted(self, points: EncodedConfigs) -> EncodedConfigs:
-        """Blank the parameters that are unused or inactive, and drop the forbidden configurations."""
+        """Blank the unused and inactive parameters, and drop the forbidden configurations."""
         active = self.uses[points.templates]
         is_allowed = np.ones(len(active), bool)
         for template in np.unique(points.templates).tolist():

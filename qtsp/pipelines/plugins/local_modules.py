@@ -51,7 +51,7 @@ def _imported_names(source: bytes) -> Iterator[str]:
 
 
 def _files_of(name: str, folder: Path) -> list[Path]:
-    """Return a module's or a package's files in the folder, unless an installed one has its name."""
+    """Return the files of a module or package in the folder, unless one is installed."""
     paths = [folder / f"{name}{suffix}" for suffix in _SUFFIXES]
     if not any(path.exists() for path in [*paths, folder / name]) or _is_installed(name):
         return []

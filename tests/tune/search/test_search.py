@@ -14,6 +14,7 @@ from sweeps.specs.spec import Grid
 from tune.search.base import RunResult
 from tune.search.bayesian.instance_order import spread_by_size
 from tune.search.bayesian.search import BayesianSearch
+from tune.search.fixed_time.search import FixedTimeSearch
 from tune.search.racing.elimination import PartialResults, beaten
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
@@ -60,7 +61,8 @@ def search_with(
 ):
     study = optuna.create_study(directions=["minimize"] * 2, sampler=racing_sampler(sampler, seed))
     scenario = Scenario(SIZES, time_limit=5, seed=seed, **budgets)
-    search = (BayesianSearch if sampler == "model" else RacingSearch)(study, space, scenario)
+    with_model = FixedTimeSearch if scenario.target.is_single else BayesianSearch
+    search = (with_model if sampler == "model" else RacingSearch)(study, space, scenario)
     rng = np.random.default_rng(seed)
     effects = rng.normal(0, 0.01, len(SIZES))
     in_flight = deque()

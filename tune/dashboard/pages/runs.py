@@ -2,21 +2,19 @@
 
 import json
 import re
-import shlex
 from dataclasses import replace
 from urllib.parse import quote
 
-from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
-from qtsp.errors import QtspError
 from qtsp.io.formats.cost_tables import format_cost_table
 from qtsp.io.formats.tsplib import format_points
 from qtsp.io.formatting import Row
-from qtsp.pipelines.pipeline import parse
+from qtsp.pipelines.solve_command import SolveOptions, solve_command
 from storage.analysis.selections import latest_call, runs_of
 from storage.files.instances import find_instance
 from storage.files.sql import Database, among
 from storage.report.chart import Chart
 from storage.report.sweep_charts import tour_chart
+from storage.states import RunStatus
 from tune.dashboard.links import Link, NotFound, address
 
 PAGE_ROWS = 200
@@ -27,6 +25,7 @@ WHERE pipeline = $1 AND metric = coalesce($2, metric) AND n = coalesce($3, n) AN
 QUALIFY is_newest(id, created)
 ORDER BY status = 'ok', metric, n, instance, seed LIMIT {limit} OFFSET $4
 """
+_DETAILS = "SELECT details FROM stored_sweeps WHERE sweep_id = ?"
 _FACTS = (
     *("instance", "n", "metric", "angle_weight", "seed", "status", "message", "cost", "bound"),
     *("reference_kind", "reference", "ratio", "seconds", "scaled_seconds", "wall_seconds"),
@@ -86,8 +85,7 @@ def run(database: Database, key: str) -> Row:
         "facts": facts | json.loads(row["params"] or "{}") | json.loads(row["versions"] or "{}"),
         "tour": drawn(database, row, f"The tour, which costs {row['cost'] or 0:,.1f}"),
         "file": Link(file, address(f"instances/{quote(row['instance_id'] or '-', safe='')}", file)),
-        "command": _command(row, file),
-        "needs_plugin": not _is_builtin(row["pipeline"]),
+        "command": _command(database, row, file),
     }
 
 
@@ -103,24 +101,16 @@ def instance_file(database: Database, instance_id: str) -> str:
     return format_points(plain) if instance.table is None else format_cost_table(plain)
 
 
-def _command(run: Row, file: str) -> str:
-    options = {
-        "--pipeline": run["pipeline"],
-        "--metric": None if run["metric"] == "table" else run["metric"],
-        "--angle-weight": None
-        if run["angle_weight"] == DEFAULT_ANGLE_WEIGHT
-        else run["angle_weight"],
-        "--seed": run["seed"],
-        "--solver": run["solver"],
-        "--time-limit": run["time_limit"] if run["status"] == "timeout" else None,
-    }
-    given = [str(word) for pair in options.items() if pair[1] is not None for word in pair]
-    return shlex.join(["qtsp", "solve", file, *given])
-
-
-def _is_builtin(pipeline: str) -> bool:
-    try:
-        parse(pipeline)
-    except QtspError:
-        return False
-    return True
+def _command(database: Database, run: Row, file: str) -> str | None:
+    calls = database.query(_DETAILS, [run["sweep_id"]]).to_pylist()
+    details = json.loads(calls[0]["details"] or "{}") if calls else {}
+    limit_matters = details.get("passes_time_limit") or run["status"] == RunStatus.TIMEOUT
+    options = SolveOptions(
+        metric=run["metric"],
+        angle_weight=run["angle_weight"],
+        seed=run["seed"],
+        solver=run["solver"],
+        time_limit=run["time_limit"] if limit_matters else None,
+        plugin_options=details.get("plugin_options"),
+    )
+    return solve_command(file, run["pipeline"], options)

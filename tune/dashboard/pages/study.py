@@ -1,10 +1,9 @@
 """Show a study: its front, what to run, how it went, and what the parameters do."""
 
 import math
-import shlex
 
-from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
 from qtsp.io.formatting import Row
+from qtsp.pipelines.solve_command import SolveOptions, solve_command
 from storage.analysis.legacy import withheld_notes
 from storage.analysis.selections import latest_call
 from storage.analysis.status import caveats, failures
@@ -46,13 +45,15 @@ def study(database: Database, name: str) -> Row:
         return address("runs", pipeline=pipeline, study=name)
 
     weight = database.query(_ANGLE_WEIGHT, train[:1])[0][0].as_py()
+    recorded = call["details"].get("solve_options", {})  # an older study has none
+    options = SolveOptions(**{"metric": rated[0]["metric"], "angle_weight": weight} | recorded)
     front, defaults = ([row for row in rated if row[flag]] for flag in ("on_front", "is_default"))
     members = nondominated_members(front)
     advice = advise(list(map(_candidate, members)), list(map(_candidate, defaults)), bool(test))
     return page | {
         "front_chart": study_charts.front_chart(rated, link),
         "choices": [
-            _choice(row, span["default"], weight, link(row["pipeline"]))
+            _choice(row, span["default"], options, link(row["pipeline"]))
             for row, span in zip(members, advice, strict=True)
         ],
         "front": _table(front, name),
@@ -72,21 +73,14 @@ def _candidate(row: Row) -> Candidate:
     return Candidate(row["pipeline"], point.seconds, {"mean": math.log(point.ratio)})
 
 
-def _choice(row: Row, baseline: str | None, angle_weight: float | None, runs: str) -> Row:
+def _choice(row: Row, baseline: str | None, options: SolveOptions, runs: str) -> Row:
     ratio, seconds = reported_point(row)
-    options = ["--pipeline", row["pipeline"]]
-    options += [] if row["metric"] == "table" else ["--metric", row["metric"]]
-    options += (
-        []
-        if angle_weight in (None, DEFAULT_ANGLE_WEIGHT)
-        else ["--angle-weight", repr(angle_weight)]
-    )
     basis = "on the test instances" if row["test_ratio"] else "by the training instances"
     return {
         "seconds": seconds,
         "pipeline": row["pipeline"],
         "facts": f"ratio {ratio:.4f} in {seconds:.3g} s, {basis}",
-        "command": shlex.join(["qtsp", "solve", "FILE", *options]),
+        "command": solve_command("FILE", row["pipeline"], options),
         "runs": runs,
         "compare": address("compare", a=row["pipeline"], b=baseline),
     }

@@ -44,7 +44,7 @@ function showChoice() {
   setText("budget-text", String(seconds));
   setText("choice", shown.pipeline).href = shown.runs;
   setText("choice-facts", (choice ? "" : "Nothing is that quick. The quickest has ") + shown.facts);
-  setText("choice-command", shown.command);
+  setText("choice-command", shown.command ?? "").parentElement.parentElement.hidden = !shown.command;
   byId("choice-compare").href = shown.compare;
 }
 

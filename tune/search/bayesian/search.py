@@ -4,7 +4,6 @@ Each time, fit the surrogate, draw candidates, and pick the runs with most value
 last part of the budget intensifies: it gives the front's members more instances.
 """
 
-
 import numpy as np
 import optuna
 

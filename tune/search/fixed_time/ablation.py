@@ -5,6 +5,8 @@ It walks from the defaults to the pipeline, each time making the one change that
 
 from typing import NamedTuple
 
+import numpy as np
+
 from qtsp.model.param import Value, value_text
 from qtsp.pipelines.stages import quoted
 from tune.search.fixed_time.model import Model
@@ -38,11 +40,22 @@ def ablate(space: Space, model: Model, tuned: Configuration) -> list[Step]:
         if not options:
             options = [(_differences(space, template, wanted, made), tuned)]
         estimates = model.log_ratios(EncodedConfigs.joined(option.point for _, option in options))
-        move, current = options[int(estimates.argmin())]
+        with_children = [
+            space.configured(template, made | move | _absent(wanted, present)).point
+            for move, _ in options
+        ]
+        # A choice may pay off only with the tuned values of the parameters that it makes active.
+        promise = np.minimum(estimates, model.log_ratios(EncodedConfigs.joined(with_children)))
+        chosen = int(promise.argmin())
+        move, current = options[chosen]
         made |= move
         changes = [f"{key}={quoted(value_text(value))}" for key, value in move.items()]
-        path.append(Step(changes, dict(made), current.pipeline.text, float(estimates.min())))
+        path.append(Step(changes, dict(made), current.pipeline.text, float(estimates[chosen])))
     return path
+
+
+def _absent(wanted: dict[str, Value], present: dict[str, Value]) -> dict[str, Value]:
+    return {key: value for key, value in wanted.items() if key not in present}
 
 
 def _differences(

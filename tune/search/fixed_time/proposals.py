@@ -104,7 +104,7 @@ class Proposer:
         return positions
 
     def _offspring(self, parents: EncodedConfigs) -> EncodedConfigs:
-        """Cross some of the parents, and mutate a few parameters of each by a small or large step."""
+        """Cross some parents, and mutate a few parameters of each by a small or large step."""
         rng = self._rng
         first, second = map(parents.take, rng.integers(len(parents.templates), size=(2, OFFSPRING)))
         shape = first.positions.shape

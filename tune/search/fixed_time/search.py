@@ -84,7 +84,7 @@ class FixedTimeSearch(ModelBasedSearch):
             self._conclude()
 
     def _fit(self) -> None:
-        """Fit the model. Its hyperparameters settle, so later on they move only every other time."""
+        """Fit the model. Its hyperparameters settle, so later they move only every other time."""
         rests = self._fits > BATCHES / 2 and self._fits % 2
         steps = FIRST_FIT_STEPS if not self._fits else 0 if rests else FIT_STEPS
         self._model.fit(self._configs, steps)
