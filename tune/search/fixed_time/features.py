@@ -8,6 +8,9 @@ from qtsp.kernels.arrays import Floats, Ints
 from tune.search.hyperparameters import Hyperparameter
 from tune.search.space import EncodedConfigs, Space
 
+WAVES = np.arange(3, 9)  # the half-waves that a rough effect has, beyond its parabola
+AMPLITUDES = 1.5 / WAVES
+
 
 class Features(NamedTuple):
     """These are configurations as rows."""
@@ -22,10 +25,12 @@ class Features(NamedTuple):
 class Encoder:
     """This gives each input its columns. The inputs are the two stages and the parameters.
 
-    An inactive parameter lies in the middle of its range, and has no effect of its own.
+    An inactive parameter lies in the middle of its range, and has no effect of its own. If effects
+    may be rough, the model expects narrow peaks between the values that it has seen.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, is_rough: bool) -> None:
+        self._is_rough = is_rough
         self._hyperparameters = space.hyperparameters
         self._stages = [
             _one_hot(codes, codes.max() + 1)
@@ -45,16 +50,18 @@ class Encoder:
     def _blocks(self, points: EncodedConfigs) -> list[Features]:
         stages = [_choice(table[points.templates]) for table in self._stages]
         columns = zip(self._hyperparameters, points.positions.T, strict=True)
-        return stages + [_parameter(hyperparameter, column) for hyperparameter, column in columns]
+        return stages + [_parameter(each, column, self._is_rough) for each, column in columns]
 
 
-def _parameter(hyperparameter: Hyperparameter, positions: Floats) -> Features:
+def _parameter(hyperparameter: Hyperparameter, positions: Floats, is_rough: bool) -> Features:
     if not hyperparameter.ordered:
         count = len(hyperparameter.choices)
         return _choice(_one_hot(np.rint(positions * max(1, count - 1)), count))
-    centred = np.nan_to_num(positions - 0.5)
-    bend = np.nan_to_num(4 * (positions - 0.5) ** 2 - 1 / 3)
-    return Features(centred[:, None], np.column_stack([2 * centred, bend]))
+    centred = positions - 0.5
+    basis = [2 * centred, 4 * centred**2 - 1 / 3]
+    if is_rough:
+        basis.append(AMPLITUDES * np.cos(np.pi * WAVES * positions[:, None]))
+    return Features(np.nan_to_num(centred[:, None]), np.nan_to_num(np.column_stack(basis)))
 
 
 def _choice(indicators: Floats) -> Features:

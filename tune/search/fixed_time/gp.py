@@ -1,7 +1,7 @@
 """Fit a Gaussian process that learns how much each input matters.
 
 The covariance is a sum. A Matérn 5/2 kernel has a length scale for each input (automatic relevance
-determination). Each input also has a parabola or a level for each choice, which needs few runs to
+determination). Each input also has a curve, or a level for each choice, which needs few runs to
 learn. Each instance has a random effect. The hyperparameters maximise the posterior density.
 """
 
@@ -57,7 +57,7 @@ class GaussianProcess:
     """This is the process. `optimise` adapts its hyperparameters, and `condition` its posterior."""
 
     def __init__(self, encoder: Encoder, prior: Hyperparameters) -> None:
-        self._encoder = encoder
+        self.encoder = encoder
         self._prior_logs = np.log(prior.flat())
         self.hyperparameters = prior
 
@@ -89,7 +89,7 @@ class GaussianProcess:
         """Return the posterior mean and standard deviation of each configuration."""
         mean, explained = self._solve(features)
         hyper = self.hyperparameters
-        own = features.basis**2 @ hyper.own_effects[self._encoder.input_of_basis]
+        own = features.basis**2 @ hyper.own_effects[self.encoder.input_of_basis]
         variance = LEVEL_VARIANCE + hyper.smooth + own - (explained**2).sum(axis=0)
         return mean, np.sqrt(np.maximum(variance, JITTER))
 
@@ -112,11 +112,11 @@ class GaussianProcess:
 
     def _scaled(self, features: Features, hyper: Hyperparameters) -> Floats:
         """Return the coordinates in units of length scale / √5, as the Matérn kernel takes them."""
-        relevances = hyper.relevances[self._encoder.input_of_coordinate]
+        relevances = hyper.relevances[self.encoder.input_of_coordinate]
         return features.coordinates * np.sqrt(5 * relevances)
 
     def _additive(self, one: Features, other: Features, hyper: Hyperparameters) -> Floats:
-        variances = hyper.own_effects[self._encoder.input_of_basis]
+        variances = hyper.own_effects[self.encoder.input_of_basis]
         return one.basis * variances @ other.basis.T + LEVEL_VARIANCE
 
     def _negative_log_posterior(self, logs: Floats, seen: Observations) -> tuple[float, Floats]:
@@ -136,7 +136,7 @@ class GaussianProcess:
         slopes = excess * (1 + distances) * decay * (-hyper.smooth / 6)  # in squared distance
         by_coordinate = 2 * (slopes.sum(axis=1) @ scaled**2 - _quadratic_forms(slopes, scaled))
         by_basis = _quadratic_forms(excess, seen.features.basis)
-        encoder = self._encoder
+        encoder = self.encoder
         traces = Hyperparameters(
             relevances=np.bincount(encoder.input_of_coordinate, by_coordinate),
             own_effects=np.bincount(encoder.input_of_basis, by_basis) * hyper.own_effects,

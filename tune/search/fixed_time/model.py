@@ -58,7 +58,7 @@ class Model:
     def __init__(self, space: Space, scenario: Scenario) -> None:
         self._space = space
         self._scenario = scenario
-        self.encoder = Encoder(space)
+        self.encoder = Encoder(space, is_rough=True)
         inputs = np.ones(self.encoder.inputs)
         count = max(1, len(space.hyperparameters))
         self.quality = GaussianProcess(
@@ -72,7 +72,7 @@ class Model:
             ),
         )
         self._time = GaussianProcess(
-            self.encoder,
+            Encoder(space, is_rough=False),
             Hyperparameters(
                 relevances=inputs * 1 / count,
                 own_effects=inputs * 2 / count,
@@ -100,7 +100,7 @@ class Model:
         """Return the logarithm of each configuration's mean time, and its standard deviation."""
         if not self._is_timed:
             return np.full(len(points.templates), self._level), np.zeros(len(points.templates))
-        mean, deviation = self._time.marginals(self.encoder.encode(points))
+        mean, deviation = self._time.marginals(self._time.encoder.encode(points))
         return mean + self._level + self._log_guess(points), deviation
 
     def seconds_of(self, config: ConfigRecord) -> float:
@@ -156,7 +156,7 @@ class Model:
         shares = np.zeros((len(counts), len(self._effects)))
         shares[runs.rows, runs.instances] = 1 / counts[runs.rows]
         means = np.bincount(runs.rows, runs.values) / counts
-        seen = Observations(self.encoder.encode(points), means, counts, shares)
+        seen = Observations(process.encoder.encode(points), means, counts, shares)
         if steps:
             process.optimise(seen.take(_mostly_recent(len(counts), MAX_FITTED)), steps)
         process.condition(seen)

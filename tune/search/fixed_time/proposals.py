@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints
+from qtsp.kernels.arrays import Flags, Floats, Ints
 from tune.search.bayesian.acquisition import sample_normal
 from tune.search.fixed_time.model import Model
 from tune.search.space import EncodedConfigs, Space
@@ -82,10 +82,10 @@ class Proposer:
         optimism = self._rng.normal(size=(count, 1))
         return np.argsort(samples + self._penalties(pool, optimism), axis=1)
 
-    def risks_of_overrun(self, points: EncodedConfigs) -> Floats:
-        """Return by how much each log time may well pass what a single run can be allowed."""
+    def are_safe(self, points: EncodedConfigs) -> Flags:
+        """Tell which configurations are unlikely to take far longer than the target."""
         mean, deviation = self._model.log_seconds(points)
-        return np.maximum(0, mean + deviation - self._log_target - math.log(MAX_OVERRUN))
+        return mean + deviation <= self._log_target + math.log(MAX_OVERRUN)
 
     def _penalties(self, points: EncodedConfigs, optimism: float | Floats) -> Floats:
         mean, deviation = self._model.log_seconds(points)
@@ -122,7 +122,7 @@ class Proposer:
         return self._valid(templates, positions)
 
     @property
-    def _is_coarse(self) -> np.ndarray:
+    def _is_coarse(self) -> Flags:
         """Tell which parameters have no order, or too few values for a step to change them."""
         return np.array(
             [

@@ -22,9 +22,10 @@ from tune.search.space import EncodedConfigs, Space
 
 ANSWER = "answer"  # the study's attribute that holds the budgets, and the path to the answer
 # The shares of the budget at which the phases end:
-RANDOM_UNTIL = 0.12
+RANDOM_UNTIL = 0.2
 SAMPLING_UNTIL = 0.9
 FINALISTS_UNTIL = 0.94
+MAX_RANDOM_RUNS = 400
 BATCHES = 25
 MIN_BATCH = 4
 FIRST_FIT_STEPS = 20
@@ -73,7 +74,7 @@ class FixedTimeSearch(ModelBasedSearch):
             return
         if self._share < FINALISTS_UNTIL:
             self._fit()
-            if self._share < RANDOM_UNTIL:
+            if self._share < RANDOM_UNTIL and self._budget.runs < MAX_RANDOM_RUNS:
                 self._run_at_random()
             if self._share < SAMPLING_UNTIL and not self._runs:
                 self._run_samples()
@@ -94,9 +95,7 @@ class FixedTimeSearch(ModelBasedSearch):
 
     def _run_at_random(self) -> None:
         points = self._proposer.at_random(AT_RANDOM)
-        order = np.argsort(self._proposer.risks_of_overrun(points), kind="stable")
-        is_safe = self._proposer.risks_of_overrun(points)[order] == 0
-        rows = iter(order[is_safe].tolist())
+        rows = iter(np.flatnonzero(self._proposer.are_safe(points)).tolist())
         for _ in range(self._batch_size(RANDOM_UNTIL)):
             self._run_first_possible(points, rows, self._runs_per_config)
 
