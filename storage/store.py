@@ -20,7 +20,7 @@ from storage.files.location import Location, existing
 from storage.files.sql import Database
 from storage.result_rows import ComparisonRow, FailureRow, ParetoRow, StatusRow, SummaryRow
 
-_SHOWN_STATUS = ("name", "origin", "state", "done")
+_SHOWN_STATUS = ("name", "origin", "state", "ok", "timeout", "error", "crash")
 
 
 class Store:

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from tune.spec import StudyPlan
 
 app = typer.Typer()
+SHOWN_DEFAULTS = 3  # beside a single answer
 LONG_PIPELINE = 30  # characters
 
 
@@ -97,7 +98,8 @@ def _print_beside_defaults(result: "TuneResult") -> None:
 
     answer = result.front[-1]
     defaults = [row for row in result.defaults if row["pipeline"] != answer["pipeline"]]
-    table = short_table([answer, *defaults])
+    defaults.sort(key=lambda row: row["test_ratio"] or row["estimated_ratio"] or row["ratio"])
+    table = short_table([answer, *defaults[:SHOWN_DEFAULTS]])
     if len(answer["pipeline"]) > LONG_PIPELINE and result.advice:
         table[0]["pipeline"] = "(the answer)"
     show(table)

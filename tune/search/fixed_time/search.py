@@ -23,8 +23,8 @@ from tune.search.space import EncodedConfigs, Space
 ANSWER = "answer"  # the study's attribute that holds the budgets, and the path to the answer
 # The shares of the budget at which the phases end:
 RANDOM_UNTIL = 0.2
-SAMPLING_UNTIL = 0.9
-FINALISTS_UNTIL = 0.94
+SAMPLING_UNTIL = 0.88
+FINALISTS_UNTIL = 0.92
 MAX_RANDOM_RUNS = 400
 BATCHES = 25
 MIN_BATCH = 4
@@ -38,7 +38,7 @@ RUNS_PER_INSTANCE = 8  # before a further instance is used
 MIN_INSTANCES = 4
 MAIN_STEPS = 3  # of the ablation, which are confirmed
 MAIN_SHARE = 0.1  # of the whole gain, which a step must bring to be confirmed
-MIN_CONFIRMATIONS = 4  # instances, below which only the answer and its defaults are run
+MIN_CONFIRMATIONS = 5  # instances; fewer steps are confirmed if each would get less
 
 
 class FixedTimeSearch(ModelBasedSearch):
@@ -200,9 +200,10 @@ class FixedTimeSearch(ModelBasedSearch):
         path = ablate(self._space, self._model, self._front[0].configuration)
         self._study.set_user_attr(ANSWER, {"budgets": self._scenario.budgets, "path": path})
         configs = self._to_confirm(path)
-        if self._affordable_instances(configs) < MIN_CONFIRMATIONS:
-            configs = list(dict.fromkeys([configs[0], configs[-1]]))
         count = len(self._scenario.sizes)
+        wanted = min(MIN_CONFIRMATIONS, count)
+        while len(configs) > 2 and self._affordable_instances(configs) < wanted:
+            del configs[-2]
         # Instances that the search has not used give the fairest comparison.
         unused_first = np.roll(np.arange(count), -self._instances_in_use).tolist()
         instances = unused_first[: self._affordable_instances(configs)]
