@@ -104,4 +104,7 @@ def explanation_of(result: TuneResult) -> list[str]:
         return []
     which = "" if len(result.front) == 1 else f" of {result.ablation[-1]['pipeline']}"
     heading = f"Where the gain{which} comes from, one change after another"
-    return [heading, *ablation_in_words(result.ablation)]
+    best = result.ablation[-1]["pipeline"]
+    lows = [row["gain_low"] or 0 for row in result.advice if row["pipeline"] == best]
+    doubt = [] if max(lows, default=0) > 0 else ["As no gain was shown in all, these may be noise."]
+    return [heading, *ablation_in_words(result.ablation), *doubt]
