@@ -11,7 +11,7 @@ import pyarrow as pa
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import unknown
 from qtsp.io.formatting import Row
-from qtsp.io.notebook import data_frame, html_lines, html_table
+from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
 from qtsp.model.instance import Instance
 from storage.analysis import comparison, layouts, status, verification
 from storage.analysis.results import Results, load_results
@@ -225,7 +225,7 @@ class Store:
         summary = [row for results in groups for row in results.ranking()]
         notes = status.caveats(self._database) + [n for results in groups for n in results.notes()]
         heading = html_lines(f"The store {self._database.location.name}")
-        return heading + html_table(calls) + summary_html(summary) + html_lines(*notes)
+        return heading + html_table(calls) + summary_html(summary) + html_lines(*notes[:MAX_ROWS])
 
     def _summary(self, where: str | None) -> list[Row]:
         return [row for results in self._results(where) for row in self._ranking(results)]

@@ -1,6 +1,5 @@
 """Define the subcommands that run a sweep."""
 
-import os
 import shlex
 import uuid
 from collections.abc import Callable
@@ -93,7 +92,7 @@ def submit_job(
     notice(
         "submitted. To follow it, see how far it is, and stop it:\n"
         f"  ray job logs --follow --address {address} {job}\n"
-        f"  qtsp status --store {shlex.quote(os.fspath(options.store))}\n"
+        f"  {options.status_command}\n"
         f"  ray job stop --address {address} {job}"
     )
 
@@ -125,5 +124,6 @@ def _execute(options: "RunOptions", plan: "Plan", retry_failed: bool, fail_fast:
     if result.timeouts:
         notice(f"{result.timeouts} run(s) met the time limit, and count with their best tour")
     if result.failed:
-        notice(f"{result.failed} failed; `qtsp status` says why, and --retry-failed repeats them")
+        why = f"`{options.status_command}` says why"
+        notice(f"{result.failed} failed; {why}, and --retry-failed repeats them")
         raise typer.Exit(1)

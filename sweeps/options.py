@@ -1,6 +1,7 @@
 """Define where the work runs and is stored."""
 
 import os
+import shlex
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -25,6 +26,10 @@ class RunOptions:
             raise InputError(f"--workers must be 1 or more, not {self.workers}")
         if self.inline and self.address:
             raise InputError("--inline runs without Ray; drop it or --address")
+
+    @property
+    def status_command(self) -> str:
+        return shlex.join(["qtsp", "status", "--store", os.fspath(self.store)])
 
     def check_submittable(self) -> None:
         store = os.fspath(self.store)

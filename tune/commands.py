@@ -57,10 +57,11 @@ def _execute(options: "RunOptions", plan: "StudyPlan", retry_failed: bool, json:
         typer.echo(to_json(asdict(result)))
     else:
         _print(result, plan)
+    why = f"`{options.status_command}` says why"
     if result.failed:
-        notice(f"{result.failed} trial(s) failed; see `qtsp status`. --retry-failed repeats them")
+        notice(f"{result.failed} trial(s) failed; {why}, and --retry-failed repeats them")
     if result.failed_tests:
-        notice(f"{result.failed_tests} run(s) on test instances failed; `qtsp status` says why")
+        notice(f"{result.failed_tests} run(s) on test instances failed; {why}")
     if result.failed or result.failed_tests:
         raise typer.Exit(1)
 

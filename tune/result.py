@@ -106,5 +106,9 @@ def explanation_of(result: TuneResult) -> list[str]:
     heading = f"Where the gain{which} comes from, one change after another"
     best = result.ablation[-1]["pipeline"]
     lows = [row["gain_low"] or 0 for row in result.advice if row["pipeline"] == best]
-    doubt = [] if max(lows, default=0) > 0 else ["As no gain was shown in all, these may be noise."]
+    doubt = (
+        []
+        if max(lows, default=0) > 0
+        else ["The runs showed no overall gain, so these may be noise."]
+    )
     return [heading, *ablation_in_words(result.ablation), *doubt]

@@ -114,8 +114,8 @@ def execute(
             if not any(summary.state in FAILURES for summary in summaries):
                 raise QtspError("the budget ended before any trial did; raise it, and resume")
             raise QtspError(
-                "no trial finished without a failure; `qtsp status` says why. If they timed out, "
-                "raise time_limit. If the cause is mended, use --retry-failed"
+                f"no trial finished without a failure; `{options.status_command}` says why. "
+                "If they timed out, raise time_limit. If the cause is mended, use --retry-failed"
             )
         chosen = [
             s

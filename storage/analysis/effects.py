@@ -116,9 +116,14 @@ def _block(key: str, curve: _Curve, trials: list[Row]) -> Array:
 def _shapes(trials: list[Row]) -> Array:
     """Return a column for each combination of stages.
 
-    A default that lies outside the ranges lacks some parameters, and is a shape of its own.
+    A default that lies outside the ranges lacks some parameters, and is a shape of its own. A trial
+    that lacks inactive ones is not, since its shape would take over the effect of their parent.
     """
-    names = [repr([*map(row["params"].get, STAGE_KEYS), *sorted(row["params"])]) for row in trials]
+    usual = {frozenset(row["params"]) for row in trials if not row.get("is_default")}
+    names = [
+        repr([*map(row["params"].get, STAGE_KEYS), frozenset(row["params"]) in usual])
+        for row in trials
+    ]
     return (np.array(names)[:, None] == np.unique(names)).astype(float)
 
 

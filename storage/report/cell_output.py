@@ -23,7 +23,9 @@ def summary_html(summary: Sequence[Mapping[str, Any]]) -> str:
 
 
 def _of_metric(summary: Sequence[Mapping[str, Any]], metric: str) -> list[dict[str, Any]]:
-    return [dict(row) for row in summary if row["metric"] == metric]
+    """Leave out a study's passing trials, which met too few instances to be ranked."""
+    shown = (row for row in summary if row["instances"] or row["failed"])
+    return [dict(row) for row in shown if row["metric"] == metric]
 
 
 def _shown(row: Mapping[str, Any]) -> dict[str, Any]:

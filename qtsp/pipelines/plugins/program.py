@@ -227,7 +227,7 @@ def _run(arguments: list[str], folder: Path, deadline: Deadline) -> Times:
     refuse_on_windows("an external program", "write the method in Python")
     with Tail() as stdout, Tail() as stderr, open(os.devnull, "rb") as nothing:
         streams = {0: nothing.fileno(), 1: stdout.descriptor, 2: stderr.descriptor}
-        executable = shutil.which(arguments[0]) or arguments[0]
+        executable = os.path.abspath(shutil.which(arguments[0]) or folder / arguments[0])
         try:
             child = Supervised([executable, *arguments[1:]], streams, str(folder), os.environ)
         except OSError as error:

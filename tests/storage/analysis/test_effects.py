@@ -45,3 +45,16 @@ def test_what_the_regression_misses_is_not_taken_for_an_effect():
         found = effects(trials, columns, {"a.unread": 0.5})["a.unread"]
         shown += any(max(effect.low) > 0 or min(effect.high) < 0 for effect in found)
     assert shown <= 8
+
+
+def test_a_parent_keeps_its_effect_beside_its_conditional_child():
+    rng = np.random.default_rng(1)
+    trials = []
+    for number in range(60):
+        params = {"m.on": True, "m.size": rng.random()} if number % 2 else {"m.on": False}
+        log_ratio = 0.3 - 0.1 * params["m.on"] + rng.normal(0, 0.002)
+        trials.append({"pipeline": str(number), "params": params, "ratio": np.exp(log_ratio)})
+    runs = {name: np.array([row[name] for row in trials]) for name in ("pipeline", "ratio")}
+    runs |= {"problem_id": np.zeros(60), "seconds": np.ones(60)}
+    effect, _ = effects(trials, runs, {"m.on": False})["m.on"]
+    assert effect.values == ["false", "true"] and -10 < effect.change[1] < -9

@@ -139,3 +139,26 @@ def test_the_warp_keeps_order_and_can_be_undone():
     log_ratios = np.linspace(0, 2, 50)
     assert (np.diff(warp.apply(log_ratios)) > 0).all()
     assert warp.invert(warp.apply(log_ratios)) == pytest.approx(log_ratios)
+
+
+@pytest.mark.parametrize("efforts", [10, [10, 100, 10_000]])
+def test_a_small_space_is_exhausted_without_running_the_slow_again(efforts):
+    params = {"rule": "plain", "unread": 0.5, "flag": False, "effort": efforts, "heat": 0.9}
+    space = Space(Grid.model_validate({"construct": "m", "params": {"m": params}}), CATALOG)
+    slow = []
+
+    def outcome(run):
+        log_ratio, seconds = own_truth(run.pipeline)
+        slow.extend([run] * (seconds > 0.05))
+        return RunResult("ok", log_ratio, seconds)
+
+    target = TimeRange(0.05, 0.05)
+    summaries, _, _ = search_with(outcome=outcome, space=space, target=target, runs=500)
+    (answer,) = [each.pipeline for each in summaries if each.on_front]
+    assert answer == ("m" if efforts == 10 else "m(effort=100)") and len(slow) <= 4
+
+
+def test_runs_that_cost_next_to_nothing_do_not_make_a_study_endless(monkeypatch):
+    monkeypatch.setattr("tune.search.fixed_time.search.MAX_TRIALS", 60)
+    (_,), study, _ = searched(TimeRange(9, 9), cpu_seconds=1e9)
+    assert len(study.trials) <= 66

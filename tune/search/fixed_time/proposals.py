@@ -70,6 +70,8 @@ class Proposer:
     def evolve(self, known: EncodedConfigs, optimism: float) -> Scored:
         """Return the best candidates, after some generations from the known and random ones."""
         pool = self.score(known, optimism).joined(self.score(self.at_random(AT_RANDOM), optimism))
+        if not len(pool.scores):  # nearly all of the space is forbidden
+            return pool
         for _ in range(GENERATIONS):
             offspring = self._offspring(pool.best(PARENTS).points)
             pool = pool.joined(self.score(offspring, optimism))

@@ -26,6 +26,8 @@ RANDOM_UNTIL = 0.2
 SAMPLING_UNTIL = 0.88
 FINALISTS_UNTIL = 0.92
 MAX_RANDOM_RUNS = 400
+MAX_TRIALS = 5000  # unless the spec asks for more; they end a study whose runs cost next to nothing
+TOO_SLOW = 2  # times the target, above which a configuration that has run gets no more runs
 BATCHES = 25
 MIN_BATCH = 4
 FIRST_FIT_STEPS = 20
@@ -61,7 +63,8 @@ class FixedTimeSearch(ModelBasedSearch):
     @property
     def _share(self) -> float:
         """Return the share of the budget that is spent. The last trials are kept for the end."""
-        share = max(self._budget.share, self._budget.run_share)
+        by_trials = 0 if self._scenario.trials else self._recorder.trials / MAX_TRIALS
+        share = max(self._budget.share, self._budget.run_share, by_trials)
         is_near_the_end = self._trials_left <= min(MAIN_STEPS + 1, self._recorder.trials // 10)
         return max(share, FINALISTS_UNTIL) if is_near_the_end else share
 
@@ -120,11 +123,17 @@ class FixedTimeSearch(ModelBasedSearch):
             is_possible = not (config.failure or config.configuration.pipeline.is_forbidden)
             if is_possible and config.runs < len(self._scenario.sizes):
                 seconds = self._expected_seconds(config)
-                if seconds <= self._budget.longest_run:
+                if seconds <= self._longest_run(config):
                     self._schedule(config, runs, seconds, self._next_instances())
                     return
             elif is_possible and config.number is None:
                 self._schedule(config, 0, 0.0)  # the store gave it all its runs
+
+    def _longest_run(self, config: ConfigRecord) -> float:
+        """Return the longest time worth a run. While nothing fits, the quickest is the target."""
+        target = max([self._target, *map(self._model.seconds_of, self._front)])
+        factor = TOO_SLOW if config.results else MAX_OVERRUN
+        return min(factor * target, self._budget.longest_run)
 
     def _expected_seconds(self, config: ConfigRecord) -> float:
         return math.exp(self._model.log_seconds(config.configuration.point)[0][0])
@@ -137,10 +146,13 @@ class FixedTimeSearch(ModelBasedSearch):
 
     @property
     def _runs_per_config(self) -> int:
-        """Return 1, unless the budget has fewer trials than runs."""
-        if not self._scenario.trials:
-            return 1
-        return max(1, int(self._budget.max_runs / self._scenario.trials))
+        """Return 1, unless the budget has far more runs than there can be trials."""
+        budget = self._budget
+        if self._scenario.trials:
+            runs = budget.max_runs / self._scenario.trials
+        else:
+            runs = budget.runs / max(budget.share, 1e-9) / (MAX_TRIALS / 2)
+        return int(min(max(1, runs), len(self._scenario.sizes)))
 
     def _batch_size(self, until: float) -> int:
         """Return how many configurations make a batch, which grows with what is known."""
