@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 import optuna
-from replay_table import Table, replay
+from replay_table import Table, replay, reported_log_ratio
 from replays import load_table
 from threadpoolctl import threadpool_limits
 
@@ -26,11 +26,13 @@ from qtsp.pipelines.pipeline import Pipeline, Stage
 from storage.analysis.effects import effects
 from storage.analysis.statistics import student_interval
 from tune.advice import Candidate, advise
-from tune.search.base import TrialSummary
+from tune.explanation import ablation_rows, path_from_runs
+from tune.search.base import Search, TrialSummary
 from tune.search.bayesian.search import BayesianSearch
+from tune.search.fixed_time.search import FixedTimeSearch, stored_path
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
-from tune.search.scenario import Scenario
+from tune.search.scenario import Scenario, TimeRange
 from tune.search.space import Space
 from tune.search.trials import quiet_optuna
 from tune.spec import make_plan
@@ -41,6 +43,8 @@ MAX_FALSE_EFFECTS = 0.08
 FALSE_EFFECT = "an unread parameter shows an effect"
 SAMPLES_PER_SEED = 50
 TIMING_NOISE = 0.05
+FIXED_TIME = "fixed-time"
+SEARCHES = {"model": BayesianSearch, FIXED_TIME: FixedTimeSearch}  # any other sampler races
 Outcomes = dict[str, list[bool]]
 
 
@@ -98,10 +102,11 @@ def with_unread(path: Path, spec: Path) -> WithUnread:
 class Recorder:
     """Stands before a search, and keeps the runs that it is told of, with noise on their times."""
 
-    def __init__(self, search: BayesianSearch | RacingSearch, rng: np.random.Generator) -> None:
+    def __init__(self, search: Search, rng: np.random.Generator) -> None:
         self._search = search
         self._rng = rng
         self.runs: list[tuple[str, str, float, float]] = []
+        self.told: list[tuple] = []
 
     def __getattr__(self, name: str):
         return getattr(self._search, name)
@@ -111,7 +116,8 @@ class Recorder:
         self.runs.append(
             (run.pipeline.text, str(run.instance), math.exp(run_result.log_ratio), seconds)
         )
-        self._search.tell(run, run_result._replace(seconds=seconds))
+        self.told.append((run, run_result._replace(seconds=seconds)))
+        self._search.tell(*self.told[-1])
 
 
 def columns_of(runs: list[tuple]) -> dict[str, np.ndarray]:
@@ -124,8 +130,12 @@ def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Out
     rng = np.random.default_rng([seed, count])
     train, test = rng.integers(table.log_ratios.shape[1], size=(2, count))
     scenario = Scenario([70] * count, trials=int(rng.choice([40, 100])), seed=seed)
+    if sampler == FIXED_TIME:
+        target = float(rng.choice(table.seconds.mean(axis=1)))
+        runs = 3 * scenario.trials
+        scenario = replace(scenario, trials=None, runs=runs, target=TimeRange(target, target))
     study = optuna.create_study(directions=["minimize"] * 2, sampler=racing_sampler(sampler, seed))
-    search = (BayesianSearch if sampler == "model" else RacingSearch)(study, table.space, scenario)
+    search = SEARCHES.get(sampler, RacingSearch)(study, table.space, scenario)
     recorder = Recorder(search, rng)
     summaries = replay(recorder, table, train)
     shown = [each for each in summaries if each.on_front or each.is_default]
@@ -143,11 +153,32 @@ def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Out
             )
     gains(shown, logs, test, found[f"{sampler}: gain, held out"], True)
     gains(shown, logs, train, found[f"{sampler}: gain, training"], False)
+    path = stored_path(study, scenario) or path_to_the_best(table, scenario, shown, recorder)
+    ablation_steps(path, recorder, logs, found[f"{sampler}: a step of the ablation"])
     trials = [{"pipeline": s.pipeline, "ratio": 1, "params": s.params} for s in summaries]
     key = f"{table.method.name}.unread"
     both = effects(trials, columns_of(recorder.runs), {key: 0.5}).get(key, [])
     is_shown = any(max(e.low) > 0 or min(e.high) < 0 for e in both if e.low)
     found[f"{sampler}: {FALSE_EFFECT}"].append(is_shown)
+
+
+def path_to_the_best(
+    table: WithUnread, scenario: Scenario, shown: list[TrialSummary], recorder: Recorder
+) -> list:
+    best = min((each for each in shown if each.on_front), key=reported_log_ratio)
+    pipeline = next(run.pipeline for run, _ in recorder.told if run.pipeline.text == best.pipeline)
+    located = table.space.locate(pipeline, or_defaults=True)
+    return path_from_runs(table.space, scenario, located, recorder.told)
+
+
+def ablation_steps(path: list, recorder: Recorder, logs: dict, outcomes: list[bool]) -> None:
+    def log_ratios(text: str) -> dict[str, float]:
+        return {instance: math.log(ratio) for of, instance, ratio, _ in recorder.runs if of == text}
+
+    for before, row in zip(path, ablation_rows(path, log_ratios), strict=False):
+        if row["instances"]:
+            truth = 1 - math.exp((logs[row["pipeline"]] - logs[before.pipeline]).mean())
+            holds(outcomes, row["gain_low"], row["gain_high"], truth)
 
 
 def gains(
@@ -203,7 +234,7 @@ def main() -> None:
     parser.add_argument("table", type=Path)
     parser.add_argument("space", type=Path)
     parser.add_argument("--instances", nargs="+", type=int, default=[2, 3, 6, 12, 24])
-    parser.add_argument("--samplers", nargs="*", default=["model", "tpe"])
+    parser.add_argument("--samplers", nargs="*", default=["model", FIXED_TIME, "tpe"])
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--workers", type=int)
