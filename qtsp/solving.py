@@ -2,14 +2,16 @@
 
 import copy
 import math
+import os
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.engines.integer.ilp import check_solver
 from qtsp.engines.lp.relaxation import MAX_N
-from qtsp.errors import InputError
+from qtsp.errors import InputError, QtspError
+from qtsp.io.formatting import duration_text
 from qtsp.io.notebook import data_frame, html_figure, html_table
 from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
@@ -18,13 +20,15 @@ from qtsp.kernels.stopwatch import now
 from qtsp.model.context import Context
 from qtsp.model.instance import Id, Instance
 from qtsp.pipelines.bounds import BOUNDS
+from qtsp.pipelines.choice import DEFAULT_PIPELINE, RESERVE, Choice, choose
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.registry import Plugin, methods
 from qtsp.pipelines.runner import Outcome, run_pipeline
-from qtsp.pipelines.warmup import warmups_of
+from qtsp.pipelines.warmup import warm_up, warmups_of
 
 MAX_THREADS = 1024
+FALLBACK_SHARE = 0.75  # of the reserve; the rest is for the overrun pipeline to stop in
 Report = Callable[[float], None]
 
 
@@ -47,6 +51,7 @@ class Solution:
         bound: A lower bound on any tour's cost, if a stage computed one.
         optimal: Whether that bound is within a relative 1.2e-9 of the cost.
         message: Why `exact` gave no proof, if time was not the reason.
+        reason: Why this pipeline ran, if a store chose it.
     """
 
     cost: float
@@ -58,6 +63,7 @@ class Solution:
     bound: float | None
     optimal: bool
     message: str | None = field(default=None, kw_only=True)
+    reason: str | None = field(default=None, kw_only=True)
 
     def to_pandas(self) -> Any:
         """Convert the tour to a data frame.
@@ -83,7 +89,7 @@ class Solution:
     def _repr_html_(self) -> str:
         from qtsp.io.plot import tour_figure
 
-        names = ("pipeline", "cost", "seconds", "status", "bound", "optimal")
+        names = ("pipeline", "cost", "seconds", "status", "bound", "optimal", "reason")
         table = html_table([{name: getattr(self, name) for name in names if getattr(self, name)}])
         instance = self._solved
         if not instance or instance.points is None:
@@ -109,7 +115,7 @@ class Bound:
 
 def solve(
     instance: Any,
-    pipeline: str = "anneal",
+    pipeline: str = DEFAULT_PIPELINE,
     *,
     metric: str | None = None,
     angle_weight: float | None = None,
@@ -118,6 +124,7 @@ def solve(
     solver: str = DEFAULT_SOLVER,
     plugins: Iterable[Plugin] = (),
     threads: int = 1,
+    store: str | os.PathLike[str] | None = None,
 ) -> Solution:
     """Find a tour of an instance.
 
@@ -136,6 +143,8 @@ def solve(
         plugins: Your own methods. Each is a method, a Python file, or a TOML spec whose
             plug-ins and programs are taken.
         threads: How many threads `anneal` uses.
+        store: A store of runs, which then chooses the pipeline: its best that fits this
+            instance and `time_limit` on this machine, or "anneal" if it knows none.
 
     Returns:
         The best tour found. There is one even at the time limit.
@@ -144,6 +153,7 @@ def solve(
         InputError: The instance or an argument is wrong, or a method cannot take this
             instance.
         QtspError: A method or its solver failed.
+        StoreError: The store cannot be reached.
 
     Example:
         >>> import qtsp
@@ -153,8 +163,9 @@ def solve(
         (6283, True)
     """
     instance = read(instance, metric, angle_weight)
-    parsed = parse(pipeline, methods(plugins))
-    return SolveTask(instance, parsed, seed, time_limit, solver, threads).run()
+    deadline_after(time_limit)  # which refuses a bad limit before the store is read
+    choice = choose(pipeline, store, instance, time_limit, methods(plugins))
+    return SolveTask(instance, choice, seed, time_limit, solver, threads).run()
 
 
 class SolveTask:
@@ -163,7 +174,7 @@ class SolveTask:
     def __init__(
         self,
         instance: Instance,
-        pipeline: Pipeline,
+        choice: Choice,
         seed: int,
         time_limit: float | None,
         solver: str,
@@ -173,9 +184,18 @@ class SolveTask:
             raise InputError(
                 f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}"
             )
-        pipeline.check_fits(instance)
+        choice.pipeline.check_fits(instance)
         self.deadline = deadline_after(time_limit)
-        self._pipeline = pipeline if time_limit is None else _with_budget(pipeline, time_limit)
+        self._pipeline = choice.pipeline
+        self._reason = choice.reason
+        self._fallback: Pipeline | None = None
+        self._reserve = RESERVE * (time_limit or 0)
+        default = parse(DEFAULT_PIPELINE)
+        if time_limit and choice.may_overrun and instance.stops <= default.max_n:
+            self.deadline = Deadline(time_limit - self._reserve)
+            self._fallback = _with_budget(default, _rounded(FALLBACK_SHARE * self._reserve))
+        elif time_limit and not choice.may_overrun:
+            self._pipeline = _with_budget(choice.pipeline, time_limit)
         self._context = Context(
             instance, self.deadline, seed, check_solver(solver), threads=threads
         )
@@ -184,9 +204,43 @@ class SolveTask:
     def run(self, on_cost: Report = _ignore, on_bound: Report = _ignore) -> Solution:
         self._context.on_progress = on_cost
         self._context.on_bound = on_bound
-        compile_ahead(warmups_of(self._pipeline.stages))
+        spare_stages = self._fallback.stages if self._fallback else ()
+        compile_ahead(warmups_of([*self._pipeline.stages, *spare_stages]))
+        for stage in spare_stages:
+            warm_up(stage, self._context.instance)
         self._start = now()
-        return self._solution(run_pipeline(self._pipeline, self._context))
+        if not self._fallback:
+            return self._solution(self._pipeline, run_pipeline(self._pipeline, self._context))
+        return self._run_with_a_fallback(self._fallback)
+
+    def _run_with_a_fallback(self, fallback: Pipeline) -> Solution:
+        """Run the chosen pipeline. If it overruns, run the fallback in the time held back."""
+        cut_short = None
+        try:
+            cut_short = self._solution(self._pipeline, run_pipeline(self._pipeline, self._context))
+            if cut_short.status == "ok" or self.deadline.cancelled:
+                return cut_short
+        except QtspError:  # such as of a program that had no tour yet
+            if not self.deadline.flag[0] or self.deadline.cancelled:
+                raise
+        spent = now().minus(self._start)
+        context = copy.copy(self._context)
+        context.deadline = Deadline(self._reserve)
+        spare = self._solution(fallback, run_pipeline(fallback, context))
+        better = min(cut_short or spare, spare, key=lambda solution: solution.cost)
+        overrun = (
+            f"{self._pipeline} was chosen, as {self._reason}. It overran, and so "
+            f"{fallback} ran after {duration_text(spent.wall)}; this is the best tour of the two"
+        )
+        solution = replace(
+            better,
+            seconds=(cut_short.seconds if cut_short else spent.cpu) + spare.seconds,
+            wall_seconds=spent.wall + spare.wall_seconds,
+            status="timeout",
+            reason=overrun,
+        )
+        vars(solution)["_instance"] = better._solved
+        return solution
 
     def best_so_far(self) -> Solution | None:
         """Return the best solution so far. Another thread may ask for it during `run`."""
@@ -195,6 +249,7 @@ class SolveTask:
         tour = min(self._context.kept, key=self._context.cost)
         last = self._pipeline.stages[-1]
         return self._solution(
+            self._pipeline,
             Outcome(
                 tour=tour,
                 cost=self._context.cost(tour),
@@ -202,12 +257,12 @@ class SolveTask:
                 timed_out=True,
                 last_stage=last,
                 bound=None,
-            )
+            ),
         )
 
-    def _solution(self, outcome: Outcome) -> Solution:
+    def _solution(self, pipeline: Pipeline, outcome: Outcome) -> Solution:
         instance = self._context.instance
-        last = self._pipeline.stages[-1]
+        last = pipeline.stages[-1]
         budget = last.method.budgets[-1] if last.method.budgets else "seconds"
         has_budget = outcome.last_stage is last and last.values.get(budget)
         spent_budget = has_budget and not self.deadline.cancelled
@@ -216,11 +271,12 @@ class SolveTask:
             tour=[instance.ids[row] for row in instance.rows(outcome.tour)],
             seconds=outcome.times.cpu,
             wall_seconds=outcome.times.wall,
-            pipeline=self._pipeline.text,
+            pipeline=pipeline.text,
             status="timeout" if outcome.timed_out and not spent_budget else "ok",
             bound=outcome.bound,
             optimal=outcome.optimal,
             message=outcome.message,
+            reason=self._reason,
         )
         # It is no field, so that a solution's JSON stays as it is. The copy has no n² arrays.
         vars(solution)["_instance"] = copy.copy(instance)
@@ -324,6 +380,10 @@ def deadline_after(time_limit: float | None) -> Deadline:
     if time_limit is not None and not 0 < time_limit < math.inf:
         raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
     return Deadline(time_limit)
+
+
+def _rounded(seconds: float) -> float:
+    return max(float(f"{seconds:.2g}"), 1e-6)
 
 
 def _with_budget(pipeline: Pipeline, seconds: float) -> Pipeline:

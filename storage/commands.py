@@ -72,13 +72,17 @@ def summary(
             show((opened.matrix if by == Layout.matrix else opened.by_size)(where, value), format)
 
 
+def _without(rows: Rows, *names: str) -> Rows:
+    return [{name: row[name] for name in row if name not in names} for row in rows]
+
+
 def show_summary(rows: Rows, format: Format = Format.table) -> None:
     """Print a summary. For the eye, leave out studies' stopped trials and all-zero columns."""
     partial = [row for row in rows if not row["instances"] and not row["failed"]]
     if format == Format.table:
         rows = [row for row in rows if row["instances"] or row["failed"]]
         empty = [name for name in ("timeouts", "failed") if not any(row[name] for row in rows)]
-        rows = [{name: row[name] for name in row if name not in empty} for row in rows]
+        rows = _without(rows, *empty)
     show(rows, format)
     if partial:
         notice(
@@ -96,15 +100,23 @@ def pareto(
         typer.Option(min=0, help="Keep to this mean time; the first row is the answer."),
     ] = None,
     format: FormatOption = Format.table,
+    n: Annotated[
+        int | None, typer.Option("--n", help="Give the front that is expected on so many points.")
+    ] = None,
 ) -> None:
     """Show the pipelines that no other beats in both ratio and time, best first."""
     with reading(store) as opened:
-        rows = opened.pareto(where, max_seconds)
+        rows: Rows = opened.pareto(where, max_seconds, n=n)
+        if n and format == Format.table:
+            rows = _without(rows, "n", "instances", "timeouts", "failed")
+            rows = (
+                rows if any(row["extrapolated"] for row in rows) else _without(rows, "extrapolated")
+            )
         show(rows, format)
     if any(row.get("held_out") for row in rows):
         notice(
             "ranked on the studies' held-out instances, among the pipelines that ran there; "
-            "for swept pipelines alone, add --where \"origin = 'sweep'\""
+            "to rank all that are stored, add --n with your number of points"
         )
     if not rows:
         notice("no pipeline with a ratio qualifies; `qtsp summary` lists all that are stored")
@@ -146,7 +158,7 @@ def status(store: StoreOption = DEFAULT_STORE, format: FormatOption = Format.tab
         rows = [{**row} | {"share": row["share"] and f"{row['share']:.0%}"} for row in rows]
         for name in ("share", "workers", "seconds_left", "job", "message"):
             if not any(row[name] for row in rows):
-                rows = [{key: value for key, value in row.items() if key != name} for row in rows]
+                rows = _without(rows, name)
     show(rows, format)
     if failures:
         show(failures, format)

@@ -27,6 +27,8 @@ class ParetoRow(_RankedRow):
     """This describes one member of a front, for `Store.pareto`."""
 
     held_out: NotRequired[bool]  # with `max_seconds`: whether it was ranked on test instances
+    n: NotRequired[int]  # if given; the ratio and the seconds are then those expected at that size
+    extrapolated: NotRequired[bool]  # with `n`: whether that is outside the sizes that it ran on
 
 
 class ComparisonRow(TypedDict):

@@ -4,21 +4,23 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from numbers import Integral
 from typing import Any, cast
 
 import pyarrow as pa
 
 from qtsp.defaults import DEFAULT_STORE
-from qtsp.errors import unknown
+from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
-from qtsp.model.instance import Instance
+from qtsp.model.instance import MAX_POINTS, MIN_POINTS, Instance
 from storage.analysis import comparison, layouts, status, verification
 from storage.analysis.results import Results, load_results
 from storage.files.instances import find_instance
 from storage.files.location import Location, existing
 from storage.files.sql import Database
 from storage.result_rows import ComparisonRow, FailureRow, ParetoRow, StatusRow, SummaryRow
+from storage.surrogate.sizes import is_a_mixture
 
 _SHOWN_STATUS = ("name", "origin", "state", "ok", "timeout", "error", "crash")
 
@@ -109,22 +111,33 @@ class Store:
             self._mention(results)
         return layouts.by_size(groups, _checked(value))
 
-    def pareto(self, where: str | None = None, max_seconds: float | None = None) -> list[ParetoRow]:
+    def pareto(
+        self, where: str | None = None, max_seconds: float | None = None, *, n: int | None = None
+    ) -> list[ParetoRow]:
         """Find the pipelines that no other beats in both ratio and time.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
-            max_seconds: Keep those within this mean time. They are then judged on studies' test
-                instances, if there are any.
+            max_seconds: Keep those within this mean time. Without `n`, they are then judged on
+                studies' test instances, if there are any.
+            n: A number of points. Ratios and times are then those that a model of all the
+                runs expects at that size, and not means over the stored instances.
 
         Returns:
             The front, best first.
 
         Raises:
-            InputError: The condition is not valid SQL.
+            InputError: The condition is not valid SQL, or `n` is no number of points.
         """
+        if n is not None:
+            return cast(list[ParetoRow], self._front_at(n, where, max_seconds))
         rows = []
         for results in self._results(where):
+            if self._on_note and is_a_mixture(results.sizes):
+                self._on_note(
+                    f"{results.label}: these are means over a mixture of sizes, from "
+                    f"{results.sizes[0]:,} to {results.sizes[-1]:,} points; for one size, add --n"
+                )
             held_out = None if max_seconds is None else results.held_out()
             rows += [
                 {name: value for name, value in row.items() if name != "pareto"}
@@ -226,6 +239,22 @@ class Store:
         notes = status.caveats(self._database) + [n for results in groups for n in results.notes()]
         heading = html_lines(f"The store {self._database.location.name}")
         return heading + html_table(calls) + summary_html(summary) + html_lines(*notes[:MAX_ROWS])
+
+    def _front_at(self, n: int, where: str | None, max_seconds: float | None) -> list[Row]:
+        from storage.analysis.by_size.forecast import forecast_of  # SciPy is slow to import
+
+        if not isinstance(n, Integral) or not MIN_POINTS <= n <= MAX_POINTS:
+            raise InputError(
+                f"n must be a whole number from {MIN_POINTS} to {MAX_POINTS:,}, not {n!r}"
+            )
+        rows = []
+        for results in self._results(where):
+            if forecast := forecast_of(self._database, results):
+                outlook = forecast.at(int(n))
+                rows += forecast.rows(outlook, outlook.front(max_seconds)[::-1])
+                for note in forecast.notes(outlook):
+                    (self._on_note or warnings.warn)(f"{results.label}: {note}")
+        return rows
 
     def _summary(self, where: str | None) -> list[Row]:
         return [row for results in self._results(where) for row in self._ranking(results)]

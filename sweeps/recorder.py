@@ -12,6 +12,7 @@ from qtsp.io.text import printable
 from qtsp.model.instance import Instance
 from qtsp.model.precision import proves
 from qtsp.pipelines.runner import checked_tour
+from storage.analysis.nodes import stored_nodes
 from storage.analysis.status import cut_off_meaning
 from storage.analysis.suspects import suspect_references
 from storage.files.instances import instance_row, problem_columns
@@ -48,7 +49,7 @@ class Recorder:
         self._limits = limits
         self._labels = labels
         self._notify = notify
-        nodes = database.query("FROM nodes ORDER BY created").to_pylist()
+        nodes = stored_nodes(database)
         self.time_scales = TimeScales(nodes, partial(writer.add, "nodes"), notify)
 
     def register(

@@ -11,7 +11,7 @@ from qtsp.io.formatting import Row
 from qtsp.io.notebook import data_frame, html_lines
 from qtsp.io.spec_file import SpecSource
 from qtsp.model.instance import Instance
-from qtsp.pipelines.pipeline import versions_of
+from qtsp.pipelines.pipeline import methods_of, size_limits_of, versions_of
 from qtsp.pipelines.solve_command import passes_time_limit
 from storage.analysis.results import load_results
 from storage.analysis.selections import planned_runs
@@ -250,7 +250,11 @@ def database_for(plan: Plan, options: RunOptions, observer: Observer) -> Databas
     )
     problems = [instance.problem_id for instance in plan.instances]
     return Database(
-        locate(options.store), observer.notice, problems, pipelines, versions_of(plan.pipelines)
+        locate(options.store),
+        observer.notice,
+        problems,
+        pipelines,
+        versions_of(methods_of(plan.pipelines)),
     )
 
 
@@ -298,6 +302,7 @@ def _described(plan: Plan) -> Row:
         "time_limit": plan.limits.time_limit,
         "plugin_options": plan.plugin_options,
         "passes_time_limit": passes_time_limit(plan.pipelines),
+        "max_n": size_limits_of(methods_of(plan.pipelines)),
     }
 
 

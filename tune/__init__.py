@@ -2,9 +2,10 @@
 
 `run` does a study. The names in `__all__` are the public interface, and the submodules are private.
 `spec` makes a plan, and `study` carries it out: the `driver` asks the `search` for runs, and the
-`evaluator` has them done. `locking` and `journal` keep the study, `trial_rows` stores its trials,
-and `advice` and `explanation` put the `result` in words. `dashboard` shows sweeps and studies in a
-browser.
+`evaluator` has them done. `locking` and `journal` keep the study, and `trial_rows` stores its
+trials. The `conclusion` tests a `recommendation` and the `yardstick`, and gives the `result`,
+with `advice`, an `explanation` and `notices`. `answer` puts that in words, and `screen` lays
+them out. `dashboard` shows sweeps and studies in a browser.
 """
 
 from typing import TYPE_CHECKING

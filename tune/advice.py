@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from qtsp.io.formatting import Row
+from qtsp.io.formatting import Row, duration_text
 from storage.analysis.statistics import student_interval
 from tune.result_rows import AdviceRow
 
@@ -19,18 +19,23 @@ class Candidate(NamedTuple):
 
 
 def advise(
-    front: list[Candidate], defaults: list[Candidate], held_out: bool, until: float = math.inf
+    front: list[Candidate],
+    defaults: list[Candidate],
+    held_out: bool,
+    until: float = math.inf,
+    reach: float = math.inf,
 ) -> list[AdviceRow]:
     """Return a row of advice for each member, which serves from its own time to the next one's.
 
     The last one serves `until` a time. A member's baseline is the default that does best against
-    it, among all that fit before its span ends.
+    it, among all that fit before its span ends, and within `reach` times its own time.
     """
     front = sorted(front, key=lambda member: member.seconds)
     last_end = until if front and front[-1].seconds < until < math.inf else None
     rows = []
     for member, end in zip(front, [*(m.seconds for m in front[1:]), last_end], strict=False):
-        baselines = [default for default in defaults if default.seconds < (end or math.inf)]
+        longest = min(end or math.inf, reach * member.seconds)
+        baselines = [default for default in defaults if default.seconds < longest]
         comparisons = [
             comparison
             for baseline in baselines
@@ -64,15 +69,19 @@ def _paired_comparison(member: Candidate, baseline: Candidate, held_out: bool) -
 
 
 def in_words(row: AdviceRow) -> str:
-    start = _duration(row["from_seconds"])
+    start = duration_text(row["from_seconds"])
     end = row["to_seconds"]
-    span = f"From {start} to {_duration(end)}" if end else f"From {start}"
+    span = f"From {start} to {duration_text(end)}" if end else f"From {start}"
+    return f"{span}, run {row['pipeline']}: {verdict(row)}."
+
+
+def verdict(row: AdviceRow) -> str:
     speed_up = row["speed_up"] or 0
     quicker = f", and it is {speed_up:.1f} times as quick" if speed_up >= 1.5 else ""
-    return f"{span}, run {row['pipeline']}: {_verdict(row)}{quicker}."
+    return _gain_in_words(row) + quicker
 
 
-def _verdict(row: AdviceRow) -> str:
+def _gain_in_words(row: AdviceRow) -> str:
     if row["default"] is None:
         return "no default that was tried is as quick"
     if row["default"] == row["pipeline"]:
@@ -89,7 +98,3 @@ def _verdict(row: AdviceRow) -> str:
     if high < 0:
         return f"no gain was shown, and {row['default']} did better ({interval})"
     return f"no gain over {row['default']} was shown ({interval})"
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"

@@ -23,21 +23,21 @@ from tune.search.fixed_time.search import FixedTimeSearch, stored_path
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, stopwatch
-from tune.spec import StudyPlan
+from tune.spec import YARDSTICK, StudyPlan
 
 FIRST_REFERENCES = 64  # the others are computed if the search comes to them
 PUBLISH_SECONDS = 2.0  # the least interval between two updates of the trials' rows
 PUBLISH_SHARE = 0.02  # of the time, which those may take
 PUBLISH_STEP = 0.05  # of the budget
-_CHARGED = """
+_OWN = """
+sweep = $1 AND origin = 'study' AND created >= $2::TIMESTAMP AND problem_id IN (SELECT unnest($3))
+AND methods_in(pipeline) <> $4::TEXT[]
+"""
+_CHARGED = f"""
 SELECT pipeline, sum(coalesce(scaled_seconds, CASE WHEN status = 'timeout' THEN time_limit END, 0))
-FROM runs WHERE sweep = ? AND origin = 'study' AND created >= ?::TIMESTAMP
-AND problem_id IN (SELECT unnest(?)) GROUP BY ALL
+FROM runs WHERE {_OWN} GROUP BY ALL
 """
-_PAST_RUNS = """
-SELECT count(*) FROM stored_runs WHERE sweep = ? AND origin = 'study' AND created >= ?::TIMESTAMP
-AND problem_id IN (SELECT unnest(?))
-"""
+_PAST_RUNS = f"SELECT count(*) FROM stored_runs WHERE {_OWN}"
 
 
 class Driver:
@@ -191,7 +191,9 @@ class Driver:
     def _own_runs(self, sql: str) -> pa.Table:
         """Query the study's own training runs, which are stored even after a kill."""
         problems = [instance.problem_id for instance in self.train]
-        values = [self._plan.spec.name, self._locked.study.user_attrs["began"], problems]
+        began = self._locked.study.user_attrs["began"]
+        yardstick = [] if self._plan.tunes_the_yardstick else [YARDSTICK]
+        values = [self._plan.spec.name, began, problems, yardstick]
         return self._session.database.query(sql, values)
 
 

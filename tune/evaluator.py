@@ -1,4 +1,4 @@
-"""Run of pipelines on instances, through the sweep machinery, each done at most once."""
+"""Run pipelines on instances through the sweep machinery, each at most once."""
 
 import math
 from collections import defaultdict
@@ -18,7 +18,7 @@ from sweeps.recorder import reference_value
 from sweeps.session import Session, reference_runs
 from sweeps.specs.run_spec import RunSpec
 from tune.search.base import RunResult, RunState
-from tune.spec import StudyPlan
+from tune.spec import YARDSTICK, StudyPlan
 
 _STORED = """
 SELECT problem_id, pipeline, key, time_limit, status, cost, scaled_seconds AS seconds FROM runs
@@ -74,6 +74,14 @@ class Evaluator:
             )
         return RunResult(RunState.OK, math.log(result.cost / reference), result.seconds or 0.0)
 
+    def finished_runs(self, text: str, instances: list[Instance]) -> dict[str, RunResult]:
+        """Return a pipeline's runs that ended well, by problem."""
+        runs = {one.problem_id: self.run_result(self.parse(text), one) for one in instances}
+        return {problem: run for problem, run in runs.items() if run and run.state == RunState.OK}
+
+    def log_ratios(self, text: str, instances: list[Instance]) -> dict[str, float]:
+        return {key: run.log_ratio for key, run in self.finished_runs(text, instances).items()}
+
     def request_references(self, instances: list[Instance]) -> None:
         for instance in instances:
             self._submit(instance, [])
@@ -126,6 +134,7 @@ class Evaluator:
         if not self._prepared:
             plan = self._plan
             runs = [RunSpec(default.pipeline) for default in plan.space.defaults()]
+            runs += [RunSpec(self.parse(YARDSTICK))] if plan.has_yardstick else []
             for instance in self._instances.values():
                 runs += reference_runs(instance, plan.reference, self._references)
             self._session.prepare(set(runs))

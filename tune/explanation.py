@@ -17,7 +17,6 @@ from tune.search.space import Configuration, Space
 
 FIT_STEPS = 20
 MIN_SHOWN_GAIN = 0.001
-MAX_SHOWN_STEPS = 5
 LogRatios = Callable[[str], dict[str, float]]  # of a pipeline's training runs, by problem
 
 
@@ -66,9 +65,9 @@ def ablation_rows(path: list[Step], log_ratios: LogRatios) -> list[AblationRow]:
     return rows
 
 
-def ablation_in_words(rows: list[AblationRow]) -> list[str]:
-    """Return a line for each main step, and one for all the rest."""
-    sizeable = [abs(row["estimated_gain"]) >= MIN_SHOWN_GAIN for row in rows[:MAX_SHOWN_STEPS]]
+def ablation_in_words(rows: list[AblationRow], steps: int) -> list[str]:
+    """Return a line for each main step, up to so many, and one for all the rest."""
+    sizeable = [abs(row["estimated_gain"]) >= MIN_SHOWN_GAIN for row in rows[:steps]]
     shown = max((number for number, counts in enumerate(sizeable, 1) if counts), default=0)
     shown -= bool(shown) and len(rows[shown - 1]["changes"]) > 1
     lines = [f"{number}. {_step_in_words(row)}" for number, row in enumerate(rows[:shown], 1)]

@@ -5,11 +5,11 @@ from typing import Any
 
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import data_frame, html_figure, html_lines, html_table
-from storage.analysis.studies import trial_table
-from tune.advice import in_words
-from tune.explanation import ablation_in_words
-from tune.result_rows import AblationRow, AdviceRow, TrialRow
+from tune import answer
+from tune.result_rows import AblationRow, AdviceRow, SizeRow, TrialRow, YardstickRow
 
+SHOWN_STEPS = 5  # of the ablation
+SHOWN_STEPS_OF_A_FRONT = 2
 _NOT_IN_A_FRAME = ("id", "study", "study_id", "created", "params", "study_cpu_seconds")
 
 
@@ -21,8 +21,8 @@ class TuneResult:
 
     Attributes:
         study: The study's name.
-        front: The pipelines that no other beats in both ratio and time. With a single
-            `target_seconds`, it is the one best pipeline within that time.
+        front: The pipelines that no other beats in both ratio and time, as means over all the
+            sizes. With a single `target_seconds`, it is the one best pipeline within that time.
         defaults: Each construction and improvement at its default values.
         trials: How many pipelines were tried.
         failed: The trials that ended in an error or a crash.
@@ -32,10 +32,14 @@ class TuneResult:
         default_hypervolume: The same for the defaults.
         advice: What to run for each span of time.
         failed_tests: The runs on test instances that ended in an error or a crash.
-        ablation: The changes that lead from the defaults to the best member of the front, the
-            most helpful first.
-        command: A `qtsp solve` command for that member, with FILE in place of an instance. A
+        ablation: The changes that lead from the defaults to the last of the shortlist, the most
+            helpful first.
+        command: A `qtsp solve` command for that pipeline, with FILE in place of an instance. A
             method that exists only in memory has none.
+        shortlist: About five pipelines with which a user gives up least, over all sizes and times.
+            If the sizes differ, the times here are for the middle one.
+        by_size: What each of those does, at the sizes at which it is worth running.
+        yardstick: How `anneal` fares beside the last of them, unless it is in the space.
     """
 
     study: str
@@ -50,6 +54,9 @@ class TuneResult:
     failed_tests: int = field(default=0, kw_only=True)
     ablation: list[AblationRow] = field(default_factory=list, kw_only=True)
     command: str | None = field(default=None, kw_only=True)
+    shortlist: list[AdviceRow] = field(default_factory=list, kw_only=True)
+    by_size: list[SizeRow] = field(default_factory=list, kw_only=True)
+    yardstick: YardstickRow | None = field(default=None, kw_only=True)
 
     def to_pandas(self) -> Any:
         """Convert all the study's trials to a data frame.
@@ -76,12 +83,15 @@ class TuneResult:
         from storage.report.study_charts import front_chart
 
         heading = f"Study {self.study}: {self.trials} trials, {self.cpu_seconds:.1f} CPU seconds"
-        parts = [html_lines(heading), html_table(short_table(self.front))]
+        parts = [html_lines(heading, *answer.shortlist_lines(self.shortlist, self.by_size))]
+        if self.shortlist:
+            caption = answer.size_table_caption(self.by_size, self.shortlist[0]["held_out"])
+            table = answer.size_table(self.shortlist, self.by_size)
+            parts += [html_lines(caption), html_table(table)]
         if rated := [row for row in self._all_trials if row["ratio"]]:
             chart = front_chart(rated)
             parts.append(html_figure(figure_of(chart), chart.title))
-        parts.append(html_lines(*map(in_words, self.advice)))
-        return "".join([*parts, html_lines(*explanation_of(self))])
+        return "".join([*parts, html_lines(*yardstick_of(self), *explanation_of(self))])
 
 
 def with_trials(result: TuneResult, trials: list[Row]) -> TuneResult:
@@ -90,25 +100,20 @@ def with_trials(result: TuneResult, trials: list[Row]) -> TuneResult:
     return result
 
 
-def short_table(trials: list[TrialRow]) -> list[Row]:
-    """Leave out the measured interval where there is the model's, so that a row fits a line."""
-    table = trial_table(trials)
-    for row in table:
-        if "model's 95%" in row:
-            row.pop("95% interval", None)
-    return table
+def yardstick_of(result: TuneResult) -> list[str]:
+    row = result.yardstick
+    return [answer.yardstick_in_words(row, _name_of(result, row["against"]))] if row else []
 
 
 def explanation_of(result: TuneResult) -> list[str]:
     if not result.ablation:
         return []
-    which = "" if len(result.front) == 1 else f" of {result.ablation[-1]['pipeline']}"
-    heading = f"Where the gain{which} comes from, one change after another"
-    best = result.ablation[-1]["pipeline"]
-    lows = [row["gain_low"] or 0 for row in result.advice if row["pipeline"] == best]
-    doubt = (
-        []
-        if max(lows, default=0) > 0
-        else ["The runs showed no overall gain, so these may be noise."]
-    )
-    return [heading, *ablation_in_words(result.ablation), *doubt]
+    name = _name_of(result, result.ablation[-1]["pipeline"])
+    steps = SHOWN_STEPS if len(result.shortlist) == 1 else SHOWN_STEPS_OF_A_FRONT
+    return answer.explanation_lines(result.ablation, result.shortlist, name, steps)
+
+
+def _name_of(result: TuneResult, pipeline: str) -> str:
+    if len(result.shortlist) == 1:
+        return answer.SINGLE
+    return answer.letters_of(result.shortlist).get(pipeline, pipeline)

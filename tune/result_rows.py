@@ -47,3 +47,26 @@ class AblationRow(TypedDict):
     gain: float | None  # measured on those
     gain_low: float | None
     gain_high: float | None
+
+
+class SizeRow(TypedDict):
+    """This is what a pipeline of the shortlist does at a size at which it is worth running."""
+
+    n: int
+    pipeline: str
+    ratio: float
+    seconds: float
+
+
+class YardstickRow(TypedDict):
+    """This sets `anneal` against a study's best pipeline, on the same few instances."""
+
+    pipeline: str
+    seconds: float
+    against: str
+    against_seconds: float
+    instances: int
+    gain: float  # the share of the best pipeline's cost that `anneal` saves
+    gain_low: float | None
+    gain_high: float | None
+    held_out: bool  # whether those were test instances

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, PositiveFloat, PositiveInt
 from qtsp.errors import InputError, unknown
 from qtsp.io.spec_file import SpecSource, at, label, load
 from qtsp.model.instance import Instance
+from qtsp.pipelines.pipeline import Pipeline, methods_of
 from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.solve_command import SolveOptions, passes_time_limit
 from sweeps.specs.instance_names import InstanceNames
@@ -25,6 +26,7 @@ from tune.search.space import Space
 DEFAULT_TRIALS = 100
 MAX_TEMPLATES = 1000
 DEFAULT_SAMPLER = "model"
+YARDSTICK = "anneal"
 SAMPLERS = ("model", "tpe", "nsga-ii", "random")
 
 
@@ -52,9 +54,14 @@ class TuneSpec(CommonSpec):
     time_limit: PositiveFloat | None = 60.0
     sampler: str = DEFAULT_SAMPLER
     racing: bool = True
+    yardstick: bool = True
     train: InstanceSet
     test: InstanceSet | None = None
     space: Grid
+
+    @property
+    def target(self) -> TimeRange:
+        return TimeRange(*self.target_seconds or ())
 
     @property
     def has_other_budget(self) -> bool:
@@ -84,7 +91,15 @@ class StudyPlan:
 
     @property
     def target(self) -> TimeRange:
-        return TimeRange(*self.spec.target_seconds or ())
+        return self.spec.target
+
+    @property
+    def has_yardstick(self) -> bool:
+        return self.spec.yardstick and not self.tunes_the_yardstick
+
+    @property
+    def tunes_the_yardstick(self) -> bool:
+        return self.catalog[YARDSTICK] in methods_of(self.space.templates)
 
     @property
     def solve_options(self) -> SolveOptions:
@@ -122,9 +137,11 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
         for notice in space.notices:
             notify(notice)
         _check_target(spec, notify)
+        sampler = _sampler(spec, space, notify)
+        is_by_size = sampler in (None, "model") and not spec.target.is_single
 
         def check(some: list[Instance]) -> None:
-            check_fit(space.templates, some)
+            (_check_some_fit if is_by_size else check_fit)(space.templates, some)
             with at("reference"):
                 check_computable(spec.reference, some)
 
@@ -143,28 +160,19 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
                 f"{len(overlap)} of {len(listed)} test instance(s) are training instances too, and "
                 "are left out of the test; give [test] other files, or another seed to generate"
             )
+        _check_each_has_an_instance(space.templates, train, notify)
         train.sort(key=lambda instance: instance.content_id)
         random.Random(spec.seed).shuffle(train)
         with at("reference"):
             reference = resolve_reference(spec.reference, folder, train + test, names, notify)
             if reference.kind in ("best", "none"):
                 raise InputError("a study needs fixed values: lp, tight, optimum or a CSV file")
-        sampler = spec.sampler.lower().replace("-", "").replace("nsga2", "nsgaii")
-        if sampler not in [name.replace("-", "") for name in SAMPLERS]:
-            raise unknown("sampler", spec.sampler, SAMPLERS)
-        named = sampler if "sampler" in spec.model_fields_set else None
-        if sampler == "model" and len(space.templates) > MAX_TEMPLATES:
-            notify(
-                f"the model takes {MAX_TEMPLATES} pairs of construct and improve; "
-                "TPE searches these"
-            )
-            named = "tpe"
         limits = spec.limits(solver)
         return StudyPlan(
             spec=spec,
             catalog=catalog,
             space=space,
-            sampler=named,
+            sampler=sampler,
             train=train,
             test=test,
             limits=limits,
@@ -172,6 +180,37 @@ def make_plan(source: SpecSource, solver: str | None, notify: Callable[[str], No
             overlap=overlap,
             plugin_options=spec.plugin_options(source, folder),
         )
+
+
+def _sampler(spec: TuneSpec, space: Space, notify: Callable[[str], None]) -> str | None:
+    """Return the sampler that the spec names, or that its space needs."""
+    sampler = spec.sampler.lower().replace("-", "").replace("nsga2", "nsgaii")
+    if sampler not in [name.replace("-", "") for name in SAMPLERS]:
+        raise unknown("sampler", spec.sampler, SAMPLERS)
+    if sampler == "model" and len(space.templates) > MAX_TEMPLATES:
+        notify(
+            f"the model takes {MAX_TEMPLATES} pairs of construct and improve; TPE searches these"
+        )
+        return "tpe"
+    return sampler if "sampler" in spec.model_fields_set else None
+
+
+def _check_some_fit(templates: list[Pipeline], instances: list[Instance]) -> None:
+    """Refuse what `check_fit` does, but allow an instance to be too large for some templates."""
+    for template in templates:
+        check_fit([template], [one for one in instances if one.stops <= template.max_n])
+    check_fit([max(templates, key=lambda template: template.max_n)], instances)
+
+
+def _check_each_has_an_instance(
+    templates: list[Pipeline], train: list[Instance], notify: Callable[[str], None]
+) -> None:
+    by_size = sorted(train, key=lambda instance: instance.stops)
+    with at("train"):
+        check_fit(templates, by_size[:1])
+    for method in sorted(methods_of(templates), key=lambda method: method.name):
+        if method.max_n < by_size[-1].stops:
+            notify(f"{method.name} takes at most {method.max_n} points, and runs only on those")
 
 
 def _check_target(spec: TuneSpec, notify: Callable[[str], None]) -> None:

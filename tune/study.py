@@ -1,51 +1,32 @@
-"""Run a study from start to end: references, trials, and the front on the test instances."""
+"""Run a study from start to end: references, trials, and the conclusion."""
 
 import json
 import os
 from dataclasses import asdict, replace
-from statistics import fmean
-from typing import cast
-
-import numpy as np
+from functools import partial
 
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import QtspError
 from qtsp.io.formatting import Row
 from qtsp.io.spec_file import SpecSource
-from qtsp.model.instance import Instance
-from qtsp.pipelines.pipeline import versions_of
+from qtsp.pipelines.pipeline import methods_of, size_limits_of, versions_of
 from qtsp.pipelines.solve_command import passes_time_limit, solve_command
-from storage.analysis.statistics import Point, hypervolume, reference_point_beyond, student_interval
-from storage.analysis.studies import nondominated_members, reported_point
 from storage.files.location import locate
 from storage.files.sql import Database
-from storage.states import TrialState
 from sweeps.notebook_progress import observer_for_python
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
 from sweeps.session import Session
-from tune.advice import Candidate, advise
+from tune.conclusion import Conclusion
 from tune.driver import Driver
 from tune.evaluator import Evaluator
 from tune.explanation import ablation_rows
 from tune.locking import LockedStudy, open_study
 from tune.result import TuneResult, with_trials
-from tune.result_rows import TrialRow
-from tune.search.base import RunResult, RunState
+from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
 from tune.spec import StudyPlan, make_plan
-from tune.trial_rows import ESTIMATE_COLUMNS, TEST_COLUMNS, TrialRows
-
-LATE = 1.1  # times the target, above which a time on the test instances is mentioned
-_SHOWN = (
-    "pipeline",
-    "ratio",
-    "seconds",
-    *TEST_COLUMNS,
-    "ratio_low",
-    "ratio_high",
-    *ESTIMATE_COLUMNS,
-)
+from tune.trial_rows import TrialRows
 
 
 def run(
@@ -72,7 +53,7 @@ def run(
         retry_failed: Whether to repeat the trials that failed or met the time limit.
 
     Returns:
-        The front, the defaults, what to run for each span of time, and where the gain comes from.
+        The front, the defaults, what to run for each size and time, and where the gain comes from.
 
     Raises:
         InputError: The spec is wrong, it has changed since the study began, or another
@@ -97,7 +78,7 @@ def execute(
     plan: StudyPlan, options: RunOptions, observer: Observer, retry_failed: bool = False
 ) -> TuneResult:
     problems = [instance.problem_id for instance in plan.train + plan.test]
-    versions = versions_of(plan.space.templates)
+    versions = versions_of(methods_of(plan.space.templates))
     database = Database(locate(options.store), observer.notice, problems, versions=versions)
     with (
         open_study(plan, database.location, observer.notice) as locked,
@@ -110,43 +91,29 @@ def execute(
         table = TrialRows(plan, locked.id, session)
         driver = Driver(plan, locked, session, evaluator)
         summaries = driver.run(observer, table.publish, retry_failed)
-        if not any(summary.on_front for summary in summaries):
-            if not any(summary.state in FAILURES for summary in summaries):
-                raise QtspError("the budget ended before any trial did; raise it, and resume")
-            raise QtspError(
-                f"no trial finished without a failure; `{options.status_command}` says why. "
-                "If they timed out, raise time_limit. If the cause is mended, use --retry-failed"
-            )
-        chosen = [
-            s
-            for s in summaries
-            if s.on_front or (s.is_default and s.state in (TrialState.COMPLETE, TrialState.PARTIAL))
-        ]
-        evaluator.request((evaluator.parse(s.pipeline), one) for s in chosen for one in plan.test)
-        evaluator.finish(observer, "test instances")
-        with_columns = table.tested | {summary.number for summary in chosen}
-        tested = {
-            s.number: _test_columns(_runs(s.pipeline, plan.test, evaluator), plan)
-            for s in summaries
-            if s.number in with_columns
-        }
-        rows = table.publish(summaries, tested)
-    _explain_shortfalls(plan, rows, observer)
-    failed_tests = _explain_tests({s.pipeline for s in chosen}, plan, evaluator, observer)
-    result = _result(plan, rows, evaluator)
-    best = result.front[-1]
-    _explain_lateness(plan, best, observer)
-
-    def log_ratios(text: str) -> dict[str, float]:
-        return {key: run.log_ratio for key, run in _runs(text, plan.train, evaluator).items()}
-
+        conclusion = Conclusion(plan, session, evaluator, observer, summaries)
+        if not conclusion.has_an_answer:
+            raise _no_answer(summaries, options)
+        rows = table.publish(summaries, conclusion.run_tests(table.tested))
+        result = conclusion.result(rows)
+    best = (result.shortlist or result.front)[-1]["pipeline"]
     result = replace(
         result,
-        failed_tests=failed_tests,
-        ablation=ablation_rows(driver.path_to(best["pipeline"]), log_ratios),
-        command=solve_command("FILE", best["pipeline"], plan.solve_options),
+        ablation=ablation_rows(
+            driver.path_to(best), partial(evaluator.log_ratios, instances=plan.train)
+        ),
+        command=solve_command("FILE", best, plan.solve_options),
     )
     return with_trials(result, [row | {"params": json.loads(row["params"])} for row in rows])
+
+
+def _no_answer(summaries: list[TrialSummary], options: RunOptions) -> QtspError:
+    if not any(summary.state in FAILURES for summary in summaries):
+        return QtspError("the budget ended before any trial did; raise it, and resume")
+    return QtspError(
+        f"no trial finished without a failure; `{options.status_command}` says why. "
+        "If they timed out, raise time_limit. If the cause is mended, use --retry-failed"
+    )
 
 
 def _described(plan: StudyPlan, locked: LockedStudy) -> Row:
@@ -154,7 +121,7 @@ def _described(plan: StudyPlan, locked: LockedStudy) -> Row:
         "trials": plan.trials,
         **plan.spec.model_dump(include={"cpu_seconds", "wall_seconds", "runs"}),
     }
-    methods = {stage.method for template in plan.space.templates for stage in template.stages}
+    methods = methods_of(plan.space.templates)
     defaults = {f"{m.name}.{key}": p.default for m in methods for key, p in m.params.items()}
     details = {
         "sampler": locked.sampler,
@@ -163,6 +130,7 @@ def _described(plan: StudyPlan, locked: LockedStudy) -> Row:
         "target_seconds": plan.spec.target_seconds,
         "plugin_options": plan.plugin_options,
         "passes_time_limit": passes_time_limit(plan.space.templates),
+        "max_n": size_limits_of(methods),
         "solve_options": asdict(plan.solve_options),
     }
     return {
@@ -171,110 +139,3 @@ def _described(plan: StudyPlan, locked: LockedStudy) -> Row:
         "held_out": [instance.problem_id for instance in plan.test],
         "details": json.dumps(details),
     }
-
-
-def _runs(text: str, instances: list[Instance], evaluator: Evaluator) -> dict[str, RunResult]:
-    """Return a pipeline's finished runs, by problem."""
-    by_problem = {
-        one.problem_id: evaluator.run_result(evaluator.parse(text), one) for one in instances
-    }
-    return {problem: run for problem, run in by_problem.items() if run and run.state == RunState.OK}
-
-
-def _test_columns(runs: dict[str, RunResult], plan: StudyPlan) -> Row:
-    if not plan.test or len(runs) < len(plan.test):
-        return dict.fromkeys(TEST_COLUMNS)
-    interval = student_interval(np.array([run.log_ratio for run in runs.values()]))
-    values = (*interval, fmean(run.seconds for run in runs.values()))
-    return dict(zip(TEST_COLUMNS, values, strict=True))
-
-
-def _explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) -> None:
-    untried = {d.pipeline.text for d in plan.space.defaults()} - {row["pipeline"] for row in rows}
-    if untried:
-        observer.notice(
-            f"the budget left {len(untried)} default(s) untried, such as {min(untried)}"
-        )
-    spec = plan.spec
-    if (
-        plan.trials
-        and len(rows) < plan.trials
-        and not (spec.has_other_budget or spec.target_seconds)
-    ):
-        observer.notice(f"the space had only {len(rows)} pipelines to try")
-
-
-def _explain_lateness(plan: StudyPlan, best: TrialRow, observer: Observer) -> None:
-    target = plan.target.high
-    trained = best["estimated_seconds"] or best["seconds"]
-    tested = best["test_seconds"] or 0
-    if trained > target:
-        observer.notice(
-            f"no pipeline that was tried fits target_seconds = {target:g}; the answer is the "
-            f"quickest, which takes {trained:.3g} s"
-        )
-    elif tested > LATE * target:
-        observer.notice(
-            f"{best['pipeline']} fits target_seconds = {target:g} on the training instances, but "
-            f"takes {tested:.3g} s on the test instances"
-        )
-
-
-def _explain_tests(
-    pipelines: set[str], plan: StudyPlan, evaluator: Evaluator, observer: Observer
-) -> int:
-    """Name each pipeline that did not finish the test instances. Return how many runs failed."""
-    failed = 0
-    for text in sorted(pipelines):
-        runs = [(one, evaluator.run_result(evaluator.parse(text), one)) for one in plan.test]
-        for state, outcome in (
-            (RunState.FAILED, "failed"),
-            (RunState.CAPPED, "met the time limit"),
-        ):
-            if names := [one.name for one, run in runs if run and run.state == state]:
-                observer.notice(
-                    f"{text} {outcome} on {len(names)} of {len(runs)} test instance(s), such as "
-                    f"{names[0]}. It has no test ratio, and is left out of the advice"
-                )
-        failed += sum(run is not None and run.state == RunState.FAILED for _, run in runs)
-    return failed
-
-
-def _result(plan: StudyPlan, rows: list[Row], evaluator: Evaluator) -> TuneResult:
-    rated = sorted((row for row in rows if row["ratio"]), key=lambda row: row["seconds"])
-    front = [row for row in rated if row["on_front"]]
-    if any(row["state"] != TrialState.COMPLETE for row in front):
-        front.sort(key=lambda row: row["estimated_seconds"] or row["seconds"])
-    defaults = list({row["pipeline"]: row for row in rated if row["is_default"]}.values())
-
-    def judged(group: list[Row]) -> list[Row]:
-        return [row for row in group if row["test_ratio"] or not plan.test]
-
-    def candidate(row: Row) -> Candidate:
-        runs = _runs(row["pipeline"], plan.test or plan.train, evaluator)
-        ratios = {problem: run.log_ratio for problem, run in runs.items()}
-        return Candidate(row["pipeline"], reported_point(row).seconds, ratios)
-
-    tuned, untuned = ([reported_point(row) for row in judged(group)] for group in (front, defaults))
-    reference_point = reference_point_beyond(tuned + untuned or [Point(1.0, 1.0)])
-    baselines = [candidate(row) for row in judged(defaults)]
-    return TuneResult(
-        study=plan.spec.name,
-        front=[_shown(row) for row in front],
-        defaults=[_shown(row) for row in defaults],
-        trials=len(rows),
-        failed=sum(row["state"] == TrialState.FAILED for row in rows),
-        cpu_seconds=sum(row["cpu_seconds"] for row in rows),
-        hypervolume=hypervolume(tuned, reference_point),
-        default_hypervolume=hypervolume(untuned, reference_point),
-        advice=advise(
-            [candidate(row) for row in nondominated_members(judged(front))],
-            baselines,
-            bool(plan.test),
-            plan.target.high,
-        ),
-    )
-
-
-def _shown(row: Row) -> TrialRow:
-    return cast(TrialRow, {name: row[name] for name in _SHOWN} | {"runs": row["instances"]})

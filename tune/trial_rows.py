@@ -92,8 +92,12 @@ class TrialRows:
 
 
 def measured_interval(summary: TrialSummary) -> tuple[float, float | None, float | None]:
-    """Return a trial's ratio on the training instances that it met, and its 95% interval."""
-    return student_interval(np.array(summary.log_ratios), were_selected=not summary.is_default)
+    """Return a trial's ratio on the training instances that it met, and its 95% interval.
+
+    There is no interval if those favour some sizes, as it would not be one for the whole set.
+    """
+    interval = student_interval(np.array(summary.log_ratios), were_selected=not summary.is_default)
+    return interval if summary.is_balanced else (interval[0], None, None)
 
 
 def _has_moved(old: Row, summary: TrialSummary) -> bool:

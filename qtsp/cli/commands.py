@@ -1,6 +1,7 @@
 """Define the subcommands for one instance. Heavy imports wait until a command runs."""
 
 import math
+import textwrap
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 PANEL = "One instance"
 BOUND_SECONDS = 30.0  # for `solve --bound`
+WIDTH = 100  # columns
 
 
 File = Annotated[Path, typer.Argument(help="TSPLIB, a table or workbook, GeoJSON, GPX, KML, ….")]
@@ -56,19 +58,23 @@ def solve(
     solver: Annotated[str, typer.Option(help="Any solver that PuLP finds.")] = DEFAULT_SOLVER,
     plugin: Plugins = None,
     json: JsonOption = False,
+    store: Annotated[
+        str | None, typer.Option(help="Run this store's best pipeline within --time-limit.")
+    ] = None,
 ) -> None:
     """Find a tour. Ctrl-C prints the best so far."""
     from qtsp.cli.watch import watch
     from qtsp.io.tours import write_tour
     from qtsp.kernels.cores import granted_cpus
-    from qtsp.pipelines.pipeline import parse
+    from qtsp.pipelines.choice import choose
     from qtsp.pipelines.registry import methods
-    from qtsp.solving import SolveTask
+    from qtsp.solving import SolveTask, deadline_after
 
     instance = _read(file, metric, angle_weight, table_options)
-    stages = parse(pipeline, methods(plugin or ()))
+    deadline_after(time_limit)  # which refuses a bad limit before the store is read
+    choice = choose(pipeline, store, instance, time_limit, methods(plugin or ()))
     threads = granted_cpus() if threads is None else threads
-    task = SolveTask(instance, stages, seed, time_limit, solver, threads)
+    task = SolveTask(instance, choice, seed, time_limit, solver, threads)
     _check_outputs(file, instance, out, plot)
     _announce(file, instance)
     solution = watch("solving", task.deadline, task.run, task.best_so_far)
@@ -78,6 +84,8 @@ def solve(
             result |= _gap(instance, solution, time_limit or BOUND_SECONDS)
     if result["optimal"] or not solution.message:
         del result["message"]
+    if not solution.reason:
+        del result["reason"]
     result["tour"] = result.pop("tour")
     _print(result, json)
     if out:
@@ -231,4 +239,6 @@ def _print(result: dict[str, Any], json: bool) -> None:
         elif name == "proved":
             value = "yes" if value else "no: valid, but more time would raise it"
         if value is not None and value is not False and name != "wall_seconds":
-            typer.echo(f"{name:<13}{cell_text(value)}")
+            line = f"{name:<13}{cell_text(value)}"
+            is_prose = name == "reason"
+            typer.echo(textwrap.fill(line, WIDTH, subsequent_indent=" " * 13) if is_prose else line)

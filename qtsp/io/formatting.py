@@ -122,3 +122,9 @@ def unique_names(names: list[str]) -> list[str]:
     return [
         f"{name}_{index + 1}" if name in names[:index] else name for index, name in enumerate(names)
     ]
+
+
+def duration_text(seconds: float) -> str:
+    if seconds >= 999.5:
+        return f"{seconds:,.0f} s"
+    return f"{seconds:.3g} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"

@@ -17,6 +17,7 @@ from qtsp.model.precision import KernelCosts, grid_step, snap
 from qtsp.model.table_costs import checked_table, compressed_costs
 
 METRICS = ("angle", "angle-distance")
+MIN_POINTS = 3
 MAX_POINTS = 10_000
 MAX_TABLE_POINTS = 400
 MAX_MAGNITUDE = 1e100
@@ -290,8 +291,8 @@ def from_points(
 
 
 def check_size(n: int, limit: int) -> None:
-    if n < 3:
-        raise InputError(f"a tour needs at least 3 distinct points; found {n}")
+    if n < MIN_POINTS:
+        raise InputError(f"a tour needs at least {MIN_POINTS} distinct points; found {n}")
     if n > limit:
         raise InputError(f"{n:,} points are more than the limit of {limit:,}")
 

@@ -126,6 +126,10 @@ class Pipeline:
         return {f"{stage.method.name}.{name}" for stage in self.stages for name in stage.active}
 
     @property
+    def max_n(self) -> int:
+        return min(stage.method.max_n for stage in self.stages)
+
+    @property
     def is_forbidden(self) -> bool:
         return any(stage.broken_rule for stage in self.stages)
 
@@ -142,13 +146,20 @@ class Pipeline:
                 raise InputError(f"{reason}; these can take it: {', '.join(sorted(able))}")
 
 
-def versions_of(pipelines: Iterable[Pipeline]) -> dict[str, int | str]:
-    """Return the version of each method that the pipelines use, as a store records it."""
-    used = {stage.method for pipeline in pipelines for stage in pipeline.stages}
+def methods_of(pipelines: Iterable[Pipeline]) -> set[Method]:
+    return {stage.method for pipeline in pipelines for stage in pipeline.stages}
+
+
+def versions_of(used: Iterable[Method]) -> dict[str, int | str]:
+    """Return the version of each method, as a store records it."""
     return {
         method.name: f"{method.version}+{method.build}" if method.build else method.version
         for method in sorted(used, key=lambda method: method.name)
     }
+
+
+def size_limits_of(used: Iterable[Method]) -> dict[str, int]:
+    return {method.name: method.max_n for method in used}
 
 
 def _misfit(method: Method, instance: Instance) -> str | None:

@@ -2,7 +2,7 @@
 
 import shlex
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qtsp.defaults import DEFAULT_ANGLE_WEIGHT, DEFAULT_SOLVER
 from qtsp.pipelines.pipeline import Pipeline
@@ -28,8 +28,18 @@ def solve_command(file: str, pipeline: str, options: SolveOptions) -> str | None
     is_builtin = set(method_names(pipeline)) <= set(methods())
     if not (is_builtin or options.plugin_options):
         return None
-    values = {
-        "--pipeline": pipeline,
+    plugins = () if is_builtin else options.plugin_options or ()
+    return _command(file, {"--pipeline": pipeline}, options, plugins)
+
+
+def store_command(file: str, store: str, seconds: float, options: SolveOptions) -> str:
+    """Return the command that lets a store choose the pipeline."""
+    timed = replace(options, time_limit=seconds)
+    return _command(file, {"--store": store}, timed, options.plugin_options or ())
+
+
+def _command(file: str, first: dict[str, str], options: SolveOptions, last: Sequence[str]) -> str:
+    values = first | {
         "--metric": _unless(options.metric, "table"),
         "--angle-weight": _unless(options.angle_weight, DEFAULT_ANGLE_WEIGHT),
         "--seed": options.seed,
@@ -37,8 +47,7 @@ def solve_command(file: str, pipeline: str, options: SolveOptions) -> str | None
         "--time-limit": options.time_limit,
     }
     words = [str(word) for pair in values.items() if pair[1] is not None for word in pair]
-    plugins = () if is_builtin else options.plugin_options or ()
-    return shlex.join(["qtsp", "solve", file, *words, *plugins])
+    return shlex.join(["qtsp", "solve", file, *words, *last])
 
 
 def _unless(value: object, default: object) -> object:

@@ -10,8 +10,9 @@ import numpy as np
 from qtsp.errors import InputError
 from qtsp.kernels.arrays import Floats, Ints
 from qtsp.pipelines.pipeline import Pipeline
+from storage.surrogate.design import EncodedConfigs
 from tune.search.base import RunResult, RunState, Search, TrialSummary
-from tune.search.space import EncodedConfigs, Space
+from tune.search.space import Space
 
 BUDGETS = 200
 

@@ -5,6 +5,7 @@ can be worked out, and withhold what was wrong. `storage.files.legacy_versions` 
 the versions of methods, on which the views themselves rest.
 """
 
+import json
 from itertools import accumulate
 from typing import Any
 
@@ -91,6 +92,18 @@ def parameter_defaults(call: Row) -> Row:
     from qtsp.pipelines.registry import methods
 
     return {f"{m.name}.{key}": p.default for m in methods().values() for key, p in m.params.items()}
+
+
+def size_limits(database: Database) -> dict[str, int]:
+    """Return each method's `max_n`. Formats 1 and 2 kept none, so there they are today's."""
+    limits: dict[str, int] = {}
+    for text in database.query("SELECT details FROM sweeps ORDER BY created")[0].to_pylist():
+        if (recorded := json.loads(text or "{}").get("max_n")) is None:
+            from qtsp.pipelines.registry import methods
+
+            recorded = {method.name: method.max_n for method in methods().values()}
+        limits |= recorded
+    return limits
 
 
 def journal_sampler(attributes: dict[str, Any]) -> str | None:

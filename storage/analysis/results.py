@@ -53,6 +53,13 @@ class Results:
         chosen = self.problems["held_out"][self.cells["problem"]]
         return self.only(chosen) if chosen.any() else None
 
+    def over_the_best_cost(self) -> "Results":
+        """Return the results with each instance's best cell as its reference."""
+        best = np.full(len(self.problems["n"]), np.inf)
+        np.fmin.at(best, self.cells["problem"], self.cells["log_cost"])
+        problems = self.problems | {"reference": np.where(best < np.inf, np.exp(best), 0)}
+        return replace(self, reference_kind="best", problems=problems)
+
     def only(self, chosen: Array) -> "Results":
         if chosen.all():
             return self

@@ -8,9 +8,10 @@ import moocore
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from storage.surrogate.design import QUICKEST
+
 TIE = 1e-9  # log costs that differ by less are equal
 MIN_EQUAL_VALUES = 4  # fewer are often all equal by chance
-QUICKEST = 1e-5  # seconds; the floor of the logarithmic time axis
 Item = TypeVar("Item")
 
 

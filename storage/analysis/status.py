@@ -1,6 +1,7 @@
 """Report how far sweeps and studies have come, and what failed."""
 
 from qtsp.io.formatting import Row
+from storage.analysis.nodes import stored_nodes
 from storage.analysis.suspects import suspect_references
 from storage.files.heartbeat import read_heartbeats
 from storage.files.sql import Database
@@ -75,7 +76,7 @@ def liveness(heartbeat: Row) -> Row:
 def caveats(database: Database) -> list[str]:
     """Return what a reader of ratios and times in this store should know."""
     notes = []
-    nodes = database.query("FROM nodes ORDER BY created").to_pylist()
+    nodes = stored_nodes(database)
     if scaled := [node for node in nodes if node["time_scale"] != 1]:
         notes.append(scaling_note(nodes[0]["host"], [node["time_scale"] for node in scaled]))
     for kind, count in zip(*database.query(_CUT_OFF).to_pydict().values(), strict=True):

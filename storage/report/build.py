@@ -90,6 +90,8 @@ def _save_figures(contents: Contents, folder: Path) -> None:
         ]
         for chart in view.charts + section.charts:
             save(label, chart, key if chart.name == "pareto" else None)
+        if mapped := section.size_map:
+            save(label, mapped.chart, [f"{row['']}  {row['pipeline']}" for row in mapped.key])
     for name, study in contents.studies.items():
         for chart in study.charts:
             save(f"study-{name}", chart)

@@ -5,10 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+import numpy as np
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart, and two more.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#7b3fa0")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "triangle-down")
 MUTED = "#9aa5b1"
+MIN_LOG_SPAN = 6
+MAX_LABEL = 56  # characters
 
 
 @dataclass(frozen=True)
@@ -16,12 +20,12 @@ class Series:
     """This is one set of points, or one line, in a chart."""
 
     name: str
-    style: Literal["points", "line", "steps", "front", "bars", "band"]
+    style: Literal["points", "line", "steps", "front", "bars", "band", "area"]
     x: Sequence[Any]
     y: Sequence[Any]
     colour: str = PALETTE[0]
     details: Sequence[str] = ()  # shown on hover
-    numbers: Sequence[str] = ()  # printed beside the points
+    numbers: Sequence[str] = ()  # printed beside the points, or within an area
     low: Sequence[float | None] = ()  # each y's interval
     high: Sequence[float | None] = ()
     links: Sequence[str] = ()  # where a click on each point leads
@@ -41,6 +45,15 @@ class Chart:
     log_y: bool = False
     equal_axes: bool = False
     marks: Sequence[tuple[Any, str]] = ()  # upright lines, each with its x and its label
+    y_limits: Sequence[float] = ()  # the least and the greatest y that the axis may show
+
+    def __post_init__(self) -> None:
+        # A logarithmic axis over a narrow range would have one tick, or none.
+        for axis in "xy":
+            if getattr(self, f"log_{axis}"):
+                values = [value for series in self.series for value in getattr(series, axis)]
+                is_wide = max(values, default=0) >= MIN_LOG_SPAN * min(values, default=0)
+                object.__setattr__(self, f"log_{axis}", is_wide)
 
     @property
     def has_legend(self) -> bool:
@@ -53,6 +66,27 @@ def colour(index: int) -> str:
 
 def symbol(index: int) -> str:
     return SYMBOLS[index % len(SYMBOLS)]
+
+
+def label(name: str) -> str:
+    """Shorten a name for a legend. Pipelines often differ only at one end."""
+    half = MAX_LABEL // 2
+    return name if len(name) <= MAX_LABEL else f"{name[:half]}…{name[1 - half :]}"
+
+
+def ratio_limits(front: Sequence[float], others: Sequence[float]) -> tuple[float, float]:
+    """Return the range of ratios worth showing, beyond which outliers would squash the front."""
+    ratios = np.array([*front, *others])
+    best = ratios.min()
+    lower, upper = np.quantile(front or ratios, [0.25, 0.75])
+    ordinary = [ratio for ratio in front if ratio <= upper + 3 * (upper - lower)]
+    reach = max(max(ordinary, default=best), np.median(ratios)) - best
+    top = best + 1.5 * reach if reach else ratios.max()
+    return float(best - (reach or 1) / 2), float(top + (reach or 1) / 20)
+
+
+def off_the_chart(count: int) -> str:
+    return f"; {count} far poorer one(s) are off the chart" if count else ""
 
 
 def rounded(value: Any) -> Any:

@@ -17,6 +17,7 @@ from storage.files.instances import find_instance, instance_id_of
 from storage.files.sql import Database
 from storage.report import budget_charts, study_charts, sweep_charts
 from storage.report.chart import Chart
+from storage.report.size_map import SizeMap, size_map_of
 
 ALL_SIZES = "all"
 MAX_SIZES = 60  # that the filter offers
@@ -53,6 +54,7 @@ class Section:
 
     views: dict[str, View]
     charts: list[Chart]
+    size_map: SizeMap | None = None
 
 
 @dataclass
@@ -84,8 +86,10 @@ def gather(database: Database, where: str | None, instance: str | None) -> Conte
     points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)
     sections = {}
     for label, results in zip(titles_of(groups), groups, strict=True):
+        mapped = size_map_of(database, results)
         for title, part in _parts(label, results).items():
             sections[title] = _section(part, min(points, sweep_charts.MAX_POINTS))
+            sections[title].size_map = mapped
             sections[title].charts += _tour(database, results, where, instance_id)
     provenance = database.query(_PROVENANCE.format(where=where or "true")).to_pylist()
     contents = Contents(sections, _studies(database), failures(database, where), provenance)
@@ -177,7 +181,7 @@ def _studies(database: Database) -> dict[str, Study]:
     calls = latest_calls(database, "study")
     for name, trials in trials_by_study(database).items():
         shown = [row for row in trials if row["ratio"] and (row["on_front"] or row["is_default"])]
-        shown.sort(key=lambda row: reported_point(row).seconds)
+        shown.sort(key=lambda row: reported_point(row).ratio)
         table = [
             line | {"on front": row["on_front"], "is default": row["is_default"]}
             for line, row in zip(trial_table(shown), shown, strict=True)

@@ -1,5 +1,7 @@
 """Save charts as PDF and PNG, through Matplotlib."""
 
+import math
+import textwrap
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,8 @@ from matplotlib.figure import Figure
 
 from storage.report.chart import MUTED, SYMBOLS, Chart, Series
 
+TITLE_WIDTH = 80  # characters
+KEY_WIDTH = 90
 _STYLE: Any = {"text.parse_math": False, "font.size": 9, "pdf.fonttype": 42}
 _MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
 _LOOKS: dict[str, dict] = {
@@ -41,25 +45,44 @@ def figure_of(chart: Chart, key: list[str] | None = None) -> Figure:
         for x, label in chart.marks:
             axes.axvline(x, color=MUTED, linestyle=":", linewidth=1)
             axes.annotate(f" {label}", (x, 0.98), xycoords=axes.get_xaxis_transform(), va="top")
-        axes.set(title=chart.title, xlabel=chart.x_title, ylabel=chart.y_title)
+        axes.set(
+            title=_wrapped(chart.title, TITLE_WIDTH), xlabel=chart.x_title, ylabel=chart.y_title
+        )
         for name, axis, is_log in (("x", axes.xaxis, chart.log_x), ("y", axes.yaxis, chart.log_y)):
             if is_log:
                 axes.set(**{f"{name}scale": "log"})
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter(partial(_minor_label, axis))
+        if chart.y_limits:
+            bottom, top = axes.get_ylim()
+            axes.set_ylim(max(bottom, chart.y_limits[0]), min(top, chart.y_limits[1]))
+        if any(series.style == "area" for series in chart.series):
+            axes.margins(0)
         axes.set_aspect("equal" if chart.equal_axes else "auto")
         axes.grid(alpha=0.25)
         if chart.has_legend:
             axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8)
         if key:
-            axes.text(1.03, 0.84, "\n".join(key), transform=axes.transAxes, va="top", fontsize=7)
+            lines = _wrapped("\n".join(key), KEY_WIDTH, "      ")
+            axes.text(1.03, 0.84, lines, transform=axes.transAxes, va="top", fontsize=7)
     return figure
+
+
+def _wrapped(text: str, width: int, indent: str = "") -> str:
+    lines = (textwrap.fill(line, width, subsequent_indent=indent) for line in text.splitlines())
+    return "\n".join(lines)
 
 
 def _minor_label(axis: Axis, value: float, position: int) -> str:
     """Label 2 and 5 too, if the axis spans few powers of ten."""
     low, high = axis.get_view_interval()
     return f"{value:g}" if high < 100 * low and f"{value:e}"[0] in "25" else ""
+
+
+def _middle(area: Series) -> tuple[float, float]:
+    """Return the point halfway up an area, between its two sides on a logarithmic axis."""
+    left = len(area.x) // 4
+    return math.sqrt(area.x[left] * area.x[-1 - left]), area.y[left]
 
 
 def _draw(axes: Axes, series: Series, index: int) -> None:
@@ -69,6 +92,10 @@ def _draw(axes: Axes, series: Series, index: int) -> None:
             indices + 0.4 * index - 0.2, series.x, 0.4, color=series.colour, label=series.name
         )
         axes.set_yticks(indices, series.y)
+        return
+    if series.style == "area":
+        axes.fill(series.x, series.y, color=series.colour, alpha=0.55, linewidth=0)
+        axes.text(*_middle(series), series.numbers[0], ha="center", va="center", weight="bold")
         return
     look: dict = _LOOKS[series.style] | (
         {} if series.style == "steps" else {"marker": _MARKERS[series.symbol]}

@@ -5,7 +5,7 @@ from typing import Any
 
 from qtsp.io.formatting import Row
 from storage.analysis.studies import importances, reported_point, train_point
-from storage.report.chart import MUTED, Chart, Series, colour
+from storage.report.chart import MUTED, Chart, Series, colour, off_the_chart, ratio_limits
 from storage.states import TrialState
 
 MAX_POINTS = 1000
@@ -55,6 +55,18 @@ def front_chart(rated: list[Row], link: Callable[[str], str] | None = None) -> C
 
     front, defaults = ([row for row in rated if row[flag]] for flag in ("on_front", "is_default"))
     others = [row for row in rated if not row["on_front"] and not row["is_default"]]
+    limits = ratio_limits(
+        [point(row).ratio for row in front for point in (train_point, reported_point)],
+        [train_point(row).ratio for row in defaults + others],
+    )
+    # A default is the point of comparison, so the best one always shows.
+    best_default = min((max(_ratios(row)) for row in defaults), default=0.0)
+    limits = limits[0], max(limits[1], best_default + (best_default - limits[0]) / 20)
+    front, defaults, others = (
+        [row for row in group if min(_ratios(row)) <= limits[1]]
+        for group in (front, defaults, others)
+    )
+    hidden = sum(min(_ratios(row)) > limits[1] for row in rated)
     every = [
         series("other trials", "points", others[:: len(others) // MAX_POINTS + 1], MUTED, "x"),
         series("defaults, training", "points", defaults, colour(1), "square"),
@@ -64,9 +76,13 @@ def front_chart(rated: list[Row], link: Callable[[str], str] | None = None) -> C
     ]
     title = "The front beside the defaults, with 95% intervals"
     title += "; training values are estimates" if _basis(rated) != "ratio" else ""
-    return Chart(
-        "front", title, "mean seconds", "ratio", [each for each in every if each.x], log_x=True
-    )
+    title += off_the_chart(hidden)
+    drawn = [each for each in every if each.x]
+    return Chart("front", title, "mean seconds", "ratio", drawn, log_x=True, y_limits=limits)
+
+
+def _ratios(trial: Row) -> list[float]:
+    return [train_point(trial).ratio, reported_point(trial).ratio]
 
 
 def importance_chart(trials: list[Row]) -> Chart:

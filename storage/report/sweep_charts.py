@@ -8,7 +8,17 @@ import numpy as np
 from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from storage.analysis.results import Results
-from storage.report.chart import MUTED, PALETTE, Chart, Series, colour, symbol
+from storage.report.chart import (
+    MUTED,
+    PALETTE,
+    Chart,
+    Series,
+    colour,
+    label,
+    off_the_chart,
+    ratio_limits,
+    symbol,
+)
 
 SHARPEST = 5
 MAX_LINES = len(PALETTE)
@@ -17,8 +27,8 @@ PROFILE_STEPS = 100
 
 
 def front_of(ranking: list[Row]) -> list[Row]:
-    """Return the front, quickest first. Its members are numbered in this order."""
-    return sorted((row for row in ranking if row["pareto"]), key=lambda row: row["seconds"])
+    """Return the front, best first. Its members are numbered in this order."""
+    return sorted((row for row in ranking if row["pareto"]), key=lambda row: -row["seconds"])
 
 
 def pareto_chart(
@@ -31,6 +41,11 @@ def pareto_chart(
     reference = results.reference_kind
     others = [row for row in ranking if row["ratio"] and not row["pareto"]]
     title = "Ratio against time, with the front's 95% intervals"
+    limits: tuple[float, ...] = ()
+    if front:
+        limits = ratio_limits([row["ratio"] for row in front], [row["ratio"] for row in others])
+        title += off_the_chart(sum(row["ratio"] > limits[1] for row in front + others))
+        front, others = ([r for r in rows if r["ratio"] <= limits[1]] for rows in (front, others))
     if len(others) > max_points:
         title += f" ({max_points} of {len(others)} dominated pipelines)"
         others = _spread(others, max_points)
@@ -43,17 +58,16 @@ def pareto_chart(
             "links": [link(row["pipeline"]) for row in rows] if link else (),
         }
 
+    numbers = _numbers(front)[::-1]
+    front.reverse()  # its steps are drawn from the left
     intervals = [results.interval(row["pipeline"]) for row in front]
     low, high = ([interval[end] for interval in intervals] for end in range(2))
     series = [
         Series("dominated", "points", colour=MUTED, symbol="square", **columns(others)),
-        Series(
-            "Pareto front", "front", numbers=_numbers(front), low=low, high=high, **columns(front)
-        ),
+        Series("Pareto front", "front", numbers=numbers, low=low, high=high, **columns(front)),
     ]
-    return Chart(
-        "pareto", title, "mean seconds", f"cost / {reference} reference", series, log_x=True
-    )
+    y_title = f"cost / {reference} reference"
+    return Chart("pareto", title, "mean seconds", y_title, series, log_x=True, y_limits=limits)
 
 
 def _numbers(front: list[Row]) -> list[str]:
@@ -89,7 +103,7 @@ def size_charts(rankings: dict[int, list[Row]], pipelines: list[str]) -> list[Ch
             sizes = [n for n in rows if rows[n].get(name, {}).get(value) is not None]
             series.append(
                 Series(
-                    name,
+                    label(name),
                     "line",
                     sizes,
                     [rows[n][name][value] for n in sizes],
@@ -131,7 +145,7 @@ def profile_chart(results: Results, pipelines: list[str]) -> Chart:
     for index, (name, curve) in enumerate(curves.items()):
         steps = np.unique([0, *curve[:: len(curve) // PROFILE_STEPS + 1], curve[-1], end])
         shares = np.searchsorted(curve, steps, side="right") / len(curve)
-        series.append(Series(name, "steps", steps.tolist(), shares.tolist(), colour(index)))
+        series.append(Series(label(name), "steps", steps.tolist(), shares.tolist(), colour(index)))
     return Chart(
         "profile", "Performance profiles", "cost above the best, %", "share of instances", series
     )

@@ -3,7 +3,6 @@
 import json
 import os
 import platform
-import re
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
@@ -16,6 +15,7 @@ from qtsp.kernels.hashing import digest
 from qtsp.kernels.locks import compile_lock
 from qtsp.kernels.sources import ROOT
 from qtsp.kernels.speed import core_speed
+from qtsp.systems import cpu_model
 from sweeps.cluster import reaper
 from sweeps.cluster.environment import EMBEDDED_PREFIX
 from sweeps.cluster.ray_compat import worker_node_id
@@ -27,7 +27,7 @@ PACKAGES = ("qtsp", "numba", "numpy", "highspy", "pulp", "ray")
 def machine() -> dict[str, str]:
     """Return the provenance columns of a run."""
     versions = {"python": platform.python_version(), **{name: version(name) for name in PACKAGES}}
-    return {"host": platform.node(), "cpu": _cpu(), "versions": json.dumps(versions)}
+    return {"host": platform.node(), "cpu": cpu_model(), "versions": json.dumps(versions)}
 
 
 class Worker(NamedTuple):
@@ -69,15 +69,3 @@ def code_version() -> str:
     files = sorted(path for name in ("qtsp", "sweeps") for path in (ROOT / name).rglob("*.py"))
     code = digest(*(path.read_text(encoding="utf-8") for path in files))
     return f"qtsp {version('qtsp')} (code {code[:10]}) on Python {platform.python_version()}"
-
-
-def _cpu() -> str:
-    with suppress(OSError):
-        text = Path("/proc/cpuinfo").read_text()
-        facts = [
-            re.search(rf"^{key}\s*: (.*)", text, re.M)
-            for key in ("model name", "cpu family", "model")
-        ]
-        if facts[0] and facts[1] and facts[2]:  # virtual machines often hide the exact name
-            return f"{facts[0][1]} (family {facts[1][1]}, model {facts[2][1]})"
-    return platform.processor() or platform.machine()

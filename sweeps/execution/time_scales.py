@@ -3,16 +3,12 @@
 Otherwise a slow node could decide a front.
 """
 
-import math
 from collections.abc import Callable
 
 from qtsp.io.formatting import Row
+from storage.analysis.nodes import time_scale
 from storage.analysis.status import scaling_note
 from sweeps.cluster.provenance import Worker
-
-# Speeds closer than this count as equal. One CPU model differs from itself mostly by its load.
-ALIKE = 1.05
-ALIKE_ON_ONE_MODEL = 1.35
 
 
 class TimeScales:
@@ -31,17 +27,11 @@ class TimeScales:
         if worker.node not in self._nodes:
             row: Row = {"id": worker.node, "speed": worker.speed}
             row |= {name: worker.machine[name] for name in ("host", "cpu")}
-            self._nodes[worker.node] = row | {"time_scale": self._scale(row)}
+            row["time_scale"] = time_scale(self._nodes.values(), row["cpu"], worker.speed)
+            self._nodes[worker.node] = row
             self._store(self._nodes[worker.node])
         scale = self._nodes[worker.node]["time_scale"]
         if scale != 1 and not self._has_said:
             self._has_said = True
             self._notify(scaling_note(next(iter(self._nodes.values()))["host"], [scale]))
         return scale
-
-    def _scale(self, node: Row) -> float:
-        for other in self._nodes.values():
-            margin = ALIKE_ON_ONE_MODEL if other["cpu"] == node["cpu"] else ALIKE
-            if abs(math.log(node["speed"] / other["speed"])) < math.log(margin):
-                return other["time_scale"]
-        return node["speed"] / next(iter(self._nodes.values()), node)["speed"]

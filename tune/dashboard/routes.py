@@ -10,6 +10,7 @@ from plotly.offline import get_plotlyjs
 
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row, as_csv, to_json
+from qtsp.model.instance import MAX_POINTS, MIN_POINTS
 from storage.analysis.comparison import as_stored
 from storage.analysis.status import liveness
 from storage.files.heartbeat import read_heartbeats
@@ -76,6 +77,12 @@ def sweep_page(name: str) -> str:
 @pages.get("/ui/studies/<path:name>")
 def study_page(name: str) -> str:
     page = _query_cache().read(study.study, name)
+    asked = _number("n") or 0
+    n = asked if MIN_POINTS <= asked <= MAX_POINTS else page.get("n")
+    if "choices" in page and n and (page["is_by_size"] or n != page["n"]):
+        known = _query_cache().read(study.by_size, name)
+        choices = study.choices_at(name, known, n, page["options"])
+        page = page | {"n": n, "choices": choices, "size_map": known.size_map}
     number = current_app.extensions["adapter"].number_of(name)
     return render_template(
         "study.html", name=name, heartbeat=_heartbeat(name), number=number, **page

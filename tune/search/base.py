@@ -56,6 +56,7 @@ class TrialSummary:
     cpu_seconds: float
     estimate: Estimate | None = None
     on_front: bool = False
+    is_balanced: bool = True  # whether its runs have the sizes in about their true shares
 
 
 class Search(Protocol):

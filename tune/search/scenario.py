@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,9 @@ from numpy.typing import ArrayLike
 
 from qtsp.kernels.arrays import Ints
 from storage.analysis.statistics import pareto_indices
+from storage.surrogate.sizes import SizeBands
+
+MAX_BANDS = 4
 
 
 class TimeRange(NamedTuple):
@@ -52,6 +56,10 @@ class Scenario:
     racing: bool = True
     seed: int = 1
     clock: Callable[[], float] = field(default_factory=lambda: stopwatch())
+
+    @cached_property
+    def bands(self) -> SizeBands:
+        return SizeBands(self.sizes, MAX_BANDS)
 
     @property
     def budgets(self) -> list[Any]:

@@ -1,7 +1,7 @@
 """Define the conditional search space: a construction, improvements, and only their parameters."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,34 +13,12 @@ from qtsp.kernels.arrays import Flags, Floats, Ints
 from qtsp.model.param import Value
 from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.registry import Catalog
+from storage.surrogate.design import ORDERED, Design, EncodedConfigs, Template
 from sweeps.specs.grid import combine, free_keys, with_values
 from sweeps.specs.spec import Grid
 from tune.search.activity import StageActivity
 from tune.search.hyperparameters import Hyperparameter
 from tune.search.ranges import Ranges
-
-
-class EncodedConfigs(NamedTuple):
-    """These are pipelines as arrays: each one's template, and its parameters in the unit interval.
-
-    A parameter that a pipeline lacks, or that is inactive, is NaN.
-    """
-
-    templates: Ints
-    positions: Floats
-
-    def take(self, rows: Any) -> "EncodedConfigs":
-        return EncodedConfigs(self.templates[rows], self.positions[rows])
-
-    def keys(self) -> list[bytes]:
-        """Return a key for each row, which equal configurations share."""
-        positions = np.nan_to_num(self.positions, nan=-9).round(9)
-        rows = np.column_stack([self.templates, positions]) + 0.0  # which turns -0 into 0
-        return [row.tobytes() for row in rows]
-
-    @staticmethod
-    def joined(parts: Iterable["EncodedConfigs"]) -> "EncodedConfigs":
-        return EncodedConfigs(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 class Configuration(NamedTuple):
@@ -61,6 +39,7 @@ class Space:
         }
         self.templates = combine(self._choices["construct"], self._choices["improve"], catalog)
         self.pairs = [(c, i) for c in self._choices["construct"] for i in self._choices["improve"]]
+        self.max_n: Ints = np.array([template.max_n for template in self.templates])
         self._template_of = {pair: template for template, pair in enumerate(self.pairs)}
         ranges = Ranges(table.params, self.templates)
         self._fixed = ranges.fixed
@@ -84,6 +63,17 @@ class Space:
         ranges = {each.key: distribution_to_json(each.range_) for each in self.hyperparameters}
         versions = {s.method.name: s.method.version for p in self.templates for s in p.stages}
         return {**self._choices, **self._fixed, **ranges, "versions": versions}
+
+    @property
+    def design(self) -> Design:
+        improvements = [
+            frozenset(stage.method.name for stage in template.stages[1:])
+            for template in self.templates
+        ]
+        return Design(
+            [Template(*pair, names) for pair, names in zip(self.pairs, improvements, strict=True)],
+            [ORDERED if each.ordered else len(each.choices) for each in self.hyperparameters],
+        )
 
     def defaults(self) -> list[Configuration]:
         """Return each distinct template at its methods' defaults."""
@@ -155,13 +145,13 @@ class Space:
         """Return the values of a configuration's tuned parameters that are active."""
         return self._tuned_values(int(configuration.point.templates[0]), configuration.pipeline)
 
-    def rough_seconds(self, points: EncodedConfigs, n: int) -> Floats:
+    def rough_seconds(self, points: EncodedConfigs, n: float) -> Floats:
         """Return what the methods' declarations guess."""
         seconds = np.zeros(len(points.templates))
         for template in np.unique(points.templates).tolist():
             rows = np.flatnonzero(points.templates == template)
             for stage in self._bases[template].stages:
-                seconds[rows] += self._rough_seconds_of(stage, points.positions[rows], n)
+                seconds[rows] += self._rough_seconds_of(stage, points.positions[rows], round(n))
         return seconds
 
     def _rough_seconds_of(self, stage: Stage, positions: Floats, n: int) -> Floats:

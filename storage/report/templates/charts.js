@@ -15,11 +15,17 @@ function plain(value) {
   return value.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("\n", "<br>");
 }
 
-function traces(series, index) {
+function traces(series, index, isClipped) {
   const common = { name: plain(series.name), x: series.x.map(plain), y: series.y.map(plain), showlegend: Boolean(series.name) };
   if (series.style === "bars") {
     const pattern = { shape: index ? "/" : "", solidity: 0.6 };
     return [{ ...common, type: "bar", orientation: "h", marker: { color: series.colour, pattern } }];
+  }
+  if (series.style === "area") {
+    const left = Math.floor(series.x.length / 4);
+    const middle = { x: [Math.sqrt(series.x[left] * series.x.at(-1 - left))], y: [series.y[left]] };
+    const area = { mode: "none", fill: "toself", fillcolor: `${series.colour}8c`, hoveron: "fills", hoverinfo: "text", text: plain(series.details[0]) };
+    return [{ ...common, ...area }, { ...middle, mode: "text", text: series.numbers, textfont: { size: 15 }, hoverinfo: "skip", showlegend: false }];
   }
   const look = LOOKS[series.style];
   const main = {
@@ -29,7 +35,7 @@ function traces(series, index) {
     line: { color: series.colour, shape: look.shape, width: 1.6, dash: series.style === "steps" ? DASHES[index % 8] : "solid" },
     text: series.numbers,
     textposition: "bottom left",
-    cliponaxis: false,
+    cliponaxis: isClipped,
     customdata: series.links,
     hovertext: series.details.length ? series.details.map(plain) : plain(series.name),
     hovertemplate: "%{hovertext}<br>%{x}, %{y}<extra></extra>",
@@ -55,11 +61,12 @@ function axis(title, log, values) {
 // Drawing again keeps the zoom.
 function drawChart(plot, chart, height = 450) {
   const along = (name) => chart.series.flatMap((series) => series[name]);
+  const [clipmin, clipmax] = chart.y_limits;
   const layout = {
     height,
     margin: { t: 28, r: 16, b: 48, l: 56 },
     xaxis: axis(chart.x_title, chart.log_x, along("x")),
-    yaxis: { ...axis(chart.y_title, chart.log_y, along("y")), ...(chart.equal_axes ? { scaleanchor: "x" } : {}) },
+    yaxis: { ...axis(chart.y_title, chart.log_y, along("y")), ...(chart.equal_axes ? { scaleanchor: "x" } : {}), autorangeoptions: { clipmin, clipmax } },
     showlegend: chart.series.filter((series) => series.name).length > 1,
     legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", font: { size: 11 } },
     shapes: chart.marks.map(([x]) => ({
@@ -72,5 +79,5 @@ function drawChart(plot, chart, height = 450) {
     uirevision: chart.name,
   };
   const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
-  return Plotly.react(plot, chart.series.flatMap(traces), layout, { displaylogo: false, responsive: true, modeBarButtons: buttons });
+  return Plotly.react(plot, chart.series.flatMap((series, index) => traces(series, index, chart.y_limits.length > 0)), layout, { displaylogo: false, responsive: true, modeBarButtons: buttons });
 }

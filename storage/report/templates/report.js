@@ -1,5 +1,6 @@
 "use strict";
 const REFRESH_MS = 10000;
+const LONG_TEXT = 36; // characters, above which a cell may break anywhere
 const byId = (id) => document.getElementById(id);
 let data = JSON.parse(byId("data").textContent);
 
@@ -37,6 +38,7 @@ function drawTable(parent, rows, shade = false) {
   for (const row of rows) {
     table.insertRow().append(...names.map((name) => {
       const cell = element("td", cellText(name, row[name]), kind(name));
+      if (cell.textContent.length > LONG_TEXT) cell.className = "long";
       if (shade && typeof row[name] === "number") {
         cell.style.background = `rgba(0, 114, 178, ${(0.4 * numbers.indexOf(row[name])) / numbers.length})`;
       }
@@ -56,6 +58,9 @@ function drawSweeps() {
   const section = data.sections[byId("metric").value];
   offer(byId("size"), ["all", ...Object.keys(section.views).filter((size) => size !== "all")]);
   const view = section.views[byId("size").value];
+  byId("by-size").hidden = !section.size_map;
+  drawCharts(byId("map"), section.size_map ? [section.size_map.chart] : []);
+  drawTable(byId("map-key"), section.size_map?.key ?? []);
   byId("note").textContent = view.note;
   drawCharts(byId("pareto"), view.charts.slice(0, 1));
   drawTable(byId("front"), view.front);

@@ -7,16 +7,18 @@ import numpy as np
 import pytest
 
 import qtsp
+from storage.surrogate import gp
+from storage.surrogate.covariance import AdditiveKernel, Inputs, noise_correlation
+from storage.surrogate.design import EncodedConfigs
+from storage.surrogate.objectives import RATIO
+from storage.surrogate.sizes import SizeBands
 from sweeps.specs.spec import Grid
-from tune.search.bayesian import gp
 from tune.search.bayesian.acquisition import ValueOfInformation, challengers
 from tune.search.bayesian.budget import OVERSHOOT, BudgetTracker
 from tune.search.bayesian.candidates import Candidates
-from tune.search.bayesian.covariance import AdditiveKernel, Variances, noise_correlation
 from tune.search.bayesian.front import winners_curse
-from tune.search.bayesian.surrogate import RATIO
 from tune.search.scenario import Scenario
-from tune.search.space import EncodedConfigs, Space
+from tune.search.space import Space
 
 SPACE = Space(Grid.model_validate({"construct": ["nnl", "chl"]}), qtsp.methods())
 
@@ -31,23 +33,17 @@ def test_the_posterior_is_that_of_gaussian_process_regression():
     configs = EncodedConfigs(templates, positions)
     seen = np.arange(8)
     values = rng.normal(0.2, 0.05, 8)
-    kernel = AdditiveKernel(SPACE)
-    count = len(SPACE.hyperparameters)
-    process = gp.GaussianProcess(kernel, RATIO, np.zeros(1), count)
+    kernel = AdditiveKernel(SPACE.design)
+    bands = SizeBands([50], 1)
+    process = gp.GaussianProcess(kernel, RATIO, bands)
     process.fit(gp.Observations(configs.take(seen), seen, np.zeros(8, int), values))
-    posterior = process.posterior(configs, np.append(seen, [-1] * 4))
+    posterior = process.posterior(configs, np.append(seen, [-1] * 4), bands.at([50]))
 
-    features = kernel.features(configs, np.ones(2))
-    variances = Variances(
-        stages=np.square(RATIO.stages),
-        curves=np.full(count, RATIO.curve**2),
-        own_curves=np.full(count, RATIO.own_curve**2),
-        interaction=RATIO.interaction**2,
-        single=RATIO.single**2,
-    )
-    prior = kernel.covariance(features, features, variances) + RATIO.single**2 * np.eye(12)
+    features = kernel.features(configs, np.arange(12), np.ones(2))
+    inputs = Inputs(features, np.arange(12), bands.at([50] * 12))
+    prior = kernel.covariance(inputs, inputs, RATIO.variances(len(SPACE.hyperparameters)))
     prior += (gp.FLAT * RATIO.stages.construction) ** 2
-    noise = RATIO.noise**2 * noise_correlation(features.take(seen))
+    noise = RATIO.noise**2 * noise_correlation(inputs.take(seen))
     gain = prior[:, :8] @ np.linalg.inv(prior[:8, :8] + noise)
     level = np.median(values)
     covariance = prior - gain @ prior[:8]

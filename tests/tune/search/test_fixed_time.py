@@ -162,3 +162,9 @@ def test_runs_that_cost_next_to_nothing_do_not_make_a_study_endless(monkeypatch)
     monkeypatch.setattr("tune.search.fixed_time.search.MAX_TRIALS", 60)
     (_,), study, _ = searched(TimeRange(9, 9), cpu_seconds=1e9)
     assert len(study.trials) <= 66
+
+
+def test_no_estimate_is_worse_than_the_worst_run():
+    warp = Warp(knee=0.2, scale=1e-4, worst=0.9)
+    assert warp.invert(warp.apply(np.array([0.1, 0.5]))) == pytest.approx([0.1, 0.5])
+    assert warp.invert(np.array([1000.0])) == pytest.approx([0.9])

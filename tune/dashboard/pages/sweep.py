@@ -12,6 +12,7 @@ from storage.analysis.status import caveats, failures
 from storage.files.sql import Database
 from storage.report import sweep_charts
 from storage.report.contents import MAX_SIZES, small_matrix
+from storage.report.size_map import size_map_of
 from tune.dashboard.links import Link, NotFound, address
 
 MAX_ROWS = 300
@@ -64,6 +65,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
         "ranking": _table(ranking[:MAX_ROWS], part, link),
         "pipelines": len(ranking),
         "matrix": _matrix([row for row in ranking if row["instances"]], link),
+        "size_map": size_map_of(database, results),
         "by_size": sweep_charts.size_charts(by_size, sweep_charts.featured(ranking)),
     }
 

@@ -31,7 +31,13 @@ function setInAddress(name, value) {
 
 function showChoice() {
   const choices = JSON.parse(byId("chooser")?.dataset.choices ?? "[]");
-  if (!choices.length) return;
+  if (!byId("chooser")) return;
+  if (!choices.length) {
+    setText("choice", "nothing");
+    setText("choice-facts", "No pipeline of this study is known to take that size.");
+    setText("choice-command", "").parentElement.parentElement.hidden = true;
+    return;
+  }
   const slider = byId("budget");
   const [least, most] = [choices[0].seconds / 2, choices.at(-1).seconds * 3].map((seconds) => Math.log10(Math.max(seconds, 1e-6)));
   const asked = Number(new URL(location).searchParams.get("seconds"));

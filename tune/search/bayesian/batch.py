@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.kernels.arrays import Flags, Floats, Ints
+from storage.surrogate.design import EncodedConfigs
 from tune.search.bayesian.acquisition import ValueOfInformation, challengers
 from tune.search.bayesian.budget import BudgetTracker
-from tune.search.bayesian.history import ConfigRecord, points_of
+from tune.search.bayesian.history import ConfigRecord
 from tune.search.bayesian.surrogate import Prediction
 from tune.search.scenario import Scenario
-from tune.search.space import EncodedConfigs
 
 MAX_PICKS = 150
 TOO_RISKY = 0.5
@@ -22,70 +22,80 @@ AFFORDABLE = 5  # so many runs of a new configuration must fit within the budget
 
 
 class Pick(NamedTuple):
-    """This is a decision to run a configuration on its next few instances."""
+    """This is a decision to run a configuration on its next few instances of one band of sizes."""
 
-    row: int
+    config: int  # its row among the selector's `points`
+    band: int
     runs: int
     seconds: float  # that each is expected to take
 
 
 class BatchSelector:
-    """This chooses a batch. Its rows are the known configurations, and then the new candidates.
+    """This chooses a batch. Its `points` are the known configurations, and then new candidates.
 
-    The caller schedules each pick at once.
+    As in the prediction, there is a row for each point in each band of sizes in turn. The caller
+    schedules each pick at once.
     """
 
     def __init__(
         self,
         configs: list[ConfigRecord],
-        fresh: EncodedConfigs | None,
+        points: EncodedConfigs,
+        max_n: Ints,
         prediction: Prediction,
         budget: BudgetTracker,
         scenario: Scenario,
     ) -> None:
+        """Prepare a batch. `max_n` is the greatest size that each template takes."""
         self.prediction = prediction
+        self.points = points
         self._budget = budget
         self._scenario = scenario
-        self.points = points_of(configs, fresh)
-
-        def by_row(values: list[int]) -> Ints:
-            return np.pad(values, (0, len(self.points.templates) - len(configs)))
-
-        self._done = by_row([len(config.results) for config in configs])
-        self._runs = by_row([config.runs for config in configs])
-        self._new = by_row([config.number is not None for config in configs]) == 0
-        self._seconds = np.exp(prediction.time.mean + prediction.time.variance / 2)
-        self._at_worst = np.exp(
-            prediction.time.mean
-            + CAUTION * np.sqrt(prediction.time.variance + prediction.time.noise)
-        )
+        self._bands = bands = scenario.bands
+        self.config_of, self._band_of = np.divmod(np.arange(len(prediction.risk)), len(bands))
+        self._templates = points.templates[self.config_of]
+        self._instances = bands.counts[self._band_of]
+        self._read_history(configs)
+        self.alive &= bands.greatest[self._band_of] <= max_n[self._templates]
+        time = prediction.time
+        self._seconds = np.exp(time.mean + time.variance / 2)
+        self._at_worst = np.exp(time.mean + CAUTION * np.sqrt(time.variance + time.noise))
         cap = scenario.time_limit or math.inf
-        slowest = (
-            np.exp(prediction.time.mean) * prediction.by_instance.max(axis=1)[self.points.templates]
-        )
-        self._alive = by_row([config.failure is not None for config in configs]) == 0
         # One that has not shown how long it takes gets one run, or two if it is surely short.
         first = 1 + (self._at_worst < cap / SURELY_SHORT)
-        self._most = np.where(
-            self._done > 0, len(scenario.sizes), first.clip(max=len(scenario.sizes))
-        )
-        hopeful = (
-            (prediction.risk < TOO_RISKY)
-            & (slowest < cap)
-            & (self._seconds < budget.seconds / AFFORDABLE)
-        )
-        usable = self._alive & (hopeful | (self._done > 0))
-        self.incumbents, self.rows = (
-            challengers(prediction, usable, scenario.target)
-            if usable.any()
-            else (np.zeros(0, int),) * 2
-        )
+        self._most = np.where(self._done > 0, self._instances, first.clip(max=self._instances))
+        usable = self.alive & (self._are_hopeful(cap) | (self._done > 0))
+        self.incumbents, self.rows = challengers(prediction, usable, scenario.target, len(bands))
         # Where nothing fits the target, the search stays near the quickest.
-        longest = self._seconds[self.incumbents].max(initial=scenario.target.high)
-        soonest = np.exp(prediction.time.mean - np.sqrt(prediction.time.variance))
-        self._may_fit = soonest <= longest
+        longest = np.full(len(bands), scenario.target.high)
+        np.maximum.at(longest, self._band_of[self.incumbents], self._seconds[self.incumbents])
+        self._may_fit = np.exp(time.mean - np.sqrt(time.variance)) <= longest[self._band_of]
         self._scheduled_runs = 0
         self._scheduled_seconds = 0.0
+
+    def _read_history(self, configs: list[ConfigRecord]) -> None:
+        bands = self._bands
+        shape = len(self.points.templates), len(bands)
+        done = np.zeros(shape, int)
+        pending = np.zeros(shape, int)
+        alive = np.ones(shape, bool)
+        new = np.ones(shape, bool)
+        for row, config in enumerate(configs):
+            np.add.at(done[row], bands.of_instance[list(config.results)], 1)
+            np.add.at(pending[row], bands.of_instance[list(config.pending)], 1)
+            alive[row, config.bands_left(bands) :] = False
+            new[row] = config.number is None
+        self._done = done.ravel()
+        self._runs = (done + pending).ravel()
+        self.alive = alive.ravel()
+        self._new = new.ravel()
+
+    def _are_hopeful(self, cap: float) -> Flags:
+        prediction = self.prediction
+        by_band = [prediction.by_instance[:, each].max(axis=1) for each in self._bands.members]
+        slowest = np.exp(prediction.time.mean) * np.array(by_band)[self._band_of, self._templates]
+        is_affordable = self._seconds < self._budget.seconds / AFFORDABLE
+        return (prediction.risk < TOO_RISKY) & (slowest < cap) & is_affordable
 
     def explore(
         self, new_trials: float, trials_left: float, rng: np.random.Generator
@@ -126,9 +136,8 @@ class BatchSelector:
             trials_left -= self._new[row]
             yield self._pick(row, int(runs[row]))
 
-    def intensify(self, finalists: list[int]) -> Iterator[Pick]:
-        """Narrow the finalists' intervals. Where time is free, they meet every instance."""
-        rows = np.array(finalists, int)
+    def intensify(self, rows: Ints) -> Iterator[Pick]:
+        """Narrow some rows' intervals. Where time is free, they meet every instance."""
         while (eligible := self._eligible()[rows]).any() and not self._is_full:
             runs, costs = self._next_runs()
             if math.isinf(self._budget.seconds) and not self._scenario.runs:
@@ -138,8 +147,9 @@ class BatchSelector:
             yield self._pick(row, int(runs[row]))
 
     def _acquisition(self, rng: np.random.Generator) -> ValueOfInformation:
+        runs = self._runs[self.rows]
         acquisition = ValueOfInformation(
-            self.prediction, self.rows, self._runs[self.rows], rng, self._scenario.target
+            self.prediction, self.rows, runs, rng, self._scenario.target, len(self._bands)
         )
         for index, in_flight in enumerate((self._runs - self._done)[self.rows].tolist()):
             if in_flight:
@@ -151,10 +161,10 @@ class BatchSelector:
 
         One that the store gave all its runs can still begin its trial.
         """
-        next_instance = np.minimum(self._runs, len(self._scenario.sizes) - 1)
-        longest = self._at_worst * self.prediction.by_instance[self.points.templates, next_instance]
+        next_instance = self._bands.instance_at(self._band_of, self._runs)
+        longest = self._at_worst * self.prediction.by_instance[self._templates, next_instance]
         fits = (self._runs < self._most) & (longest <= self._budget.longest_run) & self._may_fit
-        return self._alive & (fits | (self._new & (self._done == len(self._scenario.sizes))))
+        return self.alive & (fits | (self._new & (self._done == self._instances)))
 
     def _next_runs(self) -> tuple[Floats, Floats]:
         """Return how many runs each pipeline would get, and their cost."""
@@ -164,18 +174,16 @@ class BatchSelector:
         return runs, runs * each + new_config_cost * self._new
 
     def _pick(self, row: int, runs: int) -> Pick:
-        instances = np.arange(self._runs[row], self._runs[row] + runs).clip(
-            max=len(self._scenario.sizes) - 1
-        )
-        seconds = (
-            self._seconds[row]
-            * self.prediction.by_instance[self.points.templates[row], instances].mean()
-        )
+        config = int(self.config_of[row])
+        band = int(self._band_of[row])
+        instances = self._bands.instance_at(band, self._runs[row] + np.arange(runs))
+        slowness = self.prediction.by_instance[self._templates[row], instances].mean()
+        seconds = float(self._seconds[row] * slowness)
         self._runs[row] += runs
-        self._new[row] = False
+        self._new[self.config_of == config] = False
         self._scheduled_runs += runs
         self._scheduled_seconds += runs * seconds
-        return Pick(row, runs, float(seconds))
+        return Pick(config, band, runs, seconds)
 
     @property
     def _is_full(self) -> bool:

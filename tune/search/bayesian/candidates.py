@@ -3,7 +3,8 @@
 import numpy as np
 
 from qtsp.kernels.arrays import Floats, Ints
-from tune.search.space import EncodedConfigs, Space
+from storage.surrogate.design import EncodedConfigs
+from tune.search.space import Space
 
 AT_RANDOM = 120
 NEARBY = 200

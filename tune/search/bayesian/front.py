@@ -9,9 +9,9 @@ from scipy.special import stdtrit
 
 from qtsp.kernels.arrays import Floats, Ints
 from storage.analysis.statistics import Point, pareto_indices
+from storage.surrogate.gp import PRIOR_DOF
 from tune.search.base import Estimate
 from tune.search.bayesian.acquisition import sample_normal
-from tune.search.bayesian.gp import PRIOR_DOF
 from tune.search.bayesian.history import ConfigRecord
 from tune.search.bayesian.surrogate import Prediction
 from tune.search.scenario import Scenario
@@ -24,13 +24,8 @@ def front_of(
     configs: Sequence[ConfigRecord], prediction: Prediction, scenario: Scenario
 ) -> list[int]:
     """Return the members' indices, quickest first. The posterior means shrink lucky results."""
-    runs = np.array(
-        [
-            0 if config.failure or config.number is None else len(config.results)
-            for config in configs
-        ]
-    )
-    eligible = runs > 0
+    largest = max(scenario.sizes)
+    eligible = [_may_be_a_member(config, largest) for config in configs]
     ratio = prediction.ratio.mean[: len(configs)]
     time = prediction.time.mean[: len(configs)]
     rows = scenario.target.front(np.where(eligible, ratio, np.inf), np.exp(time))
@@ -46,6 +41,11 @@ def front_of(
                 kept.pop()
         kept.append(index)
     return _not_contradicted(configs, rows[kept].tolist(), len(scenario.sizes))
+
+
+def _may_be_a_member(config: ConfigRecord, largest: int) -> bool:
+    takes_all = not config.failure and largest <= config.configuration.pipeline.max_n
+    return takes_all and bool(config.results) and config.number is not None
 
 
 def _spread(covariance: Floats, one: int, other: int) -> float:

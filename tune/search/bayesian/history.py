@@ -7,8 +7,10 @@ from typing import NamedTuple
 from optuna import Trial
 
 from storage.states import TrialState
+from storage.surrogate.design import EncodedConfigs
+from storage.surrogate.sizes import SizeBands
 from tune.search.base import RunResult, RunState
-from tune.search.space import Configuration, EncodedConfigs
+from tune.search.space import Configuration
 
 
 class Failure(NamedTuple):
@@ -26,7 +28,8 @@ class ConfigRecord:
     is_default: bool = False
     results: dict[int, RunResult] = field(default_factory=dict)  # those that are ok, by instance
     pending: set[int] = field(default_factory=set)
-    failure: Failure | None = None  # one ends the configuration
+    failure: Failure | None = None  # one ends the configuration, at least from its size on
+    timeouts: set[int] = field(default_factory=set)  # the instances on which it met the cap
     cpu_seconds: float = 0.0  # what the study was charged
     number: int | None = None  # of its trial; a configuration known only from the store has none
     first_number: int | None = None
@@ -45,8 +48,19 @@ class ConfigRecord:
         self.pending.discard(instance)
         if run_result.state == RunState.OK:
             self.results[instance] = run_result
-        else:
+        elif run_result.state == RunState.CAPPED:
+            self.timeouts.add(instance)
             self.failure = self.failure or Failure(instance, run_result.state)
+        else:
+            self.failure = Failure(instance, run_result.state)
+
+    def bands_left(self, bands: SizeBands) -> int:
+        """Count the smallest bands, which no failure concerns. An error concerns them all."""
+        if not self.failure:
+            return len(bands)
+        if self.failure.state == RunState.FAILED:
+            return 0
+        return min((int(bands.of_instance[instance]) for instance in self.timeouts), default=0)
 
     def state(self, instances: int) -> TrialState:
         if self.failure:

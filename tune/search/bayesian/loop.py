@@ -11,13 +11,14 @@ import optuna
 
 from qtsp.pipelines.pipeline import Pipeline
 from storage.states import TrialState
+from storage.surrogate.design import EncodedConfigs
 from tune.search import trials
 from tune.search.base import Estimate, Run, RunResult, TrialSummary
 from tune.search.bayesian.budget import BudgetTracker
 from tune.search.bayesian.history import ConfigRecord
 from tune.search.bayesian.optuna_sync import TrialRecorder
 from tune.search.scenario import Scenario
-from tune.search.space import EncodedConfigs, Space
+from tune.search.space import Space
 
 DEFAULTS_SHARE = 0.3  # of a budget of time or of runs, at most
 MAX_FAILED_STARTS = 20  # beyond the defaults, before a study gives up
@@ -167,7 +168,7 @@ class ModelBasedSearch(ABC):
         if self._has_news and (self._budget.are_runs_free or not self._scenario.racing):
             for config in self._configs:
                 owed = config.trial and (config.is_default or not self._scenario.racing)
-                if owed and config.results and not config.failure and config.runs < count:
+                if owed and config.results and config.runs < count:
                     self._schedule(config, count, next(iter(config.results.values())).seconds)
 
     def _look_for_a_start(self, points: EncodedConfigs) -> None:
@@ -189,6 +190,9 @@ class ModelBasedSearch(ABC):
     def _guess(self, points: EncodedConfigs) -> np.ndarray:
         return self._space.rough_seconds(points, self._scenario.sizes[0])
 
+    def _may_run(self, config: ConfigRecord, instance: int) -> bool:
+        return not config.failure
+
     def _schedule(
         self, config: ConfigRecord, runs: int, seconds: float, order: Iterable[int] | None = None
     ) -> None:
@@ -201,11 +205,10 @@ class ModelBasedSearch(ABC):
             if self._trials_left <= 0 or not (runs or config.results or config.failure):
                 return
             self._recorder.open(config)
-        if config.failure:
-            return
         order = range(len(self._scenario.sizes)) if order is None else order
         unmet = (i for i in order if i not in config.results and i not in config.pending)
-        for instance in list(islice(unmet, runs)):
+        possible = (instance for instance in unmet if self._may_run(config, instance))
+        for instance in list(islice(possible, runs)):
             config.pending.add(instance)
             self._pending[config, instance] = seconds
             self._budget.start_run(seconds)

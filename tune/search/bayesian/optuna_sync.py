@@ -82,6 +82,7 @@ class TrialRecorder:
                     config.failure = config.failure or Failure(unmet, RunState(outcome["state"]))
                 if config.failure and retry_failed:
                     config.failure = None
+                    config.timeouts.clear()
                     config.number = None
                     self.trials = self.trials - 1
                     again.append(config)
@@ -148,6 +149,7 @@ class TrialRecorder:
             seconds=[run.seconds for run in runs],
             cpu_seconds=config.cpu_seconds,
             estimate=None if config.failure else estimate,
+            is_balanced=self._scenario.bands.are_balanced(list(config.results)),
         )
 
     def _config_of(

@@ -8,16 +8,17 @@ import numpy as np
 import optuna
 
 from storage.analysis.statistics import pareto_indices
-from tune.search.bayesian.batch import BatchSelector
+from storage.surrogate.design import EncodedConfigs
+from tune.search.bayesian.batch import BatchSelector, Pick
 from tune.search.bayesian.candidates import Candidates
 from tune.search.bayesian.front import estimates, front_of, measured
 from tune.search.bayesian.history import ConfigRecord, points_of
 from tune.search.bayesian.loop import ModelBasedSearch
 from tune.search.bayesian.surrogate import Surrogate
 from tune.search.scenario import Scenario
-from tune.search.space import EncodedConfigs, Space
+from tune.search.space import Space
 
-MAX_CONFIGS = 400  # in the model
+MAX_GROUPS = 400  # of a configuration's runs, in the model; twice as many with several sizes
 INTENSIFY_FROM = 0.9  # of a budget of time or of runs
 FINAL_STEPS = 6  # of the fit from which the front is read
 
@@ -30,11 +31,24 @@ class BayesianSearch(ModelBasedSearch):
         self._surrogate = Surrogate(space, scenario)
         self._candidates = Candidates(space, self._rng)
         self._incumbents: EncodedConfigs | None = None
-        self._rank: dict[ConfigRecord, int] = {}  # among the last batch's challengers
+        self._challengers: set[ConfigRecord] = set()  # of the last batch
 
     def _begin(self) -> None:
         self._candidates.exclude(points_of(self._configs))
         super()._begin()
+        self._visit_each_band()
+
+    def _visit_each_band(self) -> None:
+        """Run the quickest default in each band that has no run, to learn how times grow."""
+        bands = self._scenario.bands
+        met = [i for config in self._configs for i in (*config.results, *config.pending)]
+        begun = [each for each in self._configs if each.is_default and each.number is not None]
+        for band in np.setdiff1d(np.arange(len(bands)), bands.of_instance[met]):
+            instance = int(bands.members[band][0])
+            if able := [config for config in begun if self._may_run(config, instance)]:
+                guesses = self._space.rough_seconds(points_of(able), bands.centres[band])
+                if guesses.min() <= self._budget.longest_run:
+                    self._schedule(able[guesses.argmin()], 1, guesses.min(), [instance])
 
     def _plan(self) -> None:
         budget = self._budget
@@ -59,26 +73,41 @@ class BayesianSearch(ModelBasedSearch):
         self._surrogate.fit(configs)
         fresh = self._candidates.draw(self._incumbents)
         selector = self._selector(self._surrogate, configs, fresh)
-        self._incumbents = selector.points.take(selector.incumbents)
-        self._rank = {
-            configs[row]: rank for rank, row in enumerate(selector.rows) if row < len(configs)
-        }
+        self._incumbents = selector.points.take(selector.config_of[selector.incumbents])
+        rows = selector.config_of[selector.rows]
+        self._challengers = {configs[row] for row in rows if row < len(configs)}
         self._update_front(self._surrogate, configs, selector)
         due = self._budget.trials_due() - self._recorder.trials
-        for row, runs, seconds in selector.explore(due, self._trials_left, self._rng):
+        for pick in selector.explore(due, self._trials_left, self._rng):
+            row = pick.config
             config = configs[row] if row < len(configs) else self._config_at(selector.points, row)
-            self._schedule(config, runs, seconds)
+            self._schedule_pick(config, pick)
         for config in self._configs:
-            if config.trial and config.results and not config.pending and config not in self._rank:
+            is_idle = not (config.pending or config in self._challengers)
+            if config.trial and config.results and is_idle:
                 self._recorder.tell(config, self._estimates.get(config))
 
     def _intensify(self) -> None:
         configs, selector = self._read_front()
         if selector:
-            for row, runs, seconds in selector.intensify(
-                [configs.index(config) for config in self._front]
-            ):
-                self._schedule(configs[row], runs, seconds)
+            on_front = np.array([config in self._front for config in configs])
+            finalists = on_front[selector.config_of]
+            if len(self._scenario.bands) > 1:
+                has_trial = np.array([config.number is not None for config in configs])
+                best_in_band = selector.incumbents
+                finalists[best_in_band] |= has_trial[selector.config_of[best_in_band]]
+            for pick in selector.intensify(np.flatnonzero(finalists)):
+                self._schedule_pick(configs[pick.config], pick)
+
+    def _schedule_pick(self, config: ConfigRecord, pick: Pick) -> None:
+        instances = self._scenario.bands.members[pick.band].tolist()
+        self._schedule(config, pick.runs, pick.seconds, instances)
+
+    def _may_run(self, config: ConfigRecord, instance: int) -> bool:
+        """Rule a configuration out only for the sizes that its timeout or its `max_n` concerns."""
+        bands = self._scenario.bands
+        fits = self._scenario.sizes[instance] <= config.configuration.pipeline.max_n
+        return fits and bands.of_instance[instance] < config.bands_left(bands)
 
     def _read_answer(self) -> None:
         self._read_front()
@@ -97,17 +126,26 @@ class BayesianSearch(ModelBasedSearch):
     def _update_front(
         self, surrogate: Surrogate, configs: list[ConfigRecord], selector: BatchSelector
     ) -> None:
-        self._estimates |= estimates(configs, selector.prediction, surrogate.level_variance)
-        self._front = [
-            configs[row] for row in front_of(configs, selector.prediction, self._scenario)
-        ]
+        """Estimate the means over all the instances, of the configurations that can take them."""
+        prediction = selector.prediction
+        if len(self._scenario.bands) > 1:
+            prediction = surrogate.over_all_sizes(configs, prediction)
+        largest = max(self._scenario.sizes)
+        known = estimates(configs, prediction, surrogate.level_variance)
+        self._estimates |= {
+            config: estimate
+            for config, estimate in known.items()
+            if largest <= config.configuration.pipeline.max_n
+        }
+        self._front = [configs[row] for row in front_of(configs, prediction, self._scenario)]
 
     def _selector(
         self, surrogate: Surrogate, configs: list[ConfigRecord], fresh: EncodedConfigs | None
     ) -> BatchSelector:
-        return BatchSelector(
-            configs, fresh, surrogate.predict(configs, fresh), self._budget, self._scenario
-        )
+        prediction = surrogate.predict(configs, fresh)
+        points = points_of(configs, fresh)
+        max_n = self._space.max_n
+        return BatchSelector(configs, points, max_n, prediction, self._budget, self._scenario)
 
     def _modelled(self) -> list[ConfigRecord]:
         """Return the configurations with runs.
@@ -117,22 +155,23 @@ class BayesianSearch(ModelBasedSearch):
         configs = [
             config for config in self._configs if config.runs or config.failure or config.is_default
         ]
-        if len(configs) > MAX_CONFIGS:
-            near = _near_the_front(configs)
+        most = MAX_GROUPS * min(2, len(self._scenario.bands))
+        if sum(map(self._groups_of, configs)) > most:
+            wanted = self._challengers | set(self._front) | _near_the_front(configs)
             configs.sort(
                 key=lambda config: (
-                    not (
-                        config in self._rank
-                        or config in self._front
-                        or config.pending
-                        or config in near
-                    ),
+                    not (config in wanted or config.pending),
                     not config.is_default,
                     -config.runs,
                     self._rng.random(),
                 )
             )
-        return sorted(configs[:MAX_CONFIGS], key=lambda config: config.text)
+            fitting = np.cumsum([self._groups_of(config) for config in configs]) <= most
+            configs = configs[: fitting.sum()]
+        return sorted(configs, key=lambda config: config.text)
+
+    def _groups_of(self, config: ConfigRecord) -> int:
+        return max(1, len(set(self._scenario.bands.of_instance[list(config.results)].tolist())))
 
     def _config_at(self, points: EncodedConfigs, row: int) -> ConfigRecord:
         self._candidates.exclude(points.take([row]))

@@ -9,8 +9,9 @@ import numpy as np
 
 from qtsp.model.param import Value, value_text
 from qtsp.pipelines.stages import quoted
+from storage.surrogate.design import EncodedConfigs
 from tune.search.fixed_time.model import Model
-from tune.search.space import Configuration, EncodedConfigs, Space
+from tune.search.space import Configuration, Space
 
 MAX_STEPS = 8  # the remaining changes are then made at once
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.kernels.arrays import Floats, Ints
+from storage.surrogate.design import EncodedConfigs
 from tune.search.hyperparameters import Hyperparameter
-from tune.search.space import EncodedConfigs, Space
+from tune.search.space import Space
 
 WAVES = np.arange(3, 9)  # the half-waves that a rough effect has, beyond its parabola
 AMPLITUDES = 1.5 / WAVES

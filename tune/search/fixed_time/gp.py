@@ -8,10 +8,11 @@ learn. Each instance has a random effect. The hyperparameters maximise the poste
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
+from scipy.linalg import cho_solve, cholesky, solve_triangular
 from scipy.optimize import minimize
 
 from qtsp.kernels.arrays import Floats, Ints
+from storage.surrogate.gp import inverse_from
 from tune.search.fixed_time.features import Encoder, Features
 
 LEVEL_VARIANCE = 10.0  # so that the overall level is all but free
@@ -132,7 +133,7 @@ class GaussianProcess:
         matrix = smooth + self._additive(seen.features, seen.features, hyper) + _errors(seen, hyper)
         root = cholesky(matrix, lower=True, check_finite=False)
         weights = cho_solve((root, True), seen.means, check_finite=False)
-        excess = np.outer(weights, weights) - _inverse(root)
+        excess = np.outer(weights, weights) - inverse_from(root)
         slopes = excess * (1 + distances) * decay * (-hyper.smooth / 6)  # in squared distance
         by_coordinate = 2 * (slopes.sum(axis=1) @ scaled**2 - _quadratic_forms(slopes, scaled))
         by_basis = _quadratic_forms(excess, seen.features.basis)
@@ -170,8 +171,3 @@ def _matern(distances: Floats, decay: Floats) -> Floats:
 
 def _quadratic_forms(matrix: Floats, columns: Floats) -> Floats:
     return (columns * (matrix @ columns)).sum(axis=0)
-
-
-def _inverse(root: Floats) -> Floats:
-    lower = lapack.dpotri(root, lower=True)[0]
-    return lower + lower.T - np.diag(lower.diagonal())

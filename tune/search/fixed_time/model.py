@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.kernels.arrays import Floats, Ints
-from storage.analysis.statistics import QUICKEST
+from storage.surrogate.design import QUICKEST, EncodedConfigs
+from storage.surrogate.objectives import PAST_THE_CAP
 from tune.search.base import RunState
 from tune.search.bayesian.history import ConfigRecord, points_of
-from tune.search.bayesian.surrogate import PAST_THE_CAP
 from tune.search.fixed_time.features import Encoder
 from tune.search.fixed_time.gp import GaussianProcess, Hyperparameters, Observations
 from tune.search.scenario import Scenario
-from tune.search.space import EncodedConfigs, Space
+from tune.search.space import Space
 
 MAX_CONFIGS = 1200  # in the posterior
 MAX_FITTED = 300  # in the fit of the hyperparameters
@@ -42,12 +42,14 @@ class Warp(NamedTuple):
 
     knee: float
     scale: float
+    worst: float  # log ratio, above which no estimate lies
 
     def apply(self, log_ratios: Floats) -> Floats:
         excess = (log_ratios - self.knee) / self.scale
         return np.where(excess > 0, np.log1p(np.abs(excess)), excess)
 
     def invert(self, values: Floats) -> Floats:
+        values = np.minimum(values, self.apply(np.array(self.worst)))
         excess = np.where(values > 0, np.expm1(values), values)
         return self.knee + self.scale * excess
 
@@ -113,8 +115,9 @@ class Model:
         effects = self._effects[runs.instances]
         adjusted = runs.values - effects
         best, knee, failed = np.nanquantile(adjusted, [0.05, KNEE, FAILED])
-        self._warp = warp = Warp(knee, max(knee - best, MIN_SCALE))
-        adjusted = np.nan_to_num(adjusted, nan=max(failed, knee + 2 * warp.scale))
+        scale = max(knee - best, MIN_SCALE)
+        adjusted = np.nan_to_num(adjusted, nan=max(failed, knee + 2 * scale))
+        self._warp = warp = Warp(knee, scale, worst=adjusted.max())
         # The effects go back in, so that the process estimates them whole, and shrinks them.
         values = warp.apply(adjusted) + effects / warp.scale
         self._fit(self.quality, points_of(configs), runs._replace(values=values), steps)

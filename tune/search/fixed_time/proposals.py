@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.kernels.arrays import Flags, Floats, Ints
+from storage.surrogate.design import EncodedConfigs
 from tune.search.bayesian.acquisition import sample_normal
 from tune.search.fixed_time.model import Model
-from tune.search.space import EncodedConfigs, Space
+from tune.search.space import Space
 
 AT_RANDOM = 150
 GENERATIONS = 3

@@ -11,6 +11,7 @@ from itertools import chain
 import numpy as np
 import optuna
 
+from storage.surrogate.design import EncodedConfigs
 from tune.search.base import Estimate
 from tune.search.bayesian.history import ConfigRecord, points_of
 from tune.search.bayesian.loop import ModelBasedSearch
@@ -18,7 +19,7 @@ from tune.search.fixed_time.ablation import Step, ablate
 from tune.search.fixed_time.model import Model
 from tune.search.fixed_time.proposals import AT_RANDOM, MAX_OVERRUN, Proposer
 from tune.search.scenario import Scenario
-from tune.search.space import EncodedConfigs, Space
+from tune.search.space import Space
 
 ANSWER = "answer"  # the study's attribute that holds the budgets, and the path to the answer
 # The shares of the budget at which the phases end:

@@ -1,0 +1,40 @@
+"""Ask a store which pipeline to run. A higher layer answers, through an entry point."""
+
+import os
+from importlib.metadata import entry_points
+from typing import NamedTuple
+
+from qtsp.errors import InputError, QtspError
+from qtsp.model.instance import Instance
+from qtsp.pipelines.pipeline import Pipeline, parse
+from qtsp.pipelines.registry import Catalog
+
+DEFAULT_PIPELINE = "anneal"
+RESERVE = 0.15  # of the time limit, which the default pipeline gets if the chosen one overruns
+
+
+class Choice(NamedTuple):
+    """This is what to run. Only a choice from a store has a `reason`."""
+
+    pipeline: Pipeline
+    reason: str | None = None
+    may_overrun: bool = False  # as its time is only expected
+
+
+def choose(
+    pipeline: str,
+    store: str | os.PathLike[str] | None,
+    instance: Instance,
+    time_limit: float | None,
+    catalog: Catalog,
+) -> Choice:
+    """Return the pipeline that is named, or the store's best for this instance and time."""
+    if store is None:
+        return Choice(parse(pipeline, catalog))
+    if pipeline != DEFAULT_PIPELINE:
+        raise InputError("a store chooses the pipeline, so give one of the two, not both")
+    if time_limit is None:
+        raise InputError("a store chooses the best pipeline within a time, so give a time limit")
+    for entry in entry_points(group="qtsp.choosers", name="store"):
+        return entry.load()(store, instance, time_limit, catalog)
+    raise QtspError("this installation of qtsp cannot read a store; install it again")

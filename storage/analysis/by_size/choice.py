@@ -1,0 +1,124 @@
+"""Choose the best stored pipeline that fits an instance and a time limit on this machine."""
+
+import os
+from collections.abc import Iterator
+from statistics import NormalDist
+
+import numpy as np
+
+from qtsp.errors import QtspError
+from qtsp.io.formatting import duration_text
+from qtsp.kernels.speed import core_speed
+from qtsp.model.instance import Instance
+from qtsp.pipelines.choice import DEFAULT_PIPELINE, RESERVE, Choice
+from qtsp.pipelines.pipeline import Pipeline, parse, versions_of
+from qtsp.pipelines.registry import Catalog
+from qtsp.pipelines.stages import method_names
+from qtsp.systems import cpu_model
+from storage.analysis.by_size.forecast import Forecast, forecast_of, span_text
+from storage.analysis.nodes import stored_nodes, time_scale
+from storage.analysis.results import Results, load_results
+from storage.files.location import existing
+from storage.files.sql import Database, quoted
+
+MARGIN = NormalDist().inv_cdf(0.95)  # standard deviations of log time
+START_SECONDS = 3e-4  # that a lone run takes beyond one among many
+REACH = 2.0  # the factor of size up to which runs count as knowledge
+MOSTLY_IDLE = 0.25  # of the limit; below it, the reason points to the default pipeline
+
+
+def choose(
+    store: str | os.PathLike[str], instance: Instance, time_limit: float, catalog: Catalog
+) -> Choice:
+    """Return the choice, or the default pipeline with the reason why the store has none."""
+    damage: list[str] = []
+    own = versions_of(method for method in catalog.values() if not method.builtin)
+    database = Database(existing(store), damage.append, versions=own)
+    chooser = _Chooser(database, instance, time_limit, catalog)
+    choice = chooser.best() or Choice(
+        parse(DEFAULT_PIPELINE), f"{chooser.lack}, so {DEFAULT_PIPELINE} runs"
+    )
+    remarks = [*chooser.remarks(), *dict.fromkeys(damage)]
+    return choice._replace(reason="; ".join([str(choice.reason), *remarks]))
+
+
+class _Chooser:
+    """This goes through the forecasts for the instance's metric, and notes what is lacking."""
+
+    def __init__(
+        self, database: Database, instance: Instance, time_limit: float, catalog: Catalog
+    ) -> None:
+        self._database = database
+        self._instance = instance
+        self._n = instance.n
+        self._time_limit = time_limit
+        self._catalog = catalog
+        self._scale = time_scale(stored_nodes(database), cpu_model(), core_speed())
+        self._unknown_methods: set[str] = set()
+        self.lack = f"the store has no runs under the metric {instance.metric}"
+        if instance.angle_weight is not None:
+            self.lack += f" with the angle weight {instance.angle_weight:g}"
+
+    def best(self) -> Choice | None:
+        """Ratios to different kinds of reference do not compare, so the kinds take turns."""
+        instance = self._instance
+        groups = load_results(self._database, None, f"metric = {quoted(instance.metric)}")
+        alike = [results for results in groups if results.angle_weight == instance.angle_weight]
+        for results in sorted(alike, key=self._cells_nearby, reverse=True):
+            forecast = forecast_of(self._database, results)
+            if forecast is None:
+                self.lack = "no run in the store has finished under this metric"
+            elif choice := self._best_in(forecast):
+                return choice
+        return None
+
+    def remarks(self) -> Iterator[str]:
+        if self._unknown_methods:
+            names = ", ".join(sorted(self._unknown_methods))
+            yield f"pipelines with {names} look better, but need their plug-in (--plugin)"
+        if self._scale != 1:
+            yield f"this machine has {self._scale:.2f} times the speed of the store's"
+
+    def _cells_nearby(self, results: Results) -> int:
+        sizes = results.problems["n"][results.cells["problem"]]
+        return int((np.abs(np.log(sizes / self._n)) <= np.log(REACH)).sum())
+
+    def _best_in(self, forecast: Forecast) -> Choice | None:
+        n = self._n
+        low, high = forecast.span
+        if not low / REACH <= n <= high * REACH:
+            self.lack = f"the store's runs, on {span_text(low, high)} points, say little of {n:,}"
+            return None
+        outlook = forecast.at(n)
+        timing = outlook if n >= low else forecast.at(low)  # not every method is quicker on fewer
+        seconds = timing.seconds / self._scale
+        spread = np.hypot(timing.time_errors, timing.time_noise)
+        at_worst = seconds * np.exp(MARGIN * spread) + START_SECONDS
+        is_known = outlook.is_usable & (n <= REACH * forecast.largest)
+        fitting = np.flatnonzero(is_known & (at_worst <= (1 - RESERVE) * self._time_limit))
+        limit = duration_text(self._time_limit)
+        for row in fitting[np.lexsort((seconds[fitting], outlook.cautious_log_ratios[fitting]))]:
+            if pipeline := self._runnable(forecast.pipelines[row]):
+                reason = (
+                    f"it is the best of {len(fitting)} stored pipeline(s) that fit {limit} on "
+                    f"{n:,} points with a margin: expect a ratio of "
+                    f"{np.exp(outlook.log_ratios[row]):.3f} in {duration_text(seconds[row])}"
+                )
+                if outlook.is_extrapolated[row]:
+                    sizes = span_text(forecast.smallest[row], forecast.largest[row])
+                    reason += f"; this extrapolates from its runs on {sizes} points"
+                if seconds[row] < MOSTLY_IDLE * self._time_limit:
+                    reason += f"; without a store, {DEFAULT_PIPELINE} would use the whole time"
+                return Choice(pipeline, reason, may_overrun=True)
+        self.lack = f"no stored pipeline is known to fit {limit} on {n:,} points"
+        return None
+
+    def _runnable(self, text: str) -> Pipeline | None:
+        """Parse a stored pipeline, if we have its methods and they take the instance."""
+        self._unknown_methods |= set(method_names(text)) - set(self._catalog)
+        try:
+            pipeline = parse(text, self._catalog)
+            pipeline.check_fits(self._instance)
+        except QtspError:
+            return None
+        return pipeline

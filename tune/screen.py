@@ -1,0 +1,74 @@
+"""Lay a study's answer out for one screen of a terminal."""
+
+import textwrap
+
+from qtsp.io.formatting import WRITERS, Row
+from qtsp.pipelines.solve_command import store_command
+from storage.surrogate.sizes import is_a_mixture
+from tune import answer
+from tune.advice import in_words
+from tune.result import TuneResult, explanation_of, yardstick_of
+from tune.spec import StudyPlan
+
+WIDTH = 100
+AMPLE = 2.5  # times the best pipeline's time, which the printed command allows
+
+
+def screen_of(result: TuneResult, plan: StudyPlan, store: str) -> str:
+    heading = f"What to run, after {result.trials} trials and {result.cpu_seconds:.1f} CPU seconds"
+    if not result.shortlist:
+        return "There is no advice, as no member of the front finished every test instance."
+    sections = [
+        [heading, *_advice(result, plan)],
+        _figures(result, plan),
+        _wrapped(*yardstick_of(result)),
+        _wrapped(*explanation_of(result)),
+        _next_steps(result, plan, store),
+    ]
+    return "\n" + "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _advice(result: TuneResult, plan: StudyPlan) -> list[str]:
+    if plan.target.is_single:
+        lines = [in_words(row) for row in result.shortlist]
+    else:
+        lines = answer.shortlist_lines(result.shortlist, result.by_size)
+    if not plan.test:
+        lines.append("These instances chose the pipelines too, so the gains flatter. Add a [test].")
+    return _wrapped(*lines)
+
+
+def _figures(result: TuneResult, plan: StudyPlan) -> list[str]:
+    if not plan.target.is_single:
+        caption = answer.size_table_caption(result.by_size, bool(plan.test))
+        return [caption, *_table(answer.size_table(result.shortlist, result.by_size))]
+    lines = _table(answer.beside_defaults(result.front[-1], result.defaults))
+    if is_a_mixture(sizes := [instance.n for instance in plan.train]):
+        lines += _wrapped(
+            f"These are means over {min(sizes):,} to {max(sizes):,} points. For one size, ask "
+            "`qtsp pareto --n`, or tune on that size."
+        )
+    return lines
+
+
+def _next_steps(result: TuneResult, plan: StudyPlan, store: str) -> list[str]:
+    if plan.target.is_single:
+        return ["To run it, put your instance in place of FILE:", result.command or ""]
+    seconds = float(f"{AMPLE * max(row['seconds'] for row in result.by_size):.1g}")
+    return [
+        "The whole front is in --json, and in `qtsp pareto --n N` for any size. To have the choice",
+        "made for you, put your instance in place of FILE, and give your time:",
+        store_command("FILE", store, max(seconds, 0.01), plan.solve_options),
+    ]
+
+
+def _wrapped(*lines: str) -> list[str]:
+    return [
+        part
+        for line in lines
+        for part in textwrap.wrap(line, WIDTH, subsequent_indent="   ", break_on_hyphens=False)
+    ]
+
+
+def _table(rows: list[Row]) -> list[str]:
+    return WRITERS["table"](list(rows[0]), rows).splitlines()
