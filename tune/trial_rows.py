@@ -83,7 +83,7 @@ class TrialRows:
             **dict(zip(("ratio", "ratio_low", "ratio_high"), interval, strict=True)),
             "seconds": fmean(summary.seconds) if measured else None,
             "estimated_ratio": estimate and estimate.ratio,
-            "estimated_seconds": estimate and estimate.seconds,
+            "estimated_seconds": estimate and float(estimate.seconds),
             "estimated_ratio_low": estimate and estimate.low,
             "estimated_ratio_high": estimate and estimate.high,
             "cpu_seconds": summary.cpu_seconds,

@@ -1,15 +1,14 @@
 """Declare `anneal`, which is not in the paper."""
 
-from qtsp.engines.annealing.budget import Budget
-from qtsp.engines.annealing.search import (
-    WARMUPS,
-    search,
-)
-from qtsp.engines.annealing.settings import TUNED
+from qtsp.engines.annealing.budget import STEPS_PER_SECOND, Budget
+from qtsp.engines.annealing.search import WARMUPS, search
+from qtsp.engines.annealing.settings import settings_for
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
 from qtsp.model.method import declare
 from qtsp.model.param import Param, Values
+
+SET_UP_SECONDS = 5e-5  # for each point, roughly
 
 
 def _default_seconds(n: int) -> float:
@@ -17,10 +16,9 @@ def _default_seconds(n: int) -> float:
 
 
 def _rough_seconds(values: Values, n: int) -> float:
-    iterations = values["iterations"]
-    return (
-        float(iterations) / 1e6 if iterations else float(values["seconds"] or _default_seconds(n))
-    )
+    if iterations := values["iterations"]:
+        return SET_UP_SECONDS * n + float(iterations) / STEPS_PER_SECOND
+    return float(values["seconds"] or _default_seconds(n))
 
 
 @declare(
@@ -45,9 +43,9 @@ def _rough_seconds(values: Values, n: int) -> float:
         "population": Param(None, 1, 1000, help="its size; by default it grows with the budget"),
     },
     random=True,
-    version=3,
+    version=4,
     rehearsals=WARMUPS,
-    trial_values={"iterations": 4000},
+    trial_values={"iterations": 6000},
     rough_seconds=_rough_seconds,
     budgets=("iterations", "seconds"),
     max_n=5000,
@@ -64,4 +62,5 @@ def anneal(
     budget = Budget(
         context.deadline, iterations, seconds or _default_seconds(context.n), context.threads
     )
-    return search(context, tour, budget, TUNED.with_heat(heat), population)
+    settings = settings_for(budget.nominal_steps, context.n)
+    return search(context, tour, budget, settings.with_heat(heat), population)

@@ -17,6 +17,7 @@ import sweeps
 
 METRICS = ("angle", "angle-distance")
 TARGETS = {1: (1.155, 1.0745), 5: (1.133, 1.0731), 30: (1.126, 1.0729)}
+SHORT_TARGETS = {0.1: -1.2, 1: -2.5}
 # The paper's strongest pipelines, and two chains of its methods that finish on more points.
 RIVALS = ("nns2+m20", "chcl+2opt+m20+m15", "cif+2opt+m20+m15")
 RIVALS_TO_1002 = ("lpc2r+m20", "lpp+m20", "nnsl+m20", *RIVALS)
@@ -38,6 +39,21 @@ def budgets(options):
         ):
             target = TARGETS.get(pipelines[row["pipeline"]], (None, None))[index]
             figure(f"{metric} {row['pipeline']}", row["ratio"], target)
+
+
+def short(options):
+    """Per cent above the paper's best tours under angle, on its 250 point sets from 80 points"""
+    files = point_sets(options.data / "pointsets", range(80, 201, 5))
+    published = read_rows(options.data / "published_best.csv")
+    best = {row["instance"]: float(row["value"]) for row in published if row["metric"] == "angle"}
+    for seconds in options.short_seconds:
+        solutions = {path.stem: qtsp.solve(path, f"anneal(seconds={seconds})") for path in files}
+        gaps = [100 * (solution.cost / best[name] - 1) for name, solution in solutions.items()]
+        overruns = [100 * (solution.seconds / seconds - 1) for solution in solutions.values()]
+        margin = 1.96 * np.std(gaps, ddof=1) / len(gaps) ** 0.5
+        figure(f"{seconds:g} s, ± {margin:.2f}", np.mean(gaps), SHORT_TARGETS.get(seconds))
+        figure("  per cent over that time: the mean", np.mean(overruns), 30)
+        figure("  and the 95th percentile", np.quantile(overruns, 0.95), 30)
 
 
 def peer(options):
@@ -150,6 +166,7 @@ if __name__ == "__main__":
     parser.add_argument("--store", default="results/anneal")
     parser.add_argument("--metrics", nargs="+", default=METRICS)
     parser.add_argument("--seconds", type=float, nargs="+", default=[0.2, *TARGETS])
+    parser.add_argument("--short-seconds", type=float, nargs="+", default=[0.01, 0.1, 1])
     parser.add_argument("--thread-count", type=int, default=24, help="instances of each size")
     parser.add_argument("--optimum-seconds", type=float, default=5)
     parser.add_argument(
@@ -159,4 +176,4 @@ if __name__ == "__main__":
         default=[],
         help="TSPLIB files",
     )
-    run_parts(__doc__, [budgets, peer, optimum, shapes, large, threads], parser)
+    run_parts(__doc__, [budgets, short, peer, optimum, shapes, large, threads], parser)

@@ -77,7 +77,7 @@ def test_a_store_of_each_format_gives_the_same_answers(old_store):
 
 def test_a_sweep_of_each_format_resumes(old_store):
     before = rows(old_store, "SELECT key, pipeline, cost FROM runs WHERE origin = 'sweep'")
-    outdated = 8 if old_store.name == "store-format-1" else 0  # the runs of an earlier `anneal`
+    outdated = 8  # the runs of an earlier version of `anneal`
     assert sweeps.run(spec("sweep"), old_store, inline=True).ran == outdated
     kept = rows(old_store, "SELECT key, pipeline, cost FROM stored_runs")
     assert all(row in kept for row in before)

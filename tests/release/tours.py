@@ -20,6 +20,7 @@ VARIANTS = [
     "cif+lens(choice=combined,gamma=50)",
     "cif+m20",
     "cif+anneal(iterations=2000,population=3)",
+    "anneal(iterations=120000)",
 ]
 
 

@@ -93,7 +93,8 @@ class Annealer:
 
         Return the best tour met, at an infinite cost if none was.
         """
-        longest = EPOCH_STEPS_PER_VERTEX * len(cover) + EPOCH_STEPS
+        usual = EPOCH_STEPS_PER_VERTEX * len(cover) + EPOCH_STEPS
+        longest = round(self.settings.epoch_share * usual)
         steps = longest if steps is None else steps
         epochs = math.ceil(steps / longest)
         length = math.ceil(steps / epochs)

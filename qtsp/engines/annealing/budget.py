@@ -6,8 +6,7 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import now
 
 MARGIN = 0.98  # of the time up to a deadline
-LONG_STEPS = 200_000
-LONG_SECONDS = 0.2
+STEPS_PER_SECOND = 1e6  # roughly, on one thread
 
 
 class Budget:
@@ -45,8 +44,9 @@ class Budget:
         return min(1.0, max(spent / self._seconds, wall / self._wall_seconds))
 
     @property
-    def is_long(self) -> bool:
-        return self.iterations >= LONG_STEPS if self.iterations else self._seconds >= LONG_SECONDS
+    def nominal_steps(self) -> float:
+        """Return the whole budget's size, for choices that are made before any step is timed."""
+        return self.iterations or STEPS_PER_SECOND * self._seconds
 
     def steps_left(self, since: float) -> float:
         """Estimate the steps that are left, if all so far were taken after that share was used."""

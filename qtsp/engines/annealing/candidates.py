@@ -4,11 +4,12 @@ Good angle tours are long crossing spirals, so near neighbours make poor candida
 near-optimal LP duals every tour's cost shifts by one constant, and a cheap triple is a good one.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from qtsp.engines.lp.approximate_duals import approximate_duals
+from qtsp.engines.lp.approximate_duals import BriefAscent, approximate_duals, rough_duals
 from qtsp.engines.lp.pricing import Problem, edge_costs, edge_terms, neighbour
 from qtsp.kernels.arrays import Costs, Floats, Ints, Vertex
 from qtsp.kernels.atomics import raise_flag
@@ -33,12 +34,14 @@ class CandidateGraph(NamedTuple):
 
 
 def build_candidate_graph(
-    costs: Costs, deadline: Deadline, allowed: Ints | None = None
+    costs: Costs, deadline: Deadline, allowed: Ints | None = None, brief: BriefAscent | None = None
 ) -> CandidateGraph:
     """Find approximate duals, and build the graph on them.
 
     With `allowed`, only those edges and a few more get duals and become candidates.
     """
+    if brief:
+        return candidate_graph_of(*rough_duals(costs, deadline, allowed, brief))
     return candidate_graph_of(*approximate_duals(costs, deadline, allowed))
 
 
@@ -61,9 +64,16 @@ def candidate_graph_of(problem: Problem, duals: Floats, unit: float) -> Candidat
 def with_length_penalty(graph: CandidateGraph, plane: Floats, per_length: float) -> CandidateGraph:
     """Return the graph with a penalty on each edge's length."""
     costs = graph.costs.copy()
-    for v, point in enumerate(plane):
-        costs[v, 1] += per_length / 2 * np.hypot(*(plane - point).T)
+    _add_lengths(costs, np.array(plane, float, order="C"), per_length)
     return graph._replace(costs=costs, candidates=np.zeros(graph.candidates.shape, np.uint16))
+
+
+@kernel
+def _add_lengths(costs: Costs, plane: Floats, per_length: float) -> None:
+    for v in range(len(plane)):
+        for u in range(len(plane)):
+            length = math.hypot(plane[u, 0] - plane[v, 0], plane[u, 1] - plane[v, 1])
+            costs[v, 1, u] += per_length / 2 * length
 
 
 @kernel

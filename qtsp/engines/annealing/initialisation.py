@@ -10,14 +10,12 @@ import numpy as np
 
 from qtsp.engines.annealing.annealer import Annealer, typical_cost
 from qtsp.engines.annealing.candidates import CandidateGraph, with_length_penalty
-from qtsp.engines.annealing.cycle_cover import cycles_in
 from qtsp.engines.annealing.parallel import ordered_map
 from qtsp.engines.annealing.population import BY_COST, Individual
 from qtsp.engines.annealing.settings import Settings
 from qtsp.kernels.arrays import Floats, Ints
 
 MAX_POPULATION = 400
-CALIBRATION_EPOCHS = 8
 CALIBRATION_SHARE = 0.1
 FINAL_COOLING_FROM = 0.92  # of an anneal's cooling
 INDIVIDUALS_PER_IN_FLIGHT = 6  # for so many individuals, one more anneal may be in flight
@@ -64,7 +62,9 @@ def initial_population(
     size = size or threads * math.ceil(
         population_size(threads * steps, len(cover), settings) / threads
     )
-    penalised = None if plane is None else _penalised_graph(annealer, plane)
+    penalised = None
+    if plane is not None and settings.length_penalty:
+        penalised = _penalised_graph(annealer, plane)
     share = settings.init_share * (1 - budget.used) / (threads * math.ceil(size / threads))
     individuals = InitialIndividuals(annealer)
 
@@ -95,10 +95,10 @@ def calibrate_temperature(annealer: Annealer, cover: Ints) -> float:
     """Find the instance's scale by short, cool runs. Return the steps that the budget has left."""
     budget = annealer.budget
     since = annealer.budget.used
-    for _ in range(CALIBRATION_EPOCHS):
+    for _ in range(annealer.settings.calibration_epochs):
         annealer.run_at_temperature(cover, 1.0)
         annealer.scale = typical_cost(annealer.graph, cover)
-        if budget.used > since + CALIBRATION_SHARE:
+        if budget.used > since + CALIBRATION_SHARE or budget.used == 1:
             break
     return budget.steps_left(since)
 
@@ -118,8 +118,7 @@ def _penalised_graph(annealer: Annealer, plane: Floats) -> CandidateGraph:
     High temperature adds loops, and cooling cannot take one away: it saves nothing until its last
     point has left. That traps tours on long, thin point sets.
     """
-    (tour,) = cycles_in(annealer.best.neighbours)
-    mean_edge = np.hypot(*(plane[tour] - plane[np.roll(tour, 1)]).T).mean()
+    mean_edge = np.hypot(*(plane[annealer.best.neighbours] - plane[:, None]).T).mean()
     per_length = annealer.settings.length_penalty * annealer.scale / mean_edge
     return with_length_penalty(annealer.graph, plane, per_length)
 

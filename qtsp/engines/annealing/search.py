@@ -12,31 +12,36 @@ from qtsp.engines.annealing.evolution import evolve
 from qtsp.engines.annealing.settings import Settings
 from qtsp.engines.lp.approximate_duals import warm_up_sparse_graph
 from qtsp.engines.lp.sparse_graph import near_graph
-from qtsp.engines.moves.insertion import cheapest_insertion
+from qtsp.engines.moves.insertion import cheapest_insertion, complete
 from qtsp.engines.moves.nearest import nearest_neighbour
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context, costs_of, with_cap
 from qtsp.model.costs import tour_cost
 
-SET_UP_SHARE = 0.5
+SET_UP_SHARE = 0.5  # of the time that the first tour leaves
 # Above so many points a sparse graph gives better tours, with a short budget and with a long one.
 ALL_EDGES_UP_TO = 60
 ALL_EDGES_UP_TO_IF_LONG = 80
+LONG_STEPS = 200_000
 PENALTIES = (8, 32)  # for an outsized entry of a table, in typical turns of a good tour
 INSERTION_UP_TO = 500  # above it, `cif` takes too much of the budget
 
 
-def _first_tour(context: Context) -> Tour:
-    return (
-        cheapest_insertion(context) if context.n <= INSERTION_UP_TO else nearest_neighbour(context)
-    )
+def _first_tour(context: Context, settings: Settings) -> Tour:
+    """Prefer insertion: on clustered or thin points, a short search cannot mend an `nn` tour."""
+    if context.n > INSERTION_UP_TO:
+        return nearest_neighbour(context)
+    if settings.brief_ascent:  # then the best start edge is not worth its time either
+        return complete(context, np.array([0, 1]))
+    return cheapest_insertion(context)
 
 
-def warm_up_nearest(context: Context) -> None:
+def warm_up_first_tours(context: Context) -> None:
     nearest_neighbour(context)
+    cheapest_insertion(context)
 
 
-WARMUPS = (warm_up_nearest, warm_up_sparse_graph, warm_up_patching)
+WARMUPS = (warm_up_first_tours, warm_up_sparse_graph, warm_up_patching)
 
 
 def search(
@@ -77,16 +82,17 @@ def _search_with_penalties(
 def _search(
     context: Context, tour: Tour | None, budget: Budget, settings: Settings, size: int | None
 ) -> Tour:
-    start = _first_tour(context) if tour is None else tour
-    if context.n < 4 or context.deadline.expired:
+    start = _first_tour(context, settings) if tour is None else tour
+    if context.n < 4 or budget.used == 1:
         return start
     report = partial(_report, context)
     report(tour_cost(context.costs, start))
     plane = None if context.instance.points is None else context.instance.plane
-    is_small = context.n <= (ALL_EDGES_UP_TO_IF_LONG if budget.is_long else ALL_EDGES_UP_TO)
+    is_long = budget.nominal_steps >= LONG_STEPS
+    is_small = context.n <= (ALL_EDGES_UP_TO_IF_LONG if is_long else ALL_EDGES_UP_TO)
     allowed = None if plane is None or is_small else near_graph(plane, start)
-    with budget.portion(SET_UP_SHARE) as deadline:
-        graph = build_candidate_graph(context.costs, deadline, allowed)
+    with budget.portion(SET_UP_SHARE * (1 - budget.used)) as deadline:
+        graph = build_candidate_graph(context.costs, deadline, allowed, settings.brief_ascent)
     graph.arrivals[:] *= settings.lookahead_weight
     settings = settings.for_size(context.n)
     annealer = Annealer(graph, start, budget, settings, context.seed, report)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from qtsp.engines.lp.approximate_duals import BriefAscent
+
 TUNED_UP_TO = 200  # points
 
 
@@ -51,6 +53,10 @@ class Settings(NamedTuple):
         gain_slack=1.1, noise=0.7, tournament_size=5, min_depth=1, plateau_rejections=3
     )
 
+    brief_ascent: BriefAscent | None = None  # for the duals; by default they converge
+    calibration_epochs: int = 8  # at most
+    epoch_share: float = 1.0  # of the usual length; the clock is read only between epochs
+
     def with_heat(self, factor: float) -> "Settings":
         names = ("t_restart", "t_start", "t_end", "t_offspring", "t_final")
         return self._replace(**{name: factor * getattr(self, name) for name in names})
@@ -66,3 +72,44 @@ class Settings(NamedTuple):
 
 
 TUNED = Settings()
+# The shorter the budget, the less the duals are worth, and the cooler the anneals.
+SHORT = Settings(
+    t_restart=4.0,
+    t_start=5.0,
+    t_end=3.4,
+    t_offspring=2.3,
+    penalty=1.1,
+    child_penalty=2.4,
+    length_penalty=10.0,
+    lookahead_weight=5.5,
+    init_share=0.5,
+    restart_share=0.02,
+    initial_length=0.6,
+    child_length=17.0,
+    min_distance=0.36,
+    final_population_share=0.1,
+    brief_ascent=BriefAscent(hottest=2.8, rounds_before_widening=2, rounds=6, passes=11, kept=6.2),
+    calibration_epochs=4,
+)
+VERY_SHORT = Settings(
+    t_restart=2.0,
+    t_start=2.5,
+    t_end=2.5,
+    penalty=1.1,
+    length_penalty=0.0,
+    lookahead_weight=5.0,
+    init_share=0.8,
+    initial_length=0.9,
+    brief_ascent=BriefAscent(hottest=2.4, rounds_before_widening=0, rounds=4, passes=15, kept=4.5),
+    calibration_epochs=2,
+    epoch_share=0.25,
+)
+SHORT_BELOW = 1500  # steps per vertex
+VERY_SHORT_BELOW = 130
+
+
+def settings_for(steps: float, n: int) -> Settings:
+    """Return the settings that were tuned for a budget of about so many steps."""
+    if steps < VERY_SHORT_BELOW * n:
+        return VERY_SHORT
+    return SHORT if steps < SHORT_BELOW * n else TUNED

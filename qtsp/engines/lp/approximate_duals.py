@@ -1,16 +1,35 @@
 """Find fair duals in little time, for the annealer and as the start of a large LP."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from qtsp.engines.lp.ascent import ascend, min_sum_diffusion
+from qtsp.engines.lp.ascent import FAST, ascend, ascent_round, min_sum_diffusion
 from qtsp.engines.lp.pricing import Problem, make_problem
-from qtsp.engines.lp.sparse_graph import WIDTH, even_out_the_rest, near_graph, widen, widenings
+from qtsp.engines.lp.sparse_graph import (
+    WIDTH,
+    even_out_the_rest,
+    near_graph,
+    trimmed,
+    widen,
+    widenings,
+)
 from qtsp.kernels.arrays import Costs, Floats, Ints
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context
 from qtsp.model.generator import generate
 
 PASSES = (10, 15, 20, 30)
+
+
+class BriefAscent(NamedTuple):
+    """This is an ascent of one round at each temperature, with no test of convergence."""
+
+    hottest: float  # in units of the duals' scale; each round halves it
+    rounds_before_widening: int  # of a sparse graph; with 0 it is not widened
+    rounds: int
+    passes: int  # in a round
+    kept: float  # temperatures within which a triple takes part
 
 
 def approximate_duals(
@@ -27,6 +46,29 @@ def approximate_duals(
             if not deadline.expired:
                 problem = make_problem(costs, allowed=widen(problem.allowed, costs, duals))
     ascend(problem, duals, 2 * scale if allowed is None else scale, PASSES, deadline)
+    return problem, duals, scale
+
+
+def rough_duals(
+    costs: Costs, deadline: Deadline, allowed: Ints | None, ascent: BriefAscent
+) -> tuple[Problem, Floats, float]:
+    """Do as `approximate_duals` does, less well and in a fraction of its time."""
+    problem = make_problem(costs, allowed=None if allowed is None else trimmed(allowed))
+    duals = np.zeros((len(costs), len(costs)))
+    scale = min_sum_diffusion(problem, duals, 3, deadline)
+
+    def make_rounds(count: int) -> None:
+        for temperature in ascent.hottest * scale / 2.0 ** np.arange(count):
+            if not deadline.expired:
+                ascent_round(
+                    problem, duals, temperature, ascent.passes, ascent.kept, FAST.max_edges
+                )
+
+    if allowed is not None and ascent.rounds_before_widening:
+        make_rounds(ascent.rounds_before_widening)
+        if not deadline.expired:
+            problem = make_problem(costs, allowed=trimmed(widen(allowed, costs, duals)))
+    make_rounds(ascent.rounds)
     return problem, duals, scale
 
 

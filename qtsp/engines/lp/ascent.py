@@ -104,12 +104,20 @@ def _ascend_until_converged(
     for _ in range(limits.rounds):
         if deadline.expired:
             return True
-        triples = price(problem, duals, KEPT * temperature, limits.max_edges)
-        shift_duals(duals, triples.heads, _balance(triples, temperature, passes))
-        if triples.bound - previous < limits.min_rise * temperature * len(duals):
+        bound = ascent_round(problem, duals, temperature, passes, KEPT, limits.max_edges)
+        if bound - previous < limits.min_rise * temperature * len(duals):
             return True
-        previous = triples.bound
+        previous = bound
     return False
+
+
+def ascent_round(
+    problem: Problem, duals: Floats, temperature: float, passes: int, kept: float, max_edges: int
+) -> float:
+    """Balance the duals on the triples within `kept` temperatures. Return the bound before."""
+    triples = price(problem, duals, kept * temperature, max_edges)
+    shift_duals(duals, triples.heads, _balance(triples, temperature, passes))
+    return triples.bound
 
 
 @kernel

@@ -24,6 +24,12 @@ def near_graph(plane: Floats, tour: Tour) -> Ints:
     return _with_edges(empty, np.column_stack([following, nearest]))
 
 
+def trimmed(graph: Ints) -> Ints:
+    """Return the graph without the columns that hold only padding, which kernels would scan."""
+    degrees = (graph != np.arange(len(graph))[:, None]).sum(axis=1)
+    return np.ascontiguousarray(graph[:, : degrees.max() + 1])
+
+
 def widenings(n: int) -> int:
     """Return how often to widen. The more points, the more of them a good edge passes by."""
     return min(4, 2 + n // 300)

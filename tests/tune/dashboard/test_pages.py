@@ -117,3 +117,18 @@ def test_optuna_dashboard_shows_only_measurements_and_the_reports_importances(re
         if c["name"] == "importance"
     ]
     assert [each["importance"] for each in theirs] == pytest.approx(ours["series"][0]["x"])
+
+
+def test_the_map_and_the_chooser_go_by_size(store, tmp_path, serving, page):
+    spec = study("sizes") | {"train": {"generate": {"sizes": [15, 30, 60], "count": 3}}}
+    tune.run(spec | {"space": {"construct": ["nn", "chl"]}}, store, inline=True)
+    with serving(store) as served:
+        page.goto(f"{served}/ui/studies/sizes")
+        expect(page.get_by_text("What to run, by size and time")).to_be_visible()
+        expect(page.locator("#choice-facts")).to_contain_text("as expected on 30 points")
+        page.fill("#size", "200")
+        page.press("#size", "Enter")
+        expect(page.locator("#choice-facts")).to_contain_text("extrapolates from 15 to 60 points")
+    assert cli("report", "--store", store, "--out", tmp_path).code == 0
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.get_by_text("What to run, by size and time").first).to_be_visible()

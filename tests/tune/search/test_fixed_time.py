@@ -135,7 +135,7 @@ def test_the_gradient_is_that_of_the_likelihood():
 
 
 def test_the_warp_keeps_order_and_can_be_undone():
-    warp = Warp(knee=0.3, scale=0.05)
+    warp = Warp(knee=0.3, scale=0.05, worst=np.inf)
     log_ratios = np.linspace(0, 2, 50)
     assert (np.diff(warp.apply(log_ratios)) > 0).all()
     assert warp.invert(warp.apply(log_ratios)) == pytest.approx(log_ratios)

@@ -1,0 +1,121 @@
+"""Measures what a user gives up by following real studies, at sizes that they did not see.
+
+Studies and true values are kept in FOLDER, and a second call makes only those that are missing.
+"""
+
+import argparse
+import tomllib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from measuring import figure, run_parts
+from replay_table import BUDGETS
+from replays import with_error
+
+import qtsp
+import storage
+import sweeps
+import tune
+from sweeps.cluster.connection import connect
+
+TABLES = Path(__file__).with_name("tables")
+UNSEEN = {35: 128, 70: 64, 140: 48}  # sizes, and how many new instances give the truth there
+OVERRUN = 1.25  # times the budget
+NEW_SEED = 9003
+
+
+class Followed(NamedTuple):
+    """This is the result of following one front, over all budgets, in per cent."""
+
+    loss: float
+    overruns: float
+
+
+def spec_of(name: str) -> dict:
+    return tomllib.loads((TABLES / f"sizes-{name}.toml").read_text())
+
+
+def study_stores(options, name: str, **keys) -> list[Path]:
+    stores = []
+    for seed in range(options.first_seed, options.first_seed + options.seeds):
+        spec = spec_of("space") | keys | {"seed": seed}
+        spec["train"]["generate"]["seed"] = seed
+        stores.append(options.folder / f"{name}-{seed}")
+        if not stores[-1].exists():
+            tune.run(spec, stores[-1])
+    return stores
+
+
+def truth_at(options, n: int, fronts: list[list[dict]]) -> dict[str, dict]:
+    """Run a grid and all the fronts' members on new instances."""
+    spec = spec_of("sweep")
+    spec["pipelines"] += sorted({row["pipeline"] for front in fronts for row in front})
+    spec["instances"] = {"generate": {"sizes": [n], "count": UNSEEN[n], "seed": NEW_SEED}}
+    return {row["pipeline"]: row for row in sweeps.run(spec, options.folder / f"truth-{n}").summary}
+
+
+def follow(front: list[dict], truth: dict[str, dict]) -> Followed:
+    """Take the best member that claims to fit each budget, or else the quickest.
+
+    Advice that beats all that truly fits, by taking too long, gets no credit for it.
+    """
+    ratios, seconds = _columns(truth.values())
+    budgets = np.geomspace(1.5 * seconds.min(), 2 * seconds[ratios.argmin()], BUDGETS)[:, None]
+    best = np.where(seconds <= budgets, ratios, np.inf).min(axis=1)
+    front = sorted(front, key=lambda row: row["seconds"])
+    claimed_ratios, claimed_seconds = _columns(front)
+    true_ratios, true_seconds = _columns(truth[row["pipeline"]] for row in front)
+    advised = np.where(claimed_seconds <= budgets, claimed_ratios, np.inf).argmin(axis=1)
+    return Followed(
+        loss=100 * (true_ratios[advised] - best).clip(0).mean(),
+        overruns=100 * (true_seconds[advised] > OVERRUN * budgets[:, 0]).mean(),
+    )
+
+
+def _columns(rows) -> tuple[np.ndarray, np.ndarray]:
+    ratios, seconds = np.array([(row["ratio"], row["seconds"]) for row in rows]).T
+    return np.log(ratios), seconds
+
+
+def report(options, stores: list[Path], n: int) -> list[Followed]:
+    fronts = [storage.open(store, on_note=lambda note: None).pareto(n=n) for store in stores]
+    truth = truth_at(options, n, fronts)
+    followed = [follow(front, truth) for front in fronts]
+    losses, overruns = zip(*followed, strict=True)
+    print(f"  {n} points: loss {with_error(losses)}, overruns {with_error(overruns)}", flush=True)
+    return followed
+
+
+def by_size(options):
+    """Studies of 40 CPU seconds on 25 to 200 points, followed at three other sizes"""
+    with connect(None, None):
+        stores = study_stores(options, "study")
+        loss, overruns = np.mean([report(options, stores, n) for n in UNSEEN], axis=(0, 1))
+    figure("loss, per cent", loss, at_most=0.7)
+    figure("overruns, per cent", overruns, at_most=5)
+
+
+def limits(options):
+    """`solve` with those studies' stores, on random sizes and limits from 10 ms to 1 s"""
+    with connect(None, None):
+        stores = study_stores(options, "study")
+    rng = np.random.default_rng(1)
+    shares = []
+    for number in range(options.solves):
+        n = round(25 * 8 ** rng.random())
+        limit = 0.01 * 100 ** rng.random()
+        (instance,) = qtsp.generate([n], seed=NEW_SEED + number)
+        solution = qtsp.solve(instance, store=stores[number % len(stores)], time_limit=limit)
+        shares.append(solution.wall_seconds / limit)
+    figure("limits kept, per cent", 100 * np.mean(np.array(shares) <= 1), at_least=95)
+    figure("longest run, over its limit", max(shares))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser()
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=1)
+    parser.add_argument("--solves", type=int, default=200)
+    run_parts(__doc__, [by_size, limits], parser)
