@@ -79,7 +79,7 @@ class Conclusion:
             if summary.number in with_columns
         }
 
-    def result(self, rows: list[Row]) -> TuneResult:
+    def result(self, rows: list[Row], runs_left: float) -> TuneResult:
         """Build the result from the trials' rows. This also runs the yardstick."""
         plan = self._plan
         observer = self._observer
@@ -103,7 +103,7 @@ class Conclusion:
         yardstick = None
         if shortlist and plan.has_yardstick:
             best = shortlist[-1]["pipeline"]
-            yardstick = run_yardstick(plan, self._evaluator, observer, best, cpu_seconds)
+            yardstick = run_yardstick(plan, self._evaluator, observer, best, cpu_seconds, runs_left)
         candidates = [self._candidate(row) for row in members]
         return TuneResult(
             study=plan.spec.name,

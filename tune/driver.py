@@ -1,5 +1,6 @@
 """Set up a study's search, keep the workers busy with its runs, and store how it stands."""
 
+import math
 import time
 from collections.abc import Callable, Iterator
 
@@ -24,6 +25,7 @@ from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, stopwatch
 from tune.spec import YARDSTICK, StudyPlan
+from tune.yardstick import reserved_runs
 
 FIRST_REFERENCES = 64  # the others are computed if the search comes to them
 PUBLISH_SECONDS = 2.0  # the least interval between two updates of the trials' rows
@@ -31,11 +33,10 @@ PUBLISH_SHARE = 0.02  # of the time, which those may take
 PUBLISH_STEP = 0.05  # of the budget
 _OWN = """
 sweep = $1 AND origin = 'study' AND created >= $2::TIMESTAMP AND problem_id IN (SELECT unnest($3))
-AND methods_in(pipeline) <> $4::TEXT[]
 """
 _CHARGED = f"""
 SELECT pipeline, sum(coalesce(scaled_seconds, CASE WHEN status = 'timeout' THEN time_limit END, 0))
-FROM runs WHERE {_OWN} GROUP BY ALL
+FROM runs WHERE {_OWN} AND methods_in(pipeline) <> $4::TEXT[] GROUP BY ALL
 """
 _PAST_RUNS = f"SELECT count(*) FROM stored_runs WHERE {_OWN}"
 
@@ -57,7 +58,7 @@ class Driver:
         self._index = {instance: index for index, instance in enumerate(self.train)}
         if "began" not in locked.study.user_attrs:
             locked.study.set_user_attr("began", session.writer.timestamp().isoformat())
-        self._past_runs = self._own_runs(_PAST_RUNS)[0][0].as_py() if plan.spec.runs else 0
+        self._past_runs = self._runs_made() + reserved_runs(plan) if plan.spec.runs else 0
         self._scenario = self._make_scenario()
 
     def run(
@@ -84,6 +85,13 @@ class Driver:
                 self._save()
                 publish(summaries := search.summaries())
         return summaries
+
+    def runs_left(self) -> float:
+        """Return how many more runs on training instances the budget allows."""
+        if not self._plan.spec.runs:
+            return math.inf
+        self._session.writer.flush()
+        return self._plan.spec.runs - self._runs_made()
 
     def path_to(self, text: str) -> list[Step]:
         """Return the ablation of a pipeline: the search's own if it made one, or else a new one."""
@@ -179,7 +187,8 @@ class Driver:
             return RacingSearch(study, plan.space, self._scenario, retry_failed)
         kind = FixedTimeSearch if plan.target.is_single else BayesianSearch
         search = kind(study, plan.space, self._scenario)
-        charged = dict(zip(*self._own_runs(_CHARGED).to_pydict().values(), strict=True))
+        yardstick = [] if plan.tunes_the_yardstick else [YARDSTICK]
+        charged = dict(zip(*self._own_runs(_CHARGED, yardstick).to_pydict().values(), strict=True))
         search.resume(self._stored_runs(), evaluator.parse, charged, retry_failed)
         return search
 
@@ -188,13 +197,14 @@ class Driver:
             if run_result := self._evaluator.run_result(pipeline, instance):
                 yield Run(pipeline, self._index[instance]), run_result
 
-    def _own_runs(self, sql: str) -> pa.Table:
+    def _runs_made(self) -> int:
+        return self._own_runs(_PAST_RUNS)[0][0].as_py()
+
+    def _own_runs(self, sql: str, *more: object) -> pa.Table:
         """Query the study's own training runs, which are stored even after a kill."""
         problems = [instance.problem_id for instance in self.train]
         began = self._locked.study.user_attrs["began"]
-        yardstick = [] if self._plan.tunes_the_yardstick else [YARDSTICK]
-        values = [self._plan.spec.name, began, problems, yardstick]
-        return self._session.database.query(sql, values)
+        return self._session.database.query(sql, [self._plan.spec.name, began, problems, *more])
 
 
 def _note(summaries: list[TrialSummary]) -> str:

@@ -95,7 +95,7 @@ def execute(
         if not conclusion.has_an_answer:
             raise _no_answer(summaries, options)
         rows = table.publish(summaries, conclusion.run_tests(table.tested))
-        result = conclusion.result(rows)
+        result = conclusion.result(rows, driver.runs_left())
     best = (result.shortlist or result.front)[-1]["pipeline"]
     result = replace(
         result,

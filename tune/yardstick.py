@@ -17,10 +17,23 @@ INSTANCES = 8
 LEAST_SECONDS = 0.005  # of a run
 SHARE = 0.1  # of the study's CPU seconds, which all its runs together may take
 FREE_SECONDS = 1.0  # which they may take in any case
+RUNS_SHARE = 0.1  # of a budget of runs, at most
+
+
+def reserved_runs(plan: StudyPlan) -> int:
+    """Return how many of a budget of runs the yardstick needs. Those on test instances are free."""
+    if plan.test or not (plan.has_yardstick and plan.spec.runs):
+        return 0
+    return min(INSTANCES, len(plan.train), int(RUNS_SHARE * plan.spec.runs))
 
 
 def run_yardstick(
-    plan: StudyPlan, evaluator: Evaluator, observer: Observer, best: str, study_seconds: float
+    plan: StudyPlan,
+    evaluator: Evaluator,
+    observer: Observer,
+    best: str,
+    study_seconds: float,
+    runs_left: float,
 ) -> YardstickRow | None:
     """Compare the two on a few test instances, or else on training instances that `best` met."""
     theirs = evaluator.finished_runs(best, plan.test or plan.train)
@@ -33,7 +46,11 @@ def run_yardstick(
     affordable = max(FREE_SECONDS, SHARE * study_seconds) / len(instances)
     seconds = min(max(min(best_seconds, affordable), LEAST_SECONDS), _half_the_cap(plan))
     text = evaluator.parse(f"{YARDSTICK}(seconds={seconds:.1g})").text
-    evaluator.request((evaluator.parse(text), instance) for instance in instances)
+    pipeline = evaluator.parse(text)
+    missing = [one for one in instances if not evaluator.run_result(pipeline, one)]
+    if not plan.test and runs_left < len(missing):
+        missing = missing[: max(0, int(runs_left))]
+    evaluator.request((pipeline, instance) for instance in missing)
     evaluator.finish(observer, "yardstick")
     if not (ours := evaluator.finished_runs(text, instances)):
         return None

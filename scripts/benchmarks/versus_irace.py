@@ -76,6 +76,7 @@ def tune_with_qtsp(target: Target, runs: int, seed: int) -> Tuned:
         "runs": runs,
         "target_seconds": AMPLE_SECONDS,
         "seed": seed,
+        "yardstick": False,
         "programs": [target.declaration],
         "train": {"files": [str(target.folder / "train/*.tsp")]},
         "reference": str(references(target.folder)),

@@ -55,6 +55,7 @@ CELLS = [
     "qtsp.solve(instances[0], result.front[0]['pipeline'], plugins=[mine])",
     "assert not result.failed and result.command is None\n"
     "for frame in (result.to_pandas(), storage.open(STORE).to_pandas()):\n"
+    "    frame = frame[frame['pipeline'].str.startswith('mine')]\n"
     "    assert (frame['mine.noise'].isna() == (frame['mine.rule'] == 'as given')).all()",
 ]
 

@@ -154,7 +154,10 @@ space = { construct = "nnl", params = { "nnl.gamma" = { low = 5, high = 90 } } }
         assert row["ratio"] == pytest.approx(by_pipeline[row["pipeline"]]["ratio"])
         assert row["instances"] == by_pipeline[row["pipeline"]]["runs"]
         assert row["estimated_ratio_low"] < row["estimated_ratio"] != row["ratio"]
-    tested = {row["pipeline"]: row["test_ratio"] for row in trials(store)}
+    held_out = "SELECT pipeline, geomean(ratio) AS ratio FROM runs WHERE instance LIKE '%seed2'"
+    tested = {row["pipeline"]: row["ratio"] for row in rows(store, f"{held_out} GROUP BY ALL")}
+    for row in trials(store):
+        assert not row["test_ratio"] or row["test_ratio"] == pytest.approx(tested[row["pipeline"]])
     for row in storage.open(store).pareto(max_seconds=9):
         assert row["held_out"] and row["ratio"] == pytest.approx(tested[row["pipeline"]])
 

@@ -50,7 +50,7 @@ class Scenario:
     cpu_seconds: float | None = None
     wall_seconds: float | None = None
     runs: int | None = None
-    past_runs: int = 0  # that the study made before it was resumed
+    past_runs: int = 0  # that the study made before it was resumed, or keeps for its yardstick
     target: TimeRange = ANY_TIME
     time_limit: float | None = None
     racing: bool = True

@@ -129,6 +129,7 @@ def test_the_map_and_the_chooser_go_by_size(store, tmp_path, serving, page):
         page.fill("#size", "200")
         page.press("#size", "Enter")
         expect(page.locator("#choice-facts")).to_contain_text("extrapolates from 15 to 60 points")
+        page.goto("about:blank")  # or the page would go on asking a server that has ended
     assert cli("report", "--store", store, "--out", tmp_path).code == 0
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.get_by_text("What to run, by size and time").first).to_be_visible()
