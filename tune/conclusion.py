@@ -20,7 +20,7 @@ from sweeps.session import Session
 from tune.advice import Candidate, advise
 from tune.evaluator import Evaluator
 from tune.notices import explain_lateness, explain_shortfalls, explain_tests
-from tune.recommendation import Recommendation, SizedShortlist, at_one_size
+from tune.recommendation import Recommendation, SizedShortlist, at_one_size, best_of
 from tune.result import TuneResult
 from tune.result_rows import TrialRow
 from tune.search.base import RunState, TrialSummary
@@ -102,7 +102,7 @@ class Conclusion:
         cpu_seconds = sum(row["cpu_seconds"] for row in rows)
         yardstick = None
         if shortlist and plan.has_yardstick:
-            best = shortlist[-1]["pipeline"]
+            best = best_of(by_size)
             yardstick = run_yardstick(plan, self._evaluator, observer, best, cpu_seconds, runs_left)
         candidates = [self._candidate(row) for row in members]
         return TuneResult(

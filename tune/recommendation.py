@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from statistics import mode
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,12 @@ class Recommendation(NamedTuple):
 
     shortlist: list[AdviceRow]
     by_size: list[SizeRow]
+
+
+def best_of(by_size: list[SizeRow]) -> str:
+    """Return the pipeline that has the best ratio at the most sizes, and then at the largest."""
+    worst_first = sorted(by_size, key=lambda row: (-row["n"], -row["ratio"]))
+    return mode({row["n"]: row["pipeline"] for row in worst_first}.values())
 
 
 def at_one_size(

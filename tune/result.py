@@ -32,14 +32,14 @@ class TuneResult:
         default_hypervolume: The same for the defaults.
         advice: What to run for each span of time.
         failed_tests: The runs on test instances that ended in an error or a crash.
-        ablation: The changes that lead from the defaults to the last of the shortlist, the most
-            helpful first.
+        ablation: The changes that lead from the defaults to the shortlist's best member, the
+            most helpful first.
         command: A `qtsp solve` command for that pipeline, with FILE in place of an instance. A
             method that exists only in memory has none.
         shortlist: About five pipelines with which a user gives up least, over all sizes and times.
             If the sizes differ, the times here are for the middle one.
         by_size: What each of those does, at the sizes at which it is worth running.
-        yardstick: How `anneal` fares beside the last of them, unless it is in the space.
+        yardstick: How `anneal` fares beside the best of them, unless it is in the space.
     """
 
     study: str

@@ -1,6 +1,6 @@
 """Lay a study's answer out for one screen of a terminal."""
 
-import textwrap
+import re
 
 from qtsp.io.formatting import WRITERS, Row
 from qtsp.pipelines.solve_command import store_command
@@ -11,6 +11,7 @@ from tune.result import TuneResult, explanation_of, yardstick_of
 from tune.spec import StudyPlan
 
 WIDTH = 100
+INDENT = "   "  # of a continued line
 AMPLE = 2.5  # times the best pipeline's time, which the printed command allows
 
 
@@ -62,12 +63,18 @@ def _next_steps(result: TuneResult, plan: StudyPlan, store: str) -> list[str]:
     ]
 
 
-def _wrapped(*lines: str) -> list[str]:
-    return [
-        part
-        for line in lines
-        for part in textwrap.wrap(line, WIDTH, subsequent_indent="   ", break_on_hyphens=False)
-    ]
+def _wrapped(*paragraphs: str) -> list[str]:
+    """Break lines at spaces, and a pipeline that no line can hold also after its commas."""
+    lines = []
+    for paragraph in paragraphs:
+        lines.append("")
+        for word in re.findall(r"\S+\s*", paragraph):
+            is_long = len(INDENT + word) > WIDTH
+            for piece in re.split(r"(?<=,)", word) if is_long else [word]:
+                if len(lines[-1] + piece.rstrip()) > WIDTH:
+                    lines.append(INDENT)
+                lines[-1] += piece
+    return [line.rstrip() for line in lines]
 
 
 def _table(rows: list[Row]) -> list[str]:

@@ -22,6 +22,7 @@ from tune.driver import Driver
 from tune.evaluator import Evaluator
 from tune.explanation import ablation_rows
 from tune.locking import LockedStudy, open_study
+from tune.recommendation import best_of
 from tune.result import TuneResult, with_trials
 from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
@@ -96,7 +97,7 @@ def execute(
             raise _no_answer(summaries, options)
         rows = table.publish(summaries, conclusion.run_tests(table.tested))
         result = conclusion.result(rows, driver.runs_left())
-    best = (result.shortlist or result.front)[-1]["pipeline"]
+    best = best_of(result.by_size) if result.by_size else result.front[-1]["pipeline"]
     result = replace(
         result,
         ablation=ablation_rows(

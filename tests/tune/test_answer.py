@@ -8,6 +8,7 @@ import qtsp
 import tune
 from qtsp.io.formats.tsplib import format_points
 from tests.helpers import cli, random_points, rows, write
+from tune.recommendation import best_of
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")
 SPEC = """trials = 30
@@ -51,7 +52,14 @@ def test_anneal_is_the_yardstick_unless_it_is_off_or_in_the_space(store, keys, i
     if is_shown:
         assert result.yardstick["instances"] == len(measured) <= 8
         assert result.yardstick["gain"] > 0
-        assert result.yardstick["against"] == result.shortlist[-1]["pipeline"]
+        assert result.yardstick["against"] == best_of(result.by_size)
+
+
+def test_the_best_pipeline_is_the_one_that_leads_at_the_most_sizes():
+    ratios = {("a", 30): 1.2, ("b", 30): 1.1, ("a", 60): 1.2, ("c", 60): 1.3, ("a", 90): 1.2}
+    by_size = [{"pipeline": text, "n": n, "ratio": ratio} for (text, n), ratio in ratios.items()]
+    assert best_of(by_size) == best_of(by_size[:4]) == "a"
+    assert best_of(by_size[:2]) == "b"
 
 
 def test_a_method_with_a_size_limit_is_advised_up_to_it(store):
