@@ -1,7 +1,8 @@
 """Describe a chart as plain data."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -68,10 +69,23 @@ def symbol(index: int) -> str:
     return SYMBOLS[index % len(SYMBOLS)]
 
 
-def label(name: str) -> str:
-    """Shorten a name for a legend. Pipelines often differ only at one end."""
+def label(name: str, others: Iterable[str]) -> str:
+    """Shorten a name for a legend, so that it still differs from the others."""
+    twins = [set(_pieces(other)) for other in others if _ends(other) == _ends(name)]
+    if len(twins) < 2:
+        return _ends(name)
+    shared = set.intersection(*twins)
+    first, *rest = _pieces(name)
+    return re.sub("…+", "…", first + "".join("…" if piece in shared else piece for piece in rest))
+
+
+def _ends(name: str) -> str:
     half = MAX_LABEL // 2
     return name if len(name) <= MAX_LABEL else f"{name[:half]}…{name[1 - half :]}"
+
+
+def _pieces(name: str) -> list[str]:
+    return re.split("(?<=[(,])", name)
 
 
 def ratio_limits(front: Sequence[float], others: Sequence[float]) -> tuple[float, float]:

@@ -103,7 +103,7 @@ def size_charts(rankings: dict[int, list[Row]], pipelines: list[str]) -> list[Ch
             sizes = [n for n in rows if rows[n].get(name, {}).get(value) is not None]
             series.append(
                 Series(
-                    label(name),
+                    label(name, pipelines),
                     "line",
                     sizes,
                     [rows[n][name][value] for n in sizes],
@@ -145,7 +145,9 @@ def profile_chart(results: Results, pipelines: list[str]) -> Chart:
     for index, (name, curve) in enumerate(curves.items()):
         steps = np.unique([0, *curve[:: len(curve) // PROFILE_STEPS + 1], curve[-1], end])
         shares = np.searchsorted(curve, steps, side="right") / len(curve)
-        series.append(Series(label(name), "steps", steps.tolist(), shares.tolist(), colour(index)))
+        series.append(
+            Series(label(name, curves), "steps", steps.tolist(), shares.tolist(), colour(index))
+        )
     return Chart(
         "profile", "Performance profiles", "cost above the best, %", "share of instances", series
     )
