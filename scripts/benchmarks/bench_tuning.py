@@ -16,7 +16,7 @@ import numpy as np
 import optuna
 from measuring import figure, run_parts
 from replay_table import Table, replay
-from replays import load_table, with_error
+from replays import front_of, load_table, with_error
 from threadpoolctl import threadpool_limits
 
 import sweeps
@@ -34,6 +34,7 @@ from tune.search.scenario import Scenario
 EXAMPLES = Path(__file__).parents[2] / "examples"
 TABLES = Path(__file__).with_name("tables")
 AXES = ("ratio", "seconds")
+NEW_SEED = 9004
 QUICK = 0.005  # seconds
 SLOW_CLOCK = "import time; real = time.process_time; time.process_time = lambda: 2 * real()"
 
@@ -65,7 +66,9 @@ def studies_on_unequal_nodes(options) -> list[tune.TuneResult]:
         return studies(options, head.address)
 
 
-def follow(options, pipelines: set[str]) -> tuple[dict[str, Table], dict[str, dict]]:
+def follow(
+    options, pipelines: set[str], instance_seed: int | None = None
+) -> tuple[dict[str, Table], dict[str, dict]]:
     """Two yardsticks, and the truth. The table's front runs again beside these pipelines, so
     that all are timed alike. So do its quick pipelines, whose order in time is the least sure.
     """
@@ -74,6 +77,8 @@ def follow(options, pipelines: set[str]) -> tuple[dict[str, Table], dict[str, di
     rows = {*pareto_indices(table.log_ratios.mean(axis=1), times), *np.flatnonzero(times < QUICK)}
     swept = {table.pipelines[row].text for row in rows}
     sweep = spec_of(TABLES / f"{options.space}-sweep.toml") | {"grid": []}
+    if instance_seed:
+        sweep["instances"]["generate"]["seed"] = instance_seed
     with tempfile.TemporaryDirectory() as folder:
         summary = sweeps.run(sweep | {"pipelines": sorted(pipelines | swept)}, folder).summary
     truth = {row["pipeline"]: row for row in summary}
@@ -101,6 +106,33 @@ def real_studies(options):
         figure(f"loss to {yardstick}, per cent", np.mean(losses), at_most=0.55)
     spent = max(result.cpu_seconds for results in groups.values() for result in results)
     figure("most CPU seconds spent", spent, at_most=11)
+
+
+def beside_replays(options):
+    """Replays and real studies of 10 CPU seconds, all followed on the same new instances"""
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    table = load_table(options.table, TABLES / f"{options.space}-space.toml")
+    fronts = {"replays": [], "real studies": []}  # each has its members' claimed log ratios
+    on_the_table = []
+    for seed in range(1, options.seeds + 1):
+        instances = np.random.default_rng(seed).integers(len(table.sizes), size=64)
+        with threadpool_limits(1):
+            rows, claims, _, _ = front_of(table, instances, "model", 10, seed)
+        on_the_table.append(table.score_rows(np.array(claims), rows).loss)
+        texts = [table.pipelines[row].text for row in rows]
+        fronts["replays"].append(dict(zip(texts, claims, strict=True)))
+    print(f"  replays, on the instances that they drew from: loss {with_error(on_the_table)}")
+    for result in studies(options):
+        claims = {row["pipeline"]: np.log(row["estimated_ratio"]) for row in result.front}
+        fronts["real studies"].append(claims)
+    members = {text for group in fronts.values() for front in group for text in front}
+    tables, truth = follow(options, members, NEW_SEED)
+    for (yardstick, best), (label, group) in product(tables.items(), fronts.items()):
+        losses = []
+        for front in group:
+            true, seconds = np.array([[truth[text][key] for key in AXES] for text in front]).T
+            losses.append(best.score(np.array(list(front.values())), np.log(true), seconds).loss)
+        print(f"  {label}: loss to {yardstick} {with_error(losses)}")
 
 
 def own_cpu(options):
@@ -145,4 +177,4 @@ if __name__ == "__main__":
     parser.add_argument("table", type=Path, help="the store of tables/SPACE-sweep.toml")
     parser.add_argument("--space", choices=("mixed", "angle"), default="mixed")
     parser.add_argument("--seeds", type=int, default=10)
-    run_parts(__doc__, [real_studies, own_cpu, demo], parser)
+    run_parts(__doc__, [real_studies, beside_replays, own_cpu, demo], parser)

@@ -9,6 +9,7 @@ import argparse
 import math
 import sys
 from collections import defaultdict
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
@@ -44,7 +45,9 @@ FALSE_EFFECT = "an unread parameter shows an effect"
 SAMPLES_PER_SEED = 50
 TIMING_NOISE = 0.05
 FIXED_TIME = "fixed-time"
-SEARCHES = {"model": BayesianSearch, FIXED_TIME: FixedTimeSearch}  # any other sampler races
+TWO_SIZES = "model, two sizes"
+# Any other sampler races.
+SEARCHES = {"model": BayesianSearch, TWO_SIZES: BayesianSearch, FIXED_TIME: FixedTimeSearch}
 Outcomes = dict[str, list[bool]]
 
 
@@ -84,6 +87,7 @@ class WithUnread:
         self.space = Space(plan.spec.space, catalog)
         self.log_ratios = table.log_ratios
         self.seconds = table.seconds
+        self.sizes = table.sizes
         self.rows: dict[str, int] = {}
 
     def row(self, pipeline: Pipeline) -> int:
@@ -95,8 +99,26 @@ class WithUnread:
 
 
 @cache
-def with_unread(path: Path, spec: Path) -> WithUnread:
-    return WithUnread(load_table(path, spec), spec)
+def with_unread(path: Path, spec: Path, has_two_sizes: bool) -> WithUnread:
+    table = load_table(path, spec)
+    return WithUnread(at_two_sizes(table) if has_two_sizes else table, spec)
+
+
+def at_two_sizes(table: Table) -> Table:
+    """Pretend that each instance has a smaller and a larger form, on which methods differ more."""
+    return replace(
+        table,
+        sizes=np.repeat([50, 100], len(table.sizes)),
+        log_ratios=np.hstack([0.8 * table.log_ratios, 1.25 * table.log_ratios]),
+        seconds=np.hstack([table.seconds / 2, 2 * table.seconds]),
+    )
+
+
+def drawn_evenly(sizes: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw instances, from each size in turn."""
+    return np.array(
+        [rng.choice(np.flatnonzero(sizes == n)) for n in np.resize(np.unique(sizes), count)]
+    )
 
 
 class Recorder:
@@ -119,6 +141,9 @@ class Recorder:
         self.told.append((run, run_result._replace(seconds=seconds)))
         self._search.tell(*self.told[-1])
 
+    def log_ratios(self, text: str) -> dict[str, float]:
+        return {instance: math.log(ratio) for of, instance, ratio, _ in self.runs if of == text}
+
 
 def columns_of(runs: list[tuple]) -> dict[str, np.ndarray]:
     names = ("pipeline", "problem_id", "ratio", "seconds")
@@ -128,8 +153,9 @@ def columns_of(runs: list[tuple]) -> dict[str, np.ndarray]:
 def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Outcomes) -> None:
     """Replay a study with so many training instances and as many test instances."""
     rng = np.random.default_rng([seed, count])
-    train, test = rng.integers(table.log_ratios.shape[1], size=(2, count))
-    scenario = Scenario([70] * count, trials=int(rng.choice([40, 100])), seed=seed)
+    train = drawn_evenly(table.sizes, count, rng)
+    test = drawn_evenly(table.sizes, count, rng)
+    scenario = Scenario(table.sizes[train].tolist(), trials=int(rng.choice([40, 100])), seed=seed)
     if sampler == FIXED_TIME:
         target = float(rng.choice(table.seconds.mean(axis=1)))
         runs = 3 * scenario.trials
@@ -151,8 +177,9 @@ def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Out
             holds(
                 found[f"{sampler}: {role}, estimated"], each.estimate.low, each.estimate.high, truth
             )
-    gains(shown, logs, test, found[f"{sampler}: gain, held out"], True)
-    gains(shown, logs, train, found[f"{sampler}: gain, training"], False)
+    tested = {text: dict(enumerate(values[test])) for text, values in logs.items()}
+    gains(shown, logs, tested.get, found[f"{sampler}: gain, held out"], True)
+    gains(shown, logs, recorder.log_ratios, found[f"{sampler}: gain, training"], False)
     path = stored_path(study, scenario) or path_to_the_best(table, scenario, shown, recorder)
     ablation_steps(path, recorder, logs, found[f"{sampler}: a step of the ablation"])
     trials = [{"pipeline": s.pipeline, "ratio": 1, "params": s.params} for s in summaries]
@@ -172,21 +199,17 @@ def path_to_the_best(
 
 
 def ablation_steps(path: list, recorder: Recorder, logs: dict, outcomes: list[bool]) -> None:
-    def log_ratios(text: str) -> dict[str, float]:
-        return {instance: math.log(ratio) for of, instance, ratio, _ in recorder.runs if of == text}
-
-    for before, row in zip(path, ablation_rows(path, log_ratios), strict=False):
+    for before, row in zip(path, ablation_rows(path, recorder.log_ratios), strict=False):
         if row["instances"]:
             truth = 1 - math.exp((logs[row["pipeline"]] - logs[before.pipeline]).mean())
             holds(outcomes, row["gain_low"], row["gain_high"], truth)
 
 
 def gains(
-    shown: list[TrialSummary], logs: dict, instances, outcomes: list[bool], held_out: bool
+    shown: list[TrialSummary], logs: dict, measured: Callable, outcomes: list[bool], held_out: bool
 ) -> None:
     def candidate(summary: TrialSummary) -> Candidate:
-        met = instances if held_out else instances[: len(summary.seconds)]
-        ratios = dict(enumerate(logs[summary.pipeline][met]))
+        ratios = measured(summary.pipeline)
         return Candidate(summary.pipeline, float(np.mean(summary.seconds)), ratios)
 
     front = [candidate(each) for each in shown if each.on_front]
@@ -225,7 +248,10 @@ def one_seed(path: Path, spec: Path, samplers: list[str], count: int, seed: int)
         for _ in range(5):
             known_effect(count, rng, found)
         for sampler in samplers:
-            one_study(with_unread(path, spec), sampler, count, seed, found)
+            if sampler != TWO_SIZES or count % 2 == 0:  # the truth weighs both sizes alike
+                one_study(
+                    with_unread(path, spec, sampler == TWO_SIZES), sampler, count, seed, found
+                )
     return found
 
 
@@ -234,7 +260,7 @@ def main() -> None:
     parser.add_argument("table", type=Path)
     parser.add_argument("space", type=Path)
     parser.add_argument("--instances", nargs="+", type=int, default=[2, 3, 6, 12, 24])
-    parser.add_argument("--samplers", nargs="*", default=["model", FIXED_TIME, "tpe"])
+    parser.add_argument("--samplers", nargs="*", default=[*SEARCHES, "tpe"])
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--workers", type=int)

@@ -53,13 +53,14 @@ def one_study(path: Path, spec: Path, sampler: str, count: int, budget: float, s
     instances = drawn[spread_by_size(table.sizes[drawn].tolist())]
     start = time.process_time()
     with threadpool_limits(1):
-        rows, claims, spent, runs = _front(table, instances, sampler, budget, seed)
+        rows, claims, spent, runs = front_of(table, instances, sampler, budget, seed)
     own = time.process_time() - start
     score = table.score_rows(np.array(claims), rows)
     return score._asdict() | {"spent": spent, "own CPU": own, "runs": runs, "members": len(rows)}
 
 
-def _front(table: Table, instances, sampler: str, budget: float, seed: int):
+def front_of(table: Table, instances, sampler: str, budget: float, seed: int):
+    """Return the members' rows and claimed log ratios, the CPU seconds spent, and the runs."""
     if sampler == "defaults":  # as if they were known exactly
         rows = [table.row(default.pipeline) for default in table.space.defaults()]
         return rows, table.log_ratios[rows].mean(axis=1), 0, 0
