@@ -23,6 +23,18 @@ TABLES = Path(__file__).with_name("tables")
 UNSEEN = {35: 128, 70: 64, 140: 48}  # sizes, and how many new instances give the truth there
 OVERRUN = 1.25  # times the budget
 NEW_SEED = 9003
+# Only `anneal` at its default of 3 s takes longer. It would add budgets that are easy to serve.
+MAX_SECONDS = 1.0
+QUICK_SECONDS = 0.005
+QUICK_INSTANCES = 512
+# Only differences count, so the quick pipelines' mean cost can stand for an instance's reference.
+_TRUTH = """
+WITH levels AS (
+    SELECT instance, geomean(cost) AS level FROM runs WHERE list_contains($1, pipeline) GROUP BY ALL
+)
+SELECT pipeline, geomean(cost / level) AS ratio, avg(seconds) AS seconds
+FROM runs JOIN levels USING (instance) WHERE list_contains($2, pipeline) GROUP BY ALL
+"""
 
 
 class Followed(NamedTuple):
@@ -48,11 +60,24 @@ def study_stores(options, name: str, **keys) -> list[Path]:
 
 
 def truth_at(options, n: int, fronts: list[list[dict]]) -> dict[str, dict]:
-    """Run a grid and all the fronts' members on new instances."""
+    """Run a grid and all the fronts' members on new instances.
+
+    The quick ones vary most, and the best of many would be a lucky one, so they get more instances.
+    """
+    store = options.folder / f"truth-{n}"
+
+    def sweep(spec: dict, count: int) -> list[dict]:
+        instances = {"generate": {"sizes": [n], "count": count, "seed": NEW_SEED}}
+        return sweeps.run(spec | {"instances": instances, "reference": "none"}, store).summary
+
     spec = spec_of("sweep")
     spec["pipelines"] += sorted({row["pipeline"] for front in fronts for row in front})
-    spec["instances"] = {"generate": {"sizes": [n], "count": UNSEEN[n], "seed": NEW_SEED}}
-    return {row["pipeline"]: row for row in sweeps.run(spec, options.folder / f"truth-{n}").summary}
+    summary = sweep(spec, UNSEEN[n])
+    quick = [row["pipeline"] for row in summary if row["seconds"] < QUICK_SECONDS]
+    sweep(spec | {"grid": [], "pipelines": quick}, QUICK_INSTANCES)
+    measured = [row["pipeline"] for row in summary]
+    rows = storage.open(store).query(_TRUTH, [quick, measured]).to_pylist()
+    return {row["pipeline"]: row for row in rows}
 
 
 def follow(front: list[dict], truth: dict[str, dict]) -> Followed:
@@ -79,7 +104,8 @@ def _columns(rows) -> tuple[np.ndarray, np.ndarray]:
 
 
 def report(options, stores: list[Path], n: int) -> list[Followed]:
-    fronts = [storage.open(store, on_note=lambda note: None).pareto(n=n) for store in stores]
+    opened = [storage.open(store, on_note=lambda note: None) for store in stores]
+    fronts = [store.pareto(max_seconds=MAX_SECONDS, n=n) for store in opened]
     truth = truth_at(options, n, fronts)
     followed = [follow(front, truth) for front in fronts]
     losses, overruns = zip(*followed, strict=True)

@@ -10,7 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Flags, Floats, Ints
-from qtsp.pipelines.stages import method_names
+from qtsp.pipelines.choice import DEFAULT_PIPELINE
+from qtsp.pipelines.pipeline import Stage, parse
+from qtsp.pipelines.stages import method_names, split_stages
 from storage.analysis.by_size.encoding import encode
 from storage.analysis.by_size.evidence import Evidence, evidence_of
 from storage.analysis.legacy import size_limits
@@ -87,6 +89,7 @@ class Forecast:
         self._too_many = evidence.too_many
         self._never_finished = len(results.names) - len(self.pipelines) - evidence.too_many
         limits = size_limits(database)
+        self._timed_stages = [_timed_stages(text) for text in self.pipelines]
         self._max_n = np.array([_least_limit(text, limits) for text in self.pipelines])
 
     @property
@@ -109,13 +112,14 @@ class Forecast:
         log_ratios = ratio.mean[::2] + ratio_slopes * np.clip(beyond, -RATIO_REACH, RATIO_REACH)
         slowness = np.exp(objectives.time.effects).mean()
         variances = time.variance[::2]
+        seconds = slowness * np.exp(time.mean[::2] + variances / 2 + time_slopes * beyond)
         with np.errstate(divide="ignore"):  # some references allow any ratio
             least = np.log(least_ratio(self.results.reference_kind))
         return Outlook(
             n=n,
             log_ratios=np.maximum(log_ratios, least),
             ratio_errors=np.sqrt(ratio.variance[::2]),
-            seconds=slowness * np.exp(time.mean[::2] + variances / 2 + time_slopes * beyond),
+            seconds=np.maximum(seconds, self._time_budgets(n)),
             time_errors=np.sqrt(variances + (SECONDS.slope_spread * self._outside_by(n)) ** 2),
             time_noise=np.sqrt(time.noise[::2] + objectives.time.effect_variance),
             is_usable=~self.is_spoilt_at(n) & (n <= self._max_n),
@@ -170,6 +174,13 @@ class Forecast:
             return by_template[self._points.templates]
         return (posterior.mean[::2] - posterior.mean[1::2]) / math.log(sizes[0] / sizes[1])
 
+    def _time_budgets(self, n: int) -> list[float]:
+        """Return the seconds that each pipeline is given, which it takes on few points too."""
+        return [
+            sum(stage.method.expected_seconds(stage.values, n) for stage in stages)
+            for stages in self._timed_stages
+        ]
+
     def _outside_by(self, n: int) -> float:
         low, high = self.span
         return abs(math.log(n / min(max(n, low), high)))
@@ -215,6 +226,13 @@ def _params_of(database: Database, pipelines: list[str]) -> dict[str, Row | None
 
 def _quadratic_time(points: EncodedConfigs, n: float) -> Floats:
     return np.full(len(points.templates), 1e-6 * n**SECONDS.slope)
+
+
+def _timed_stages(pipeline: str) -> list[Stage]:
+    """Return the stages of `anneal` that have a budget of time, and not of iterations."""
+    texts = [text for text in split_stages(pipeline) if method_names(text) == [DEFAULT_PIPELINE]]
+    stages = [parse(text).stages[0] for text in texts]
+    return [stage for stage in stages if not stage.values["iterations"]]
 
 
 def _least_limit(pipeline: str, limits: dict[str, int]) -> float:

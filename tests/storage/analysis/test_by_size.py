@@ -102,6 +102,11 @@ def test_a_better_pipeline_is_not_hidden_because_of_where_it_ran(store):
     assert front["lpc2r"]["ratio"] == pytest.approx(1.1, rel=0.02)
 
 
+def test_a_budget_of_time_is_not_shorter_on_fewer_points(store):
+    fill(store, all_runs() + runs_of("anneal(seconds=2)", [200], truth=lambda n: (1.01, 2.0)))
+    assert front_at(store, 40)[0]["anneal(seconds=2)"]["seconds"] >= 2
+
+
 def test_the_best_value_of_a_parameter_moves_with_the_size(store):
     made = []
     for gamma in (10, 25, 40, 55, 70):
