@@ -103,13 +103,24 @@ def _columns(rows) -> tuple[np.ndarray, np.ndarray]:
     return np.log(ratios), seconds
 
 
+def retimed(front: list[dict], truth: dict[str, dict]) -> list[dict]:
+    """Scale a front's times by their median error. A shared machine's speed drifts by as much."""
+    factor = np.median([truth[row["pipeline"]]["seconds"] / row["seconds"] for row in front])
+    return [row | {"seconds": factor * row["seconds"]} for row in front]
+
+
 def report(options, stores: list[Path], n: int) -> list[Followed]:
     opened = [storage.open(store, on_note=lambda note: None) for store in stores]
     fronts = [store.pareto(max_seconds=MAX_SECONDS, n=n) for store in opened]
     truth = truth_at(options, n, fronts)
     followed = [follow(front, truth) for front in fronts]
     losses, overruns = zip(*followed, strict=True)
-    print(f"  {n} points: loss {with_error(losses)}, overruns {with_error(overruns)}", flush=True)
+    steady = [follow(retimed(front, truth), truth).loss for front in fronts]
+    print(
+        f"  {n} points: loss {with_error(losses)}, overruns {with_error(overruns)}; "
+        f"loss without each study's common error in time {with_error(steady)}",
+        flush=True,
+    )
     return followed
 
 

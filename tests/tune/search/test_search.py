@@ -195,3 +195,12 @@ def test_a_budget_of_wall_time_is_kept(sampler):
 
     search_with(sampler, outcome=one_second_a_run, wall_seconds=300, clock=lambda: elapsed[0])
     assert 300 <= elapsed[0] <= 300 + len(SIZES)
+
+
+def test_only_one_slow_default_of_a_construction_is_tried():
+    params = {"anneal.iterations": {"low": 100, "high": 1000}}
+    space = space_of(construct=["cif", "anneal"], improve=["none", "2opt", "3opt"], params=params)
+    study = optuna.create_study(directions=["minimize"] * 2)
+    search = BayesianSearch(study, space, Scenario(SIZES, cpu_seconds=40))
+    first = {run.pipeline.text for run in search.ask(32)}
+    assert first == {"cif", "cif+2opt", "cif+3opt", "anneal"}

@@ -20,6 +20,7 @@ from tune.search.bayesian.optuna_sync import TrialRecorder
 from tune.search.scenario import Scenario
 from tune.search.space import Space
 
+SLOW_SHARE = 0.05  # of a budget of time, from which one run of a default is slow
 DEFAULTS_SHARE = 0.3  # of a budget of time or of runs, at most
 MAX_FAILED_STARTS = 20  # beyond the defaults, before a study gives up
 
@@ -148,7 +149,7 @@ class ModelBasedSearch(ABC):
             config for config in self._configs if config.is_default and config.number is None
         ]
         guesses = {config: self._guess(config.configuration.point)[0] for config in defaults}
-        quick_first = sorted(defaults, key=guesses.__getitem__)
+        quick_first = self._without_slow_relatives(guesses)
         if self._scenario.runs:
             del quick_first[math.ceil(DEFAULTS_SHARE * self._scenario.runs) :]
         spare = (DEFAULTS_SHARE - self._budget.share) * self._budget.seconds
@@ -158,6 +159,18 @@ class ModelBasedSearch(ABC):
             known = config.results or config.failure
             if known or (config in affordable and guesses[config] <= self._budget.longest_run):
                 self._schedule(config, 0 if known else 1, guesses[config])
+
+    def _without_slow_relatives(self, guesses: dict[ConfigRecord, float]) -> list[ConfigRecord]:
+        """Sort defaults by their time. Of the slow ones, keep one for each construction."""
+        kept = []
+        slow_starts = set()
+        for config in sorted(guesses, key=guesses.__getitem__):
+            start = config.configuration.pipeline.stages[0].text
+            if start not in slow_starts:
+                kept.append(config)
+            if guesses[config] > SLOW_SHARE * self._budget.seconds:
+                slow_starts.add(start)
+        return kept
 
     def _complete_owed_runs(self) -> None:
         """Give every instance to each trial if there is no racing.
