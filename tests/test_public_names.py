@@ -83,7 +83,7 @@ def test_rows_have_the_keys_of_their_types(store):
     study = tune.run(spec, store, inline=True)
     for rows, row_type in (
         (opened.summary(), result_rows.SummaryRow),
-        (opened.pareto(max_seconds=9), result_rows.ParetoRow),
+        ([opened.pareto(max_seconds=9)[0] | opened.pareto(n=14)[0]], result_rows.ParetoRow),
         (opened.compare("cif", "nn"), result_rows.ComparisonRow),
         (opened.status(), result_rows.StatusRow),
         (opened.failures(), result_rows.FailureRow),

@@ -11,6 +11,7 @@ from pydantic import AfterValidator, PositiveFloat, PositiveInt
 from qtsp.errors import InputError, unknown
 from qtsp.io.spec_file import SpecSource, at, label, load
 from qtsp.model.instance import Instance
+from qtsp.pipelines.choice import DEFAULT_PIPELINE
 from qtsp.pipelines.pipeline import Pipeline, methods_of
 from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.solve_command import SolveOptions, passes_time_limit
@@ -26,7 +27,7 @@ from tune.search.space import Space
 DEFAULT_TRIALS = 100
 MAX_TEMPLATES = 1000
 DEFAULT_SAMPLER = "model"
-YARDSTICK = "anneal"
+YARDSTICK = DEFAULT_PIPELINE
 SAMPLERS = ("model", "tpe", "nsga-ii", "random")
 
 

@@ -19,7 +19,7 @@ from storage.analysis.studies import varied_parameters
 
 STAGE_KEYS = ("construct", "improve")
 STEPS = 25
-ALPHA = 0.05
+ALPHA = 0.02  # nominal; it comes to about 0.05, since earlier results chose the trials
 BACKFITTING_PASSES = 30
 MISFIT = 2.0  # a run's noise variance, over that of what the sum misses in a trial
 MAX_CELLS = 8_000_000  # of the regression's matrix; more trials are thinned

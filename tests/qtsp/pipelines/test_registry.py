@@ -63,7 +63,7 @@ def test_one_new_file_is_listed_compiled_swept_and_tuned(tmp_path, store):
 
 def test_only_its_declaration_names_a_method():
     """Some files choose a method: the default of `solve`, and the one that finds an optimum."""
-    choices = {("solving.py", "anneal"), ("commands.py", "anneal"), ("run_spec.py", "exact")}
+    choices = {("choice.py", "anneal"), ("commands.py", "anneal"), ("run_spec.py", "exact")}
     names = set(spellings(qtsp.methods()))
     found = set()
     for path in (path for package in PACKAGES for path in (ROOT / package).rglob("*.py")):

@@ -55,7 +55,7 @@ def searched(target, **keys):
     return [each for each in summaries if each.on_front], study, made
 
 
-@pytest.mark.parametrize("max_in_flight", [1, 16])
+@pytest.mark.parametrize("max_in_flight", [pytest.param(1, marks=pytest.mark.slow), 16])
 def test_the_answer_is_the_best_that_fits_and_is_explained(max_in_flight):
     target = TimeRange(0.05, 0.05)
     (answer,), study, made = searched(target, runs=200, max_in_flight=max_in_flight)
