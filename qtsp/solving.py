@@ -220,6 +220,8 @@ class SolveTask:
             cut_short = self._solution(self._pipeline, run_pipeline(self._pipeline, self._context))
             if cut_short.status == "ok" or self.deadline.cancelled:
                 return cut_short
+            if self._gains_nothing_from(fallback):
+                return cut_short
         except QtspError:  # such as of a program that had no tour yet
             if not self.deadline.flag[0] or self.deadline.cancelled:
                 raise
@@ -241,6 +243,12 @@ class SolveTask:
         )
         vars(solution)["_instance"] = better._solved
         return solution
+
+    def _gains_nothing_from(self, fallback: Pipeline) -> bool:
+        """Tell whether the fallback's method has run, and its set-up alone would overrun."""
+        (stage,) = fallback.stages
+        set_up = stage.method.expected_seconds(stage.values | {"iterations": 1}, self._context.n)
+        return self._pipeline.stages[0].method is stage.method and set_up > self._reserve
 
     def best_so_far(self) -> Solution | None:
         """Return the best solution so far. Another thread may ask for it during `run`."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from statistics import NormalDist
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from qtsp.errors import QtspError
 from qtsp.io.formatting import duration_text
@@ -35,9 +36,9 @@ def choose(
     own = versions_of(method for method in catalog.values() if not method.builtin)
     database = Database(existing(store), damage.append, versions=own)
     chooser = _Chooser(database, instance, time_limit, catalog)
-    choice = chooser.best() or Choice(
-        parse(DEFAULT_PIPELINE), f"{chooser.lack}, so {DEFAULT_PIPELINE} runs"
-    )
+    with threadpool_limits(1):  # or idle threads would spin on, and slow the run that follows
+        best = chooser.best()
+    choice = best or Choice(parse(DEFAULT_PIPELINE), f"{chooser.lack}, so {DEFAULT_PIPELINE} runs")
     remarks = [*chooser.remarks(), *dict.fromkeys(damage)]
     return choice._replace(reason="; ".join([str(choice.reason), *remarks]))
 
