@@ -25,7 +25,6 @@ from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, stopwatch
 from tune.spec import YARDSTICK, StudyPlan
-from tune.yardstick import reserved_runs
 
 FIRST_REFERENCES = 64  # the others are computed if the search comes to them
 PUBLISH_SECONDS = 2.0  # the least interval between two updates of the trials' rows
@@ -58,7 +57,7 @@ class Driver:
         self._index = {instance: index for index, instance in enumerate(self.train)}
         if "began" not in locked.study.user_attrs:
             locked.study.set_user_attr("began", session.writer.timestamp().isoformat())
-        self._past_runs = self._runs_made() + reserved_runs(plan) if plan.spec.runs else 0
+        self._past_runs = self._runs_made() + plan.yardstick_runs if plan.spec.runs else 0
         self._scenario = self._make_scenario()
 
     def run(

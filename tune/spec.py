@@ -28,6 +28,8 @@ DEFAULT_TRIALS = 100
 MAX_TEMPLATES = 1000
 DEFAULT_SAMPLER = "model"
 YARDSTICK = DEFAULT_PIPELINE
+YARDSTICK_INSTANCES = 8
+YARDSTICK_SHARE = 0.1  # of a budget of runs, at most
 SAMPLERS = ("model", "tpe", "nsga-ii", "random")
 
 
@@ -93,6 +95,13 @@ class StudyPlan:
     @property
     def target(self) -> TimeRange:
         return self.spec.target
+
+    @property
+    def yardstick_runs(self) -> int:
+        """Return how many of a budget of runs the yardstick needs. Test runs are not counted."""
+        if self.test or not (self.has_yardstick and self.spec.runs):
+            return 0
+        return min(YARDSTICK_INSTANCES, len(self.train), int(YARDSTICK_SHARE * self.spec.runs))
 
     @property
     def has_yardstick(self) -> bool:

@@ -11,20 +11,11 @@ from sweeps.observer import Observer
 from tune.evaluator import Evaluator
 from tune.result_rows import YardstickRow
 from tune.search.bayesian.instance_order import spread_by_size
-from tune.spec import YARDSTICK, StudyPlan
+from tune.spec import YARDSTICK, YARDSTICK_INSTANCES, StudyPlan
 
-INSTANCES = 8
 LEAST_SECONDS = 0.005  # of a run
 SHARE = 0.1  # of the study's CPU seconds, which all its runs together may take
 FREE_SECONDS = 1.0  # which they may take in any case
-RUNS_SHARE = 0.1  # of a budget of runs, at most
-
-
-def reserved_runs(plan: StudyPlan) -> int:
-    """Return how many of a budget of runs the yardstick needs. Those on test instances are free."""
-    if plan.test or not (plan.has_yardstick and plan.spec.runs):
-        return 0
-    return min(INSTANCES, len(plan.train), int(RUNS_SHARE * plan.spec.runs))
 
 
 def run_yardstick(
@@ -71,7 +62,7 @@ def run_yardstick(
 
 def _spread(instances: list[Instance]) -> list[Instance]:
     order = spread_by_size([instance.stops for instance in instances])
-    return [instances[index] for index in order[:INSTANCES]]
+    return [instances[index] for index in order[:YARDSTICK_INSTANCES]]
 
 
 def _half_the_cap(plan: StudyPlan) -> float:

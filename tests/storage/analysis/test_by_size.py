@@ -13,6 +13,7 @@ import sweeps
 from qtsp.errors import InputError
 from qtsp.io.formats.tsplib import format_points
 from qtsp.kernels.speed import core_speed
+from storage.analysis.by_size import evidence
 from storage.analysis.by_size.shortlist import shortlist
 from storage.files.location import locate
 from storage.files.writer import Writer
@@ -120,6 +121,15 @@ def test_the_best_value_of_a_parameter_moves_with_the_size(store):
     fill(store, made)
     assert next(iter(front_at(store, 42)[0])) == "nnl(gamma=55)"
     assert next(iter(front_at(store, 120)[0])) == "nnl(gamma=25)"
+
+
+def test_a_store_beyond_the_models_room_keeps_those_near_a_front(store, monkeypatch):
+    monkeypatch.setattr(evidence, "MAX_GROUPS", 16)
+    poor = [runs_of(f"poor{k}", truth=lambda n, k=k: (2 + k / 10, 0.5)) for k in range(5)]
+    fill(store, sum(poor, all_runs()))
+    front, notes = front_at(store, 140)
+    assert list(front) == ["cif+2opt", "cif", "nn"]
+    assert "4 pipeline(s) far from every front are not modelled" in notes
 
 
 def test_the_command_points_from_a_mixture_to_one_size(store):
