@@ -93,9 +93,18 @@ def test_each_faulty_plugin_costs_one_row(tmp_path, store):
 
 
 def test_a_worker_that_keeps_dying_is_blamed_on_one_run(tmp_path, store):
-    source = (
-        "import os, qtsp\nfatal = qtsp.construction('fatal')(lambda c: os.kill(os.getppid(), 9))"
-    )
+    source = """
+import os, pathlib, time, qtsp
+
+@qtsp.construction("fatal")
+def fatal(context):
+    ancestor = pathlib.Path(f"/proc/{os.getppid()}")
+    while "subreaper" in (ancestor / "cmdline").read_text():
+        parent = (ancestor / "stat").read_text().rpartition(")")[2].split()[1]
+        ancestor = ancestor.with_name(parent)
+    os.kill(int(ancestor.name), 9)
+    time.sleep(30)
+"""
     plugin = str(write(tmp_path / "fatal.py", source))
     sweeps.run(small_sweep(pipelines=["fatal", "cif", "nn"], plugins=plugin, instances=ONE), store)
     found = outcomes(store)
