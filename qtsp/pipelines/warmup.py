@@ -26,6 +26,7 @@ from qtsp.pipelines.plugins.python import PluginFunction
 from qtsp.pipelines.plugins.supervision import start_subreaper
 from qtsp.systems import is_windows
 
+ILP_POINTS = 12  # a general solver can take most of a minute on the usual small instance
 _warm: set[str] = set()
 
 
@@ -84,6 +85,8 @@ def warmups_of(stages: Iterable[Stage]) -> list[Warmup]:
 
 def _try_out(method: Method, words: Values, context: Context) -> None:
     values = Stage(method, {**method.trial_values, **words}).values
+    if method.is_exact and "pulp" in words.values():
+        context = Context(generate([ILP_POINTS], seed=5)[0])
     start = () if method.role == "construction" else (np.arange(context.n),)
     method.function(context, *start, **values)
 

@@ -28,6 +28,7 @@ def ratios(summary):
 
 
 @pytest.mark.parametrize("change", [{"seeds": [1]}, {"time_limit": 30}, {"pipelines": ["mine"]}])
+@pytest.mark.slow
 def test_one_version_of_a_method_enters_a_figure(tmp_path, store, change):
     sweeps.run(plugin_sweep(tmp_path, EDITS[0], [1, 2, 3]), store, inline=True)
     sql = "SELECT key FROM runs WHERE pipeline <> 'cif' ORDER BY key"

@@ -31,6 +31,7 @@ def test_another_solver_finds_the_same_optima(solver):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_another_solver_claims_no_proof_at_its_time_limit(solver):
     solution = qtsp.solve(random_points(40), "exact(engine=pulp)", solver=solver, time_limit=1.5)
     assert (solution.status, solution.optimal) == (

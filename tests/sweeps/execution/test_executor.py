@@ -49,6 +49,7 @@ def test_a_slow_nodes_times_are_scaled_and_said_to_be(store, monkeypatch):
 @pytest.mark.parametrize(
     ("kind", "meaning"), [("optimum", "best tour found"), ("lp", "weaker bound")]
 )
+@pytest.mark.slow
 def test_a_reference_ends_at_its_time_limit(tmp_path, store, kind, meaning):
     def sweep(limit):
         text = f"pipelines = 'nn'\nreference = '{kind}'\nreference_time_limit = {limit}\n"

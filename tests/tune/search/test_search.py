@@ -85,6 +85,7 @@ def search_with(
 
 
 @pytest.mark.parametrize("max_in_flight", [1, 32])
+@pytest.mark.slow
 def test_the_model_finds_the_best_within_its_budget_and_claims_the_truth(max_in_flight):
     summaries, study, most_in_flight = search_with(cpu_seconds=20, max_in_flight=max_in_flight)
     assert 19 < sum(each.cpu_seconds for each in summaries) < 22 and most_in_flight >= max_in_flight
