@@ -19,6 +19,7 @@ def old(tmp_path):
     return shutil.copytree(FIXTURES / "store-format-2-flawed", tmp_path / "old")
 
 
+@pytest.mark.slow
 def test_a_false_optimum_is_found_and_computed_again(old, tmp_path):
     ended = cli("verify", "--store", old)
     assert ended.code == 1 and "the reference 'optimum' of forbidding" in ended.out
@@ -36,6 +37,7 @@ def seeds_of(store, pipeline):
     return {row["seed"] for row in rows(store, f"FROM runs WHERE pipeline = '{pipeline}'")}
 
 
+@pytest.mark.slow
 def test_versions_that_were_not_recorded_are_told_apart(old, tmp_path):
     assert seeds_of(old, "mine") == seeds_of(old, "mine+2opt") == {1}
     assert "8 run(s) of another version of mine" in cli("summary", "--store", old).err

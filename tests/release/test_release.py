@@ -75,6 +75,7 @@ def test_a_store_of_each_format_gives_the_same_answers(old_store):
             assert {column: new[column] for column in old} == same, question
 
 
+@pytest.mark.slow
 def test_a_sweep_of_each_format_resumes(old_store):
     before = rows(old_store, "SELECT key, pipeline, cost FROM runs WHERE origin = 'sweep'")
     outdated = 8  # the runs of an earlier version of `anneal`
@@ -86,6 +87,7 @@ def test_a_sweep_of_each_format_resumes(old_store):
     assert not storage.open(old_store).verify().problems
 
 
+@pytest.mark.slow
 def test_a_study_of_each_format_resumes(old_store):
     sql = "SELECT number, pipeline, state, ratio FROM trials WHERE study = 'begun' ORDER BY number"
     before = rows(old_store, sql)

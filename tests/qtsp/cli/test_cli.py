@@ -91,6 +91,7 @@ def test_solve_reports_its_gap_against_the_tight_bound(tmp_path):
     assert solved["bound"] == pytest.approx(tight["bound"], rel=1e-3) and not solved["optimal"]
 
 
+@pytest.mark.slow
 def test_exact_shows_its_tour_and_bound_as_they_close(tmp_path, monkeypatch):
     monkeypatch.setattr("qtsp.cli.watch.FIRST_LINE_SECONDS", 0)
     points = cli("generate", "--sizes", "110", "--out", tmp_path).out.strip()

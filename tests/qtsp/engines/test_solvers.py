@@ -72,6 +72,7 @@ def test_ctrl_c_inside_a_solver_prints_the_best_so_far(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_ctrl_c_while_compiling_ends_the_command_and_its_helpers(tmp_path):
     path = write(tmp_path / "p.tsp", format_points(random_points(50)))
     process = start("solve", path, env=os.environ | {"QTSP_CACHE": str(tmp_path)})

@@ -100,6 +100,7 @@ def test_hypervolume_is_on_log_seconds():
     )
 )
 @settings(max_examples=12)
+@pytest.mark.slow
 def test_cells_are_what_plain_sql_makes_of_the_view(tmp_path_factory, drawn):
     store = tmp_path_factory.mktemp("cells")
     fill(

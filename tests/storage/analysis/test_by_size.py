@@ -82,6 +82,7 @@ def test_a_timeout_rules_a_pipeline_out_only_from_its_size_on(store):
         assert list(front) == ["nn"] and "1 pipeline(s) are left out" in notes
 
 
+@pytest.mark.slow
 def test_max_n_rules_a_pipeline_out_only_above_it(store):
     @qtsp.construction("small", max_n=30)
     def small(context):

@@ -45,6 +45,7 @@ def test_a_missing_or_newer_store_is_refused(store):
             attempt()
 
 
+@pytest.mark.slow
 def test_readers_see_each_row_once_while_two_writers_compact(store, monkeypatch):
     monkeypatch.setattr(writer_module, "MAX_SMALL_FILES", 6)
     written = {"a": 0, "b": 0}

@@ -32,6 +32,7 @@ def test_a_plugins_runs_share_tasks_once_their_time_is_known():
     assert sizes[0] == 1 and max(sizes) > 2
 
 
+@pytest.mark.slow
 def test_a_slow_nodes_times_are_scaled_and_said_to_be(store, monkeypatch):
     for host, speed, pipeline in (("quick", 100, "nn"), ("slow", 50, "cif"), ("alike", 90, "ch")):
         node = provenance.Worker(host, speed, provenance.machine() | {"host": host})

@@ -64,6 +64,7 @@ def test_a_bad_spec_is_refused_before_any_work(tmp_path, store, text):
     assert not store.exists()
 
 
+@pytest.mark.slow
 def test_the_reference_changes_without_a_rerun(tmp_path, store):
     values = write(tmp_path / "v.csv", "instance;value\nrandom_12_1_seed1;1000,5\n")
     found = {}

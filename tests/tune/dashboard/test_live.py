@@ -215,6 +215,7 @@ def test_pages_show_format_1_and_follow_a_store_that_is_made_again(store):
         ("DESCRIBE runs", "scaled_seconds"),
     ],
 )
+@pytest.mark.slow
 def test_a_query_keeps_to_its_limits(store, monkeypatch, query, words):
     monkeypatch.setattr(sql, "SECONDS", 2 if words == "cut off after" else 100)
     monkeypatch.setattr(sql, "MEGABYTES", 200)

@@ -109,6 +109,7 @@ def test_a_budget_of_trials_is_that_many_pipelines(racing):
 
 
 @pytest.mark.parametrize("state", ["failed", "capped"])
+@pytest.mark.slow
 def test_the_model_keeps_away_from_where_runs_fail(state):
     def outcome(run):
         if run.pipeline.params.get("nnl.gamma", 99) < 30:
