@@ -24,18 +24,19 @@ if TYPE_CHECKING:
     from qtsp.model.method import construction, improvement
     from qtsp.model.param import Param
     from qtsp.pipelines.registry import methods
-    from qtsp.solving import Bound, Solution, bound, evaluate, solve
+    from qtsp.solution import Bound, Solution
+    from qtsp.solving import bound, evaluate, solve
 
     __version__: str
 
 _MODULES = {
-    "Bound": ".solving",
+    "Bound": ".solution",
     "Context": ".model.context",
     "InputError": ".errors",
     "Instance": ".model.instance",
     "Param": ".model.param",
     "QtspError": ".errors",
-    "Solution": ".solving",
+    "Solution": ".solution",
     "bound": ".solving",
     "construction": ".model.method",
     "evaluate": ".solving",

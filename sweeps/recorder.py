@@ -11,7 +11,7 @@ from qtsp.errors import MethodError
 from qtsp.io.text import printable
 from qtsp.model.instance import Instance
 from qtsp.model.precision import proves
-from qtsp.pipelines.runner import checked_tour
+from qtsp.model.tours import checked_tour
 from storage.analysis.nodes import stored_nodes
 from storage.analysis.status import cut_off_meaning
 from storage.analysis.suspects import suspect_references
@@ -68,17 +68,31 @@ class Recorder:
                 if value != known.get(instance.problem_id):
                     self._add_reference(instance, reference.kind, value=value, proved=False)
                     known[instance.problem_id] = value or 0.0
-        sweep = {
-            **self._labels,
-            "id": self._labels["sweep_id"],
-            "name": self._labels["sweep"],
+        self.add_call(
+            self._labels["sweep"], self._labels["sweep_id"], instances, reference, **columns
+        )
+        return known
+
+    def add_call(
+        self,
+        name: str,
+        call_id: str,
+        instances: list[Instance],
+        reference: Reference,
+        **columns: Any,
+    ) -> None:
+        """Store a row of `sweeps`. It supersedes an earlier one with the same id."""
+        call = {
+            "id": call_id,
+            "sweep_id": call_id,
+            "name": name,
+            "origin": self._labels["origin"],
             "reference_kind": reference.kind,
             "method_versions": json.dumps(self._database.own_versions),
             "problems": [instance.problem_id for instance in instances],
         }
-        self._writer.add("sweeps", sweep | columns)
+        self._writer.add("sweeps", call | columns)
         self._writer.flush()
-        return known
 
     def _write_after_stored_rows(self) -> None:
         latest = max(filter(None, self._database.query(_LATEST)[0].to_pylist()), default=None)
@@ -125,6 +139,7 @@ class Recorder:
             **result._asdict(),
             **problem_columns(instance),
             **self._labels,
+            "sweep_id": run.call_id or self._labels["sweep_id"],
             **(done.worker.machine if done.worker else {}),
             "message": result.message and printable(result.message),
             "time_scale": scale,
@@ -136,6 +151,8 @@ class Recorder:
             "time_limit": self._limits.time_limit,
             "solver": self._limits.solver if run.pipeline.uses_solver else None,
             "tour": None if result.tour is None else (instance.rows(result.tour) + 1).astype("i4"),
+            "trace_seconds": [seconds for seconds, _ in result.trace or ()] or None,
+            "trace_costs": [cost for _, cost in result.trace or ()] or None,
         }
         self._writer.add("runs", row)
         return done._replace(

@@ -17,7 +17,7 @@ from qtsp.io.formatting import cell_text, to_json
 
 if TYPE_CHECKING:
     from qtsp.model.instance import Instance
-    from qtsp.solving import Solution
+    from qtsp.solution import Solution
 
 app = typer.Typer()
 PANEL = "One instance"
@@ -68,10 +68,9 @@ def solve(
     from qtsp.kernels.cores import granted_cpus
     from qtsp.pipelines.choice import choose
     from qtsp.pipelines.registry import methods
-    from qtsp.solving import SolveTask, deadline_after
+    from qtsp.solve_task import SolveTask
 
     instance = _read(file, metric, angle_weight, table_options)
-    deadline_after(time_limit)  # which refuses a bad limit before the store is read
     choice = choose(pipeline, store, instance, time_limit, methods(plugin or ()))
     threads = granted_cpus() if threads is None else threads
     task = SolveTask(instance, choice, seed, time_limit, solver, threads)

@@ -1,7 +1,8 @@
 """Print results on standard output, and notices on standard error."""
 
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from enum import StrEnum
 from typing import Annotated, Any
 
@@ -27,6 +28,25 @@ JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JS
 
 def notice(message: str) -> None:
     print(f"note: {printable(message)}", file=sys.stderr)
+
+
+@contextmanager
+def showing_steps() -> Iterator[Callable[[str, str], None]]:
+    """Yield a function that takes the present step and its detail. A log gets only the steps."""
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    logged: set[str] = set()
+
+    def on_step(step: str, detail: str) -> None:
+        status.update(Text(f"{step} {detail}"))
+        if not console.is_terminal and step not in logged:
+            logged.add(step)
+            print(f"{step} …", file=sys.stderr)
+
+    with console.status("") as status:
+        yield on_step
 
 
 def show(

@@ -9,19 +9,9 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Any
 
-Row = dict[str, Any]
+from qtsp.io import latex
 
-_LATEX = {
-    **{character: rf"\{character}" for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # these two would attach to the line break before them
-    "*": "{*}",
-}
+Row = dict[str, Any]
 
 
 def cell_text(value: Any) -> str:
@@ -75,7 +65,7 @@ def as_markdown(names: list[str], rows: list[Row]) -> str:
 
 
 def as_latex(names: list[str], rows: list[Row]) -> str:
-    lines = _padded(names, rows, lambda text: text.translate(str.maketrans(_LATEX)))
+    lines = _padded(names, rows, latex.escape)
     head, *body = (" & ".join(line) + r" \\" for line in lines)
     alignment = "".join("r" if _is_numeric(name, rows) else "l" for name in names) or "l"
     rule = r"\hline"

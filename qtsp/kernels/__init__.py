@@ -3,6 +3,6 @@
 - `jit` has the decorators, on `numba_compat`. `cache`, `sources`, `folders` and `locks` keep
   compiled code on disk.
 - `arrays`, `atomics`, `bitwise`, `randomness` and `ranking` are for use inside kernels.
-- `deadline`, `stopwatch`, `speed` and `cores` measure time and the machine.
+- `deadline` with its `alarms`, `stopwatch`, `speed` and `cores` measure time and the machine.
 - `hashing` and `atomic_files` serve the cache, and the store too.
 """

@@ -1,11 +1,11 @@
 """Provide a wall-clock limit that Python code and compiled kernels can both check."""
 
 import math
-import threading
 import time
 
 import numpy as np
 
+from qtsp.kernels.alarms import set_alarm
 from qtsp.kernels.arrays import Ints
 from qtsp.kernels.atomics import is_raised
 from qtsp.kernels.jit import inline_kernel
@@ -19,7 +19,6 @@ class Deadline:
         self.flag: Ints = np.zeros(1, np.uint8)
         self._seconds = math.inf if seconds is None else seconds
         self._end = math.inf
-        self._timer: threading.Timer | None = None
         self.cancelled = self.was_interrupted = False
 
     def __enter__(self) -> "Deadline":
@@ -61,12 +60,7 @@ class Deadline:
 
     def _arm(self, end: float) -> None:
         self._end = end
-        if self._timer:
-            self._timer.cancel()
-        if self.remaining < threading.TIMEOUT_MAX:
-            self._timer = threading.Timer(self.remaining, self._expire)
-            self._timer.daemon = True
-            self._timer.start()
+        set_alarm(self.flag, end)
 
 
 @inline_kernel

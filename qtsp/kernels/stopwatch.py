@@ -69,3 +69,8 @@ watch_compiler(_compiling.start, _compiling.end)
 def now() -> Times:
     """Read clocks that stand still while Numba compiles. CPU includes finished child processes."""
     return _clocks().minus(_compiling.total)
+
+
+def wall_now() -> float:
+    """Read only the wall clock of `now`, which is several times quicker."""
+    return time.perf_counter() - _compiling.total.wall

@@ -12,7 +12,7 @@ import numpy as np
 from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.kernels.deadline import Deadline
-from qtsp.kernels.stopwatch import Times, now
+from qtsp.kernels.stopwatch import Times, now, wall_now
 from qtsp.model.costs import turn
 from qtsp.model.instance import Instance, kernel_costs
 from qtsp.model.precision import MAX_SLACK, KernelCosts
@@ -27,8 +27,8 @@ Memo = dict[str, tuple[Any, Times]]
 class Context:
     """This is a method's first argument. Tours are arrays of the stops 0 … n − 1.
 
-    Plug-ins may rely on `instance`, `n`, `cost`, `turn`, `rng`, `seed` and `deadline`. The other
-    attributes serve the built-in methods.
+    Plug-ins may rely on `instance`, `n`, `cost`, `turn`, `report`, `rng`, `seed` and `deadline`.
+    The other attributes serve the built-in methods.
 
     Attributes:
         instance: The instance to solve.
@@ -43,6 +43,8 @@ class Context:
         bound: A lower bound, which a method sets if it computes one.
         reused: The time of the work that was taken from the memo.
         kept: Tours to fall back on, if the method is interrupted and does not return.
+        progress: The wall times and costs of this stage's better tours, for its trace.
+        on_tour: Takes each tour that is reported.
     """
 
     instance: Instance
@@ -56,6 +58,8 @@ class Context:
     bound: float | None = None
     reused: Times = field(default_factory=Times)
     kept: list[Tour] = field(default_factory=list)
+    progress: list[tuple[float, float]] = field(default_factory=list, kw_only=True)
+    on_tour: Callable[[Any], None] = field(default=lambda tour: None, kw_only=True)
     _capped: KernelCosts | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -111,6 +115,23 @@ class Context:
             return float(self.instance.table[int(at), int(before), int(after)])
         return turn(self.costs, int(before), int(at), int(after))
 
+    def report(self, tour: Any) -> None:
+        """Report a tour that the method has found on its way, for the run's trace.
+
+        qtsp checks and prices it, and the time that this takes is not charged to the method. The
+        best tour that was reported stands if the method is killed at its time limit, or if it
+        returns a worse one.
+
+        Args:
+            tour: The stops, in visiting order. It is copied, so the method may go on changing it.
+
+        Raises:
+            QtspError: It does not hold each stop once.
+        """
+        began = now()
+        self.on_tour(tour)
+        self.reused = self.reused.minus(now().minus(began))
+
     def memoised(self, key: str, compute: Callable[[], Result]) -> Result:
         """Compute something once for all runs on this instance, and charge each run its time."""
         if key in self.memo and self.memo[key][1].wall < self.deadline.remaining:
@@ -127,6 +148,12 @@ class Context:
     def clock(self) -> Times:
         """Read a clock that also advances by the measured time of reused work."""
         return now().plus(self.reused)
+
+
+def note_cost(context: Context, cost: float, seconds_ago: float = 0.0) -> None:
+    """Note the cost of a better tour, for the trace and for whoever watches the run."""
+    context.progress.append((wall_now() + context.reused.wall - seconds_ago, cost))
+    context.on_progress(cost)
 
 
 def costs_of(context: Context) -> KernelCosts:

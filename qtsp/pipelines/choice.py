@@ -1,5 +1,6 @@
 """Ask a store which pipeline to run. A higher layer answers, through an entry point."""
 
+import math
 import os
 from importlib.metadata import entry_points
 from typing import NamedTuple
@@ -21,6 +22,11 @@ class Choice(NamedTuple):
     may_overrun: bool = False  # as its time is only expected
 
 
+def check_time_limit(time_limit: float | None) -> None:
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"the time limit must be a positive number of seconds, not {time_limit}")
+
+
 def choose(
     pipeline: str,
     store: str | os.PathLike[str] | None,
@@ -29,6 +35,7 @@ def choose(
     catalog: Catalog,
 ) -> Choice:
     """Return the pipeline that is named, or the store's best for this instance and time."""
+    check_time_limit(time_limit)
     if store is None:
         return Choice(parse(pipeline, catalog))
     if pipeline != DEFAULT_PIPELINE:

@@ -2,21 +2,23 @@
 
 import copy
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from operator import itemgetter
+from typing import NamedTuple
 
-import numpy as np
-
-from qtsp.errors import MethodError
 from qtsp.kernels.arrays import Tour
 from qtsp.kernels.hashing import digest
 from qtsp.kernels.stopwatch import Times
 from qtsp.model.context import Context, costs_of
 from qtsp.model.precision import proves
+from qtsp.model.tours import checked_tour
 from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.plugins.isolation import living_descendants_time, private_context
 from qtsp.pipelines.plugins.program import Command
+from qtsp.pipelines.tracing import ReportedTours, Trace, joined, stage_trace
 from qtsp.pipelines.warmup import warm_up
 
 NO_PROOF = (
@@ -36,39 +38,65 @@ class Outcome:
     last_stage: Stage  # that was started
     bound: float | None
     message: str | None = None
+    trace: Trace = field(default_factory=list)
 
     @property
     def optimal(self) -> bool:
         return self.bound is not None and proves(self.bound, self.cost)
 
 
-def run_pipeline(pipeline: Pipeline, context: Context) -> Outcome:
-    """Run every stage. Prefixes that `context.memo` holds are reused and charged."""
+class StageResult(NamedTuple):
+    """This is what one stage gave. The memo keeps it for the runs that share a prefix."""
+
+    tour: Tour
+    cost: float
+    bound: float | None
+    times: Times
+    trace: Trace
+
+
+class BestTour(NamedTuple):
+    """This is a run's best tour so far, which stands if the run is killed."""
+
+    tour: Tour
+    cost: float
+    wall_seconds: float  # since the run began
+
+
+def run_pipeline(
+    pipeline: Pipeline, context: Context, on_best: Callable[[BestTour], None] = lambda best: None
+) -> Outcome:
+    """Run every stage. Prefixes that `context.memo` holds are reused and charged.
+
+    `on_best` hears of the tour that a stage starts from, and of the better ones that it reports.
+    """
     pipeline.check_fits(context.instance)
     for stage in pipeline.stages:
         warm_up(stage, context.instance)
-    tour: Tour | None = None
-    bound = None
+    results: list[StageResult] = []
     times = Times()
     with context.deadline:
         for prefix in pipeline.prefixes:
-            if tour is not None and context.deadline.expired:
+            if results and context.deadline.expired:
                 break
-            stage = prefix.stages[-1]
+            if results:
+                on_best(BestTour(results[-1].tour, results[-1].cost, times.wall))
+            start = results[-1].tour if results else None
+            compute = partial(_run_stage, prefix, context, start, times.wall, on_best)
             key = prefix_key(prefix, context.seed, context.solver)
-            tour, proved, spent = context.memoised(key, partial(_run_stage, prefix, context, tour))
-            context.kept.append(tour)
-            bound = bound if proved is None else proved
-            times = times.plus(spent)
+            results.append(context.memoised(key, compute))
+            context.kept.append(results[-1].tour)
+            times = times.plus(results[-1].times)
         timed_out = context.deadline.expired
-    assert tour is not None
+    bounds = [result.bound for result in results if result.bound is not None]
     outcome = Outcome(
-        tour=tour,
-        cost=context.instance.cost(tour),
+        tour=results[-1].tour,
+        cost=results[-1].cost,
         times=times,
         timed_out=timed_out,
-        last_stage=stage,
-        bound=bound,
+        last_stage=pipeline.stages[len(results) - 1],
+        bound=bounds[-1] if bounds else None,
+        trace=joined([result.trace for result in results]),
     )
     if pipeline.stages[0].method.is_exact and not (timed_out or outcome.optimal):
         return replace(outcome, message=NO_PROOF)
@@ -86,37 +114,47 @@ def runs_users_code(stage: Stage) -> bool:
 
 
 def _run_stage(
-    prefix: Pipeline, context: Context, tour: Tour | None
-) -> tuple[Tour, float | None, Times]:
+    prefix: Pipeline,
+    context: Context,
+    tour: Tour | None,
+    earlier_seconds: float,
+    on_best: Callable[[BestTour], None],
+) -> StageResult:
     stage = prefix.stages[-1]
     is_users_code = runs_users_code(stage)
-    stage_context = private_context(context) if is_users_code else copy.copy(context)
-    seed = context.seed if prefix.random else None
-    stage_context.seed = int(digest(context.instance.problem_id, seed, prefix.text), 16) % 2**31
+    stage_context = _context_for(prefix, context)
+    kept_before = len(context.kept)
+
+    def keep(reported: Tour, cost: float) -> None:
+        context.kept[kept_before:] = [reported]
+        elapsed = stage_context.clock().minus(start)
+        on_best(BestTour(reported, cost, earlier_seconds + elapsed.wall))
+
+    reports = ReportedTours(stage_context, stage.method.name, keep)
+    stage_context.on_tour = reports.add
     arguments = () if tour is None else (tour.copy(),)
     in_helpers = living_descendants_time() if is_users_code else Times()
     start = stage_context.clock()
-    result = stage.method.function(stage_context, *arguments, **stage.values)
-    spent = stage_context.clock().minus(start)
+    with closing(reports):
+        result = stage.method.function(stage_context, *arguments, **stage.values)
+        spent = stage_context.clock().minus(start)
     if is_users_code:
         spent = spent.plus(living_descendants_time()).minus(in_helpers)
     context.reused = stage_context.reused
-    result = checked_tour(result, context.n, stage.method.name)
-    if tour is not None and stage.method.builtin and costs_of(context).cap < math.inf:
-        # On understated costs, what a kernel takes for a gain may be a loss.
-        result = min(result, tour, key=context.cost)
-    return result, stage_context.bound, spent
+    options = [checked_tour(result, context.n, stage.method.name), reports.best]
+    if stage.method.builtin and costs_of(context).cap < math.inf:
+        options.append(tour)  # on understated costs, what a kernel takes for a gain may be a loss
+    priced = [(context.cost(option), option) for option in options if option is not None]
+    cost, best = min(priced, key=itemgetter(0))
+    trace = stage_trace(stage_context.progress, start, spent, cost)
+    return StageResult(tour=best, cost=cost, bound=stage_context.bound, times=spent, trace=trace)
 
 
-def checked_tour(result: Any, n: int, source: str) -> Tour:
-    """Return the result as an array, if it visits each of n stops once."""
-    try:
-        tour = np.asarray(result)
-    except ValueError:
-        tour = np.empty(0)
-    if tour.shape != (n,) or tour.dtype.kind not in "iu" or (np.sort(tour) != np.arange(n)).any():
-        raise MethodError(
-            f"{source} returned {result!r:.60}, which is not a tour: "
-            f"it must hold each of 0 … {n - 1} once"
-        )
-    return np.array(tour, np.int64)
+def _context_for(prefix: Pipeline, context: Context) -> Context:
+    """Return the context of a prefix's last stage, with its own seed and its own progress."""
+    is_users_code = runs_users_code(prefix.stages[-1])
+    stage_context = private_context(context) if is_users_code else copy.copy(context)
+    seed = context.seed if prefix.random else None
+    stage_context.seed = int(digest(context.instance.problem_id, seed, prefix.text), 16) % 2**31
+    stage_context.progress = []
+    return stage_context

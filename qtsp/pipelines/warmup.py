@@ -84,11 +84,11 @@ def warmups_of(stages: Iterable[Stage]) -> list[Warmup]:
 
 
 def _try_out(method: Method, words: Values, context: Context) -> None:
-    values = Stage(method, {**method.trial_values, **words}).values
-    if method.is_exact and "pulp" in words.values():
+    stage = Stage(method, {**method.trial_values, **words})
+    if method.is_exact and stage.uses_solver:
         context = Context(generate([ILP_POINTS], seed=5)[0])
     start = () if method.role == "construction" else (np.arange(context.n),)
-    method.function(context, *start, **values)
+    method.function(context, *start, **stage.values)
 
 
 def warm_up(stage: Stage, instance: Instance) -> None:

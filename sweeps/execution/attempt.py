@@ -1,8 +1,9 @@
 """Carry out one run in this process, and name how it ended."""
 
 import faulthandler
+import gc
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from qtsp.errors import Crash, MethodError, Overrun
@@ -13,11 +14,13 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.bounds import BOUNDS, BoundMethod
 from qtsp.pipelines.pipeline import Pipeline
 from qtsp.pipelines.plugins.python import describe
-from qtsp.pipelines.runner import run_pipeline
+from qtsp.pipelines.runner import BestTour, run_pipeline
 from qtsp.pipelines.warmup import warm_up
 from storage.states import RunStatus
 from sweeps.execution.messages import Result
 from sweeps.specs.run_spec import Limits, RunSpec
+
+_frozen: set[str] = set()  # methods and references
 
 
 def prepare(run: RunSpec, instance: Instance) -> None:
@@ -28,13 +31,30 @@ def prepare(run: RunSpec, instance: Instance) -> None:
         warm_up(stage, instance)
 
 
-def attempt(run: RunSpec, instance: Instance, memo: Memo, limits: Limits) -> Result:
+def freeze_loaded_code(run: RunSpec) -> None:
+    """Keep the garbage collector off all that a process of ours has loaded for a run.
+
+    One pass over it takes a tenth of a second, which some run would be charged.
+    """
+    names = {run.reference, *(stage.method.name for stage in run.stages)}
+    if not names <= _frozen:
+        _frozen.update(names)
+        gc.freeze()
+
+
+def attempt(
+    run: RunSpec,
+    instance: Instance,
+    memo: Memo,
+    limits: Limits,
+    on_best: Callable[[BestTour], None] = lambda best: None,
+) -> Result:
     deadline = Deadline(limits.seconds_for(run))
     context = Context(instance, deadline, run.seed, limits.solver, memo)
     try:
         with tolerant_streams(sys.stderr):  # what a plug-in prints is not a result
             bound_method = BOUNDS.get(run.reference)
-            return _bound(bound_method, context) if bound_method else _run(run, context)
+            return _bound(bound_method, context) if bound_method else _run(run, context, on_best)
     except MethodError as error:
         return failure(error)
     except (Exception, SystemExit) as error:
@@ -68,8 +88,8 @@ def _bound(bound_method: BoundMethod, context: Context) -> Result:
     return Result(status, bound=certificate.bound, seconds=times.cpu, wall_seconds=times.wall)
 
 
-def _run(run: RunSpec, context: Context) -> Result:
-    outcome = run_pipeline(run.pipeline or Pipeline(run.stages), context)
+def _run(run: RunSpec, context: Context, on_best: Callable[[BestTour], None]) -> Result:
+    outcome = run_pipeline(run.pipeline or Pipeline(run.stages), context, on_best)
     return Result(
         status=RunStatus.TIMEOUT if outcome.timed_out else RunStatus.OK,
         message="stopped at the time limit" if outcome.timed_out else outcome.message,
@@ -78,4 +98,5 @@ def _run(run: RunSpec, context: Context) -> Result:
         bound=outcome.bound,
         seconds=outcome.times.cpu,
         wall_seconds=outcome.times.wall,
+        trace=outcome.trace,
     )

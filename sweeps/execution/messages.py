@@ -6,6 +6,7 @@ from typing import NamedTuple
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
+from qtsp.pipelines.tracing import Trace
 from storage.states import RunStatus
 from sweeps.cluster.provenance import Worker
 from sweeps.specs.run_spec import RunSpec
@@ -31,6 +32,7 @@ class Result(NamedTuple):
     bound: float | None = None
     seconds: float | None = None
     wall_seconds: float | None = None
+    trace: Trace | None = None
 
 
 class Reply(NamedTuple):

@@ -17,9 +17,10 @@ from qtsp.pipelines.plugins.isolation import fresh_process_state, is_anything_le
 from qtsp.pipelines.plugins.python import describe
 from qtsp.pipelines.plugins.subreaper import adopt_orphans
 from qtsp.pipelines.plugins.supervision import Supervised, supervise
-from qtsp.pipelines.runner import runs_users_code
+from qtsp.pipelines.runner import BestTour, runs_users_code
+from qtsp.pipelines.tracing import MAX_POINTS, Trace, thinned
 from storage.states import RunStatus
-from sweeps.execution.attempt import attempt, failure, prepare
+from sweeps.execution.attempt import attempt, failure, freeze_loaded_code, prepare
 from sweeps.execution.messages import Result
 from sweeps.specs.run_spec import Limits, RunSpec
 
@@ -36,6 +37,9 @@ class Sandbox:
     def __init__(self) -> None:
         self._child: Supervised | None = None
         self._instance: Instance | None = None
+        self._best: BestTour | None = None  # of the present run
+        self._heard_at = 0.0
+        self._trace: Trace = []
         atexit.register(self.close)
 
     def attempt(
@@ -49,11 +53,13 @@ class Sandbox:
         self._is_silent = silent
         for _ in range(CRASH_ATTEMPTS):
             self._began = time.monotonic()
+            self._best = None
+            self._trace = []
             try:
                 result = self._send(run, instance, memo, limits)
             except MethodError as error:
                 self.close()
-                result = failure(error)
+                result = self._with_best_tour(failure(error))
             except BaseException:
                 self.close()
                 raise
@@ -78,14 +84,41 @@ class Sandbox:
             self._instance = instance
             self._pipe.recv()  # it is warm
             self._began = time.monotonic()
-            supervise(child, self._pipe.poll, limits.kill_after(run), limits.memory_limit)
-            result, learnt, is_clean = self._pipe.recv()
+            supervise(child, self._replies_within, limits.kill_after(run), limits.memory_limit)
+            result, learnt, is_clean = self._reply
         except (EOFError, OSError) as error:
             raise Crash.of_exit((child.wait(1) or child.kill()).code) from error
         memo |= learnt
         if not is_clean:
             self.close()
         return result
+
+    def _replies_within(self, seconds: float) -> bool:
+        """Wait for the run's reply, and meanwhile keep the best tour that it tells of."""
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0 and self._pipe.poll(left):
+            message = self._pipe.recv()
+            if not isinstance(message, BestTour):
+                self._reply = message
+                return True
+            if self._best is None or message.cost < self._best.cost:
+                self._best = message
+                self._trace.append((message.wall_seconds, message.cost))
+                self._heard_at = time.monotonic()
+        return False
+
+    def _with_best_tour(self, result: Result) -> Result:
+        """Give a run that was killed at its limit its best tour, and charge it the wall time."""
+        if result.status != RunStatus.TIMEOUT or self._best is None:
+            return result
+        seconds = self._best.wall_seconds + time.monotonic() - self._heard_at
+        return result._replace(
+            tour=self._best.tour,
+            cost=self._best.cost,
+            seconds=seconds,
+            wall_seconds=seconds,
+            trace=thinned([*self._trace, (seconds, self._best.cost)], MAX_POINTS),
+        )
 
     def _start(self) -> Supervised:
         self._pipe, theirs = Pipe()
@@ -110,13 +143,14 @@ def _serve(pipe: Connection) -> None:
         instance = sent or instance
         known = set(memo)
         refusal = _load(run, instance)
+        freeze_loaded_code(run)
         pipe.send(None)
         is_clean = True
         if not any(map(runs_users_code, run.stages)):
-            result = refusal or attempt(run, instance, memo, limits)
+            result = refusal or attempt(run, instance, memo, limits, pipe.send)
         else:
             with fresh_process_state(int(digest(instance.problem_id, run.seed), 16)):
-                result = refusal or attempt(run, instance, memo, limits)
+                result = refusal or attempt(run, instance, memo, limits, pipe.send)
             is_clean = not is_anything_left_running()
         pipe.send((result, {key: memo[key] for key in memo.keys() - known}, is_clean))
 

@@ -7,7 +7,7 @@ from qtsp.model.context import LP_KEY, Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.runner import prefix_key
 from sweeps.cluster.provenance import this_worker
-from sweeps.execution.attempt import attempt, prepare, watchdog
+from sweeps.execution.attempt import attempt, freeze_loaded_code, prepare, watchdog
 from sweeps.execution.messages import Batch, Reply, Result
 from sweeps.execution.sandbox import Sandbox
 from sweeps.specs.run_spec import Limits, RunSpec
@@ -41,6 +41,8 @@ def work(batches: list[Batch], limits: Limits, may_exit: bool, seconds: float = 
                 result, spent = _sandbox.attempt(run, instance, memo, limits, silent=may_exit)
             else:
                 prepare(run, instance)
+                if may_exit:
+                    freeze_loaded_code(run)
                 start = time.monotonic()
                 with watchdog(limits.kill_after(run) if may_exit else None):
                     result = attempt(run, instance, memo, limits)

@@ -39,6 +39,7 @@ class RunSpec(NamedTuple):
     pipeline: Pipeline | None
     seed: int = 0
     reference: str = ""
+    call_id: str = ""  # of the contender that asked for it, if any did
 
     @property
     def stages(self) -> tuple[Stage, ...]:

@@ -41,7 +41,9 @@ def test_a_sweep_and_its_report_need_no_home(tmp_path, home):
     swept = run(tmp_path, environment, "sweep", write(tmp_path / "s.toml", SWEEP))
     assert swept.code == 0 and stored_runs(tmp_path / "store") == 2, swept.err
     assert "token" not in swept.out + swept.err
-    assert run(tmp_path, environment, "report")[::2] == (0, "")
+    code, _, err = run(tmp_path, environment, "report")
+    steps = ("reading the runs", "comparing", "making the tables", "drawing the figures")
+    assert code == 0 and err.splitlines() == [f"{step} …" for step in steps]
     if home:
         assert "compiling" in swept.err and list(tmp_path.glob("qtsp-cache-*/*.kernel"))
 

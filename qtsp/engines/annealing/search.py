@@ -15,7 +15,7 @@ from qtsp.engines.lp.sparse_graph import near_graph
 from qtsp.engines.moves.insertion import cheapest_insertion, complete
 from qtsp.engines.moves.nearest import nearest_neighbour
 from qtsp.kernels.arrays import Tour
-from qtsp.model.context import Context, costs_of, with_cap
+from qtsp.model.context import Context, costs_of, note_cost, with_cap
 from qtsp.model.costs import tour_cost
 
 SET_UP_SHARE = 0.5  # of the time that the first tour leaves
@@ -104,4 +104,4 @@ def _search(
 def _report(context: Context, cost: float) -> None:
     """Pass on the cost of a tour, unless it may hold an entry that the kernels understate."""
     if cost < costs_of(context).cap:
-        context.on_progress(cost)
+        note_cost(context, cost)

@@ -10,7 +10,7 @@ from qtsp.engines.exact.depth_first.branch_and_bound import branch_and_bound
 from qtsp.engines.exact.result import SearchResult
 from qtsp.engines.exact.tour_model import solve_tour_model
 from qtsp.kernels.arrays import Tour
-from qtsp.model.context import Context, costs_of, for_proof, valid_bound
+from qtsp.model.context import Context, costs_of, for_proof, note_cost, valid_bound
 from qtsp.model.costs import tour_cost
 from qtsp.model.precision import SEARCH_TOLERANCE, proves
 
@@ -31,7 +31,7 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
     tour = _first_tour(context)
     bound = 0.0
     while not proves(bound, context.cost(tour)):
-        context.on_progress(context.cost(tour))
+        note_cost(context, context.cost(tour))
         context.kept.append(tour)
         precise = for_proof(context, context.cost(tour))
         if precise is not context and not context.deadline.expired:

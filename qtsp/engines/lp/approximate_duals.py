@@ -20,6 +20,7 @@ from qtsp.model.context import Context
 from qtsp.model.generator import generate
 
 PASSES = (10, 15, 20, 30)
+DIFFUSION_PASSES = 3
 
 
 class BriefAscent(NamedTuple):
@@ -36,12 +37,9 @@ def approximate_duals(
     costs: Costs, deadline: Deadline, allowed: Ints | None = None
 ) -> tuple[Problem, Floats, float]:
     """Return the problem, its duals and their scale, on the `allowed` edges and a few more."""
-    n = len(costs)
-    problem = make_problem(costs, allowed=allowed)
-    duals = np.zeros((n, n))
-    scale = min_sum_diffusion(problem, duals, 3, deadline)
+    problem, duals, scale = _after_diffusion(costs, deadline, allowed)
     if allowed is not None:
-        for _ in range(widenings(n)):
+        for _ in range(widenings(len(costs))):
             ascend(problem, duals, scale, PASSES[:2], deadline)
             if not deadline.expired:
                 problem = make_problem(costs, allowed=widen(problem.allowed, costs, duals))
@@ -53,9 +51,8 @@ def rough_duals(
     costs: Costs, deadline: Deadline, allowed: Ints | None, ascent: BriefAscent
 ) -> tuple[Problem, Floats, float]:
     """Do as `approximate_duals` does, less well and in a fraction of its time."""
-    problem = make_problem(costs, allowed=None if allowed is None else trimmed(allowed))
-    duals = np.zeros((len(costs), len(costs)))
-    scale = min_sum_diffusion(problem, duals, 3, deadline)
+    edges = None if allowed is None else trimmed(allowed)
+    problem, duals, scale = _after_diffusion(costs, deadline, edges)
 
     def make_rounds(count: int) -> None:
         for temperature in ascent.hottest * scale / 2.0 ** np.arange(count):
@@ -70,6 +67,15 @@ def rough_duals(
             problem = make_problem(costs, allowed=trimmed(widen(allowed, costs, duals)))
     make_rounds(ascent.rounds)
     return problem, duals, scale
+
+
+def _after_diffusion(
+    costs: Costs, deadline: Deadline, allowed: Ints | None
+) -> tuple[Problem, Floats, float]:
+    """Start an ascent with a few passes of min-sum diffusion, which also give the duals' scale."""
+    problem = make_problem(costs, allowed=allowed)
+    duals = np.zeros((len(costs), len(costs)))
+    return problem, duals, min_sum_diffusion(problem, duals, DIFFUSION_PASSES, deadline)
 
 
 def duals_from_sparse_graph(context: Context) -> Floats:

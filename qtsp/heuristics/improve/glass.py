@@ -9,7 +9,7 @@ from qtsp.engines.exact.depth_first.branch_and_bound import warm_up_search
 from qtsp.engines.exact.windows import Window, reconnect
 from qtsp.heuristics.parameters import ENGINE
 from qtsp.kernels.arrays import Floats, Ints, Tour
-from qtsp.model.context import Context
+from qtsp.model.context import Context, note_cost
 from qtsp.model.costs import tour_cost
 from qtsp.model.method import improvement
 from qtsp.model.param import Param
@@ -42,6 +42,7 @@ def glass(context: Context, tour: Tour, k: int, passes: int, engine: str, effort
                 return tour
             window = Window.open(tour, np.sort(np.argsort(tour)[inside]))
             tour = reconnect(context, window, engine, effort * 10**6)
+            note_cost(context, tour_cost(context.costs, tour))
         if tour_cost(context.costs, tour) >= before:
             break
     return tour

@@ -22,7 +22,8 @@ from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.deadline import expired
 from qtsp.kernels.jit import inline_kernel, kernel
 from qtsp.kernels.randomness import below, new_rng, uniform
-from qtsp.model.context import Context
+from qtsp.kernels.stopwatch import wall_now
+from qtsp.model.context import Context, note_cost
 from qtsp.model.costs import tour_cost, turn
 from qtsp.model.method import improvement
 from qtsp.model.param import Param
@@ -30,6 +31,9 @@ from qtsp.model.param import Param
 CHOICES = ("least-cost", "random", "combined")
 RANDOM = CHOICES.index("random")
 COMBINED = CHOICES.index("combined")
+LOOKUPS_PER_DELTA = 12
+SLOTS_PER_DOUBLING = 2
+GAIN_SLOTS = 64 * SLOTS_PER_DOUBLING
 
 
 class LensShape(NamedTuple):
@@ -59,9 +63,14 @@ def lens(context: Context, tour: Tour, gamma: float, iterations: int, choice: st
     """Anneal by moving a point into an edge whose lens holds it."""
     shape = LensShape(context.instance.angles, thickness(gamma))
     rng = new_rng(context.seed)
-    return _anneal(
+    start = wall_now()
+    tour, gains = _anneal(
         context.costs, shape, tour, iterations, CHOICES.index(choice), rng, context.stop_flag
     )
+    seconds = wall_now() - start
+    for share_left, cost in gains.tolist():
+        note_cost(context, cost, seconds_ago=share_left * seconds)
+    return tour
 
 
 @kernel
@@ -73,8 +82,12 @@ def _anneal(
     choice: int,
     rng: Ints,
     stop_flag: Ints,
-) -> Tour:
-    """Anneal over the lens moves, with the paper's linear cooling, and return the best tour."""
+) -> tuple[Tour, Floats]:
+    """Anneal over the lens moves, with the paper's linear cooling, and return the best tour.
+
+    A kernel cannot read a clock, so it counts its work, in lookups of a turn. Some of its gains
+    come with the tour: each is the share of the work that followed it, and its cost.
+    """
     n = len(tour)
     links = no_links(n)
     lenses = np.empty((n, n), np.int32)
@@ -86,6 +99,8 @@ def _anneal(
     cost = least = tour_cost(costs, tour)
     count = _list_moves(links, lenses, moves) if n > 3 else 0
     priced = False
+    work = n * n
+    gains = np.zeros((GAIN_SLOTS, 2))
     for iteration in range(iterations):
         if count == 0 or expired(stop_flag):
             break
@@ -93,6 +108,8 @@ def _anneal(
             for move in range(count):
                 deltas[move] = move_delta(costs, links, moves[move, 0], moves[move, 1])
             priced = True
+            work += LOOKUPS_PER_DELTA * count
+        work += LOOKUPS_PER_DELTA if choice == RANDOM else count
         move = _choose(deltas[:count], choice, rng)
         p = int(np.int64(moves[move, 0]))  # 64 bits, like all other vertices
         vertex = int(np.int64(moves[move, 1]))
@@ -104,10 +121,31 @@ def _anneal(
             cost = cost + delta
             count = _list_moves(links, lenses, moves)
             priced = False
+            work += 3 * n + count
             if cost < least:
                 tour = walk(links, tour[0])
                 least = cost
-    return tour
+                _keep_gain(gains, work, cost)
+    return tour, _by_share_left(gains, work)
+
+
+@inline_kernel
+def _keep_gain(gains: Floats, work: int, cost: float) -> None:
+    """Keep the latest gain within each doubling of the work, or part of one."""
+    slot = int(SLOTS_PER_DOUBLING * math.log2(work))
+    gains[slot, 0] = work
+    gains[slot, 1] = cost
+
+
+@kernel
+def _by_share_left(gains: Floats, work: int) -> Floats:
+    count = 0
+    for slot in range(len(gains)):
+        if gains[slot, 0]:
+            gains[count, 0] = 1 - gains[slot, 0] / work
+            gains[count, 1] = gains[slot, 1]
+            count += 1
+    return gains[:count]
 
 
 @inline_kernel

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import psutil
 
+from qtsp.kernels.alarms import THREAD_NAME
 from qtsp.kernels.stopwatch import Times
 from qtsp.model.context import Context
 from qtsp.model.instance import Instance
@@ -93,7 +94,7 @@ def is_anything_left_running() -> bool:
             if not any(word in command for word in _HARMLESS):
                 return True
     others = set(threading.enumerate()) - {threading.current_thread()}
-    if all(isinstance(thread, threading.Timer) for thread in others):
+    if all(thread.name == THREAD_NAME for thread in others):
         return False
     before = time.process_time()
     time.sleep(IDLE_SECONDS)

@@ -10,9 +10,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +31,7 @@ from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Role
 from qtsp.model.param import Param, Value, Values, conditions_of, value_text
 from qtsp.pipelines.plugins.irace_file import ParameterFile
+from qtsp.pipelines.plugins.report_pipe import ReportPipe
 from qtsp.pipelines.plugins.supervision import Exit, Supervised, Tail
 from qtsp.systems import refuse_on_windows
 
@@ -37,9 +39,17 @@ PLACEHOLDER = re.compile(r"(?<!\{)\{([\w.-]+)\}")
 WORD = re.compile(r"""[^\s=;&|()'"]+""")
 PROVIDED = ("instance", "tour", "out", "seed", "metric", "angle_weight", "time_limit", "python")
 ALL_PARAMS = "params"  # the placeholder for the active parameters' switches
+REPORT = "report"  # the placeholder for the pipe of tours, unless a parameter has that name
 GRACE_SECONDS = 1.0
 POLL_SECONDS = 0.05
 LAST_WORDS = 300  # characters of each stream that the message of a failure quotes
+
+
+class _Ended(NamedTuple):
+    """This is what a program took, and the error to raise if it was killed without a tour."""
+
+    times: Times
+    overrun: Overrun | None = None
 
 
 @dataclass(frozen=True)
@@ -58,15 +68,20 @@ class Command:
         stops = _stops_only(context.instance)
         with tempfile.TemporaryDirectory(prefix="qtsp-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
-            provided = _provide(folder, context, stops, start)
-            times = _run(self._filled_in(folder, values, provided), folder, context.deadline)
-            source = folder / ("out.tour" if self.uses("out") else "stdout")
-            try:
-                tour = np.array(read_tour(source, stops)) - 1
-            except InputError as error:
-                reason = str(error).replace(str(source), "its output")
-                raise MethodError(f"the program did not return a tour: {reason}") from error
-        context.reused = context.reused.plus(times).minus(context.clock().minus(began))
+            arguments = self._filled_in(folder, values, _provide(folder, context, stops, start))
+            reports = ReportPipe(folder / REPORT, context.n, context.on_tour)
+            with reports if self.uses(REPORT) and REPORT not in values else nullcontext():
+                _set_clock(context, began)
+                ended = _run(arguments, folder, context.deadline)
+            if not ended.overrun:
+                tour = _returned_tour(
+                    folder / ("out.tour" if self.uses("out") else "stdout"), stops
+                )
+            elif reports.latest is not None:
+                tour = reports.latest
+            else:
+                raise ended.overrun
+        _set_clock(context, began.plus(ended.times))
         return tour
 
     def uses(self, placeholder: str) -> bool:
@@ -85,7 +100,7 @@ class Command:
     def _filled_in(self, folder: Path, values: Values, provided: Mapping[str, object]) -> list[str]:
         switches = self.switches(values)
         texts = {name: value_text(v) if isinstance(v, bool) else v for name, v in values.items()}
-        fields = {ALL_PARAMS: shlex.join(switches), **texts, **provided}
+        fields = {ALL_PARAMS: shlex.join(switches), REPORT: folder / REPORT, **texts, **provided}
         arguments = []
         for index, argument in enumerate(self.arguments):
             if argument == f"{{{ALL_PARAMS}}}" and ALL_PARAMS not in values:
@@ -158,7 +173,7 @@ def _check_placeholders(
     name: str, role: Role, used: set[str], params: set[str], switched: set[str]
 ) -> None:
     """Refuse a command that names something unknown, or leaves out something that it needs."""
-    known = [*PROVIDED, ALL_PARAMS, *sorted(params)]
+    known = [*PROVIDED, ALL_PARAMS, REPORT, *sorted(params)]
     if unknowns := {field for field in used - set(known) if "." not in field}:
         raise unknown("placeholder", min(unknowns), known)
     needed = {"instance", *params} | ({"tour"} if role == "improvement" else set())
@@ -222,8 +237,20 @@ def _provide(
     }
 
 
-def _run(arguments: list[str], folder: Path, deadline: Deadline) -> Times:
-    """Run a program to its end, save what it printed in the folder, and return its times."""
+def _set_clock(context: Context, reading: Times) -> None:
+    context.reused = context.reused.plus(reading.minus(context.clock()))
+
+
+def _returned_tour(source: Path, stops: Instance) -> Tour:
+    try:
+        return np.array(read_tour(source, stops)) - 1
+    except InputError as error:
+        reason = str(error).replace(str(source), "its output")
+        raise MethodError(f"the program did not return a tour: {reason}") from error
+
+
+def _run(arguments: list[str], folder: Path, deadline: Deadline) -> _Ended:
+    """Run a program to its end or its time limit, and save what it printed in the folder."""
     refuse_on_windows("an external program", "write the method in Python")
     with Tail() as stdout, Tail() as stderr, open(os.devnull, "rb") as nothing:
         streams = {0: nothing.fileno(), 1: stdout.descriptor, 2: stderr.descriptor}
@@ -234,6 +261,8 @@ def _run(arguments: list[str], folder: Path, deadline: Deadline) -> Times:
             raise MethodError(_why_it_cannot_start(Path(executable), error)) from error
     try:
         ended = _wait_for(child, deadline)
+    except Overrun as overrun:
+        return _Ended(child.kill().times, overrun)
     finally:
         child.kill()
     if ended.code < 0:
@@ -243,7 +272,7 @@ def _run(arguments: list[str], folder: Path, deadline: Deadline) -> Times:
         words = "; on standard output: ".join(filter(None, said)) or "it printed nothing"
         raise MethodError(f"the program exited with code {ended.code}: {words}")
     (folder / "stdout").write_bytes(stdout.read())
-    return ended.times
+    return _Ended(ended.times)
 
 
 def _wait_for(child: Supervised, deadline: Deadline) -> Exit:

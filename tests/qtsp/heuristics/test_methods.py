@@ -7,8 +7,9 @@ from numba.core import event
 import qtsp
 from qtsp.model.context import Context
 from qtsp.model.instance import from_points
+from qtsp.model.tours import checked_tour
 from qtsp.pipelines.pipeline import parse
-from qtsp.pipelines.runner import checked_tour, run_pipeline
+from qtsp.pipelines.runner import run_pipeline
 from qtsp.pipelines.warmup import warm_up
 from tests.helpers import METRICS, random_points, random_table
 

@@ -9,7 +9,8 @@ import sys
 import pytest
 
 import qtsp
-from tests.helpers import ROOT
+from qtsp.kernels.deadline import Deadline
+from tests.helpers import ROOT, wait_until
 
 SOLVE = """
 import json, sys, warnings, qtsp
@@ -43,3 +44,13 @@ def test_kernels_import_our_modules_in_the_one_form_that_the_cache_follows():
                 ):
                     module = ROOT / f"{node.module.replace('.', '/')}.py"
                     assert module.is_file() and not node.level and not node.col_offset, path
+
+
+def test_each_deadline_raises_its_own_flag_unless_it_was_left():
+    with Deadline(1000) as far:
+        with Deadline(0.2) as left:
+            pass
+        with Deadline(0.3) as near, Deadline(500) as charged:
+            charged.charge(499.9)
+            wait_until(lambda: near.flag[0] and charged.flag[0], 20)
+        assert not far.flag[0] and not left.flag[0]

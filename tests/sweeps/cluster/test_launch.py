@@ -22,6 +22,11 @@ from tests.helpers import cli, finish, rows, start, wait_until, write
 
 SWEEP = "pipelines = 'nn'\nreference = 'best'\ninstances.generate = { sizes = [9], count = 4 }"
 STUDY = "trials = 4\nspace.construct = 'nnl'\ntrain.generate = { sizes = [9], count = 2 }"
+CONTENDERS = """trials = 2
+train.generate = { sizes = [12], count = 2 }
+test.generate = { sizes = [12], count = 2, seed = 2 }
+spaces = { a.construct = "chl", b.construct = "nnl" }
+"""
 
 
 class Head:
@@ -117,6 +122,17 @@ def test_a_study_runs_as_a_job_and_status_shows_it(head, tmp_path, store):
     assert (
         storage.open(store).status()[0]["state"] == "ended" and len(rows(store, "FROM trials")) == 4
     )
+
+
+def test_contenders_run_as_a_job(head, tmp_path, store):
+    if head.run("cluster", "check").code:
+        head.run("cluster", "join", head.address, "--cpus=1")
+    spec = write(tmp_path / "c.toml", CONTENDERS)
+    assert head.run("tune", spec, "--store", store, "--submit", head.dashboard).code == 0
+    wait_until(lambda: storage.open(store).status()[0]["state"] not in ("submitted", "running"), 90)
+    assert [(row["name"], row["state"]) for row in storage.open(store).status()] == [("c", "ended")]
+    tested = rows(store, "SELECT DISTINCT study FROM trials WHERE test_ratio > 0 ORDER BY study")
+    assert [row["study"] for row in tested] == ["c/a", "c/b"]
 
 
 def test_a_web_address_needs_no_port():

@@ -1,0 +1,164 @@
+"""Run a chosen pipeline within a time limit, and a fallback if it overruns."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from qtsp.engines.integer.ilp import check_solver
+from qtsp.errors import InputError, QtspError
+from qtsp.io.formatting import duration_text
+from qtsp.kernels.deadline import Deadline
+from qtsp.kernels.stopwatch import now
+from qtsp.model.context import Context
+from qtsp.model.instance import Instance
+from qtsp.pipelines.choice import DEFAULT_PIPELINE, RESERVE, Choice
+from qtsp.pipelines.compiling import compile_ahead
+from qtsp.pipelines.pipeline import Pipeline, parse
+from qtsp.pipelines.runner import Outcome, run_pipeline
+from qtsp.pipelines.warmup import warm_up, warmups_of
+from qtsp.solution import Solution
+
+MAX_THREADS = 1024
+FALLBACK_SHARE = 0.75  # of the reserve; the rest is for the overrun pipeline to stop in
+Report = Callable[[float], None]
+
+
+def ignore(value: float) -> None:
+    pass
+
+
+class SolveTask:
+    """This is one call of `solve`, which another thread can watch and cut short."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        choice: Choice,
+        seed: int,
+        time_limit: float | None,
+        solver: str,
+        threads: int = 1,
+    ) -> None:
+        if not isinstance(threads, int) or not 1 <= threads <= MAX_THREADS:
+            raise InputError(
+                f"threads must be a whole number from 1 to {MAX_THREADS}, not {threads!r}"
+            )
+        choice.pipeline.check_fits(instance)
+        self.deadline = Deadline(time_limit)
+        self._pipeline = choice.pipeline
+        self._reason = choice.reason
+        self._fallback: Pipeline | None = None
+        self._reserve = RESERVE * (time_limit or 0)
+        if time_limit and not choice.may_overrun:
+            self._pipeline = _with_budget(choice.pipeline, time_limit)
+        elif time_limit and instance.stops <= (default := parse(DEFAULT_PIPELINE)).max_n:
+            self.deadline = Deadline(time_limit - self._reserve)
+            self._fallback = _with_budget(default, _rounded(FALLBACK_SHARE * self._reserve))
+        self._context = Context(
+            instance, self.deadline, seed, check_solver(solver), threads=threads
+        )
+        self._start = now()
+
+    def run(self, on_cost: Report = ignore, on_bound: Report = ignore) -> Solution:
+        self._context.on_progress = on_cost
+        self._context.on_bound = on_bound
+        spare_stages = self._fallback.stages if self._fallback else ()
+        compile_ahead(warmups_of([*self._pipeline.stages, *spare_stages]))
+        for stage in spare_stages:
+            warm_up(stage, self._context.instance)
+        self._start = now()
+        if not self._fallback:
+            return self._solution(self._pipeline, run_pipeline(self._pipeline, self._context))
+        return self._run_with_a_fallback(self._fallback)
+
+    def _run_with_a_fallback(self, fallback: Pipeline) -> Solution:
+        """Run the chosen pipeline. If it overruns, run the fallback in the time held back."""
+        cut_short = None
+        try:
+            cut_short = self._solution(self._pipeline, run_pipeline(self._pipeline, self._context))
+            if cut_short.status == "ok" or self.deadline.cancelled:
+                return cut_short
+            if self._gains_nothing_from(fallback):
+                return self._after_overrun(cut_short, "this is its best tour by then")
+        except QtspError:  # such as of a program that had no tour yet
+            if not self.deadline.flag[0] or self.deadline.cancelled:
+                raise
+        spent = now().minus(self._start)
+        context = copy.copy(self._context)
+        context.deadline = Deadline(self._reserve)
+        spare = self._solution(fallback, run_pipeline(fallback, context))
+        better = min(cut_short or spare, spare, key=lambda solution: solution.cost)
+        outcome = f"{fallback} ran after {duration_text(spent.wall)}, and this is the better tour"
+        return self._after_overrun(
+            better,
+            outcome,
+            seconds=(cut_short.seconds if cut_short else spent.cpu) + spare.seconds,
+            wall_seconds=spent.wall + spare.wall_seconds,
+        )
+
+    def _after_overrun(self, found: Solution, outcome: str, **times: Any) -> Solution:
+        reason = f"{self._pipeline} was chosen, as {self._reason}. It overran, so {outcome}"
+        solution = replace(found, status="timeout", reason=reason, **times)
+        vars(solution)["_instance"] = found._solved
+        return solution
+
+    def _gains_nothing_from(self, fallback: Pipeline) -> bool:
+        """Tell whether the fallback's method has run, and its set-up alone would overrun."""
+        (stage,) = fallback.stages
+        set_up = stage.method.expected_seconds(stage.values | {"iterations": 1}, self._context.n)
+        return self._pipeline.stages[0].method is stage.method and set_up > self._reserve
+
+    def best_so_far(self) -> Solution | None:
+        """Return the best solution so far. Another thread may ask for it during `run`."""
+        if not self._context.kept:
+            return None
+        tour = min(self._context.kept, key=self._context.cost)
+        last = self._pipeline.stages[-1]
+        return self._solution(
+            self._pipeline,
+            Outcome(
+                tour=tour,
+                cost=self._context.cost(tour),
+                times=now().minus(self._start),
+                timed_out=True,
+                last_stage=last,
+                bound=None,
+            ),
+        )
+
+    def _solution(self, pipeline: Pipeline, outcome: Outcome) -> Solution:
+        instance = self._context.instance
+        last = pipeline.stages[-1]
+        budget = last.method.budgets[-1] if last.method.budgets else "seconds"
+        has_budget = outcome.last_stage is last and last.values.get(budget)
+        spent_budget = has_budget and not self.deadline.cancelled
+        solution = Solution(
+            cost=outcome.cost,
+            tour=[instance.ids[row] for row in instance.rows(outcome.tour)],
+            seconds=outcome.times.cpu,
+            wall_seconds=outcome.times.wall,
+            pipeline=pipeline.text,
+            status="timeout" if outcome.timed_out and not spent_budget else "ok",
+            bound=outcome.bound,
+            optimal=outcome.optimal,
+            message=outcome.message,
+            reason=self._reason,
+        )
+        # It is no field, so that a solution's JSON stays as it is. The copy has no n² arrays.
+        vars(solution)["_instance"] = copy.copy(instance)
+        return solution
+
+
+def _rounded(seconds: float) -> float:
+    return max(float(f"{seconds:.2g}"), 1e-6)
+
+
+def _with_budget(pipeline: Pipeline, seconds: float) -> Pipeline:
+    stages = [
+        stage.with_values({stage.method.budgets[-1]: seconds})
+        if stage.method.budgets and not set(stage.method.budgets) & set(stage.given)
+        else stage
+        for stage in pipeline.stages
+    ]
+    return Pipeline(tuple(stages))
