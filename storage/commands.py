@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from qtsp.cli.output import Format, FormatOption, notice, show
+from qtsp.cli.output import Format, FormatOption, notice, show, showing_steps
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.io.formatting import unique_names
 
@@ -19,6 +19,8 @@ app = typer.Typer()
 PANEL = "Read results"
 StoreOption = Annotated[str, typer.Option("--store", help="A folder, or an s3:// address.")]
 Where = Annotated[str | None, typer.Option(help="An SQL condition on the view `runs`.")]
+Sweep = Annotated[str | None, typer.Option(help="Keep to the runs of the sweep of this name.")]
+Study = Annotated[str | None, typer.Option(help="Keep to the runs of the study of this name.")]
 Rows = Sequence[Mapping[str, Any]]
 
 
@@ -63,13 +65,16 @@ def summary(
     ] = Layout.pipeline,
     value: Annotated[str, typer.Option(help="In a matrix or by size: ratio or seconds.")] = "ratio",
     format: FormatOption = Format.table,
+    sweep: Sweep = None,
+    study: Study = None,
 ) -> None:
     """Show each pipeline's geometric-mean ratio and mean seconds, with the Pareto front marked."""
     with reading(store) as opened:
         if by == Layout.pipeline:
-            show_summary(opened.summary(where), format)
+            show_summary(opened.summary(where, sweep=sweep, study=study), format)
         else:
-            show((opened.matrix if by == Layout.matrix else opened.by_size)(where, value), format)
+            lay_out = opened.matrix if by == Layout.matrix else opened.by_size
+            show(lay_out(where, value, sweep=sweep, study=study), format)
 
 
 def _without(rows: Rows, *names: str) -> Rows:
@@ -79,15 +84,16 @@ def _without(rows: Rows, *names: str) -> Rows:
 def show_summary(rows: Rows, format: Format = Format.table) -> None:
     """Print a summary. For the eye, leave out studies' stopped trials and all-zero columns."""
     partial = [row for row in rows if not row["instances"] and not row["failed"]]
-    if format == Format.table:
+    if format not in (Format.csv, Format.json):
         rows = [row for row in rows if row["instances"] or row["failed"]]
+    if format == Format.table:
         empty = [name for name in ("timeouts", "failed") if not any(row[name] for row in rows)]
         rows = _without(rows, *empty)
     show(rows, format)
     if partial:
         notice(
             f"{len(partial)} pipeline(s) lack some of the common instances and are not ranked; "
-            "choose other instances with --where"
+            "choose other runs with --sweep, --study or --where"
         )
 
 
@@ -103,10 +109,12 @@ def pareto(
     n: Annotated[
         int | None, typer.Option("--n", help="Give the front that is expected on so many points.")
     ] = None,
+    sweep: Sweep = None,
+    study: Study = None,
 ) -> None:
     """Show the pipelines that no other beats in both ratio and time, best first."""
     with reading(store) as opened:
-        rows: Rows = opened.pareto(where, max_seconds, n=n)
+        rows: Rows = opened.pareto(where, max_seconds, n=n, sweep=sweep, study=study)
         if n and format == Format.table:
             rows = _without(rows, "n", "instances", "timeouts", "failed")
             rows = (
@@ -115,7 +123,7 @@ def pareto(
         show(rows, format)
     if any(row.get("held_out") for row in rows):
         notice(
-            "ranked on the studies' held-out instances, among the pipelines that ran there; "
+            "ranked on the studies' test instances, among the pipelines that ran there; "
             "to rank all that are stored, add --n with your number of points"
         )
     if not rows:
@@ -181,10 +189,17 @@ def report(
     out: Annotated[Path, typer.Option(help="The folder to write to.")] = Path("report"),
     where: Where = None,
     instance: Annotated[str | None, typer.Option(help="Whose best tour to draw.")] = None,
+    sweep: Sweep = None,
+    study: Study = None,
 ) -> None:
-    """Write one HTML file that opens offline, and its figures as PDF and PNG."""
+    """Write one HTML file that opens offline, its figures as PDF, and its tables as LaTeX."""
+    from storage.analysis.selections import select
     from storage.files.location import existing
     from storage.files.sql import Database
     from storage.report.build import write_report
 
-    typer.echo(write_report(Database(existing(store), notice), out, where, instance))
+    database = Database(existing(store), notice)
+    selection = select(database, sweep, study)
+    with showing_steps() as on_step:
+        page = write_report(database, out, selection, where, instance, on_step)
+    typer.echo(page)

@@ -77,3 +77,24 @@ class FailureRow(TypedDict):
     runs: int
     example: str  # an instance's name
     message: str | None  # of the run on that instance
+
+
+class StandingRow(TypedDict):
+    """This sets a contender or a pipeline against the best one, at one size and time."""
+
+    n: int
+    greatest_n: int  # differs from `n` if several sizes are taken together
+    within_seconds: float | None  # the time that a contender's run may take
+    name: str
+    pipeline: str  # that the contender runs there
+    instances: int
+    ratio: float
+    ratio_low: float | None  # this and `ratio_high` are its 95% interval
+    ratio_high: float | None
+    seconds: float
+    excess: float  # the share by which its tours are dearer than the best one's
+    excess_low: float | None  # this and `excess_high` are the paired 95% interval
+    excess_high: float | None
+    holm_p: float | None  # of Wilcoxon's test against the best, after Holm's correction
+    best: bool
+    tied: bool  # whether that test showed no difference from the best

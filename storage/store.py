@@ -16,6 +16,7 @@ from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
 from qtsp.model.instance import MAX_POINTS, MIN_POINTS, Instance
 from storage.analysis import comparison, layouts, status, verification
 from storage.analysis.results import Results, load_results
+from storage.analysis.selections import select
 from storage.files.instances import find_instance
 from storage.files.location import Location, existing
 from storage.files.sql import Database
@@ -52,8 +53,8 @@ class Store:
         """Run one read-only SQL statement.
 
         Args:
-            sql: A DuckDB query on the views `runs`, `trials`, `reference_values`, `instances`,
-                `sweeps` and `nodes`.
+            sql: A DuckDB query on the views `runs`, `traces`, `trials`, `reference_values`,
+                `instances`, `sweeps` and `nodes`.
             parameters: A value for each `?` in it.
 
         Returns:
@@ -64,26 +65,39 @@ class Store:
         """
         return self._database.query(sql, parameters)
 
-    def summary(self, where: str | None = None) -> list[SummaryRow]:
+    def summary(
+        self, where: str | None = None, *, sweep: str | None = None, study: str | None = None
+    ) -> list[SummaryRow]:
         """Rank the pipelines by geometric-mean ratio, on the instances that they share.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
+            sweep: The name of a sweep, to keep to the runs of its plan.
+            study: The name of a study, to keep to its trials on its instances.
 
         Returns:
             A row for each pipeline and metric, best first.
 
         Raises:
-            InputError: The condition is not valid SQL.
+            InputError: The condition is not valid SQL, or the store has no such name.
         """
-        return cast(list[SummaryRow], self._summary(where))
+        return cast(list[SummaryRow], self._summary(self._results(where, sweep, study)))
 
-    def matrix(self, where: str | None = None, value: str = "ratio") -> list[Row]:
+    def matrix(
+        self,
+        where: str | None = None,
+        value: str = "ratio",
+        *,
+        sweep: str | None = None,
+        study: str | None = None,
+    ) -> list[Row]:
         """Lay the summary out by construction and improvement.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
             value: "ratio" or "seconds".
+            sweep: The name of a sweep, to keep to the runs of its plan.
+            study: The name of a study, to keep to its trials on its instances.
 
         Returns:
             A row for each construction, with a column for each improvement.
@@ -91,14 +105,24 @@ class Store:
         Raises:
             InputError: The condition or the value is not valid.
         """
-        return layouts.matrix_of(self._summary(where), _checked(value))
+        summary = self._summary(self._results(where, sweep, study))
+        return layouts.matrix_of(summary, _checked(value))
 
-    def by_size(self, where: str | None = None, value: str = "ratio") -> list[Row]:
+    def by_size(
+        self,
+        where: str | None = None,
+        value: str = "ratio",
+        *,
+        sweep: str | None = None,
+        study: str | None = None,
+    ) -> list[Row]:
         """Summarise each number of points on its own.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
             value: "ratio" or "seconds".
+            sweep: The name of a sweep, to keep to the runs of its plan.
+            study: The name of a study, to keep to its trials on its instances.
 
         Returns:
             A row for each pipeline, with a column such as "n=100" for each size.
@@ -106,13 +130,19 @@ class Store:
         Raises:
             InputError: The condition or the value is not valid.
         """
-        groups = self._results(where)
+        groups = self._results(where, sweep, study)
         for results in groups:
             self._mention(results)
         return layouts.by_size(groups, _checked(value))
 
     def pareto(
-        self, where: str | None = None, max_seconds: float | None = None, *, n: int | None = None
+        self,
+        where: str | None = None,
+        max_seconds: float | None = None,
+        *,
+        n: int | None = None,
+        sweep: str | None = None,
+        study: str | None = None,
     ) -> list[ParetoRow]:
         """Find the pipelines that no other beats in both ratio and time.
 
@@ -122,6 +152,8 @@ class Store:
                 studies' test instances, if there are any.
             n: A number of points. Ratios and times are then those that a model of all the
                 runs expects at that size, and not means over the stored instances.
+            sweep: The name of a sweep, to keep to the runs of its plan.
+            study: The name of a study, to keep to its trials on its instances.
 
         Returns:
             The front, best first.
@@ -129,10 +161,11 @@ class Store:
         Raises:
             InputError: The condition is not valid SQL, or `n` is no number of points.
         """
+        groups = self._results(where, sweep, study)
         if n is not None:
-            return cast(list[ParetoRow], self._front_at(n, where, max_seconds))
+            return cast(list[ParetoRow], self._front_at(n, groups, max_seconds))
         rows = []
-        for results in self._results(where):
+        for results in groups:
             if self._on_note and is_a_mixture(results.sizes):
                 self._on_note(
                     f"{results.label}: these are means over a mixture of sizes, from "
@@ -240,7 +273,7 @@ class Store:
         heading = html_lines(f"The store {self._database.location.name}")
         return heading + html_table(calls) + summary_html(summary) + html_lines(*notes[:MAX_ROWS])
 
-    def _front_at(self, n: int, where: str | None, max_seconds: float | None) -> list[Row]:
+    def _front_at(self, n: int, groups: list[Results], max_seconds: float | None) -> list[Row]:
         from storage.analysis.by_size.forecast import forecast_of  # SciPy is slow to import
 
         if not isinstance(n, Integral) or not MIN_POINTS <= n <= MAX_POINTS:
@@ -248,7 +281,7 @@ class Store:
                 f"n must be a whole number from {MIN_POINTS} to {MAX_POINTS:,}, not {n!r}"
             )
         rows = []
-        for results in self._results(where):
+        for results in groups:
             if forecast := forecast_of(self._database, results):
                 outlook = forecast.at(int(n))
                 rows += forecast.rows(outlook, outlook.front(max_seconds)[::-1])
@@ -256,11 +289,13 @@ class Store:
                     (self._on_note or warnings.warn)(f"{results.label}: {note}")
         return rows
 
-    def _summary(self, where: str | None) -> list[Row]:
-        return [row for results in self._results(where) for row in self._ranking(results)]
+    def _summary(self, groups: list[Results]) -> list[Row]:
+        return [row for results in groups for row in self._ranking(results)]
 
-    def _results(self, where: str | None) -> list[Results]:
-        groups = load_results(self._database, where)
+    def _results(
+        self, where: str | None, sweep: str | None = None, study: str | None = None
+    ) -> list[Results]:
+        groups = load_results(self._database, where, select(self._database, sweep, study).runs)
         notes = status.caveats if self._on_note else status.version_notes
         for note in notes(self._database):
             (self._on_note or warnings.warn)(note)

@@ -8,7 +8,7 @@ from qtsp.errors import InputError, QtspError, unknown
 from qtsp.io.formatting import Row
 from storage.analysis.cells import Array
 from storage.analysis.results import Results
-from storage.analysis.statistics import TIE, student_interval
+from storage.analysis.statistics import TIE, signed_rank_p, student_interval
 
 
 def compare(
@@ -43,8 +43,6 @@ def as_stored(text: str, known: list[str]) -> str:
 def _compare_within(
     results: Results, first: str, second: str, on_note: Callable[[str], None]
 ) -> Row | None:
-    from scipy.stats import wilcoxon
-
     if not {first, second} <= set(results.pipelines):
         return None
     cells = results.cells
@@ -67,7 +65,6 @@ def _compare_within(
             "they count among the wins and losses, and are left out of cost_ratio"
         )
     ratio, low, high = student_interval(finite) if len(finite) else (None, None, None)
-    ranked = np.nan_to_num(differences)
     return {
         "metric": results.label,
         "first": first,
@@ -79,7 +76,7 @@ def _compare_within(
         "wins": int((differences < 0).sum()),
         "ties": int((differences == 0).sum()),
         "losses": int((differences > 0).sum()),
-        "wilcoxon_p": float(wilcoxon(ranked).pvalue) if differences.any() else 1.0,
+        "wilcoxon_p": signed_rank_p(np.nan_to_num(differences)),
         "first_seconds": float(cells["seconds"][one].mean()),
         "second_seconds": float(cells["seconds"][other].mean()),
     }

@@ -145,14 +145,17 @@ class Results:
 
     def interval(self, pipeline: str) -> tuple[float | None, float | None]:
         """Return the 95% interval of a pipeline's ratio, over the ranking's instances."""
-        number = self._numbers[pipeline]
-        # Cells are in order of pipeline.
-        span = slice(*np.searchsorted(self.cells["pipeline"], [number, number + 1]))
+        span = self.cells_of(pipeline)
         logs = self.log_ratio[span][self.counted[span]]
         if not len(logs) or np.isnan(logs).any():
             return None, None
         ratio, low, high = student_interval(logs)
         return low and max(low, min(ratio, least_ratio(self.reference_kind))), high
+
+    def cells_of(self, pipeline: str) -> slice:
+        """Return where a pipeline's cells are. They are in order of pipeline, then of problem."""
+        number = self._numbers.get(pipeline, -1)
+        return slice(*np.searchsorted(self.cells["pipeline"], [number, number + 1]))
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

@@ -87,6 +87,23 @@ def student_interval(
     return math.exp(mean), math.exp(mean - margin), math.exp(min(mean + margin, 700))
 
 
+def signed_rank_p(differences: NDArray[Any]) -> float:
+    """Return the two-sided p-value of Wilcoxon's signed-rank test, which leaves out zeros."""
+    from scipy.stats import wilcoxon
+
+    nonzero = differences[differences != 0]
+    return float(wilcoxon(nonzero).pvalue) if len(nonzero) else 1.0
+
+
+def holm(p_values: Sequence[float]) -> list[float]:
+    """Adjust p-values by Holm's step-down method, for the chance of any false finding."""
+    order = np.argsort(p_values)
+    scaled = np.asarray(p_values, float)[order] * np.arange(len(order), 0, -1)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(scaled).clip(max=1)
+    return adjusted.tolist()
+
+
 def least_ratio(reference_kind: str) -> float:
     """Return the least ratio that a tour can have, below which no interval need reach."""
     return 1.0 if reference_kind in ("lp", "tight", "optimum", "best") else 0.0

@@ -9,7 +9,7 @@ from storage.states import CallState
 
 _STATUS = """
 WITH latest AS (
-    FROM sweeps QUALIFY is_newest(name, created)),
+    FROM sweeps WHERE parent IS NULL QUALIFY is_newest(name, created)),
 newest AS MATERIALIZED (
     SELECT arg_max_null(sweep, created) AS name, arg_max_null(sweep_id, created) AS sweep_id,
            arg_max_null(status, created) AS status, max(created) AS "at"
@@ -20,7 +20,10 @@ outcomes AS (
            count(*) FILTER (status = 'timeout') AS timeout,
            count(*) FILTER (status = 'error') AS error, count(*) FILTER (status = 'crash') AS crash
     FROM newest GROUP BY ALL)
-SELECT name, origin, planned, reused + coalesce(new, 0) AS done, coalesce(ok, 0) AS ok,
+SELECT name, origin, planned,
+       CASE WHEN origin = 'study' THEN coalesce(ok + timeout + error + crash, 0)
+            ELSE reused + coalesce(new, 0) END AS done,
+       coalesce(ok, 0) AS ok,
        coalesce(timeout, 0) AS timeout, coalesce(error, 0) AS error, coalesce(crash, 0) AS crash,
        strftime(coalesce(last_row, created), '%Y-%m-%d %H:%M:%S') AS updated_utc
 FROM latest LEFT JOIN written USING (sweep_id) LEFT JOIN outcomes USING (name) ORDER BY created

@@ -38,6 +38,8 @@ _COLUMNS = {
         "cpu": _TEXT,
         "versions": _TEXT,
         "time_scale": _REAL,
+        "trace_seconds": pa.list_(_REAL),
+        "trace_costs": pa.list_(_REAL),
     },
     "references": {
         **_PROBLEM,
@@ -69,6 +71,7 @@ _COLUMNS = {
         "held_out": pa.list_(_TEXT),
         "details": _TEXT,
         "method_versions": _TEXT,
+        "parent": _TEXT,
     },
     "trials": {
         "study": _TEXT,

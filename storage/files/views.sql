@@ -59,3 +59,5 @@ SELECT
 FROM query_table(source) LEFT JOIN chosen_references USING (problem_id);
 
 CREATE VIEW runs AS SELECT * EXCLUDE (id) FROM with_references('current_runs');
+
+CREATE VIEW traces AS SELECT key, unnest(trace_seconds) AS seconds, unnest(trace_costs) AS cost FROM current_runs;

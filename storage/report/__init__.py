@@ -1,6 +1,7 @@
 """This package draws charts and writes the offline report, from stored rows alone.
 
-A `chart` is plain data, which the browser or `for_print` draws. `sweep_charts`, `study_charts` and
-`budget_charts` make them, for the dashboard too. `contents` gathers the report, and `build` writes
-it. `cell_output` shows a summary in a notebook.
+A `chart` is plain data, which the browser draws, or `for_print` with `panel_figure` and
+`print_style`. `curve_charts`, `sweep_charts`, `study_charts`, `budget_charts` and `size_map` make
+them, for the dashboard too. An `overview` opens both. `contents` gathers the report, and `build`
+writes it, with its `tables`. `cell_output` shows a summary in a notebook.
 """

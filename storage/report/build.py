@@ -1,24 +1,38 @@
-"""Write the report: one HTML file that needs no network, and its figures for print."""
+"""Write the report: one HTML file that needs no network, and its figures and tables for print."""
 
 import os
 import re
 import warnings
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader
 from plotly.offline import get_plotlyjs
 
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import InputError
+from qtsp.io import latex
+from qtsp.io.formatting import Row
 from qtsp.kernels.atomic_files import write_atomically
+from storage.analysis.selections import Selection, select
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.chart import Chart, rounded
-from storage.report.contents import ALL_SIZES, Contents, gather
+from storage.report.contents import ALL_SIZES, Contents, OnStep, gather
+from storage.report.tables.by_instance import by_instance_tables
+from storage.report.tables.by_size import by_size_tables
 
 MAX_KEY_LINES = 30
+
+
+class _Figure(NamedTuple):
+    """This is a chart to print, with the section or study that it belongs to."""
+
+    owner: str
+    chart: Chart
+    key: list[str] | None = None  # what its numbers or letters stand for
 
 
 def report(
@@ -27,14 +41,18 @@ def report(
     *,
     where: str | None = None,
     instance: str | None = None,
+    sweep: str | None = None,
+    study: str | None = None,
 ) -> Path:
-    """Write one HTML page that opens offline, and its figures as PDF and PNG.
+    """Write one HTML page that opens offline, its figures as PDF and PNG, and its tables.
 
     Args:
         store: A folder, or an s3:// address.
-        out: The folder to write report.html and figures/ to.
+        out: The folder to write report.html, figures/ and tables/ to.
         where: An SQL condition on the view `runs`, such as "n >= 100".
         instance: The instance whose best tour is drawn. By default it is the largest.
+        sweep: The name of a sweep, to keep to the runs of its plan.
+        study: The name of a study, to keep to its trials on its instances.
 
     Returns:
         The page's path.
@@ -42,21 +60,33 @@ def report(
     Raises:
         InputError: There are no such runs, or the folder cannot be written.
     """
-    return write_report(Database(existing(store), warnings.warn), Path(out), where, instance)
+    database = Database(existing(store), warnings.warn)
+    return write_report(database, Path(out), select(database, sweep, study), where, instance)
 
 
-def write_report(database: Database, out: Path, where: str | None, instance: str | None) -> Path:
-    contents = gather(database, where, instance)
+def write_report(
+    database: Database,
+    out: Path,
+    selection: Selection,
+    where: str | None,
+    instance: str | None,
+    on_step: OnStep = lambda step, detail: None,
+) -> Path:
+    contents = gather(database, selection, where, instance, on_step)
+    on_step("making the tables", "")
+    tables = _tables(database, contents)
     try:
         write_atomically(out / "report.html", render_page(contents, live=False).encode())
-        _save_figures(contents, out / "figures")
+        for name, text in tables.items():
+            write_atomically(out / "tables" / name, text.encode())
+        _save_figures(list(_figures(contents)), out / "figures", on_step)
     except OSError as error:
         raise InputError(f"cannot write the report to {out}: {error.strerror}") from error
     return out / "report.html"
 
 
 def page_data(contents: Contents) -> dict[str, Any]:
-    return rounded(asdict(contents))
+    return rounded(asdict(replace(contents, curves={})))
 
 
 def render_page(contents: Contents, live: bool) -> str:
@@ -67,31 +97,61 @@ def render_page(contents: Contents, live: bool) -> str:
     return template.render(data=page_data(contents), plotly=get_plotlyjs(), live=live)
 
 
-def _save_figures(contents: Contents, folder: Path) -> None:
+def _tables(database: Database, contents: Contents) -> dict[str, str]:
+    """Return each table's text by the name of its file."""
+    files: dict[str, str] = {}
+    taken: set[str] = set()
+    for owner, (curves, overview) in contents.curves.items():
+        kinds = {
+            "by-size": by_size_tables(curves),
+            "by-instance": by_instance_tables(database, curves),
+            "set-up": {"tex": latex.escape(overview.set_up) + "\n", "txt": overview.set_up + "\n"},
+        }
+        for kind, texts in kinds.items():
+            stem = _new_stem(owner, kind, taken)
+            files |= {f"{stem}.{suffix}": text for suffix, text in texts.items()}
+    return files
+
+
+def _figures(contents: Contents) -> Iterator[_Figure]:
+    for owner, (_, overview) in contents.curves.items():
+        yield from (_Figure(owner, chart) for chart in (overview.quality, overview.traces) if chart)
+    for label, section in contents.sections.items():
+        view = section.views[ALL_SIZES]
+        if view.pareto:
+            yield _Figure(label, view.pareto, _front_key(view.pareto, view.front))
+        yield from (_Figure(label, chart) for chart in view.charts + section.charts)
+        if mapped := section.size_map:
+            key = [f"{row['']}  {row['pipeline']}" for row in mapped.key]
+            yield _Figure(label, mapped.chart, key)
+    for name, study in contents.studies.items():
+        yield from (_Figure(f"study-{name}", chart) for chart in study.charts)
+
+
+def _front_key(pareto: Chart, front: list[Row]) -> list[str]:
+    """List the front's members. Of a long one, list those whose numbers the chart has room for."""
+    if len(front) > MAX_KEY_LINES:
+        front = [row for row in front if str(row["#"]) in pareto.series[-1].numbers]
+    return [f"{row['#']}  {row['pipeline']}" for row in front]
+
+
+def _save_figures(figures: list[_Figure], folder: Path, on_step: OnStep) -> None:
     from storage.report.for_print import save_chart
 
     folder.mkdir(exist_ok=True)
     taken: set[str] = set()
-
-    def save(owner: str, chart: Chart, key: list[str] | None = None) -> None:
-        stem = re.sub(r"[^\w.]+", "-", f"{owner[:80]}-{chart.name}").strip("-.")
-        while stem in taken:
-            stem += "_"
-        taken.add(stem)
+    for number, (owner, chart, key) in enumerate(figures, 1):
+        on_step("drawing the figures", f"{number} of {len(figures)}")
+        stem = _new_stem(owner, chart.name, taken)
         save_chart(chart, folder / stem, key)
+        if chart.data:
+            write_atomically(folder / f"{stem}.csv", chart.data.encode())
 
-    for label, section in contents.sections.items():
-        view = section.views[ALL_SIZES]
-        shown = view.charts[0].series[-1].numbers if len(view.front) > MAX_KEY_LINES else None
-        key = [
-            f"{row['#']}  {row['pipeline']}"
-            for row in view.front
-            if not shown or str(row["#"]) in shown
-        ]
-        for chart in view.charts + section.charts:
-            save(label, chart, key if chart.name == "pareto" else None)
-        if mapped := section.size_map:
-            save(label, mapped.chart, [f"{row['']}  {row['pipeline']}" for row in mapped.key])
-    for name, study in contents.studies.items():
-        for chart in study.charts:
-            save(f"study-{name}", chart)
+
+def _new_stem(owner: str, kind: str, taken: set[str]) -> str:
+    """Return a name for a file that is not yet taken, and take it."""
+    stem = re.sub(r"[^\w.]+", "-", f"{owner[:80]}-{kind}").strip("-.")
+    while stem.lower() in taken:
+        stem += "_"
+    taken.add(stem.lower())
+    return stem

@@ -12,8 +12,16 @@ import numpy as np
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#7b3fa0")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "triangle-down")
 MUTED = "#9aa5b1"
+DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.3, 1, 1.3), (8, 2), (4, 1.2, 1, 1.2, 1, 1.2), (2, 2))
 MIN_LOG_SPAN = 6
 MAX_LABEL = 56  # characters
+_REFERENCES = {
+    "lp": "LP bound",
+    "tight": "tight bound",
+    "optimum": "optimum",
+    "best": "best cost found",
+    "unproved": "best cost found",
+}
 
 
 @dataclass(frozen=True)
@@ -21,7 +29,7 @@ class Series:
     """This is one set of points, or one line, in a chart."""
 
     name: str
-    style: Literal["points", "line", "steps", "front", "bars", "band", "area"]
+    style: Literal["points", "line", "steps", "front", "bars", "band", "area", "curve", "trace"]
     x: Sequence[Any]
     y: Sequence[Any]
     colour: str = PALETTE[0]
@@ -31,6 +39,9 @@ class Series:
     high: Sequence[float | None] = ()
     links: Sequence[str] = ()  # where a click on each point leads
     symbol: str = "circle"  # one of `SYMBOLS`, so that colour is never the only signal
+    dash: int = 0  # the number of its pattern in `DASHES`, for a curve or a trace
+    panel: int = 0
+    is_hidden: bool = False  # until its name is clicked; in print it is left out
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,8 @@ class Chart:
     equal_axes: bool = False
     marks: Sequence[tuple[Any, str]] = ()  # upright lines, each with its x and its label
     y_limits: Sequence[float] = ()  # the least and the greatest y that the axis may show
+    panels: Sequence[str] = ()  # their titles; series of one name are one line across them
+    data: str = ""  # as CSV, for a download
 
     def __post_init__(self) -> None:
         # A logarithmic axis over a narrow range would have one tick, or none.
@@ -57,8 +70,27 @@ class Chart:
                 object.__setattr__(self, f"log_{axis}", is_wide)
 
     @property
+    def shows_something(self) -> bool:
+        """Tell whether there is a point to see, and for a line or a bar, a length."""
+        return any(_is_visible(series) for series in self.series)
+
+    @property
     def has_legend(self) -> bool:
         return sum(bool(series.name) for series in self.series) > 1
+
+
+def _is_visible(series: Series) -> bool:
+    if series.style == "bars":
+        return any(series.x)
+    return len(set(series.x)) > (series.style in ("line", "steps", "band"))
+
+
+def worth_drawing(charts: Iterable[Chart]) -> list[Chart]:
+    return [chart for chart in charts if chart.shows_something]
+
+
+def reference_name(kind: str) -> str:
+    return _REFERENCES.get(kind, "reference value")
 
 
 def colour(index: int) -> str:

@@ -1,25 +1,31 @@
 """Gather what the report says from a store."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row
+from storage.analysis.curves.contenders import contender_curves
+from storage.analysis.curves.methods import method_curves
+from storage.analysis.curves.panels import Curves
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.legacy import withheld_notes
 from storage.analysis.results import Results, load_results, titles_of
-from storage.analysis.selections import latest_calls
+from storage.analysis.selections import WHOLE_STORE, Selection, latest_calls
 from storage.analysis.status import caveats, failures
 from storage.analysis.studies import reported_point, trial_table, trials_by_study, varied_parameters
 from storage.files.instances import find_instance, instance_id_of
 from storage.files.sql import Database
 from storage.report import budget_charts, study_charts, sweep_charts
-from storage.report.chart import Chart
+from storage.report.chart import Chart, worth_drawing
+from storage.report.overview import Overview, overview_of
 from storage.report.size_map import SizeMap, size_map_of
 
 ALL_SIZES = "all"
+HELD_OUT = ", held out"  # ends the title of a section
 MAX_SIZES = 60  # that the filter offers
 POINT_BUDGET = 30_000  # for all Pareto plots together; it bounds the file's size
 MATRIX_ROWS = 30
@@ -36,6 +42,7 @@ WHERE ({where}
   AND cost IS NOT NULL AND instance_id = coalesce(?, instance_id)
 ORDER BY n DESC, instance, instance_id, cost LIMIT 1
 """
+OnStep = Callable[[str, str], None]  # hears of each step of the work, and its detail
 
 
 @dataclass
@@ -43,6 +50,7 @@ class View:
     """This is what one setting of the filters shows."""
 
     note: str
+    pareto: Chart | None
     charts: list[Chart]
     front: list[Row]
     matrix: list[Row]
@@ -55,6 +63,7 @@ class Section:
     views: dict[str, View]
     charts: list[Chart]
     size_map: SizeMap | None = None
+    overview: Overview | None = None
 
 
 @dataclass
@@ -67,54 +76,96 @@ class Study:
 
 @dataclass
 class Contents:
-    """This is all that the report shows."""
+    """This is all that the report shows. The page has all but the `curves`, which give tables."""
 
-    sections: dict[str, Section]
-    studies: dict[str, Study]
-    failures: list[Row]
-    provenance: list[Row]
+    sections: dict[str, Section] = field(default_factory=dict)
+    comparisons: dict[str, Overview] = field(default_factory=dict)  # of studies with contenders
+    studies: dict[str, Study] = field(default_factory=dict)
+    failures: list[Row] = field(default_factory=list)
+    provenance: list[Row] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    curves: dict[str, tuple[Curves, Overview]] = field(default_factory=dict)  # by their files' stem
 
 
-def gather(database: Database, where: str | None, instance: str | None) -> Contents:
-    groups = load_results(database, where)
+def gather(
+    database: Database,
+    selection: Selection = WHOLE_STORE,
+    where: str | None = None,
+    instance: str | None = None,
+    on_step: OnStep = lambda step, detail: None,
+) -> Contents:
+    on_step("reading the runs", "")
+    groups = load_results(database, where, selection.runs)
     if not groups:
         raise InputError(
             "there are no runs to report on" + (" that meet --where" if where else " yet")
         )
     instance_id = instance_id_of(database, instance) if instance else None
+    condition = selection.with_condition(where)
+    contents = Contents()
+    calls = latest_calls(database, "study")
+    for name, call in calls.items():
+        if selection.covers(call) and "contenders" in call["details"]:
+            on_step("comparing", name)
+            _add_comparison(contents, database, call, where)
     points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)
-    sections = {}
     for label, results in zip(titles_of(groups), groups, strict=True):
+        on_step("comparing", label)
         mapped = size_map_of(database, results)
-        for title, part in _parts(label, results).items():
-            sections[title] = _section(part, min(points, sweep_charts.MAX_POINTS))
-            sections[title].size_map = mapped
-            sections[title].charts += _tour(database, results, where, instance_id)
-    provenance = database.query(_PROVENANCE.format(where=where or "true")).to_pylist()
-    contents = Contents(sections, _studies(database), failures(database, where), provenance)
+        for title, part in _parts(label, results, selection).items():
+            section = _section(part, min(points, sweep_charts.MAX_POINTS))
+            section.size_map = mapped
+            section.charts += _tour(database, results, condition, instance_id)
+            is_shown_above = contents.comparisons and title.endswith(HELD_OUT)
+            if not is_shown_above and (curves := method_curves(part)):
+                section.overview = overview_of(database, curves, condition)
+                contents.curves[title] = curves, section.overview
+            contents.sections[title] = section
+    for name, trials in trials_by_study(database).items():
+        if selection.covers(calls.get(name, {"name": name, "parent": None})):
+            on_step("describing the studies", name)
+            contents.studies[name] = _study(database, calls.get(name), trials)
+    contents.failures = failures(database, condition)
+    contents.provenance = database.query(_PROVENANCE.format(where=condition or "true")).to_pylist()
     notes = caveats(database) + [note for results in groups for note in results.unrated_notes()]
-    for call in latest_calls(database, "study").values():
-        notes += withheld_notes(call)
-    contents.warnings += [f"{note[0].upper()}{note[1:]}." for note in notes]
-    measured = set(database.query("SELECT DISTINCT cpu FROM nodes")["cpu"].to_pylist())
-    if len(cpus := sorted({row["cpu"] for row in provenance})) > 1 and set(cpus) - measured:
-        contents.warnings.append(
-            f"Timings from different CPUs are mixed ({'; '.join(cpus)}). "
-            "Keep to one with --where \"cpu = '…'\"."
-        )
+    notes += [
+        note for call in calls.values() if selection.covers(call) for note in withheld_notes(call)
+    ]
+    contents.warnings = [f"{note[0].upper()}{note[1:]}." for note in notes]
+    contents.warnings += _mixed_cpus(database, contents.provenance)
     return contents
 
 
-def _parts(label: str, results: Results) -> dict[str, Results]:
+def _add_comparison(contents: Contents, database: Database, call: Row, where: str | None) -> None:
+    every = contender_curves(database, call, where)
+    for label, curves in zip(titles_of([one.results for one in every]), every, strict=True):
+        title = call["name"] if len(every) == 1 else f"{call['name']}, {label}"
+        contents.comparisons[title] = overview_of(database, curves, where)
+        contents.curves[f"study-{title}"] = curves, contents.comparisons[title]
+
+
+def _mixed_cpus(database: Database, provenance: list[Row]) -> list[str]:
+    measured = set(database.query("SELECT DISTINCT cpu FROM nodes")["cpu"].to_pylist())
+    cpus = sorted({row["cpu"] for row in provenance})
+    if len(cpus) < 2 or set(cpus) <= measured:
+        return []
+    return [
+        f"Timings from different CPUs are mixed ({'; '.join(cpus)}). "
+        "Keep to one with --where \"cpu = '…'\"."
+    ]
+
+
+def _parts(label: str, results: Results, selection: Selection) -> dict[str, Results]:
     """Divide a metric's results into those on test instances and those of sweeps.
 
-    Tuned pipelines flatter on the instances that chose them, so held-out runs speak for them.
+    Tuned pipelines flatter on the instances that chose them, so test runs speak for them.
     """
-    if not (held_out := results.held_out()):
+    if selection.sweep or not (held_out := results.held_out()):
         return {label: results}
-    swept = results.cells["swept"]
-    return {f"{label}, held out": held_out} | ({label: results.only(swept)} if swept.any() else {})
+    parts = {label + HELD_OUT: held_out}
+    if not selection.study and (swept := results.cells["swept"]).any():
+        parts[label] = results.only(swept)
+    return parts
 
 
 def _section(results: Results, points: int) -> Section:
@@ -138,15 +189,19 @@ def _view(results: Results, ranking: list[Row], points: int) -> View:
         note += f" {left_out} other instance(s) are left out."
     if ranked and ranked[0]["ratio"] is None:
         note += " There is no reference, and so no ratio."
-    charts = [
-        sweep_charts.pareto_chart(results, ranking, points),
-        sweep_charts.profile_chart(results, sweep_charts.featured(ranking)),
-    ]
+    pareto = sweep_charts.pareto_chart(results, ranking, points)
+    profile = sweep_charts.profile_chart(results, sweep_charts.featured(ranking))
     front = [
         {"#": number, **{name: row[name] for name in ("pipeline", "ratio", "seconds")}}
         for number, row in enumerate(sweep_charts.front_of(ranking), 1)
     ]
-    return View(note, charts, front, small_matrix(ranked))
+    return View(
+        note=note,
+        pareto=pareto if pareto.shows_something else None,
+        charts=worth_drawing([profile]),
+        front=front,
+        matrix=small_matrix(ranked) if front else [],
+    )
 
 
 def small_matrix(ranked: list[Row]) -> list[Row]:
@@ -176,18 +231,14 @@ def _tour(
     ]
 
 
-def _studies(database: Database) -> dict[str, Study]:
-    studies = {}
-    calls = latest_calls(database, "study")
-    for name, trials in trials_by_study(database).items():
-        shown = [row for row in trials if row["ratio"] and (row["on_front"] or row["is_default"])]
-        shown.sort(key=lambda row: reported_point(row).ratio)
-        table = [
-            line | {"on front": row["on_front"], "is default": row["is_default"]}
-            for line, row in zip(trial_table(shown), shown, strict=True)
-        ]
-        studies[name] = Study(_study_charts(database, calls.get(name), trials), table)
-    return studies
+def _study(database: Database, call: Row | None, trials: list[Row]) -> Study:
+    shown = [row for row in trials if row["ratio"] and (row["on_front"] or row["is_default"])]
+    shown.sort(key=lambda row: reported_point(row).ratio)
+    table = [
+        line | {"on front": row["on_front"], "is default": row["is_default"]}
+        for line, row in zip(trial_table(shown), shown, strict=True)
+    ]
+    return Study(worth_drawing(_study_charts(database, call, trials)), table)
 
 
 def _study_charts(database: Database, call: Row | None, trials: list[Row]) -> list[Chart]:

@@ -2,22 +2,19 @@
 
 import math
 import textwrap
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from storage.report.chart import MUTED, SYMBOLS, Chart, Series
+from storage.report.chart import MUTED, Chart, Series
+from storage.report.panel_figure import panel_figure
+from storage.report.print_style import MARKERS, STYLE, use_log_scale
 
 TITLE_WIDTH = 80  # characters
 KEY_WIDTH = 90
-_STYLE: Any = {"text.parse_math": False, "font.size": 9, "pdf.fonttype": 42}
-_MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
 _LOOKS: dict[str, dict] = {
     "points": {"linestyle": "none", "markersize": 3.5},
     "line": {"markersize": 2.5, "linewidth": 1.1},
@@ -29,15 +26,17 @@ _LOOKS: dict[str, dict] = {
 
 def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
     """Write STEM.pdf and STEM.png. `key` lists what the numbers beside the points stand for."""
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
         figure = figure_of(chart, key)
-        box = figure.get_tightbbox().padded(0.1)
+        box = None if chart.panels else figure.get_tightbbox().padded(0.1)  # a column's is fixed
         for suffix in ("pdf", "png"):
             figure.savefig(f"{stem}.{suffix}", bbox_inches=box)
 
 
 def figure_of(chart: Chart, key: list[str] | None = None) -> Figure:
-    with rc_context(_STYLE):
+    with rc_context(STYLE):
+        if chart.panels:
+            return panel_figure(chart)
         figure = Figure(figsize=(6.4, 4.2), dpi=150)
         axes = figure.subplots()
         for index, series in enumerate(chart.series):
@@ -48,11 +47,10 @@ def figure_of(chart: Chart, key: list[str] | None = None) -> Figure:
         axes.set(
             title=_wrapped(chart.title, TITLE_WIDTH), xlabel=chart.x_title, ylabel=chart.y_title
         )
-        for name, axis, is_log in (("x", axes.xaxis, chart.log_x), ("y", axes.yaxis, chart.log_y)):
-            if is_log:
-                axes.set(**{f"{name}scale": "log"})
-                axis.set_major_formatter("{x:g}")
-                axis.set_minor_formatter(partial(_minor_label, axis))
+        if chart.log_x:
+            use_log_scale(axes, "x")
+        if chart.log_y:
+            use_log_scale(axes, "y")
         if chart.y_limits:
             bottom, top = axes.get_ylim()
             axes.set_ylim(max(bottom, chart.y_limits[0]), min(top, chart.y_limits[1]))
@@ -73,12 +71,6 @@ def _wrapped(text: str, width: int, indent: str = "") -> str:
     return "\n".join(lines)
 
 
-def _minor_label(axis: Axis, value: float, position: int) -> str:
-    """Label 2 and 5 too, if the axis spans few powers of ten."""
-    low, high = axis.get_view_interval()
-    return f"{value:g}" if high < 100 * low and f"{value:e}"[0] in "25" else ""
-
-
 def _middle(area: Series) -> tuple[float, float]:
     """Return the point halfway up an area, between its two sides on a logarithmic axis."""
     left = len(area.x) // 4
@@ -94,11 +86,11 @@ def _draw(axes: Axes, series: Series, index: int) -> None:
         axes.set_yticks(indices, series.y)
         return
     if series.style == "area":
-        axes.fill(series.x, series.y, color=series.colour, alpha=0.55, linewidth=0)
+        axes.fill(series.x, series.y, facecolor=f"{series.colour}8c", edgecolor="white")
         axes.text(*_middle(series), series.numbers[0], ha="center", va="center", weight="bold")
         return
     look: dict = _LOOKS[series.style] | (
-        {} if series.style == "steps" else {"marker": _MARKERS[series.symbol]}
+        {} if series.style == "steps" else {"marker": MARKERS[series.symbol]}
     )
     axes.plot(series.x, series.y, color=series.colour, label=series.name, **look)
     if series.low:

@@ -55,6 +55,11 @@ def front_chart(rated: list[Row], link: Callable[[str], str] | None = None) -> C
 
     front, defaults = ([row for row in rated if row[flag]] for flag in ("on_front", "is_default"))
     others = [row for row in rated if not row["on_front"] and not row["is_default"]]
+    if any(row["estimated_ratio"] for row in front):
+        # A trial that the model has dropped has only its mean on a few instances, which misleads.
+        others = [
+            row for row in others if row["estimated_ratio"] or row["state"] == TrialState.COMPLETE
+        ]
     limits = ratio_limits(
         [point(row).ratio for row in front for point in (train_point, reported_point)],
         [train_point(row).ratio for row in defaults + others],

@@ -18,6 +18,7 @@ from storage.report.chart import (
     off_the_chart,
     ratio_limits,
     symbol,
+    worth_drawing,
 )
 
 SHARPEST = 5
@@ -113,17 +114,11 @@ def size_charts(rankings: dict[int, list[Row]], pipelines: list[str]) -> list[Ch
             )
         return series
 
-    return [
-        Chart("ratio-by-size", "Ratio against size", "points", "ratio", lines("ratio")),
-        Chart(
-            "time-by-size",
-            "Time against size",
-            "points",
-            "mean seconds",
-            lines("seconds"),
-            log_y=True,
-        ),
-    ]
+    by_ratio = Chart("ratio-by-size", "Ratio against size", "points", "ratio", lines("ratio"))
+    by_time = Chart(
+        "time-by-size", "Time against size", "points", "mean seconds", lines("seconds"), log_y=True
+    )
+    return worth_drawing([by_ratio, by_time])
 
 
 def profile_chart(results: Results, pipelines: list[str]) -> Chart:

@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Flags, Floats, Ints
-from qtsp.pipelines.choice import DEFAULT_PIPELINE
 from qtsp.pipelines.pipeline import Stage, parse
+from qtsp.pipelines.registry import Catalog, methods
 from qtsp.pipelines.stages import method_names, split_stages
 from storage.analysis.by_size.encoding import encode
 from storage.analysis.by_size.evidence import Evidence, evidence_of
@@ -89,7 +89,8 @@ class Forecast:
         self._too_many = evidence.too_many
         self._never_finished = len(results.names) - len(self.pipelines) - evidence.too_many
         limits = size_limits(database)
-        self._timed_stages = [_timed_stages(text) for text in self.pipelines]
+        catalog = methods()
+        self._timed_stages = [_timed_stages(text, catalog) for text in self.pipelines]
         self._max_n = np.array([_least_limit(text, limits) for text in self.pipelines])
 
     @property
@@ -228,11 +229,12 @@ def _quadratic_time(points: EncodedConfigs, n: float) -> Floats:
     return np.full(len(points.templates), 1e-6 * n**SECONDS.slope)
 
 
-def _timed_stages(pipeline: str) -> list[Stage]:
-    """Return the stages of `anneal` that have a budget of time, and not of iterations."""
-    texts = [text for text in split_stages(pipeline) if method_names(text) == [DEFAULT_PIPELINE]]
+def _timed_stages(pipeline: str, catalog: Catalog) -> list[Stage]:
+    """Return the built-in stages that have a budget of time, and no other kind of budget."""
+    budgeted = [[name] for name, method in catalog.items() if method.budgets]
+    texts = [text for text in split_stages(pipeline) if method_names(text) in budgeted]
     stages = [parse(text).stages[0] for text in texts]
-    return [stage for stage in stages if not stage.values["iterations"]]
+    return [stage for stage in stages if not any(map(stage.values.get, stage.method.budgets[:-1]))]
 
 
 def _least_limit(pipeline: str, limits: dict[str, int]) -> float:

@@ -12,11 +12,13 @@ SHOWN_SIZES = 4
 BUDGETS = 60  # for each size
 LEAST_SPAN = 1.5  # times the quickest pipeline's time, where the budgets begin
 LAST_SPAN = 4.0  # times the best one's time, where they end
-MIN_GAIN = 0.0003  # in mean log ratio, for which a further pipeline is worth reading
+MIN_GAIN = 0.001  # in mean log ratio, for which a further pipeline is worth reading
 UNSERVED = 0.5  # the loss of a budget within which no chosen pipeline fits
 
 
-def shortlist(log_ratios: Floats, seconds: Floats) -> list[int]:
+def shortlist(
+    log_ratios: Floats, seconds: Floats, most: int = SHORT, min_gain: float = MIN_GAIN
+) -> list[int]:
     """Choose among pipelines, with a row for each and a column for each size.
 
     The loss is the mean excess over the best log ratio that fits, for budgets evenly spaced on a
@@ -32,9 +34,9 @@ def shortlist(log_ratios: Floats, seconds: Floats) -> list[int]:
 
     chosen: list[int] = []
     loss = np.inf
-    while len(chosen) < SHORT:
+    while len(chosen) < most:
         row, lower = best_addition(chosen)
-        if loss - lower < MIN_GAIN:
+        if loss - lower <= min_gain:
             break
         chosen.append(row)
         for _ in range(2 * len(chosen)):
@@ -62,14 +64,16 @@ def outlooks_across(forecast: Forecast, most_seconds: float) -> list[Outlook]:
     return [forecast.at(n).no_slower_than(most_seconds) for n in sizes]
 
 
-def shortlist_of(outlooks: list[Outlook], least_seconds: float) -> list[int]:
+def shortlist_of(
+    outlooks: list[Outlook], least_seconds: float, most: int = SHORT, min_gain: float = MIN_GAIN
+) -> list[int]:
     """Choose among the members of the outlooks' fronts, for users who have at least some time."""
     members = np.unique(np.concatenate([outlook.front() for outlook in outlooks]))
     if not len(members):
         return []
     log_ratios = np.column_stack([outlook.cautious_log_ratios[members] for outlook in outlooks])
     seconds = np.column_stack([outlook.seconds[members] for outlook in outlooks])
-    return members[shortlist(log_ratios, seconds.clip(least_seconds))].tolist()
+    return members[shortlist(log_ratios, seconds.clip(least_seconds), most, min_gain)].tolist()
 
 
 def front_among(outlook: Outlook, listed: list[int]) -> Ints:

@@ -8,6 +8,11 @@ const LOOKS = {
   front: { mode: "lines+markers+text", shape: "hv", size: 9 },
 };
 const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,6px", "12px,3px"];
+// The same patterns as in chart.py, in widths of the line.
+const CURVE_DASHES = [[], [4, 1.5], [1, 1.2], [5, 1.3, 1, 1.3], [8, 2], [4, 1.2, 1, 1.2, 1, 1.2], [2, 2]];
+const PANEL_WIDTH = 330; // pixels, at least
+const PANEL_HEIGHT = 300;
+const BUTTONS = { displaylogo: false, responsive: true, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] };
 
 // Users' text reaches Plotly only through here, as Plotly reads tags in it.
 function plain(value) {
@@ -58,8 +63,67 @@ function axis(title, log, values) {
   return { title: { text: plain(title) }, automargin: true, zeroline: false, gridcolor: "#e4e9ee", ...scale, ...kind };
 }
 
-// Drawing again keeps the zoom.
+// A curve goes in steps, and its last point only carries it on to the edge.
+function curveTraces(series, isFirstOfItsName) {
+  const isCurve = series.style === "curve";
+  const last = series.x.length - 1;
+  const pattern = CURVE_DASHES[series.dash % CURVE_DASHES.length].map((length) => `${2.5 * length}px`).join(",");
+  const shape = isCurve ? "hv" : "linear";
+  const number = series.panel ? series.panel + 1 : "";
+  const common = { x: series.x, xaxis: `x${number}`, yaxis: `y${number}`, legendgroup: `line${series.dash}`, visible: series.is_hidden ? "legendonly" : true };
+  const uid = `line${series.dash}panel${series.panel}`;
+  const edge = { ...common, mode: "lines", line: { width: 0, shape }, hoverinfo: "skip", showlegend: false };
+  const band = [{ ...edge, uid: `${uid}low`, y: series.low }, { ...edge, uid: `${uid}high`, y: series.high, fill: "tonexty", fillcolor: `${series.colour}29` }];
+  const main = {
+    ...common,
+    uid,
+    name: plain(series.name),
+    y: series.y,
+    mode: "lines+markers",
+    showlegend: isFirstOfItsName,
+    line: { color: series.colour, width: 2, shape, dash: pattern || "solid" },
+    marker: { color: series.colour, symbol: series.symbol, size: 8, opacity: series.x.map((_, index) => Number(index === 0 || isCurve !== (index === last))), line: { width: 0 } },
+    customdata: series.links,
+    hovertext: series.details.map(plain),
+    hovertemplate: "%{hovertext}<br>%{x:.3g} s, ratio %{y:.4f}<extra></extra>",
+  };
+  return [...(series.low.length ? band : []), main];
+}
+
+function drawPanels(plot, chart) {
+  const count = chart.panels.length;
+  const rows = Math.ceil(count / Math.max(1, Math.floor(plot.clientWidth / PANEL_WIDTH)));
+  const columns = Math.ceil(count / rows);
+  const layout = {
+    height: 150 + rows * PANEL_HEIGHT,
+    margin: { t: 64, r: 16, b: 48, l: 56 },
+    grid: { rows, columns, pattern: "independent", xgap: 0.14, ygap: 0.28 },
+    showlegend: true,
+    legend: { orientation: "h", yref: "container", y: 1, yanchor: "top" },
+    annotations: [],
+    hovermode: "closest",
+    uirevision: chart.name,
+  };
+  chart.panels.forEach((text, index) => {
+    const number = index ? index + 1 : "";
+    const xTitle = index >= count - columns ? chart.x_title : "";
+    layout[`xaxis${number}`] = { ...axis(xTitle, chart.log_x, chart.series.flatMap((series) => series.x)), matches: index ? "x" : undefined };
+    layout[`yaxis${number}`] = axis(index % columns ? "" : chart.y_title, false, []);
+    layout.annotations.push({ text, xref: `x${number} domain`, yref: `y${number} domain`, x: 0.5, y: 1, yanchor: "bottom", showarrow: false, font: { size: 14 } });
+  });
+  const isFirst = (series) => series === chart.series.find((other) => other.dash === series.dash);
+  return Plotly.react(plot, chart.series.flatMap((series) => curveTraces(series, isFirst(series))), layout, BUTTONS);
+}
+
+function downloadData(chart) {
+  const href = URL.createObjectURL(new Blob([chart.data], { type: "text/csv" }));
+  Object.assign(document.createElement("a"), { href, download: `${chart.name}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+// Drawing again keeps the zoom, and the lines that were hidden.
 function drawChart(plot, chart, height = 450) {
+  if (chart.panels.length) return drawPanels(plot, chart);
   const along = (name) => chart.series.flatMap((series) => series[name]);
   const [clipmin, clipmax] = chart.y_limits;
   const layout = {
@@ -78,6 +142,5 @@ function drawChart(plot, chart, height = 450) {
     hovermode: "closest",
     uirevision: chart.name,
   };
-  const buttons = [["zoom2d", "pan2d", "resetScale2d", "toImage"]];
-  return Plotly.react(plot, chart.series.flatMap((series, index) => traces(series, index, chart.y_limits.length > 0)), layout, { displaylogo: false, responsive: true, modeBarButtons: buttons });
+  return Plotly.react(plot, chart.series.flatMap((series, index) => traces(series, index, chart.y_limits.length > 0)), layout, BUTTONS);
 }

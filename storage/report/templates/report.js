@@ -9,12 +9,21 @@ function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
 }
 
-function drawCharts(parent, charts) {
+function clear(parent) {
   parent.querySelectorAll(".js-plotly-plot").forEach((plot) => Plotly.purge(plot));
+  parent.replaceChildren();
+}
+
+function drawCharts(parent, charts) {
+  clear(parent);
   const plots = charts.map(() => element("div"));
   parent.replaceChildren(...charts.map((chart, index) => {
     const figure = element("figure");
     figure.append(element("figcaption", chart.title), plots[index]);
+    if (chart.data) {
+      figure.append(Object.assign(element("button", "Download the data"), { onclick: () => downloadData(chart) }));
+      figure.append(element("span", " Click a name to hide or show its line.", "quiet"));
+    }
     return figure;
   }));
   charts.forEach((chart, index) => drawChart(plots[index], chart));
@@ -28,11 +37,11 @@ function cellText(name, value) {
 }
 
 // With `shade`, the lower a number is among all in the table, the darker its cell.
-function drawTable(parent, rows, shade = false) {
+function drawTable(parent, rows, shade = false, names = null) {
   if (!rows.length) return parent.replaceChildren(element("p", "None."));
   const table = element("table");
   const kind = (name) => (rows.some((row) => typeof row[name] === "number") ? "number" : "");
-  const names = Object.keys(rows[0]);
+  names ??= Object.keys(rows[0]);
   const numbers = rows.flatMap(Object.values).filter((value) => typeof value === "number").sort((a, b) => b - a);
   table.insertRow().append(...names.map((name) => element("th", name, kind(name))));
   for (const row of rows) {
@@ -54,7 +63,33 @@ function offer(select, options) {
   if (options.includes(chosen)) select.value = chosen;
 }
 
+function drawOverview(title, overview) {
+  const quality = element("div");
+  const table = element("div", "", "scroll");
+  const traces = element("div");
+  const paragraphs = (texts, className) => texts.map((text) => element("p", text, className));
+  const caption = overview.table.length ? [overview.caption] : [];
+  byId("overviews").append(element("h2", title), quality, ...paragraphs(overview.verdicts), table);
+  byId("overviews").append(...paragraphs([...caption, ...overview.notes], "quiet"), traces, ...paragraphs([overview.set_up], "quiet"));
+  drawCharts(quality, [overview.quality]);
+  if (overview.table.length) drawTable(table, overview.table, false, overview.columns);
+  if (overview.traces) drawCharts(traces, [overview.traces]);
+}
+
+// They are drawn again only if they have changed, so that hidden lines stay hidden.
+let shownOverviews = "";
+function drawOverviews() {
+  const metric = byId("metric").value;
+  const overviews = Object.entries(data.comparisons).map(([name, overview]) => [`Contenders: ${name}`, overview]);
+  if (data.sections[metric].overview) overviews.push([`Methods: ${metric}`, data.sections[metric].overview]);
+  if (JSON.stringify(overviews) === shownOverviews) return;
+  shownOverviews = JSON.stringify(overviews);
+  clear(byId("overviews"));
+  overviews.forEach(([title, overview]) => drawOverview(title, overview));
+}
+
 function drawSweeps() {
+  drawOverviews();
   const section = data.sections[byId("metric").value];
   offer(byId("size"), ["all", ...Object.keys(section.views).filter((size) => size !== "all")]);
   const view = section.views[byId("size").value];
@@ -62,10 +97,12 @@ function drawSweeps() {
   drawCharts(byId("map"), section.size_map ? [section.size_map.chart] : []);
   drawTable(byId("map-key"), section.size_map?.key ?? []);
   byId("note").textContent = view.note;
-  drawCharts(byId("pareto"), view.charts.slice(0, 1));
+  drawCharts(byId("pareto"), view.pareto ? [view.pareto] : []);
+  byId("matrix").parentElement.hidden = !view.matrix.length;
+  byId("charts").parentElement.hidden = !view.charts.length && !section.charts.length;
   drawTable(byId("front"), view.front);
   drawTable(byId("matrix"), view.matrix, true);
-  drawCharts(byId("charts"), [...view.charts.slice(1), ...section.charts]);
+  drawCharts(byId("charts"), [...view.charts, ...section.charts]);
 }
 
 function drawAll() {
@@ -73,7 +110,7 @@ function drawAll() {
   offer(byId("metric"), Object.keys(data.sections));
   byId("warnings").replaceChildren(...data.warnings.map((warning) => element("p", warning)));
   drawSweeps();
-  drawCharts(byId("studies"), []);
+  clear(byId("studies"));
   for (const [name, study] of Object.entries(data.studies)) {
     const [table, grid] = [element("div", "", "scroll"), element("div", "", "grid")];
     byId("studies").append(element("h2", `Study: ${name}`), table, grid);

@@ -202,6 +202,13 @@ def test_an_overrun_still_gives_a_decent_tour(store):
     assert solution.cost < qtsp.solve(instance, "cif+2opt").cost
 
 
+def test_an_overrun_of_anneal_is_named_where_a_second_run_could_not_start(store):
+    fill(store, runs_of("anneal(iterations=1000000000)", truth=lambda n: (1.1, 0.0001)))
+    solution = qtsp.solve(random_points(200), store=store, time_limit=0.05)
+    assert solution.status == "timeout" and solution.pipeline == "anneal(iterations=1000000000)"
+    assert solution.reason.endswith("It overran, so this is its best tour by then")
+
+
 def test_a_pipeline_whose_plug_in_is_missing_is_named_and_passed_over(store):
     fill(store, runs_of("cif") + runs_of("mine", truth=lambda n: (1.1, 0.001)))
     solution = qtsp.solve(random_points(50), store=store, time_limit=100)

@@ -18,7 +18,7 @@ from storage.files.location import locate
 from tests.helpers import cli, rows, small_sweep, tours, write
 from tune.journal import Journal, journal_name
 from tune.locking import open_study
-from tune.spec import make_plan
+from tune.plan import make_plans
 
 STUDY = {
     "name": "s",
@@ -89,7 +89,7 @@ def test_a_study_resumes_and_refuses_a_second_driver(relay, monkeypatch):
     tune.run(STUDY, relay.store, inline=True)
     first = rows(relay.store, "SELECT pipeline FROM trials ORDER BY number")
     with (
-        open_study(make_plan(STUDY, None, print), locate(relay.store)),
+        open_study(make_plans(STUDY, None, print)[0], locate(relay.store)),
         pytest.raises(qtsp.InputError, match="another driver"),
     ):
         tune.run(STUDY, relay.store, inline=True)
@@ -101,7 +101,7 @@ def test_the_journal_of_a_killed_driver_is_read_from_its_parts(relay):
     location = locate(relay.store)
     with (
         pytest.raises(KeyboardInterrupt),
-        open_study(make_plan(STUDY, None, print), location) as held,
+        open_study(make_plans(STUDY, None, print)[0], location) as held,
     ):
         held.study.set_user_attr("a", 1)
         held.save()

@@ -1,0 +1,107 @@
+"""Make a curve for each method from any runs, through its settings that no other of them beats."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from qtsp.io.formatting import Row
+from qtsp.pipelines.registry import methods
+from qtsp.pipelines.stages import method_names
+from storage.analysis.curves.panels import (
+    Curves,
+    Entry,
+    Panel,
+    SizeSpan,
+    entry_of,
+    part_within,
+    size_spans,
+    with_ratios,
+)
+from storage.analysis.results import Results
+from storage.analysis.statistics import pareto_indices
+
+SHOWN_LINES = 8
+MAX_FINALISTS = 20
+
+
+def method_curves(results: Results) -> Curves | None:
+    """Return the curves, if any pipeline has a ratio."""
+    results = with_ratios(results)
+    sizes = results.problems["n"][np.unique(results.cells["problem"])]
+    parts = {span: part_within(results, span) for span in size_spans(sizes.tolist())}
+    rankings = {span: _rated(part) for span, part in parts.items()}
+    rankings = {span: ranking for span, ranking in rankings.items() if ranking}
+    if not rankings:
+        return None
+    line_of = _line_names({row["pipeline"] for rows in rankings.values() for row in rows})
+    names = _by_importance(rankings.values(), line_of)
+    panels = [_panel(span, parts[span], rows, line_of, names) for span, rows in rankings.items()]
+    notes = []
+    if len(line_of) > MAX_FINALISTS:
+        notes.append(
+            f"of {len(line_of):,} pipelines, the tables have each method's best at each size"
+        )
+    return Curves(results, panels, names, notes=notes)
+
+
+def _rated(results: Results) -> list[Row]:
+    return [row for row in results.ranking() if row["ratio"] and row["seconds"] is not None]
+
+
+def _line_names(pipelines: set[str]) -> dict[str, str]:
+    """Name each pipeline's line by its methods.
+
+    If that makes many lines, name it by the user's own methods in it, or else by its construction.
+    """
+    stages = {text: method_names(text) for text in pipelines}
+    whole = {text: "+".join(names) for text, names in stages.items()}
+    if len(set(whole.values())) <= SHOWN_LINES:
+        return whole
+    builtin = set(methods())
+    return {
+        text: "+".join(name for name in names if name not in builtin) or names[0]
+        for text, names in stages.items()
+    }
+
+
+def _by_importance(rankings: Iterable[list[Row]], line_of: dict[str, str]) -> list[str]:
+    """Put the user's own methods first, then those on some front, each kind the best first."""
+    builtin = set(methods())
+    on_a_front = set()
+    places: dict[str, int] = {}
+    for ranking in rankings:
+        for place, row in enumerate(ranking):
+            line = line_of[row["pipeline"]]
+            places[line] = min(place, places.get(line, place))
+            if row["pareto"]:
+                on_a_front.add(line)
+
+    def order(line: str) -> tuple[bool, bool, int]:
+        return set(line.split("+")) <= builtin, line not in on_a_front, places[line]
+
+    return sorted(places, key=order)
+
+
+def _panel(
+    span: SizeSpan, part: Results, ranking: list[Row], line_of: dict[str, str], names: list[str]
+) -> Panel:
+    problems = np.unique(part.cells["problem"][part.counted])
+
+    def entries(rows: Iterable[Row]) -> list[Entry]:
+        return [entry for row in rows if (entry := entry_of(part, row["pipeline"], problems))]
+
+    by_line = defaultdict(list)
+    for row in ranking:
+        by_line[line_of[row["pipeline"]]].append(row)
+    lines = {name: entries(_front_of(by_line[name])) for name in names if name in by_line}
+    if len(line_of) <= MAX_FINALISTS:
+        finalists = {entry.pipeline: entry for entry in entries(ranking)}
+    else:
+        finalists = {name: lines[name][-1] for name in names[:MAX_FINALISTS] if name in lines}
+    return Panel(span, problems, lines, finalists)
+
+
+def _front_of(rows: list[Row]) -> list[Row]:
+    front = pareto_indices([row["ratio"] for row in rows], [row["seconds"] for row in rows])
+    return [rows[index] for index in front]

@@ -1,0 +1,122 @@
+"""Define curves of quality against time, with a panel for each size of instance."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from qtsp.io.formatting import Row
+from qtsp.kernels.arrays import Floats, Ints
+from storage.analysis.results import Results
+from storage.analysis.statistics import least_ratio, student_interval
+
+MAX_PANELS = 8
+POOLED_PANELS = 6  # if there are more sizes than panels
+MIN_POOLED = 8  # instances of a pooled panel, so that a test can show a difference
+
+
+class SizeSpan(NamedTuple):
+    """These are the least and the greatest number of points of a panel's instances."""
+
+    least: int
+    greatest: int
+
+    @property
+    def text(self) -> str:
+        return str(self.least) if self.least == self.greatest else f"{self.least}–{self.greatest}"
+
+    @property
+    def middle(self) -> int:
+        return round(math.sqrt(self.least * self.greatest))
+
+    def holds(self, n: int) -> bool:
+        return self.least <= n <= self.greatest
+
+
+class Entry(NamedTuple):
+    """This is what one pipeline gave on each of a panel's instances, as means over the seeds."""
+
+    pipeline: str
+    log_ratios: Floats
+    times: Floats
+
+    @property
+    def ratio(self) -> float:
+        return math.exp(self.log_ratios.mean())
+
+    @property
+    def seconds(self) -> float:
+        return float(self.times.mean())
+
+
+@dataclass
+class Panel:
+    """These are the curves on one size of instance. All entries are on the same instances."""
+
+    sizes: SizeSpan
+    problems: Ints  # their numbers in the results, in ascending order
+    lines: dict[str, list[Entry]]  # by method or contender, quickest first
+    finalists: dict[str, Entry]  # what the table by instance compares
+
+
+@dataclass
+class Curves:
+    """These are the panels of one metric, and what they leave out."""
+
+    results: Results
+    panels: list[Panel]
+    names: list[str]  # of the lines, the most important first
+    study: Row | None = None  # the call whose contenders they are, with theirs as `contenders`
+    notes: list[str] = field(default_factory=list)
+
+    def interval(self, log_ratios: Floats) -> tuple[float, float | None, float | None]:
+        """Return a mean ratio and its 95% interval, which reaches no lower than a ratio can."""
+        ratio, low, high = student_interval(log_ratios)
+        return ratio, low and max(low, min(ratio, least_ratio(self.results.reference_kind))), high
+
+
+def size_spans(sizes: Sequence[int]) -> list[SizeSpan]:
+    """Give each size its own panel or, if there are many, each of a few equal shares of them."""
+    distinct = np.unique(sizes)
+    if len(distinct) <= MAX_PANELS:
+        return [SizeSpan(n, n) for n in distinct.tolist()]
+    count = min(POOLED_PANELS, max(1, len(sizes) // MIN_POOLED))
+    return [SizeSpan(int(part[0]), int(part[-1])) for part in np.array_split(distinct, count)]
+
+
+def part_within(results: Results, span: SizeSpan) -> Results:
+    sizes = results.problems["n"]
+    return results.only(
+        ((span.least <= sizes) & (sizes <= span.greatest))[results.cells["problem"]]
+    )
+
+
+def entry_of(results: Results, pipeline: str, problems: Ints) -> Entry | None:
+    """Return a pipeline's entry, if it finished all the problems."""
+    own = results.cells_of(pipeline)
+    kept = results.finished[own] & np.isin(results.cells["problem"][own], problems)
+    if kept.sum() < len(problems):
+        return None
+    return Entry(pipeline, results.log_ratio[own][kept], results.cells["seconds"][own][kept])
+
+
+def pooled(panels: Iterable[Panel]) -> dict[str, Entry]:
+    """Join each finalist's entries over all the panels, if it is in all of them."""
+    tables = [panel.finalists for panel in panels]
+    joined = {}
+    for name in tables[0]:
+        if all(name in table for table in tables):
+            entries = [table[name] for table in tables]
+            joined[name] = Entry(
+                pipeline="; ".join(dict.fromkeys(entry.pipeline for entry in entries)),
+                log_ratios=np.concatenate([entry.log_ratios for entry in entries]),
+                times=np.concatenate([entry.times for entry in entries]),
+            )
+    return joined
+
+
+def with_ratios(results: Results) -> Results:
+    """Return results that have ratios. Without a reference, the best cost serves as one."""
+    return results.over_the_best_cost() if results.reference_kind == "none" else results

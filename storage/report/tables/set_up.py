@@ -1,0 +1,162 @@
+"""Describe an experiment in a paragraph: instances, seeds, budgets, versions and hardware."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+
+from qtsp.io.formatting import Row, duration_text
+from storage.analysis.curves.panels import Curves
+from storage.analysis.curves.standings import ALPHA, GRACE, instances_needed
+from storage.files.sql import Database, among
+from storage.report.chart import reference_name
+
+MAX_LISTED = 8
+_LIBRARIES = {"qtsp": "qtsp", "python": "Python", "numba": "Numba", "highspy": "HiGHS"}
+_BUDGETS = {
+    "trials": "trials",
+    "runs": "runs",
+    "cpu_seconds": "CPU seconds",
+    "wall_seconds": "seconds of wall time",
+}
+_FACTS = """
+SELECT DISTINCT seed, time_limit, cpu, versions, sweep_id,
+       scaled_seconds <> seconds AS scaled, methods_in(pipeline) AS methods
+FROM runs WHERE {pipelines} AND {problems} AND ({where}
+)
+"""
+_VERSIONS = "SELECT method_versions FROM sweeps WHERE {} ORDER BY created"
+_SPENT = "SELECT study, sum(cpu_seconds) FROM trials WHERE {} GROUP BY ALL"
+
+
+def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
+    pipelines = {
+        entry.pipeline
+        for panel in curves.panels
+        for line in (*panel.lines.values(), panel.finalists.values())
+        for entry in line
+    }
+    ids = curves.results.problems["problem_id"]
+    problems = [ids[one] for panel in curves.panels for one in panel.problems]
+    sql = _FACTS.format(
+        pipelines=among("pipeline", pipelines),
+        problems=among("problem_id", problems),
+        where=where or "true",
+    )
+    runs = database.query(sql).to_pylist()
+    sentences = [
+        *(_tuning(database, curves.study) if curves.study else ()),
+        _instances(curves),
+        _seeds_and_limits(runs),
+        _software(database, runs),
+        _hardware(runs),
+        _statistics(curves),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _tuning(database: Database, study: Row) -> list[str]:
+    details = study["details"]
+    calls = study["contenders"]
+    budgets = [
+        f"{amount:g} {_BUDGETS[key]}" for key, amount in details["budgets"].items() if amount
+    ]
+    table = database.query(_SPENT.format(among("study", [call["name"] for call in calls.values()])))
+    seconds = dict(zip(*table.to_pydict().values(), strict=True))
+    spent = [f"{seconds.get(call['name'], 0):.1f} for {name}" for name, call in calls.items()]
+    samplers = _listed(sorted({call["details"]["sampler"] for call in calls.values()}))
+    sentences = [
+        f"Each contender was tuned with a budget of {' or '.join(budgets)} on the same "
+        f"{len(study['train'])} training instances (sampler: {samplers}).",
+        f"The CPU seconds spent were {_listed(spent, len(spent))}.",
+    ]
+    low, high = details["target_seconds"] or (0, math.inf)
+    if high < math.inf:
+        span = (
+            duration_text(high) if low == high else f"{duration_text(low)} to {duration_text(high)}"
+        )
+        sentences.append(f"They were tuned for runs of {span}.")
+    if low < high:
+        sentences.append(
+            "Within a given time, each runs the pipeline that the training runs found best, among "
+            f"those whose mean time is at most {GRACE - 1:.0%} longer."
+        )
+    return sentences
+
+
+def _instances(curves: Curves) -> str:
+    results = curves.results
+    numbers = [one for panel in curves.panels for one in panel.problems]
+    sizes = sorted(set(results.problems["n"][numbers].tolist()))
+    is_held_out = curves.study or results.problems["held_out"][numbers].all()
+    noun = "instances" if len(numbers) > 1 else "instance"
+    kind = f"test {noun}, unseen in tuning," if is_held_out else noun
+    weight = "" if results.angle_weight is None else f" with angle weight {results.angle_weight:g}"
+    costs = "cost tables" if results.metric == "table" else f"the {results.metric} metric{weight}"
+    return (
+        f"The results are on {len(numbers)} {kind} of {_listed(sizes)} points, "
+        f"under {costs}. A ratio is a tour's cost over the instance's "
+        f"{reference_name(results.reference_kind)}, and means of ratios are geometric."
+    )
+
+
+def _seeds_and_limits(runs: list[Row]) -> str:
+    seeds = _distinct(runs, "seed")
+    if len(seeds) == 1:
+        words = f"Random methods ran once on each instance, with seed {seeds[0]}"
+    else:
+        words = f"Random methods ran with {len(seeds)} seeds ({_listed(seeds)}), which are averaged"
+    limits = [duration_text(limit) for limit in _distinct(runs, "time_limit")]
+    limit = f"a run's time limit was {' or '.join(limits)}" if limits else "runs had no time limit"
+    return f"{words}, and {limit}."
+
+
+def _software(database: Database, runs: list[Row]) -> str:
+    stored = [json.loads(text) for text in _distinct(runs, "versions")]
+    libraries = [
+        f"{name} {'/'.join(numbers)}"
+        for key, name in _LIBRARIES.items()
+        if (numbers := sorted({versions[key] for versions in stored if key in versions}))
+    ]
+    versions: Row = {}
+    calls = among("sweep_id", _distinct(runs, "sweep_id"))
+    for text in database.query(_VERSIONS.format(calls))[0].to_pylist():
+        versions |= json.loads(text or "{}")
+    used = sorted({name for run in runs for name in run["methods"]} & set(versions))
+    methods = [f"{name} {str(versions[name])[:8]}" for name in used]
+    sentence = f"The software was {_listed(libraries)}." if libraries else ""
+    if methods:
+        sentence += f" The methods' versions were {_listed(methods, len(methods))}."
+    return sentence.strip()
+
+
+def _hardware(runs: list[Row]) -> str:
+    cpus = _distinct(runs, "cpu")
+    where = f" on {_listed(cpus)}" if cpus else ""
+    scaled = ", scaled to the speed of one node" if any(run["scaled"] for run in runs) else ""
+    return f"Times are mean CPU seconds{where}{scaled}, without reading and compiling."
+
+
+def _statistics(curves: Curves) -> str:
+    words = (
+        "Intervals are 95% t intervals over the instances. Bold marks the best, and those that "
+        "Wilcoxon's signed-rank test does not tell from it at the "
+        f"{ALPHA:.0%} level; p is corrected by Holm's method within each size"
+        f"{' and time' if curves.study else ''}."
+    )
+    needed = [instances_needed(len(panel.finalists)) for panel in curves.panels]
+    pairs = zip(curves.panels, needed, strict=True)
+    if any(len(panel.problems) < least and len(panel.finalists) > 1 for panel, least in pairs):
+        words += f" With fewer than {max(needed)} instances of a size, all of them are tied."
+    return words
+
+
+def _distinct(runs: list[Row], column: str) -> list:
+    return sorted({run[column] for run in runs if run[column] is not None})
+
+
+def _listed(items: Iterable[object], most: int = MAX_LISTED) -> str:
+    """Join items as in a sentence. Of very many, give the first and the last."""
+    texts: Sequence[str] = [str(item) for item in items]
+    if len(texts) > most:
+        return f"{texts[0]} to {texts[-1]}"
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
