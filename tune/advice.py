@@ -9,6 +9,8 @@ from qtsp.io.formatting import Row, duration_text
 from storage.analysis.statistics import student_interval
 from tune.result_rows import AdviceRow
 
+MIN_SPEED_UP = 1.5  # that is worth a mention
+
 
 class Candidate(NamedTuple):
     """This is a pipeline that may be recommended, or a default that it is compared with."""
@@ -28,7 +30,8 @@ def advise(
     """Return a row of advice for each member, which serves from its own time to the next one's.
 
     The last one serves `until` a time. A member's baseline is the default that does best against
-    it, among all that fit before its span ends, and within `reach` times its own time.
+    it, among all that fit before its span ends, and within `reach` times its own time. If there
+    is a `reach` and none is within it, the baseline is the quickest default.
     """
     front = sorted(front, key=lambda member: member.seconds)
     last_end = until if front and front[-1].seconds < until < math.inf else None
@@ -36,6 +39,8 @@ def advise(
     for member, end in zip(front, [*(m.seconds for m in front[1:]), last_end], strict=False):
         longest = min(end or math.inf, reach * member.seconds)
         baselines = [default for default in defaults if default.seconds < longest]
+        if not baselines and reach < math.inf:
+            baselines = sorted(defaults, key=lambda default: default.seconds)[:1]
         comparisons = [
             comparison
             for baseline in baselines
@@ -77,8 +82,14 @@ def in_words(row: AdviceRow) -> str:
 
 def verdict(row: AdviceRow) -> str:
     speed_up = row["speed_up"] or 0
-    quicker = f", and it is {speed_up:.1f} times as quick" if speed_up >= 1.5 else ""
-    return _gain_in_words(row) + quicker
+    if speed_up < MIN_SPEED_UP:
+        return _gain_in_words(row)
+    quicker = f"{speed_up:.1f} times as quick"
+    if (row["gain_high"] or 0) >= 0:
+        return f"{_gain_in_words(row)}, and it is {quicker}"
+    gain, low, high = (-(row[key] or 0) for key in ("gain", "gain_high", "gain_low"))
+    interval = f"95% interval {low:.1%} to {high:.1%}"
+    return f"{quicker} as {row['default']}, and {gain:.1%} dearer ({interval})"
 
 
 def _gain_in_words(row: AdviceRow) -> str:

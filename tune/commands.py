@@ -13,7 +13,7 @@ from sweeps.commands import PANEL, Address, Inline, Solver, Spec, Submit, Worker
 
 if TYPE_CHECKING:
     from sweeps.options import RunOptions
-    from tune.spec import StudyPlan
+    from tune.plan import StudyPlan
 
 app = typer.Typer()
 
@@ -32,33 +32,37 @@ def tune(
     ] = False,
     submit: Submit = None,
 ) -> None:
-    """Tune for a given time, or for the front of ratio and time. A second call resumes."""
+    """Tune for a time or for a front, or compare tuned contenders. A second call resumes."""
     from sweeps.options import RunOptions
-    from tune.spec import make_plan
+    from tune.plan import make_plans
 
     options = RunOptions(store, address, workers, inline)
-    plan = make_plan(spec, solver, notice)
+    plans = make_plans(spec, solver, notice)
     if submit:
-        submit_job(submit, plan.spec.name, "study", options, _execute, plan, retry_failed, json)
+        submit_job(
+            submit, plans[0].spec.name, "study", options, _execute, plans, retry_failed, json
+        )
     else:
-        _execute(options, plan, retry_failed, json)
+        _execute(options, plans, retry_failed, json)
 
 
-def _execute(options: "RunOptions", plan: "StudyPlan", retry_failed: bool, json: bool) -> None:
+def _execute(
+    options: "RunOptions", plans: "list[StudyPlan]", retry_failed: bool, json: bool
+) -> None:
     from sweeps.progress import watched
     from tune.screen import screen_of
     from tune.study import execute
 
     with watched() as observer:
-        result = execute(plan, options, observer, retry_failed)
+        result = execute(plans, options, observer, retry_failed)
     if json:
         typer.echo(to_json(asdict(result)))
     else:
-        typer.echo(screen_of(result, plan, str(options.store)))
+        typer.echo(screen_of(result, plans[0], str(options.store)))
     why = f"`{options.status_command}` says why"
     if result.failed:
         notice(f"{result.failed} trial(s) failed; {why}, and --retry-failed repeats them")
     if result.failed_tests:
         notice(f"{result.failed_tests} run(s) on test instances failed; {why}")
-    if result.failed or result.failed_tests:
+    if result.failed or result.failed_tests or 0 < len(result.contenders) < len(plans):
         raise typer.Exit(1)

@@ -11,6 +11,7 @@ import numpy as np
 from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from storage.analysis.by_size.study import study_forecast
+from storage.analysis.curves.panels import size_spans
 from storage.analysis.statistics import Point, hypervolume, reference_point_beyond, student_interval
 from storage.analysis.studies import nondominated_members, reported_point
 from storage.states import TrialState
@@ -20,14 +21,15 @@ from sweeps.session import Session
 from tune.advice import Candidate, advise
 from tune.evaluator import Evaluator
 from tune.notices import explain_lateness, explain_shortfalls, explain_tests
+from tune.plan import StudyPlan
 from tune.recommendation import Recommendation, SizedShortlist, at_one_size, best_of
 from tune.result import TuneResult
 from tune.result_rows import TrialRow
 from tune.search.base import RunState, TrialSummary
-from tune.spec import StudyPlan
 from tune.trial_rows import ESTIMATE_COLUMNS, TEST_COLUMNS
 from tune.yardstick import run_yardstick
 
+OVERRUN = 1.25  # times the target, above which a contender is not quick enough to compete
 _SHOWN = (
     "pipeline",
     "ratio",
@@ -57,21 +59,33 @@ class Conclusion:
         self._sized = self._choose_by_size(session)
         self._listed = self._sized.pipelines if self._sized else []
         self._chosen = [summary for summary in summaries if self._is_to_be_tested(summary)]
+        self._front = [summary for summary in summaries if summary.on_front]
+        spans = size_spans([instance.n for instance in plan.test]) if plan.contender else []
+        self._members = {span: self._members_at(span.middle) for span in spans}
 
     @property
     def has_an_answer(self) -> bool:
-        return bool(self._listed) or any(summary.on_front for summary in self._summaries)
+        return bool(self._listed) or bool(self._front)
 
-    def run_tests(self, tested_before: set[int]) -> dict[int, Row]:
-        """Run the chosen trials on the test instances, and return the test columns by trial."""
-        evaluator = self._evaluator
-        evaluator.request(
-            (evaluator.parse(summary.pipeline), instance)
-            for summary in self._chosen
-            for instance in self._plan.test
-            if self._takes(summary.pipeline, instance)
-        )
-        evaluator.finish(self._observer, "test instances")
+    def request_tests(self, call_id: str) -> None:
+        """Ask for the chosen trials' runs on the test instances, and for those of the curves."""
+        test = self._plan.test
+        wanted = [(summary.pipeline, instance) for summary in self._chosen for instance in test]
+        for span, members in self._members.items():
+            wanted += product(members, [one for one in test if span.holds(one.n)])
+        runs = [
+            (self._evaluator.parse(text), one) for text, one in wanted if self._takes(text, one)
+        ]
+        self._evaluator.request(runs, call_id)
+
+    def curve_details(self) -> Row:
+        """Describe a contender's curves, for its row in the store."""
+        members = [{"sizes": span, "pipelines": texts} for span, texts in self._members.items()]
+        quickest = min((_training_point(each).seconds for each in self._front), default=0)
+        return {"members": members, "is_late": bool(quickest > OVERRUN * self._plan.target.high)}
+
+    def test_columns(self, tested_before: set[int]) -> dict[int, Row]:
+        """Return the test columns by trial, once the runs have ended."""
         with_columns = tested_before | {summary.number for summary in self._chosen}
         return {
             summary.number: self._test_columns(summary.pipeline)
@@ -106,7 +120,7 @@ class Conclusion:
             yardstick = run_yardstick(plan, self._evaluator, observer, best, cpu_seconds, runs_left)
         candidates = [self._candidate(row) for row in members]
         return TuneResult(
-            study=plan.spec.name,
+            study=plan.name,
             front=[_shown(row) for row in front],
             defaults=[_shown(row) for row in defaults],
             trials=len(rows),
@@ -130,6 +144,12 @@ class Conclusion:
         train = [instance.problem_id for instance in plan.train]
         forecast = study_forecast(session.database, pipelines, train)
         return SizedShortlist(forecast, plan.target) if forecast else None
+
+    def _members_at(self, n: int) -> list[str]:
+        """Return the pipelines of a contender's curve at one size, the worst in training first."""
+        if self._sized:
+            return self._sized.curve_at(n)
+        return [each.pipeline for each in sorted(self._front, key=_training_point, reverse=True)]
 
     def _is_to_be_tested(self, summary: TrialSummary) -> bool:
         has_a_ratio = summary.state in (TrialState.COMPLETE, TrialState.PARTIAL)
@@ -176,6 +196,12 @@ class Conclusion:
                 size = instance.n if run.state == RunState.CAPPED else 0
                 sizes[pipeline] = min(size, sizes.get(pipeline, size))
         return sizes
+
+
+def _training_point(summary: TrialSummary) -> Point:
+    if summary.estimate:
+        return Point(summary.estimate.ratio, summary.estimate.seconds)
+    return Point(math.exp(fmean(summary.log_ratios)), fmean(summary.seconds))
 
 
 def _shown(row: Row) -> TrialRow:

@@ -1,20 +1,23 @@
-"""Set up a study's search, keep the workers busy with its runs, and store how it stands."""
+"""Set up the search of a study or a contender, pass its runs on, and store how it stands."""
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from qtsp.kernels.hashing import digest
 from qtsp.model.instance import Instance
+from qtsp.pipelines.pipeline import Pipeline
 from storage.files.writer import FLUSH_SECONDS
-from sweeps.observer import Observer
 from sweeps.session import Session
-from tune.evaluator import Evaluator
+from tune.calls import ContenderCall
+from tune.evaluator import Evaluator, RunRequest
 from tune.explanation import path_from_runs
 from tune.locking import LockedStudy
+from tune.plan import YARDSTICK, StudyPlan
 from tune.search import trials
 from tune.search.base import Run, RunResult, Search, TrialSummary
 from tune.search.bayesian.instance_order import spread_by_size
@@ -24,14 +27,15 @@ from tune.search.fixed_time.search import FixedTimeSearch, stored_path
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, stopwatch
-from tune.spec import YARDSTICK, StudyPlan
+from tune.trial_rows import TrialRows
 
-FIRST_REFERENCES = 64  # the others are computed if the search comes to them
+BUDGET_KINDS = 4  # with which a scenario's `budgets` begin
 PUBLISH_SECONDS = 2.0  # the least interval between two updates of the trials' rows
 PUBLISH_SHARE = 0.02  # of the time, which those may take
 PUBLISH_STEP = 0.05  # of the budget
 _OWN = """
-sweep = $1 AND origin = 'study' AND created >= $2::TIMESTAMP AND problem_id IN (SELECT unnest($3))
+sweep_id IN (SELECT sweep_id FROM stored_sweeps WHERE name = $1 AND origin = 'study')
+AND created >= $2::TIMESTAMP AND problem_id IN (SELECT unnest($3))
 """
 _CHARGED = f"""
 SELECT pipeline, sum(coalesce(scaled_seconds, CASE WHEN status = 'timeout' THEN time_limit END, 0))
@@ -41,15 +45,22 @@ _PAST_RUNS = f"SELECT count(*) FROM stored_runs WHERE {_OWN}"
 
 
 class Driver:
-    """This runs a study's main loop: it asks the search for runs, and tells it their results."""
+    """This asks one search for runs, and tells it their results. The main loop calls it."""
 
     def __init__(
         self, plan: StudyPlan, locked: LockedStudy, session: Session, evaluator: Evaluator
     ) -> None:
-        self._plan = plan
+        self.plan = plan
         self._locked = locked
         self._session = session
         self._evaluator = evaluator
+        self.call = ContenderCall(plan, locked, session) if plan.contender else None
+        self.rows = TrialRows(plan, locked.id, session)
+        self.summaries: list[TrialSummary] = []  # as they were last stored
+        self.share = 0.0  # of the budget, that is spent
+        self._save_at = 0.0
+        self._publish_at = 0.0
+        self._published_share = 0.0
         self.train: list[Instance] = plan.train
         if locked.sampler == "model":
             order = spread_by_size([instance.stops for instance in plan.train])
@@ -60,96 +71,81 @@ class Driver:
         self._past_runs = self._runs_made() + plan.yardstick_runs if plan.spec.runs else 0
         self._scenario = self._make_scenario()
 
-    def run(
-        self,
-        observer: Observer,
-        publish: Callable[[list[TrialSummary]], object],
-        retry_failed: bool,
-    ) -> list[TrialSummary]:
-        evaluator = self._evaluator
-        first = self.train[:FIRST_REFERENCES] if self._plan.reference.is_computed else self.train
-        evaluator.request_references(first + self._plan.test)
-        evaluator.finish(observer, "references")
-        self._scenario = self._make_scenario()  # the references' time is not the search's
-        if self._has_budget_left():
-            evaluator.prepare()  # before the wall clock starts
-        with threadpool_limits(1):  # the workers have the other cores
-            search = self._search(retry_failed)
-            ended = False
-            try:
-                self._main_loop(search, observer, publish)
-                ended = True
-            finally:
-                search.close(ended)
-                self._save()
-                publish(summaries := search.summaries())
-        return summaries
+    @property
+    def call_id(self) -> str:
+        return self.call.id if self.call else ""
+
+    @contextmanager
+    def searching(self, retry_failed: bool) -> Iterator[None]:
+        """Open the search for the length of a block, and store how it stands however that ends."""
+        self._search = self._new_search(retry_failed)
+        ended = False
+        try:
+            yield
+            ended = True
+        finally:
+            self._search.close(ended)
+            self._publish()
+
+    def ask(self, max_in_flight: int) -> list[RunRequest]:
+        """Request the search's next runs from the evaluator, and return them."""
+        runs = self._search.ask(max_in_flight, self._evaluator.workers)
+        requests = [(run.pipeline, self.train[run.instance]) for run in runs]
+        self._evaluator.request(requests, self.call_id)
+        return requests
+
+    def tell(self, pipeline: Pipeline, instance: Instance) -> None:
+        run_result = self._evaluator.run_result(pipeline, instance)
+        assert run_result
+        self._search.tell(Run(pipeline, self._index[instance]), run_result)
+
+    def store_if_due(self) -> None:
+        if (now := time.monotonic()) > self._save_at:
+            self._save()
+            self._save_at = now + FLUSH_SECONDS
+        if now > self._publish_at or self.share > self._published_share + PUBLISH_STEP:
+            self._publish()
+            self._publish_at = now + max(PUBLISH_SECONDS, (time.monotonic() - now) / PUBLISH_SHARE)
+        self.share = max(self.share, min(0.99, self._search.share_used))
+
+    def had_a_larger_budget(self) -> bool:
+        """Tell whether the search has ended once before, under more of some budget."""
+        earlier = self._locked.study.user_attrs.get("ended at", [])
+        pairs = zip(earlier, self._scenario.budgets[:BUDGET_KINDS], strict=False)
+        return any(then and now and then > now for then, now in pairs)
 
     def runs_left(self) -> float:
         """Return how many more runs on training instances the budget allows."""
-        if not self._plan.spec.runs:
+        if not self.plan.spec.runs:
             return math.inf
         self._session.writer.flush()
-        return self._plan.spec.runs - self._runs_made()
+        return self.plan.spec.runs - self._runs_made()
 
     def path_to(self, text: str) -> list[Step]:
         """Return the ablation of a pipeline: the search's own if it made one, or else a new one."""
         path = stored_path(self._locked.study, self._scenario)
         if path and path[-1].pipeline == text:
             return path
-        space = self._plan.space
+        space = self.plan.space
         best = space.locate(self._evaluator.parse(text), or_defaults=True)
         if best is None or text in [default.pipeline.text for default in space.defaults()]:
             return []
         with threadpool_limits(1):
             return path_from_runs(space, self._scenario, best, self._stored_runs())
 
-    def _main_loop(
-        self, search: Search, observer: Observer, publish: Callable[[list[TrialSummary]], object]
-    ) -> None:
-        evaluator = self._evaluator
-        total = self._plan.spec.runs or self._plan.trials or 100
-        shown = None
-        note = ""
-        save_at = 0.0
-        publish_at = 0.0
-        published_at = 0.0
-        while True:
-            self._session.interrupts.check()
-            runs = search.ask(evaluator.max_in_flight, evaluator.workers)
-            evaluator.request((run.pipeline, self.train[run.instance]) for run in runs)
-            if not evaluator.busy:
-                break
-            if shown is None:
-                observer.begin(self._plan.spec.name, total)
-                shown = 0.0
-            for pipeline, instance in evaluator.step():
-                run_result = evaluator.run_result(pipeline, instance)
-                assert run_result
-                search.tell(Run(pipeline, self._index[instance]), run_result)
-            if (now := time.monotonic()) > save_at:
-                self._save()
-                save_at = now + FLUSH_SECONDS
-            if now > publish_at or (shown > published_at + PUBLISH_STEP):
-                published_at = shown
-                self._save()  # or, after a kill, a row could outlive its trial and its number
-                publish(summaries := search.summaries())
-                note = _note(summaries)
-                publish_at = now + max(PUBLISH_SECONDS, (time.monotonic() - now) / PUBLISH_SHARE)
-            used = max(shown, min(0.99, search.share_used))
-            observer.advance((used - shown) * total, note)
-            self._session.progress(used)
-            shown = used
-        if shown is not None:
-            self._session.progress(1.0)
-            observer.advance(total - shown * total + 1e-9, _note(search.summaries()))
+    def _publish(self) -> None:
+        self._save()  # or, after a kill, a row could outlive its trial and its number
+        self.summaries = self._search.summaries()
+        self.rows.publish(self.summaries)
+        self._published_share = self.share
 
     def _save(self) -> None:
         if self._scenario.wall_seconds:
             self._locked.study.set_user_attr("wall seconds", self._scenario.clock())
         self._locked.save()
 
-    def _has_budget_left(self) -> bool:
+    def has_budget_left(self) -> bool:
+        self._scenario = self._make_scenario()  # the references' time is not the search's
         study = self._locked.study
         if study.user_attrs.get("ended at") == self._scenario.budgets:
             return False
@@ -157,25 +153,25 @@ class Driver:
         return self._scenario.share(len(outcomes), sum(o["new_cpu_seconds"] for o in outcomes)) < 1
 
     def _make_scenario(self) -> Scenario:
-        spec = self._plan.spec
+        spec = self.plan.spec
         study = self._locked.study
         walls = [trial.user_attrs["outcome"]["wall_seconds"] for trial in trials.finished(study)]
         return Scenario(
             sizes=[instance.stops for instance in self.train],
-            trials=self._plan.trials,
+            trials=self.plan.trials,
             cpu_seconds=spec.cpu_seconds,
             wall_seconds=spec.wall_seconds,
             runs=spec.runs,
             past_runs=self._past_runs,
-            target=self._plan.target,
-            time_limit=self._plan.limits.time_limit,
+            target=self.plan.target,
+            time_limit=self.plan.limits.time_limit,
             racing=spec.racing,
             seed=spec.seed,
             clock=stopwatch(max([study.user_attrs.get("wall seconds", 0.0), *walls])),
         )
 
-    def _search(self, retry_failed: bool) -> Search:
-        plan = self._plan
+    def _new_search(self, retry_failed: bool) -> Search:
+        plan = self.plan
         study = self._locked.study
         evaluator = self._evaluator
         self._scenario = self._make_scenario()
@@ -192,7 +188,11 @@ class Driver:
         return search
 
     def _stored_runs(self) -> Iterator[tuple[Run, RunResult]]:
+        """Yield the evidence. A contender knows only its own trials, so that all start level."""
+        tried = {trial.user_attrs.get("pipeline") for trial in self._locked.study.get_trials(False)}
         for pipeline, instance in self._evaluator.stored(self.train):
+            if self.plan.contender and pipeline.text not in tried:
+                continue
             if run_result := self._evaluator.run_result(pipeline, instance):
                 yield Run(pipeline, self._index[instance]), run_result
 
@@ -203,8 +203,4 @@ class Driver:
         """Query the study's own training runs, which are stored even after a kill."""
         problems = [instance.problem_id for instance in self.train]
         began = self._locked.study.user_attrs["began"]
-        return self._session.database.query(sql, [self._plan.spec.name, began, problems, *more])
-
-
-def _note(summaries: list[TrialSummary]) -> str:
-    return f"{len(summaries)} trials, {sum(each.on_front for each in summaries)} on the front"
+        return self._session.database.query(sql, [self.plan.name, began, problems, *more])

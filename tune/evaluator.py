@@ -17,8 +17,8 @@ from sweeps.observer import Observer
 from sweeps.recorder import reference_value
 from sweeps.session import Session, reference_runs
 from sweeps.specs.run_spec import RunSpec
+from tune.plan import YARDSTICK, StudyPlan
 from tune.search.base import RunResult, RunState
-from tune.spec import YARDSTICK, StudyPlan
 
 _STORED = """
 SELECT problem_id, pipeline, key, time_limit, status, cost, scaled_seconds AS seconds FROM runs
@@ -34,12 +34,18 @@ class Evaluator:
     """This gets a study's runs done, or finds them in the store.
 
     A run that a sweep finished under another time limit counts too, if it would fit in ours.
+    Contenders share one evaluator, so that no run or reference is made twice.
     """
 
     def __init__(
-        self, plan: StudyPlan, session: Session, references: dict[str, float], retry_failed: bool
+        self,
+        plans: list[StudyPlan],
+        session: Session,
+        references: dict[str, float],
+        retry_failed: bool,
     ) -> None:
-        self._plan = plan
+        plan = self._plan = plans[0]
+        self._spaces = [each.space for each in plans]
         self._session = session
         self._references = references
         self._instances = {instance.problem_id: instance for instance in plan.train + plan.test}
@@ -86,7 +92,7 @@ class Evaluator:
         for instance in instances:
             self._submit(instance, [])
 
-    def request(self, requests: Iterable[RunRequest]) -> None:
+    def request(self, requests: Iterable[RunRequest], call_id: str = "") -> None:
         """Have runs done, with their references, unless they are stored or on their way."""
         runs: dict[Instance, list[RunSpec]] = defaultdict(list)
         for pipeline, instance in requests:
@@ -94,7 +100,7 @@ class Evaluator:
                 self._ready.append((pipeline, instance))
             else:
                 self._waiting[instance.problem_id].append((pipeline, instance))
-                runs[instance].append(RunSpec(pipeline, self._plan.spec.seed))
+                runs[instance].append(RunSpec(pipeline, self._plan.spec.seed, call_id=call_id))
         for instance, of_instance in runs.items():
             self._submit(instance, of_instance)
 
@@ -133,7 +139,9 @@ class Evaluator:
         """Start the workers and compile for the whole study, once."""
         if not self._prepared:
             plan = self._plan
-            runs = [RunSpec(default.pipeline) for default in plan.space.defaults()]
+            runs = [
+                RunSpec(default.pipeline) for space in self._spaces for default in space.defaults()
+            ]
             runs += [RunSpec(self.parse(YARDSTICK))] if plan.has_yardstick else []
             for instance in self._instances.values():
                 runs += reference_runs(instance, plan.reference, self._references)

@@ -74,7 +74,9 @@ def ablation_in_words(rows: list[AblationRow], steps: int) -> list[str]:
     if rest := rows[shown:]:
         count = sum(len(row["changes"]) for row in rest)
         gain = 1 - math.prod(1 - row["estimated_gain"] for row in rest)
-        which = f"The other {count} change(s)" if shown else f"All {count} change(s)"
+        which = f"The other {count} changes" if shown else f"All {count} changes"
+        if count == 1:
+            which = f"{shown + 1}. {rest[0]['changes'][0]}"
         lines.append(f"{which}: {_per_cent(gain)} by the model.")
     return lines
 

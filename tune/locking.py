@@ -17,8 +17,9 @@ from storage.errors import StoreError
 from storage.files.location import Location, create
 from storage.files.locks import exclusive
 from tune.journal import Journal, journal_name
+from tune.plan import StudyPlan
 from tune.search.trials import OBJECTIVES, quiet_optuna
-from tune.spec import DEFAULT_SAMPLER, StudyPlan
+from tune.spec import DEFAULT_SAMPLER
 
 
 @dataclass(frozen=True)
@@ -48,14 +49,14 @@ def open_study(
     plan: StudyPlan, location: Location, notify: Callable[[str], None] = warnings.warn
 ) -> Iterator[LockedStudy]:
     """Create or reopen the plan's study, and keep other drivers out of it."""
-    name = journal_name(plan.spec.name)
+    name = journal_name(plan.name)
     create(location)
     with ExitStack() as stack:
         try:
             check = stack.enter_context(exclusive(location, f"{name}.driver"))
         except Timeout:
             raise InputError(
-                f"the study {plan.spec.name!r} is being run by another driver; "
+                f"the study {plan.name!r} is being run by another driver; "
                 "wait, or choose another name"
             ) from None
         stack.enter_context(quiet_optuna())
@@ -78,7 +79,7 @@ def open_study(
 
 
 def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
-    name = plan.spec.name
+    name = plan.name
     identity = json.loads(json.dumps(plan.identity))
     study = optuna.create_study(
         storage=journal.storage, study_name=name, directions=["minimize"] * 2, load_if_exists=True
@@ -89,9 +90,10 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
         study.set_user_attr("identity", identity)
     for part, value in study.user_attrs["identity"].items():
         if identity.get(part) != value:
+            owner = _owner(plan) if part == "space" else "the spec"
             raise InputError(
                 f"the study {name!r} exists, and {_change(part, value, identity[part])} since; "
-                "give the spec a new name (stored runs are still reused)"
+                f"give {owner} a new name (stored runs are still reused)"
             )
     _check_builds(plan, study)
     if is_new or journal.damaged_line:
@@ -100,6 +102,11 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
     if (sampler := plan.sampler or begun_with) != study.user_attrs.get("sampler"):
         study.set_user_attr("sampler", sampler)
     return study
+
+
+def _owner(plan: StudyPlan) -> str:
+    """Name what a changed space needs a new name for. The other contenders can stay."""
+    return "that contender" if plan.contender else "the spec"
 
 
 def _change(part: str, old: Any, new: Any) -> str:
@@ -125,6 +132,6 @@ def _check_builds(plan: StudyPlan, study: optuna.Study) -> None:
     for method, build in study.user_attrs.get("builds", {}).items():
         if builds.get(method) != build:
             raise InputError(
-                f"the study {plan.spec.name!r} exists, and a program that {method} calls has "
-                "changed since; give the spec a new name"
+                f"the study {plan.name!r} exists, and a program that {method} calls has "
+                f"changed since; give {_owner(plan)} a new name"
             )

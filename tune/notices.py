@@ -3,16 +3,17 @@
 from qtsp.io.formatting import Row
 from sweeps.observer import Observer
 from tune.evaluator import Evaluator
+from tune.plan import StudyPlan
 from tune.result_rows import TrialRow
 from tune.search.base import RunState
-from tune.spec import StudyPlan
 
 LATE = 1.1  # times the target, above which a time on the test instances is mentioned
 
 
 def explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) -> None:
+    whose = f"{plan.contender}: " if plan.contender else ""
     untried = {d.pipeline.text for d in plan.space.defaults()} - {row["pipeline"] for row in rows}
-    if untried:
+    if untried and not plan.contender:  # the answer sets a contender against no default
         observer.notice(
             f"the budget left {len(untried)} default(s) untried, such as {min(untried)}"
         )
@@ -22,7 +23,7 @@ def explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) -> 
         and len(rows) < plan.trials
         and not (spec.has_other_budget or spec.target_seconds)
     ):
-        observer.notice(f"the space had only {len(rows)} pipelines to try")
+        observer.notice(f"{whose}the space had only {len(rows)} pipelines to try")
 
 
 def explain_lateness(plan: StudyPlan, best: TrialRow, observer: Observer) -> None:
@@ -30,9 +31,10 @@ def explain_lateness(plan: StudyPlan, best: TrialRow, observer: Observer) -> Non
     trained = best["estimated_seconds"] or best["seconds"]
     tested = best["test_seconds"] or 0
     if trained > target:
+        whose = f" of {plan.contender}" if plan.contender else ""
         observer.notice(
-            f"no pipeline that was tried fits target_seconds = {target:g}; the answer is the "
-            f"quickest, which takes {trained:.3g} s"
+            f"no pipeline{whose} that was tried fits target_seconds = {target:g}; the answer "
+            f"is the quickest, which takes {trained:.3g} s"
         )
     elif tested > LATE * target:
         observer.notice(

@@ -20,6 +20,7 @@ from tune.result_rows import AdviceRow, SizeRow
 from tune.search.scenario import TimeRange
 
 ABOUT_AS_QUICK = 1.5  # times a member's time, within which a default is its baseline
+CURVE_POINTS = 8
 LogRatios = Callable[[str], dict[str, float]]  # of a pipeline's runs, by problem
 
 
@@ -67,6 +68,12 @@ class SizedShortlist:
         self._outlooks = outlooks_across(forecast, target.high)
         self._rows = shortlist_of(self._outlooks, target.low)
         self.pipelines = [forecast.pipelines[row] for row in self._rows]
+
+    def curve_at(self, n: int) -> list[str]:
+        """Return the pipelines that make most of the front at one size, quickest first."""
+        outlook = self._forecast.at(n).no_slower_than(self._target.high)
+        rows = shortlist_of([outlook], self._target.low, CURVE_POINTS, min_gain=0)
+        return [self._forecast.pipelines[row] for row in front_among(outlook, rows)]
 
     def takes(self, pipeline: str, instance: Instance) -> bool:
         """Tell whether no timeout rules a listed pipeline out for an instance."""

@@ -5,6 +5,10 @@ from typing import Any
 
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import data_frame, html_figure, html_lines, html_table
+from storage.analysis.curves.panels import Curves
+from storage.analysis.curves.standings import verdicts
+from storage.report.overview import TABLE_CAPTION, standings_table
+from storage.result_rows import StandingRow
 from tune import answer
 from tune.result_rows import AblationRow, AdviceRow, SizeRow, TrialRow, YardstickRow
 
@@ -40,6 +44,9 @@ class TuneResult:
             If the sizes differ, the times here are for the middle one.
         by_size: What each of those does, at the sizes at which it is worth running.
         yardstick: How `anneal` fares beside the best of them, unless it is in the space.
+        contenders: The result of each of the spec's `spaces` that has one. The study's own front
+            and defaults are then those of all of them together, and it has no advice of its own.
+        standings: Who is best at each size and time, on the test instances, and by how much.
     """
 
     study: str
@@ -57,6 +64,8 @@ class TuneResult:
     shortlist: list[AdviceRow] = field(default_factory=list, kw_only=True)
     by_size: list[SizeRow] = field(default_factory=list, kw_only=True)
     yardstick: YardstickRow | None = field(default=None, kw_only=True)
+    contenders: dict[str, "TuneResult"] = field(default_factory=dict, kw_only=True)
+    standings: list[StandingRow] = field(default_factory=list, kw_only=True)
 
     def to_pandas(self) -> Any:
         """Convert all the study's trials to a data frame.
@@ -83,6 +92,8 @@ class TuneResult:
         from storage.report.study_charts import front_chart
 
         heading = f"Study {self.study}: {self.trials} trials, {self.cpu_seconds:.1f} CPU seconds"
+        if self.contenders:
+            return html_lines(heading) + _contenders_html(self)
         parts = [html_lines(heading, *answer.shortlist_lines(self.shortlist, self.by_size))]
         if self.shortlist:
             caption = answer.size_table_caption(self.by_size, self.shortlist[0]["held_out"])
@@ -98,6 +109,28 @@ def with_trials(result: TuneResult, trials: list[Row]) -> TuneResult:
     """Attach all the trials. They are no field, so that the result's JSON and text stay short."""
     vars(result)["_trials"] = trials
     return result
+
+
+def with_curves(result: TuneResult, curves: list[Curves]) -> TuneResult:
+    """Attach the contenders' curves, which a notebook draws."""
+    vars(result)["_curves"] = curves
+    return result
+
+
+def _contenders_html(result: TuneResult) -> str:
+    from storage.report.curve_charts import quality_chart
+    from storage.report.for_print import figure_of
+
+    charts = [quality_chart(curves) for curves in vars(result).get("_curves", [])]
+    table = standings_table(result.standings, list(result.contenders))
+    return "".join(
+        [
+            *(html_figure(figure_of(chart), chart.title) for chart in charts),
+            html_lines(*verdicts(result.standings)),
+            html_table(table),
+            html_lines(TABLE_CAPTION),
+        ]
+    )
 
 
 def yardstick_of(result: TuneResult) -> list[str]:

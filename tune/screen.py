@@ -1,14 +1,17 @@
 """Lay a study's answer out for one screen of a terminal."""
 
 import re
+import shlex
 
 from qtsp.io.formatting import WRITERS, Row
 from qtsp.pipelines.solve_command import store_command
+from storage.analysis.curves.standings import verdicts
+from storage.report.overview import TABLE_CAPTION, standings_table
 from storage.surrogate.sizes import is_a_mixture
 from tune import answer
 from tune.advice import in_words
+from tune.plan import StudyPlan
 from tune.result import TuneResult, explanation_of, yardstick_of
-from tune.spec import StudyPlan
 
 WIDTH = 100
 INDENT = "   "  # of a continued line
@@ -16,17 +19,49 @@ AMPLE = 2.5  # times the best pipeline's time, which the printed command allows
 
 
 def screen_of(result: TuneResult, plan: StudyPlan, store: str) -> str:
+    sections = (
+        _comparison(result, plan, store) if result.contenders else _answer(result, plan, store)
+    )
+    return "\n" + "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _comparison(result: TuneResult, plan: StudyPlan, store: str) -> list[list[str]]:
+    heading = f"Who is best on {len(plan.test)} test instances, after tuning on {len(plan.train)}"
+    spent = [
+        f"{name} had {own.trials} trial(s) and {own.cpu_seconds:.1f} CPU seconds"
+        for name, own in result.contenders.items()
+    ]
+    report = shlex.join(["qtsp", "report", "--store", store, f"--study={plan.spec.name}"])
+    return [
+        [heading, *_wrapped(*verdicts(result.standings) or ["No contender qualifies."])],
+        *_standings(result, list(result.contenders)),
+        _wrapped(f"{TABLE_CAPTION} In tuning, {'; '.join(spent)}."),
+        ["The tuned pipelines are in --json. For the figure and the tables:", report],
+    ]
+
+
+def _standings(result: TuneResult, names: list[str]) -> list[list[str]]:
+    """Lay the contenders out in one table, or in as many as the screen's width needs."""
+    if not result.standings:
+        return []
+    lines = _table(standings_table(result.standings, names))
+    if len(names) == 1 or max(map(len, lines)) <= WIDTH:
+        return [lines]
+    half = (len(names) + 1) // 2
+    return _standings(result, names[:half]) + _standings(result, names[half:])
+
+
+def _answer(result: TuneResult, plan: StudyPlan, store: str) -> list[list[str]]:
     heading = f"What to run, after {result.trials} trials and {result.cpu_seconds:.1f} CPU seconds"
     if not result.shortlist:
-        return "There is no advice, as no member of the front finished every test instance."
-    sections = [
+        return [["There is no advice, as no member of the front finished every test instance."]]
+    return [
         [heading, *_advice(result, plan)],
         _figures(result, plan),
         _wrapped(*yardstick_of(result)),
         _wrapped(*explanation_of(result)),
         _next_steps(result, plan, store),
     ]
-    return "\n" + "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
 def _advice(result: TuneResult, plan: StudyPlan) -> list[str]:

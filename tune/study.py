@@ -2,32 +2,34 @@
 
 import json
 import os
-from dataclasses import asdict, replace
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.errors import QtspError
-from qtsp.io.formatting import Row
 from qtsp.io.spec_file import SpecSource
-from qtsp.pipelines.pipeline import methods_of, size_limits_of, versions_of
-from qtsp.pipelines.solve_command import passes_time_limit, solve_command
-from storage.files.location import locate
+from qtsp.pipelines.pipeline import methods_of, versions_of
+from qtsp.pipelines.solve_command import solve_command
+from storage.files.location import create, locate
 from storage.files.sql import Database
 from sweeps.notebook_progress import observer_for_python
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
 from sweeps.session import Session
+from tune.calls import check_kind, register
 from tune.conclusion import Conclusion
+from tune.contenders import compared, explain_unequal_budgets
 from tune.driver import Driver
 from tune.evaluator import Evaluator
 from tune.explanation import ablation_rows
-from tune.locking import LockedStudy, open_study
+from tune.locking import open_study
+from tune.main_loop import MainLoop
+from tune.plan import StudyPlan, make_plans
 from tune.recommendation import best_of
 from tune.result import TuneResult, with_trials
 from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
-from tune.spec import StudyPlan, make_plan
-from tune.trial_rows import TrialRows
 
 
 def run(
@@ -55,6 +57,7 @@ def run(
 
     Returns:
         The front, the defaults, what to run for each size and time, and where the gain comes from.
+        With `spaces`, it has that for each of the `contenders`, and their `standings`.
 
     Raises:
         InputError: The spec is wrong, it has changed since the study began, or another
@@ -72,40 +75,75 @@ def run(
     """
     options = RunOptions(store, address, workers, inline)
     observer = observer_for_python()
-    return execute(make_plan(spec, solver, observer.notice), options, observer, retry_failed)
+    return execute(make_plans(spec, solver, observer.notice), options, observer, retry_failed)
 
 
 def execute(
-    plan: StudyPlan, options: RunOptions, observer: Observer, retry_failed: bool = False
+    plans: list[StudyPlan], options: RunOptions, observer: Observer, retry_failed: bool = False
 ) -> TuneResult:
-    problems = [instance.problem_id for instance in plan.train + plan.test]
-    versions = versions_of(methods_of(plan.space.templates))
+    """Carry out the one plan of a study, or the plans of its contenders."""
+    shared = plans[0]
+    problems = [instance.problem_id for instance in shared.train + shared.test]
+    versions = versions_of(methods_of(one for plan in plans for one in plan.space.templates))
     database = Database(locate(options.store), observer.notice, problems, versions=versions)
-    with (
-        open_study(plan, database.location, observer.notice) as locked,
-        Session(plan.spec.name, "study", plan.limits, options, observer, database) as session,
-    ):
-        known = session.recorder.register(
-            plan.train + plan.test, plan.reference, False, **_described(plan, locked)
+    create(database.location)
+    check_kind(plans, database)
+    with ExitStack() as stack:
+        locked = [
+            stack.enter_context(open_study(plan, database.location, observer.notice))
+            for plan in plans
+        ]
+        session = stack.enter_context(
+            Session(shared.spec.name, "study", shared.limits, options, observer, database)
         )
-        evaluator = Evaluator(plan, session, known, retry_failed)
-        table = TrialRows(plan, locked.id, session)
-        driver = Driver(plan, locked, session, evaluator)
-        summaries = driver.run(observer, table.publish, retry_failed)
-        conclusion = Conclusion(plan, session, evaluator, observer, summaries)
-        if not conclusion.has_an_answer:
-            raise _no_answer(summaries, options)
-        rows = table.publish(summaries, conclusion.run_tests(table.tested))
+        evaluator = Evaluator(plans, session, register(plans, locked[0], session), retry_failed)
+        drivers = [Driver(*pair, session, evaluator) for pair in zip(plans, locked, strict=True)]
+        explain_unequal_budgets(drivers, observer)
+        MainLoop(drivers, session, evaluator, observer).run(retry_failed)
+        results = _conclude(drivers, session, evaluator, observer)
+        if not results:
+            raise _no_answer([each for driver in drivers for each in driver.summaries], options)
+    explained = {
+        driver: _explained(result, driver, evaluator) for driver, result in results.items()
+    }
+    if not shared.contender:
+        return explained[drivers[0]]
+    return compared(database, drivers, explained, observer)
+
+
+def _conclude(
+    drivers: list[Driver], session: Session, evaluator: Evaluator, observer: Observer
+) -> dict[Driver, TuneResult]:
+    """Run all the tests side by side, and return the result of each search that has an answer."""
+    conclusions = {}
+    for driver in drivers:
+        conclusion = Conclusion(driver.plan, session, evaluator, observer, driver.summaries)
+        if conclusion.has_an_answer:
+            conclusion.request_tests(driver.call_id)
+            conclusions[driver] = conclusion
+    evaluator.finish(observer, "test instances")
+    results = {}
+    for driver, conclusion in conclusions.items():
+        rows = driver.rows.publish(driver.summaries, conclusion.test_columns(driver.rows.tested))
+        if driver.call:
+            driver.call.write(conclusion.curve_details())
         result = conclusion.result(rows, driver.runs_left())
+        trials = [row | {"params": json.loads(row["params"])} for row in rows]
+        results[driver] = with_trials(result, trials)
+    return results
+
+
+def _explained(result: TuneResult, driver: Driver, evaluator: Evaluator) -> TuneResult:
+    """Add the best pipeline's ablation and command."""
+    plan = driver.plan
     best = best_of(result.by_size) if result.by_size else result.front[-1]["pipeline"]
-    result = replace(
+    log_ratios = partial(evaluator.log_ratios, instances=plan.train)
+    explained = replace(
         result,
-        ablation=ablation_rows(
-            driver.path_to(best), partial(evaluator.log_ratios, instances=plan.train)
-        ),
+        ablation=ablation_rows(driver.path_to(best), log_ratios),
         command=solve_command("FILE", best, plan.solve_options),
     )
-    return with_trials(result, [row | {"params": json.loads(row["params"])} for row in rows])
+    return with_trials(explained, result._all_trials)
 
 
 def _no_answer(summaries: list[TrialSummary], options: RunOptions) -> QtspError:
@@ -115,28 +153,3 @@ def _no_answer(summaries: list[TrialSummary], options: RunOptions) -> QtspError:
         f"no trial finished without a failure; `{options.status_command}` says why. "
         "If they timed out, raise time_limit. If the cause is mended, use --retry-failed"
     )
-
-
-def _described(plan: StudyPlan, locked: LockedStudy) -> Row:
-    budgets = {
-        "trials": plan.trials,
-        **plan.spec.model_dump(include={"cpu_seconds", "wall_seconds", "runs"}),
-    }
-    methods = methods_of(plan.space.templates)
-    defaults = {f"{m.name}.{key}": p.default for m in methods for key, p in m.params.items()}
-    details = {
-        "sampler": locked.sampler,
-        "budgets": budgets,
-        "defaults": defaults,
-        "target_seconds": plan.spec.target_seconds,
-        "plugin_options": plan.plugin_options,
-        "passes_time_limit": passes_time_limit(plan.space.templates),
-        "max_n": size_limits_of(methods),
-        "solve_options": asdict(plan.solve_options),
-    }
-    return {
-        "reused": 0,
-        "study_id": locked.id,
-        "held_out": [instance.problem_id for instance in plan.test],
-        "details": json.dumps(details),
-    }

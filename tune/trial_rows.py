@@ -12,9 +12,9 @@ from storage.analysis.statistics import student_interval
 from storage.analysis.studies import within_reach
 from storage.states import TrialState
 from sweeps.session import Session
+from tune.plan import StudyPlan
 from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
-from tune.spec import StudyPlan
 
 TEST_COLUMNS = ("test_ratio", "test_ratio_low", "test_ratio_high", "test_seconds")
 ESTIMATE_COLUMNS = (
@@ -32,7 +32,7 @@ class TrialRows:
         self._plan = plan
         self._study_id = study_id
         self._session = session
-        stored = session.database.query("FROM trials WHERE study = ?", [plan.spec.name]).to_pylist()
+        stored = session.database.query("FROM trials WHERE study = ?", [plan.name]).to_pylist()
         self._written: dict[int, Row] = {row["number"]: row for row in stored}
 
     @property
@@ -64,7 +64,7 @@ class TrialRows:
         return [self._written[summary.number] for summary in summaries]
 
     def _row(self, summary: TrialSummary, spent: float) -> Row:
-        name = self._plan.spec.name
+        name = self._plan.name
         measured = summary.state not in FAILURES
         interval = measured_interval(summary) if measured else (None,) * 3
         estimate = summary.estimate

@@ -9,9 +9,9 @@ from qtsp.model.instance import Instance
 from storage.analysis.statistics import student_interval
 from sweeps.observer import Observer
 from tune.evaluator import Evaluator
+from tune.plan import YARDSTICK, YARDSTICK_INSTANCES, StudyPlan
 from tune.result_rows import YardstickRow
 from tune.search.bayesian.instance_order import spread_by_size
-from tune.spec import YARDSTICK, YARDSTICK_INSTANCES, StudyPlan
 
 LEAST_SECONDS = 0.005  # of a run
 SHARE = 0.1  # of the study's CPU seconds, which all its runs together may take

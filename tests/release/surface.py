@@ -29,10 +29,10 @@ from tune.spec import TuneSpec
 FIXTURES = ROOT / "tests/fixtures"
 # The manual names only these members; the others are for the built-in methods.
 MEMBERS = {
-    "Context": ("instance", "n", "cost", "turn", "rng", "seed", "deadline"),
+    "Context": ("instance", "n", "cost", "turn", "report", "rng", "seed", "deadline"),
     "Deadline": ("expired", "remaining"),
 }
-PUBLIC_VIEWS = ("runs", "reference_values", "nodes", "trials", "instances", "sweeps")
+PUBLIC_VIEWS = ("runs", "traces", "reference_values", "nodes", "trials", "instances", "sweeps")
 # Filled in from the store of format 1.
 ROUTES = (
     "/",

@@ -33,8 +33,17 @@ def old_store(request, tmp_path):
 
 
 @pytest.mark.slow
+def needs_only_less(fact, present):
+    """A key or an argument that was required may become optional, which breaks no caller."""
+    name, found, needed = fact.partition(" needs (")
+    now = [other.partition(" needs (")[2] for other in present if other.startswith(name + found)]
+    return bool(found and now) and set(now[0][:-1].split(", ")) <= {"", *needed[:-1].split(", ")}
+
+
 def test_nothing_released_has_gone_or_changed():
-    assert sorted(set(recorded("surface.txt")) - set(surface())) == []
+    present = set(surface())
+    gone = set(recorded("surface.txt")) - present
+    assert sorted(fact for fact in gone if not needs_only_less(fact, present)) == []
 
 
 @pytest.mark.parametrize(

@@ -16,3 +16,10 @@ def test_a_gain_is_claimed_only_where_the_paired_interval_shows_it():
     assert quick == "From 1 ms to 10 ms, run quick: no default that was tried is as quick."
     assert "no gain over paper was shown" in unsure and "5.0 times as quick" in unsure
     assert "9.5% better than paper (95% interval 7.2% to 11.7%, 3 test instances)" in sure
+
+
+def test_a_member_that_is_quicker_than_every_default_is_set_against_the_quickest():
+    front = [candidate("quick", 0.001, 0.50, 0.31, 0.39)]
+    defaults = [candidate("slow", 9, 0.1, 0.1, 0.1), candidate("paper", 0.05, 0.4, 0.2, 0.3)]
+    (row,) = advise(front, defaults, held_out=True, reach=1.5)
+    assert "50.0 times as quick as paper, and 10.5% dearer (95% interval 7.8% to" in in_words(row)

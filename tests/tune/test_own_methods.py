@@ -15,7 +15,7 @@ from storage.files.sql import Database
 from tests.helpers import cli, rows, write
 from tune.dashboard.pages import runs as runs_page
 from tune.dashboard.pages import study as study_page
-from tune.spec import make_plan
+from tune.plan import make_plans
 
 PLUGIN = """
 import numpy as np
@@ -112,7 +112,7 @@ def test_what_may_surprise_gets_a_notice(spec):
     edited = PLUGIN.replace("Param(3.0,", "Param(3,").replace("ordered=True, tune=True", "")
     write(spec.with_name("mine.py"), edited)
     notices = []
-    make_plan(spec, None, notices.append)
+    make_plans(spec, None, notices.append)
     assert "mine.noise is tuned over whole numbers" in notices[0]
     assert "keep their defaults: mine.level" in notices[1]
 
@@ -120,7 +120,7 @@ def test_what_may_surprise_gets_a_notice(spec):
 @pytest.mark.parametrize("target", ["0", "[2, 1]", "[1]", "'1 s'", "true", "nan"])
 def test_a_wrong_target_is_refused(spec, target):
     with pytest.raises(qtsp.InputError, match="target_seconds: must be"):
-        make_plan(write(spec, SPEC.replace("0.5", target)), None, print)
+        make_plans(write(spec, SPEC.replace("0.5", target)), None, print)
 
 
 @pytest.mark.slow

@@ -11,7 +11,7 @@ from storage.files.location import locate
 from tests.helpers import ROOT, cli, rows, write
 from tune.journal import Journal, journal_name
 from tune.locking import open_study
-from tune.spec import make_plan
+from tune.plan import make_plans
 from tune.trial_rows import TrialRows
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")
@@ -114,7 +114,7 @@ def test_a_time_budget_ends_a_study(store, budget):
     ],
 )
 def test_a_changed_or_bad_study_is_refused(store, change, message):
-    with open_study(make_plan(study(), None, print), locate(store)):
+    with open_study(make_plans(study(), None, print)[0], locate(store)):
         pass
     with pytest.raises(qtsp.InputError, match=message):
         tune.run(study(**change), store)
@@ -122,7 +122,7 @@ def test_a_changed_or_bad_study_is_refused(store, change, message):
 
 def test_a_second_driver_is_refused(store):
     with (
-        open_study(make_plan(study(), None, print), locate(store)),
+        open_study(make_plans(study(), None, print)[0], locate(store)),
         pytest.raises(qtsp.InputError, match="another driver"),
     ):
         tune.run(study(), store)

@@ -18,7 +18,7 @@ from storage.report.build import page_data, render_page
 from storage.report.contents import gather
 from storage.states import CallState
 from tune.dashboard.links import NotFound
-from tune.dashboard.pages import compare, home, runs, sql, study, sweep
+from tune.dashboard.pages import compare, contenders, home, runs, sql, study, sweep
 from tune.dashboard.query_cache import QueryCache
 
 pages = Blueprint("pages", __name__)
@@ -76,6 +76,8 @@ def sweep_page(name: str) -> str:
 
 @pages.get("/ui/studies/<path:name>")
 def study_page(name: str) -> str:
+    if page := _query_cache().read(contenders.contenders, name):
+        return render_template("contenders.html", name=name, heartbeat=_heartbeat(name), **page)
     page = _query_cache().read(study.study, name)
     asked = _number("n") or 0
     n = asked if MIN_POINTS <= asked <= MAX_POINTS else page.get("n")
@@ -84,9 +86,8 @@ def study_page(name: str) -> str:
         choices = study.choices_at(name, known, n, page["options"])
         page = page | {"n": n, "choices": choices, "size_map": known.size_map}
     number = current_app.extensions["adapter"].number_of(name)
-    return render_template(
-        "study.html", name=name, heartbeat=_heartbeat(name), number=number, **page
-    )
+    heartbeat = _heartbeat(page["parent"] or name)
+    return render_template("study.html", name=name, heartbeat=heartbeat, number=number, **page)
 
 
 @pages.get("/ui/runs")
@@ -156,13 +157,11 @@ def shared_script(name: str) -> Response:
 @pages.get("/report")
 def report_page() -> Response:
     """Serve the report, whose one file holds its scripts, under a policy of its own."""
-    page = render_page(_query_cache().read(gather, None, None), live=True)
+    page = render_page(_query_cache().read(gather), live=True)
     policy = "default-src 'self' 'unsafe-inline' data: blob:; frame-ancestors 'none'"
     return Response(page, headers={"Content-Security-Policy": policy})
 
 
 @pages.get("/report/data")
 def report_data() -> Response:
-    return Response(
-        to_json(page_data(_query_cache().read(gather, None, None))), mimetype="application/json"
-    )
+    return Response(to_json(page_data(_query_cache().read(gather))), mimetype="application/json")

@@ -1,6 +1,7 @@
 """List every sweep and study, with its best so far."""
 
 from qtsp.io.formatting import Row
+from storage.analysis.selections import contender_calls, latest_call
 from storage.analysis.status import status
 from storage.analysis.studies import nondominated_members, reported_point, trials_by_study
 from storage.files.sql import Database
@@ -15,7 +16,11 @@ def listed(database: Database) -> list[Row]:
 def best_of(database: Database, name: str, origin: str) -> list[Row]:
     """Return the best `pipeline` for each metric, with its `ratio` and a `note`."""
     if origin == "study":
-        front = [row for row in trials_by_study(database, name).get(name, []) if row["on_front"]]
+        call = latest_call(database, name, origin)
+        contenders = contender_calls(database, call).values() if call else ()
+        studies = [each["name"] for each in contenders] or [name]
+        trials = [row for one in studies for row in trials_by_study(database, one).get(one, [])]
+        front = [row for row in trials if row["on_front"]]
         return [
             {"pipeline": row["pipeline"], "ratio": reported_point(row).ratio, "note": _basis(row)}
             for row in nondominated_members(front)[-1:]
@@ -29,9 +34,5 @@ def best_of(database: Database, name: str, origin: str) -> list[Row]:
 
 def _basis(trial: Row) -> str:
     return (
-        "held out"
-        if trial["test_ratio"]
-        else "estimated"
-        if trial["estimated_ratio"]
-        else "training"
+        "test" if trial["test_ratio"] else "estimated" if trial["estimated_ratio"] else "training"
     )

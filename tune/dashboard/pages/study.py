@@ -8,7 +8,9 @@ from qtsp.pipelines.solve_command import SolveOptions, solve_command
 from storage.analysis.by_size.forecast import Forecast, span_text
 from storage.analysis.by_size.shortlist import front_among
 from storage.analysis.by_size.study import study_forecast
+from storage.analysis.curves.methods import method_curves
 from storage.analysis.legacy import withheld_notes
+from storage.analysis.results import load_results
 from storage.analysis.selections import latest_call
 from storage.analysis.statistics import Point
 from storage.analysis.status import caveats, failures
@@ -20,6 +22,7 @@ from storage.analysis.studies import (
 )
 from storage.files.sql import Database, among
 from storage.report import budget_charts, study_charts
+from storage.report.overview import overview_of
 from storage.report.size_map import SizeMap, size_map
 from storage.states import TrialState
 from storage.surrogate.sizes import is_a_mixture
@@ -41,6 +44,7 @@ def study(database: Database, name: str) -> Row:
     tried = among("pipeline", {row["pipeline"] for row in trials})
     page = {
         "sampler": call["details"].get("sampler"),
+        "parent": call["parent"],
         "trials": len(trials),
         "cpu_seconds": sum(row["cpu_seconds"] for row in trials),
         "train": len(train),
@@ -62,7 +66,10 @@ def study(database: Database, name: str) -> Row:
     advice = advise(list(map(_candidate, members)), list(map(_candidate, defaults)), bool(test))
     sizes = database.query(_SIZES.format(among("problem_id", train)))[0].to_pylist()
     target = call["details"].get("target_seconds") or [0, math.inf]
+    tested = load_results(database, None, f"{tried} AND {among('problem_id', test)}")
+    curves = method_curves(tested[0]) if tested and not call["parent"] else None
     return page | {
+        "overview": curves and overview_of(database, curves, None, link),
         "front_chart": study_charts.front_chart(rated, link),
         "choices": [
             _choice(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qtsp.io.formatting import Row
+from storage.analysis.curves.methods import method_curves
 from storage.analysis.results import Results, load_results, titles_of
 from storage.analysis.selections import latest_call, runs_of
 from storage.analysis.statistics import interval_text
@@ -12,6 +13,7 @@ from storage.analysis.status import caveats, failures
 from storage.files.sql import Database
 from storage.report import sweep_charts
 from storage.report.contents import MAX_SIZES, small_matrix
+from storage.report.overview import overview_of
 from storage.report.size_map import size_map_of
 from tune.dashboard.links import Link, NotFound, address
 
@@ -55,7 +57,9 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
     by_size = {
         size: results.of_size(size).ranking() for size in sizes[:: len(sizes) // MAX_SIZES + 1]
     }
+    curves = method_curves(part)
     return page | {
+        "overview": curves and overview_of(database, curves, condition, link),
         "metric": title,
         "sizes": sizes,
         "n": n,

@@ -10,7 +10,7 @@ function drawCharts() {
     const isNew = !plot.drawnFrom;
     plot.drawnFrom = plot.dataset.chart;
     drawChart(plot, JSON.parse(plot.dataset.chart), Number(plot.dataset.height));
-    if (isNew) plot.on("plotly_click", ({ points }) => points[0].customdata && location.assign(points[0].customdata));
+    if (isNew) plot.on("plotly_click", ({ points }) => points[0].customdata?.length && location.assign(points[0].customdata));
   }
 }
 
@@ -106,6 +106,8 @@ document.addEventListener("click", ({ target }) => {
     const [region, heading] = [target.closest(".scroll"), target.closest("th")];
     sortings.set(region.ariaLabel, [heading.cellIndex, heading.ariaSort === "ascending" ? -1 : 1]);
     sortTable(region);
+  } else if (target.matches(".download")) {
+    downloadData(JSON.parse(target.closest("figure").querySelector(".chart").dataset.chart));
   } else if (target.dataset?.copy) {
     getSelection().selectAllChildren(byId(target.dataset.copy));
     navigator.clipboard.writeText(byId(target.dataset.copy).textContent).catch(() => {});

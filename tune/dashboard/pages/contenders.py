@@ -1,0 +1,42 @@
+"""Show a study with contenders: quality against time, who is best, and each one's own page."""
+
+from qtsp.io.formatting import Row
+from storage.analysis.curves.contenders import contender_curves
+from storage.analysis.selections import contender_calls, latest_call, select
+from storage.analysis.status import caveats, failures
+from storage.analysis.studies import trials_by_study
+from storage.files.sql import Database
+from storage.report.overview import overview_of
+from tune.dashboard.links import Link, address
+
+
+def contenders(database: Database, name: str) -> Row | None:
+    """Gather the page, unless the name is not that of a study with contenders."""
+    call = latest_call(database, name, "study")
+    if not call or "contenders" not in call["details"]:
+        return None
+
+    def link(pipeline: str) -> str:
+        return address("runs", pipeline=pipeline, study=name)
+
+    table = []
+    for contender, own in contender_calls(database, call).items():
+        trials = trials_by_study(database, own["name"]).get(own["name"], [])
+        table.append(
+            {
+                "contender": Link(contender, address("studies", own["name"])),
+                "trials": len(trials),
+                "runs": sum(row["instances"] for row in trials),
+                "CPU seconds": sum(row["cpu_seconds"] for row in trials),
+                "on its front": sum(bool(row["on_front"]) for row in trials),
+            }
+        )
+    every = contender_curves(database, call)
+    return {
+        "train": len(call["train"]),
+        "test": len(call["held_out"]),
+        "overviews": [overview_of(database, curves, None, link) for curves in every],
+        "contenders": table,
+        "caveats": caveats(database),
+        "failures": failures(database, select(database, None, name).runs),
+    }
