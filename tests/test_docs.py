@@ -1,11 +1,13 @@
 import csv
 import re
+import runpy
 import subprocess
 import sys
 
 from storage.files.schema import SCHEMAS
 from sweeps.specs.spec import CommonSpec, SweepSpec
 from tests.helpers import ROOT, SHARED, cli, needs_public_data
+from tests.test_public_names import EXPORTS, METHODS
 from tune.spec import TuneSpec
 
 
@@ -16,6 +18,13 @@ def page(name):
 def test_the_methods_page_is_the_registry():
     for options in ([], ["--parameters"]):
         assert cli("methods", *options, "--format", "markdown").out in page("methods.md")
+
+
+def test_the_python_page_is_the_docstrings_and_has_every_public_name():
+    text = page("python.md")
+    assert text == runpy.run_path(ROOT / "scripts/docs/python_page.py")["page"]()
+    for name in EXPORTS | METHODS:
+        assert re.search(rf"^#+ `(\w+\.)?{re.escape(name.partition('.')[2])}`$", text, re.MULTILINE)
 
 
 def in_tables(text, cells):
@@ -41,7 +50,7 @@ def anchors_of(path):
 
 
 def test_links_lead_to_a_file_and_to_a_heading_in_it():
-    for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+    for path in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
         text = path.read_text(encoding="utf-8")
         for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
             target = path.parent / name if name else path
@@ -68,4 +77,5 @@ def test_the_best_known_tours_have_their_costs_and_fit_the_published_values():
     for row in csv.DictReader((SHARED / "benchmark/published_best.csv").read_text().splitlines()):
         cost = float(ours[row["instance"], "angle"]["cost"])
         value = float(row["value"])
+        assert float(ours[row["instance"], "angle"]["published"]) == value
         assert cost <= value + 0.01 and (row["kind"] != "optimum" or cost >= value - 0.01)

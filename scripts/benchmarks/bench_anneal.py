@@ -8,7 +8,7 @@ from statistics import geometric_mean
 
 import numpy as np
 from measuring import QTSP, figure, in_own_process, run_parts, with_data_folder
-from paper import point_sets, read_rows, size_of, stored_by_name
+from paper import point_sets, published_values, read_rows, size_of, stored_by_name
 from shapes import awkward_shapes
 
 import qtsp
@@ -44,8 +44,7 @@ def budgets(options):
 def short(options):
     """Per cent above the paper's best tours under angle, on its 250 point sets from 80 points"""
     files = point_sets(options.data / "pointsets", range(80, 201, 5))
-    published = read_rows(options.data / "published_best.csv")
-    best = {row["instance"]: float(row["value"]) for row in published if row["metric"] == "angle"}
+    best = published_values()
     for seconds in options.short_seconds:
         solutions = {path.stem: qtsp.solve(path, f"anneal(seconds={seconds})") for path in files}
         gaps = [100 * (solution.cost / best[name] - 1) for name, solution in solutions.items()]
@@ -165,8 +164,8 @@ if __name__ == "__main__":
     parser = with_data_folder()
     parser.add_argument("--store", default="results/anneal")
     parser.add_argument("--metrics", nargs="+", default=METRICS)
-    parser.add_argument("--seconds", type=float, nargs="+", default=[0.2, *TARGETS])
-    parser.add_argument("--short-seconds", type=float, nargs="+", default=[0.01, 0.1, 1])
+    parser.add_argument("--seconds", type=float, nargs="+", default=[0.02, 0.05, 0.2, 1, 5])
+    parser.add_argument("--short-seconds", type=float, nargs="+", default=[0.01, 0.1])
     parser.add_argument("--thread-count", type=int, default=24, help="instances of each size")
     parser.add_argument("--optimum-seconds", type=float, default=5)
     parser.add_argument(

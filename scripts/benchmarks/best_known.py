@@ -6,11 +6,10 @@ import math
 import random
 from pathlib import Path
 
-from paper import ALL_SIZES, point_sets, read_rows, size_of, stored_by_name
+from paper import ALL_SIZES, BEST_KNOWN, point_sets, read_rows, size_of, stored_by_name
 
 import qtsp
 
-TABLE = Path(__file__).parents[2] / "docs/best-known.csv"
 METRICS = ("angle", "angle-distance")
 ROUNDING = 1e-4  # the table has four decimals
 DRIFT = 0.002  # other library versions may lead the tight bound to other cuts
@@ -39,7 +38,7 @@ def faults(row: dict[str, str], folder: Path, with_bound: bool) -> list[str]:
 
 
 def check(folder: Path, bounds: int) -> None:
-    rows = read_rows(TABLE)
+    rows = read_rows(BEST_KNOWN)
     sample = set(random.sample(range(len(rows)), min(bounds, len(rows))))
     found = [
         f"{row['instance']} {row['metric']}: {fault}"
@@ -53,7 +52,7 @@ def check(folder: Path, bounds: int) -> None:
 
 def improve(folder: Path, store: str) -> None:
     """Take each cheaper tour and higher bound from a store of whole_benchmark.py."""
-    table = {(row["metric"], row["instance"]): row for row in read_rows(TABLE)}
+    table = {(row["metric"], row["instance"]): row for row in read_rows(BEST_KNOWN)}
     for metric in METRICS:
         for name, new in stored_by_name(
             store, point_sets(folder, ALL_SIZES), _BEST, [metric]
@@ -66,7 +65,7 @@ def improve(folder: Path, store: str) -> None:
             row["bound"] = row["cost"] if new["optimal"] else f"{bound:.4f}"
             row["optimal"] = "yes" if row["bound"] == row["cost"] else "no"
     order = sorted(table, key=lambda key: (key[0], size_of(key[1]), len(key[1]), key[1]))
-    with TABLE.open("w", newline="") as file:
+    with BEST_KNOWN.open("w", newline="") as file:
         writer = csv.DictWriter(file, list(table[order[0]]), lineterminator="\n")
         writer.writeheader()
         writer.writerows(table[key] for key in order)

@@ -1,6 +1,6 @@
-"""Draws docs/front.png: the paper's points, our versions of them, and `anneal`.
+"""Draws docs/images/front.png: the paper's points, our versions of them, and `anneal`.
 
-It takes the stores of scripts/reproduce and of scripts/benchmarks/bench_anneal.py.
+It takes the table in docs/reproduction.md, and the store of bench_anneal.py as its argument.
 """
 
 import sys
@@ -13,6 +13,7 @@ import storage
 from storage.analysis.statistics import pareto_indices
 from storage.report.chart import MUTED, PALETTE
 
+DOCS = Path(__file__).parents[2] / "docs"
 RANGES = {"angle": (1.09, 1.75), "angle-distance": (1.06, 1.27)}
 
 
@@ -35,12 +36,18 @@ def measured(store, metric):
     return [(row["ratio"], row["seconds"]) for row in rows if row["ratio"]]
 
 
-def main(reproduction, anneal):
+def reproduced(metric):
+    lines = (DOCS / "reproduction.md").read_text(encoding="utf-8").splitlines()
+    rows = [line.split(" | ") for line in lines if line.startswith(f"| {metric} |")]
+    return [(float(row[2]), float(row[5])) for row in rows]
+
+
+def main(anneal):
     figure = Figure(figsize=(10, 3.9), dpi=130, layout="constrained")
     for axes, (metric, ratios) in zip(figure.subplots(1, 2), RANGES.items(), strict=True):
         theirs = [(row.ratio, row.seconds) for row in published() if row.metric == metric]
         draw(axes, "the paper, as published", MUTED, theirs)
-        draw(axes, "the same pipelines in qtsp", PALETTE[0], measured(reproduction, metric))
+        draw(axes, "the same pipelines in qtsp", PALETTE[0], reproduced(metric))
         draw(axes, "anneal", PALETTE[1], measured(anneal, metric))
         axes.set(title=metric, xscale="log", xlabel="mean seconds", ylabel="cost / LP bound")
         axes.set_ylim(ratios)
@@ -49,7 +56,7 @@ def main(reproduction, anneal):
     figure.legend(
         *axes.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False
     )
-    figure.savefig(Path(__file__).parents[2] / "docs/front.png")
+    figure.savefig(DOCS / "images/front.png")
 
 
 if __name__ == "__main__":

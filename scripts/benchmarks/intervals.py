@@ -28,6 +28,7 @@ from storage.analysis.effects import effects
 from storage.analysis.statistics import student_interval
 from tune.advice import Candidate, advise
 from tune.explanation import ablation_rows, path_from_runs
+from tune.plan import make_plans
 from tune.search.base import Search, TrialSummary
 from tune.search.bayesian.search import BayesianSearch
 from tune.search.fixed_time.search import FixedTimeSearch, stored_path
@@ -36,7 +37,6 @@ from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, TimeRange
 from tune.search.space import Space
 from tune.search.trials import quiet_optuna
-from tune.spec import make_plan
 from tune.trial_rows import measured_interval
 
 MIN_COVERAGE = 0.92
@@ -80,7 +80,7 @@ class WithUnread:
 
     def __init__(self, table: Table, spec: Path) -> None:
         self._table = table
-        plan = make_plan(spec, None, print)
+        (plan,) = make_plans(spec, None, print)
         self.method = table.space.templates[-1].stages[0].method
         params = {**self.method.params, "unread": Param(0.5, 0, 1, tune=(0, 1))}
         catalog = {**plan.catalog, self.method.name: replace(self.method, params=params)}

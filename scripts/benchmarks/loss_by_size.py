@@ -4,6 +4,7 @@ Studies and true values are kept in FOLDER, and a second call makes only those t
 """
 
 import argparse
+import gc
 import tomllib
 from pathlib import Path
 from typing import NamedTuple
@@ -20,13 +21,14 @@ import tune
 from sweeps.cluster.connection import connect
 
 TABLES = Path(__file__).with_name("tables")
-UNSEEN = {35: 128, 70: 64, 140: 48}  # sizes, and how many new instances give the truth there
+UNSEEN = {35: 96, 70: 48, 140: 32}  # sizes, and how many new instances give the truth there
 OVERRUN = 1.25  # times the budget
 NEW_SEED = 9003
 # Only `anneal` at its default of 3 s takes longer. It would add budgets that are easy to serve.
 MAX_SECONDS = 1.0
 QUICK_SECONDS = 0.005
-QUICK_INSTANCES = 512
+QUICK_INSTANCES = 384
+LONE_INSTANCES = 40
 # Only differences count, so the quick pipelines' mean cost can stand for an instance's reference.
 _TRUTH = """
 WITH levels AS (
@@ -77,7 +79,24 @@ def truth_at(options, n: int, fronts: list[list[dict]]) -> dict[str, dict]:
     sweep(spec | {"grid": [], "pipelines": quick}, QUICK_INSTANCES)
     measured = [row["pipeline"] for row in summary]
     rows = storage.open(store).query(_TRUTH, [quick, measured]).to_pylist()
-    return {row["pipeline"]: row for row in rows}
+    truth = {row["pipeline"]: row for row in rows}
+    for pipeline, seconds in lone_seconds(quick, n).items():
+        truth[pipeline]["seconds"] = seconds
+    return truth
+
+
+def lone_seconds(pipelines: list[str], n: int) -> dict[str, float]:
+    """Time quick pipelines as a user meets them, each run on another instance than the last.
+
+    In a sweep, a run follows its near relatives on the same instance, which can halve its time.
+    """
+    instances = qtsp.generate([n], LONE_INSTANCES, seed=NEW_SEED)
+    times = {pipeline: [] for pipeline in pipelines}
+    for part in (instances[::2], instances[1::2]):  # in two rounds, as a machine's speed drifts
+        for pipeline in pipelines:
+            gc.freeze()  # or a pass over all loaded code would be charged to some run
+            times[pipeline] += [qtsp.solve(one, pipeline).seconds for one in part]
+    return {pipeline: float(np.mean(seconds)) for pipeline, seconds in times.items()}
 
 
 def follow(front: list[dict], truth: dict[str, dict]) -> Followed:

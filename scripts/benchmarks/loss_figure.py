@@ -1,4 +1,4 @@
-"""Draws docs/loss.png from the lines that replays.py appended to a file. Usage: FILE
+"""Draws docs/images/loss.png from the lines that replays.py appended to a file. Usage: FILE
 
 Each sampler is shown, at each budget, with the number of training instances that suits it best.
 """
@@ -53,7 +53,7 @@ def main() -> None:
         axes.minorticks_off()
         axes.grid(alpha=0.25)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
-    figure.savefig(Path(__file__).parents[2] / "docs/loss.png")
+    figure.savefig(Path(__file__).parents[2] / "docs/images/loss.png")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import qtsp
 import storage
 
+BEST_KNOWN = Path(__file__).parents[2] / "docs/best-known.csv"
+PROVED_UP_TO = 75  # points, by the paper
 ALL_SIZES = range(5, 201, 5)
 PUBLISHED_SIZES = range(105, 201, 5)
 PUBLISHED_ROUNDING = 0.01  # the paper's costs have two decimals
@@ -30,6 +32,13 @@ def published() -> list[Published]:
         Published(row["metric"], row["pipeline"], float(row["ratio"]), float(row["seconds"]))
         for row in read_rows(Path(__file__).with_name("published.csv"))
     ]
+
+
+def published_values(optima_only: bool = False) -> dict[str, float]:
+    """The paper's cost for each point set under angle: an optimum, or else its best tour."""
+    rows = [row for row in read_rows(BEST_KNOWN) if row["published"]]
+    rows = [row for row in rows if not optima_only or size_of(row["instance"]) <= PROVED_UP_TO]
+    return {row["instance"]: float(row["published"]) for row in rows}
 
 
 def point_sets(

@@ -21,19 +21,19 @@ from threadpoolctl import threadpool_limits
 import storage
 from qtsp.cli.output import show
 from qtsp.pipelines.pipeline import parse
+from tune.plan import make_plans
 from tune.search.bayesian.instance_order import spread_by_size
 from tune.search.bayesian.search import BayesianSearch
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario
-from tune.spec import make_plan
 
 SAMPLERS = ("model", "tpe", "nsgaii", "random", "defaults", "smac")
 
 
 @cache
 def load_table(path: Path, spec: Path) -> Table:
-    plan = make_plan(spec, None, print)
+    (plan,) = make_plans(spec, None, print)
     runs = pq.read_table(path) if path.is_file() else storage.open(path).query("FROM runs")
     names, rows = np.unique(runs["pipeline"].to_pylist(), return_inverse=True)
     _, columns = np.unique(runs["instance"].to_pylist(), return_inverse=True)

@@ -4,10 +4,18 @@ Each run has one core. The runs are kept in a store, so the command resumes.
 """
 
 from collections import defaultdict
-from statistics import fmean, median
+from statistics import fmean, median, stdev
 
 from measuring import figure, run_parts, with_data_folder
-from paper import ALL_SIZES, PUBLISHED_ROUNDING, point_sets, read_rows, size_of, stored_by_name
+from paper import (
+    ALL_SIZES,
+    PUBLISHED_ROUNDING,
+    point_sets,
+    published_values,
+    read_rows,
+    size_of,
+    stored_by_name,
+)
 
 import sweeps
 
@@ -37,33 +45,32 @@ USING (problem_id) WHERE metric = ? GROUP BY ALL
 """
 
 
-def run(options, metric, pipeline, sizes, **keys):
+def run(options, metric, pipeline, sizes, seed=1, **keys):
     """The runs, by point set."""
     files = point_sets(options.data / "pointsets", sizes)
     spec = {"name": "whole", "metrics": metric, "pipelines": [pipeline], "reference": "none"}
-    spec |= {"seeds": [options.seed], "instances": {"files": list(map(str, files))}} | keys
+    spec |= {"seeds": [seed], "instances": {"files": list(map(str, files))}} | keys
     sweeps.run(spec, options.store, workers=options.workers)
-    values = [metric, pipeline, options.seed, keys.get("time_limit")]
+    values = [metric, pipeline, seed, keys.get("time_limit")]
     return stored_by_name(options.store, files, _RUNS, values)
-
-
-def published_best(options, kind=None):
-    rows = read_rows(options.data / "published_best.csv")
-    return {row["instance"]: float(row["value"]) for row in rows if kind in (None, row["kind"])}
 
 
 def anneal(options):
     """Under angle: per cent above the paper's best, beside tabu search and ALNS"""
-    runs = run(options, "angle", f"anneal(seconds={options.seconds:g})", ALL_SIZES)
-    best = published_best(options)
-    optima = published_best(options, "optimum")
+    pipeline = f"anneal(seconds={options.seconds:g})"
+    by_seed = [run(options, "angle", pipeline, ALL_SIZES, seed) for seed in options.seeds]
+    best = published_values()
+    optima = published_values(optima_only=True)
     gaps = defaultdict(list)
     for name in best.keys() - optima.keys():
-        gaps[size_of(name)].append(100 * (runs[name]["cost"] / best[name] - 1))
-    peers = {int(row["n"]): row for row in read_rows(options.data / "peer_gaps.csv")}
-    table = {n: [fmean(gaps[n]), *(float(peers[n][key]) for key in PEERS)] for n in sorted(gaps)}
+        cost = fmean(runs[name]["cost"] for runs in by_seed)
+        gaps[size_of(name)].append(100 * (cost / best[name] - 1))
+    path = options.data / "peer_gaps.csv"
+    peers = {int(row["n"]): row for row in read_rows(path)} if path.exists() else {}
+    shown = PEERS if peers else ()
+    table = {n: [fmean(gaps[n]), *(float(peers[n][key]) for key in shown)] for n in sorted(gaps)}
     table["mean"] = [fmean(column) for column in zip(*table.values(), strict=True)]
-    print(*(f"{name:>15}" for name in ("n", "anneal", *PEERS)))
+    print(*(f"{name:>15}" for name in ("n", "anneal", *shown)))
     for n, row in table.items():
         print(f"{n:>15}", *(f"{value:15.2f}" for value in row))
     print(
@@ -71,15 +78,18 @@ def anneal(options):
         f"{GENETIC_MEAN} as their mean, "
         f"at {GENETIC_SECONDS} s a run"
     )
-    worse = {name for name in best if runs[name]["cost"] > best[name] + PUBLISHED_ROUNDING}
-    figure(
-        f"optima found, of {len(optima)}", len(optima.keys() - worse), at_least=0.98 * len(optima)
-    )
-    figure(
-        "per cent above the paper's best, from 80 points on", table["mean"][0], GENETIC_BEST_OF_10
-    )
-    figure("point sets from 80 points on that are worse than it", len(worse - optima.keys()), 0)
-    print("  Worse:", *sorted(worse) or ["none"])
+    every = [gap for of_size in gaps.values() for gap in of_size]
+    margin = 1.96 * stdev(every) / len(every) ** 0.5
+    name = f"per cent above the paper's best from 80 points, ± {margin:.2f}"
+    figure(name, table["mean"][0], GENETIC_BEST_OF_10)
+    for seed, runs in zip(options.seeds, by_seed, strict=True):
+        worse = {name for name in best if runs[name]["cost"] > best[name] + PUBLISHED_ROUNDING}
+        larger = best.keys() - optima.keys()
+        gap = fmean(100 * (runs[name]["cost"] / best[name] - 1) for name in larger)
+        figure(f"seed {seed}: that per cent", gap)
+        found = len(optima.keys() - worse)
+        figure(f"  optima found, of {len(optima)}", found, at_least=0.98 * len(optima))
+        figure("  larger point sets that are worse than the paper's", len(worse & larger), 0)
 
 
 def bounds(options):
@@ -108,7 +118,7 @@ def bounds(options):
                 f"closed {fmean(closed):.0%}, and at least {min(closed):.0%}; "
                 f"at most {seconds:.1f} s"
             )
-        optima = published_best(options, "optimum") if metric == "angle" else {}
+        optima = published_values(optima_only=True) if metric == "angle" else {}
         above = [
             n for n in rows.keys() & optima if rows[n]["tight"] > optima[n] + PUBLISHED_ROUNDING
         ]
@@ -117,7 +127,7 @@ def bounds(options):
 
 def proofs(options):
     """`exact` at each size: how many it proves, and in how many seconds"""
-    optima = published_best(options, "optimum")
+    optima = published_values(optima_only=True)
     for metric in options.metrics:
         sizes = options.sizes or range(5, 76 if metric == "angle" else 121, 5)
         by_size = defaultdict(list)
@@ -140,7 +150,7 @@ if __name__ == "__main__":
     parser = with_data_folder()
     parser.add_argument("--store", default="results/whole")
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3], help="of anneal")
     parser.add_argument("--seconds", type=float, default=1, help="of each anneal")
     parser.add_argument("--time-limit", type=float, default=300, help="of each proof")
     parser.add_argument(
