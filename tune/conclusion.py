@@ -13,7 +13,7 @@ from qtsp.model.instance import Instance
 from storage.analysis.by_size.study import study_forecast
 from storage.analysis.curves.panels import size_spans
 from storage.analysis.statistics import Point, hypervolume, reference_point_beyond, student_interval
-from storage.analysis.studies import nondominated_members, reported_point
+from storage.analysis.studies import hypervolumes, nondominated_members, reported_point
 from storage.states import TrialState
 from storage.surrogate.sizes import is_a_mixture
 from sweeps.observer import Observer
@@ -107,9 +107,7 @@ class Conclusion:
         failed_tests = explain_tests(tested, plan, self._evaluator, observer)
         if front and not self._sized:
             explain_lateness(plan, _shown(front[-1]), observer)
-        tuned = [reported_point(row) for row in self._judged(front)]
-        untuned = [reported_point(row) for row in self._judged(defaults)]
-        reference_point = reference_point_beyond(tuned + untuned or [Point(1.0, 1.0)])
+        tuned_volume, default_volume = hypervolumes(self._judged(front), self._judged(defaults))
         members = nondominated_members(self._judged(front))
         baselines = [self._candidate(row) for row in self._judged(defaults)]
         shortlist, by_size = self._recommendation(members, baselines)
@@ -126,8 +124,8 @@ class Conclusion:
             trials=len(rows),
             failed=sum(row["state"] == TrialState.FAILED for row in rows),
             cpu_seconds=cpu_seconds,
-            hypervolume=hypervolume(tuned, reference_point),
-            default_hypervolume=hypervolume(untuned, reference_point),
+            hypervolume=tuned_volume,
+            default_hypervolume=default_volume,
             advice=advise(candidates, baselines, bool(plan.test), plan.target.high),
             failed_tests=failed_tests,
             shortlist=shortlist,

@@ -7,7 +7,7 @@ from storage.analysis.curves.contenders import contender_curves
 from storage.analysis.curves.standings import standings
 from storage.analysis.selections import latest_call
 from storage.analysis.statistics import Point, hypervolume, reference_point_beyond
-from storage.analysis.studies import nondominated_members, reported_point
+from storage.analysis.studies import hypervolumes, nondominated_members, reported_point
 from storage.files.sql import Database
 from storage.states import TrialState
 from sweeps.observer import Observer
@@ -38,8 +38,7 @@ def compared(
     summaries = [summary for driver in drivers for summary in driver.summaries]
     front = nondominated_members(_tested([result.front for result in results.values()]))
     defaults = _tested([result.defaults for result in results.values()])
-    tuned, untuned = ([reported_point(row) for row in rows] for rows in (front, defaults))
-    reference_point = reference_point_beyond(tuned + untuned or [Point(1.0, 1.0)])
+    tuned_volume, default_volume = hypervolumes(front, defaults)
     whole = TuneResult(
         study=name,
         front=cast(list[TrialRow], front),
@@ -47,8 +46,8 @@ def compared(
         trials=len(summaries),
         failed=sum(summary.state == TrialState.FAILED for summary in summaries),
         cpu_seconds=sum(summary.cpu_seconds for summary in summaries),
-        hypervolume=hypervolume(tuned, reference_point),
-        default_hypervolume=hypervolume(untuned, reference_point),
+        hypervolume=tuned_volume,
+        default_hypervolume=default_volume,
         failed_tests=sum(result.failed_tests for result in results.values()),
         contenders={str(driver.plan.contender): result for driver, result in results.items()},
         standings=[row for curves in every for row in standings(curves)],

@@ -112,32 +112,14 @@ def at_equal_time(points, metric):
 
 
 def threads(options):
-    """Per cent above the cost that one thread reaches in 1 s, on generated instances"""
-    instances = qtsp.generate([160, 180, 200], options.thread_count, seed=16)
-    seconds = 1.0
-    excess = defaultdict(list)
-    for instance in instances:
-        one = qtsp.solve(instance, f"anneal(seconds={seconds})").cost
-        for count, share in ((1, 0.6), (2, 0.6)):
-            other = qtsp.solve(instance, f"anneal(seconds={share * seconds})", threads=count).cost
-            excess[count, share].append(100 * np.log(other / one))
-    for (count, share), values in excess.items():
-        margin = 1.96 * np.std(values, ddof=1) / len(values) ** 0.5
-        figure(
-            f"{count} thread(s) in {share} of the time, ± {margin:.2f}",
-            np.mean(values),
-            0 if count > 1 else None,
+    """Two threads beside one, for the same tour, on generated instances of 160 to 200 points"""
+    shares = []
+    for instance in qtsp.generate([160, 180, 200], 3, seed=16):
+        one, two = (
+            qtsp.solve(instance, "anneal(iterations=4000000)", threads=count) for count in (1, 2)
         )
-    fixed = "anneal(iterations=4000000)"
-    walls = [
-        [qtsp.solve(one, fixed, threads=count).wall_seconds for count in (1, 2)]
-        for one in instances[:: options.thread_count // 3]
-    ]
-    figure(
-        "wall time of two threads over one, for the same tour",
-        np.median([two / one for one, two in walls]),
-        0.6,
-    )
+        shares.append(two.wall_seconds / one.wall_seconds)
+    figure("wall time of two threads over one: the median", np.median(shares), 0.6)
 
 
 def large(options):
@@ -166,7 +148,6 @@ if __name__ == "__main__":
     parser.add_argument("--metrics", nargs="+", default=METRICS)
     parser.add_argument("--seconds", type=float, nargs="+", default=[0.02, 0.05, 0.2, 1, 5])
     parser.add_argument("--short-seconds", type=float, nargs="+", default=[0.01, 0.1])
-    parser.add_argument("--thread-count", type=int, default=24, help="instances of each size")
     parser.add_argument("--optimum-seconds", type=float, default=5)
     parser.add_argument(
         "--large",

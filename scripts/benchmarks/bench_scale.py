@@ -192,11 +192,11 @@ def dashboard(options):
             while not re.search(rb"[1-9]\d* of 900", get("")):
                 time.sleep(2)
             start = time.monotonic()
-            before = sum(psutil.GaussianProcess(server.pid).cpu_times()[:2])
+            before = sum(psutil.Process(server.pid).cpu_times()[:2])
             while sweep.poll() is None:
                 get("/sweeps/live")
                 time.sleep(2)
-            used = sum(psutil.GaussianProcess(server.pid).cpu_times()[:2]) - before
+            used = sum(psutil.Process(server.pid).cpu_times()[:2]) - before
             share = used / (time.monotonic() - start) / granted_cpus()
             figure(
                 "the server's share of the machine, with the sweep's page open", share, at_most=0.05

@@ -11,7 +11,8 @@ import shlex
 import subprocess
 import tempfile
 import time
-from functools import cache
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -32,7 +33,7 @@ TARGETS = {
     "ants": (HERE / "targets/ants.c", HERE / "targets/ants.txt"),
     "ruin": (HERE / "targets/ruin.c", HERE / "targets/ruin.txt"),
 }
-BUDGETS = {"qtsp": (300, 1000), "irace": (1000, 8000)}  # in the pairs that are compared
+TUNERS = ("qtsp", "irace")
 POINTS = 50
 TRAINING_INSTANCES = 64
 NEW_INSTANCES = 200
@@ -79,7 +80,7 @@ def tune_with_qtsp(target: Target, runs: int, seed: int) -> Tuned:
         "yardstick": False,
         "programs": [target.declaration],
         "train": {"files": [str(target.folder / "train/*.tsp")]},
-        "reference": str(references(target.folder)),
+        "reference": str(target.folder / "references.csv"),
         "space": {"construct": [target.name]},
     }
     with tempfile.TemporaryDirectory() as store:
@@ -89,14 +90,11 @@ def tune_with_qtsp(target: Target, runs: int, seed: int) -> Tuned:
     return Tuned(target.switches(answer["pipeline"]), seconds)
 
 
-@cache
-def references(folder: Path) -> Path:
+def write_references(folder: Path) -> None:
     """Compute the LP bounds ahead, since `inline` would count them as the tuner's own time."""
     instances = map(qtsp.read, sorted((folder / "train").iterdir()))
     lines = [f"{instance.name},{qtsp.bound(instance).bound}\n" for instance in instances]
-    path = folder / "references.csv"
-    path.write_text("instance,value\n" + "".join(lines))
-    return path
+    (folder / "references.csv").write_text("instance,value\n" + "".join(lines))
 
 
 def answer_of(target: Target, tuner: str, runs: int, seed: int) -> dict:
@@ -145,25 +143,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
-    parser.add_argument("--only", choices=BUDGETS, help="run one tuner, and compare nothing")
+    parser.add_argument("--runs", nargs=2, type=int, default=(300, 1000), metavar=TUNERS)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1)
     options = parser.parse_args()
     folder = options.folder.absolute()
     write_instances(folder / "train", TRAINING_INSTANCES, seed=1)
     write_instances(folder / "new", NEW_INSTANCES, seed=2)
+    write_references(folder)
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     rows = []
-    for target in (Target(name, folder) for name in options.targets):
-        for pair in zip(*BUDGETS.values(), strict=True):
-            answers = [
-                [answer_of(target, tuner, runs, seed) for seed in seeds]
-                for tuner, runs in zip(BUDGETS, pair, strict=True)
-                if options.only in (None, tuner)
-            ]
-            if not options.only:
-                heading = {"target": target.name, "runs": f"{pair[0]:,} against {pair[1]:,}"}
-                rows.append(heading | comparison(target, *answers))
+    with ProcessPoolExecutor() as pool:
+        for target in (Target(name, folder) for name in options.targets):
+            ours, theirs = (
+                list(pool.map(partial(answer_of, target, tuner, runs), seeds))
+                for tuner, runs in zip(TUNERS, options.runs, strict=True)
+            )
+            rows.append({"target": target.name} | comparison(target, ours, theirs))
     show(rows, "markdown")
 
 

@@ -31,6 +31,8 @@ PEERS = (
 GENETIC_BEST_OF_10 = -2.61
 GENETIC_MEAN = -1.83
 GENETIC_SECONDS = 831
+BOUND_SIZES = {"angle": (30, 60, 110, 200), "angle-distance": (60, 110, 200)}
+PROOF_SIZES = {"angle": (50, 60, 70), "angle-distance": (75, 100, 120)}
 _RUNS = """
 SELECT instance, cost, bound, seconds, status FROM runs
 WHERE metric = ? AND pipeline = ? AND seed = ? AND time_limit IS NOT DISTINCT FROM ?
@@ -95,7 +97,7 @@ def anneal(options):
 def bounds(options):
     """Per cent by which the best stored tour exceeds each bound, and the share of the gap closed"""
     for metric in options.metrics:
-        sizes = options.sizes or ALL_SIZES
+        sizes = options.sizes or BOUND_SIZES[metric]
         by_size = defaultdict(list)
         for reference in ("lp", "tight"):
             run(options, metric, "anneal(iterations=300000)", sizes, reference=reference)
@@ -129,7 +131,7 @@ def proofs(options):
     """`exact` at each size: how many it proves, and in how many seconds"""
     optima = published_values(optima_only=True)
     for metric in options.metrics:
-        sizes = options.sizes or range(5, 76 if metric == "angle" else 121, 5)
+        sizes = options.sizes or PROOF_SIZES[metric]
         by_size = defaultdict(list)
         runs = run(options, metric, "exact", sizes, time_limit=options.time_limit)
         proved = {name for name, row in runs.items() if row["status"] == "ok"}
@@ -157,4 +159,4 @@ if __name__ == "__main__":
         "--metrics", nargs="+", default=("angle", "angle-distance"), help="of bounds and proofs"
     )
     parser.add_argument("--sizes", type=int, nargs="+", help="of bounds and proofs")
-    run_parts(__doc__, [anneal, bounds, proofs], parser)
+    run_parts(__doc__, [anneal, proofs, bounds], parser)

@@ -43,7 +43,7 @@ def select(database: Database, sweep: str | None, study: str | None) -> Selectio
     if study is None:
         return WHOLE_STORE
     call = _named(database, study, "study", "sweep")
-    names = [call["name"], *(each["name"] for each in contender_calls(database, call).values())]
+    names = study_names(database, call)
     tried = database.query(_TRIED.format(among("study", names)))[0].to_pylist()
     runs = f"{among('pipeline', tried)} AND {among('problem_id', call['problems'])}"
     return Selection(runs, study=call["name"])
@@ -60,6 +60,15 @@ def _named(database: Database, name: str, origin: str, other: str) -> Row:
 def contender_name(study: str, contender: str) -> str:
     """Return the name of a contender's own study."""
     return f"{study}/{contender}"
+
+
+def has_contenders(call: Row) -> bool:
+    return "contenders" in call["details"]
+
+
+def study_names(database: Database, call: Row) -> list[str]:
+    """Return the names under which a study's trials are stored: its own, and its contenders'."""
+    return [call["name"], *(each["name"] for each in contender_calls(database, call).values())]
 
 
 def contender_calls(database: Database, call: Row) -> dict[str, Row]:

@@ -9,7 +9,7 @@ import numpy as np
 from qtsp.io.formatting import Row
 from storage.analysis.legacy import upgraded_trials
 from storage.analysis.selections import latest_calls
-from storage.analysis.statistics import Point, interval_text, least_ratio, nondominated
+from storage.analysis.statistics import Point, hypervolume, interval_text, least_ratio, nondominated, reference_point_beyond
 from storage.files.sql import Database
 
 BINS = 5
@@ -37,6 +37,11 @@ def trials_by_study(database: Database, name: str | None = None) -> dict[str, li
         parsed = row | {"params": json.loads(row["params"])}
         studies.setdefault(row["study"], []).append(within_reach(parsed, kind))
     return {study: upgraded_trials(rows, calls.get(study)) for study, rows in studies.items()}
+
+
+def trials_of(database: Database, name: str) -> list[Row]:
+    """Return the trials of one study. A study with contenders has none of its own."""
+    return trials_by_study(database, name).get(name, [])
 
 
 def trial_table(trials: Iterable[Mapping[str, Any]]) -> list[Row]:
@@ -90,6 +95,14 @@ def reported_point(trial: Row) -> Point:
 def nondominated_members(front: list[Row]) -> list[Row]:
     """Return the members that no other beats by what is best known of them, quickest first."""
     return nondominated(front, reported_point)
+
+
+def hypervolumes(front: list[Row], defaults: list[Row]) -> tuple[float, float]:
+    """Return the hypervolumes of a front and of the defaults, up to one reference point."""
+    tuned = [reported_point(row) for row in front]
+    untuned = [reported_point(row) for row in defaults]
+    reference_point = reference_point_beyond(tuned + untuned or [Point(1.0, 1.0)])
+    return hypervolume(tuned, reference_point), hypervolume(untuned, reference_point)
 
 
 def varied_parameters(trials: list[Row]) -> dict[str, list[Row]]:

@@ -14,7 +14,7 @@ from storage.analysis.curves.panels import Curves
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.legacy import withheld_notes
 from storage.analysis.results import Results, load_results, titles_of
-from storage.analysis.selections import WHOLE_STORE, Selection, latest_calls
+from storage.analysis.selections import has_contenders, WHOLE_STORE, Selection, latest_calls
 from storage.analysis.status import caveats, failures
 from storage.analysis.studies import reported_point, trial_table, trials_by_study, varied_parameters
 from storage.files.instances import find_instance, instance_id_of
@@ -105,7 +105,7 @@ def gather(
     contents = Contents()
     calls = latest_calls(database, "study")
     for name, call in calls.items():
-        if selection.covers(call) and "contenders" in call["details"]:
+        if selection.covers(call) and has_contenders(call):
             on_step("comparing", name)
             _add_comparison(contents, database, call, where)
     points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)

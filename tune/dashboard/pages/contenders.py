@@ -2,9 +2,9 @@
 
 from qtsp.io.formatting import Row
 from storage.analysis.curves.contenders import contender_curves
-from storage.analysis.selections import contender_calls, latest_call, select
+from storage.analysis.selections import contender_calls, has_contenders, latest_call, select
 from storage.analysis.status import caveats, failures
-from storage.analysis.studies import trials_by_study
+from storage.analysis.studies import trials_of
 from storage.files.sql import Database
 from storage.report.overview import overview_of
 from tune.dashboard.links import Link, address
@@ -13,7 +13,7 @@ from tune.dashboard.links import Link, address
 def contenders(database: Database, name: str) -> Row | None:
     """Gather the page, unless the name is not that of a study with contenders."""
     call = latest_call(database, name, "study")
-    if not call or "contenders" not in call["details"]:
+    if not call or not has_contenders(call):
         return None
 
     def link(pipeline: str) -> str:
@@ -21,7 +21,7 @@ def contenders(database: Database, name: str) -> Row | None:
 
     table = []
     for contender, own in contender_calls(database, call).items():
-        trials = trials_by_study(database, own["name"]).get(own["name"], [])
+        trials = trials_of(database, own["name"])
         table.append(
             {
                 "contender": Link(contender, address("studies", own["name"])),

@@ -1,9 +1,9 @@
 """List every sweep and study, with its best so far."""
 
 from qtsp.io.formatting import Row
-from storage.analysis.selections import contender_calls, latest_call
+from storage.analysis.selections import latest_call, study_names
 from storage.analysis.status import status
-from storage.analysis.studies import nondominated_members, reported_point, trials_by_study
+from storage.analysis.studies import nondominated_members, reported_point, trials_of
 from storage.files.sql import Database
 from tune.dashboard.links import NotFound
 from tune.dashboard.pages.sweep import results_of
@@ -17,9 +17,8 @@ def best_of(database: Database, name: str, origin: str) -> list[Row]:
     """Return the best `pipeline` for each metric, with its `ratio` and a `note`."""
     if origin == "study":
         call = latest_call(database, name, origin)
-        contenders = contender_calls(database, call).values() if call else ()
-        studies = [each["name"] for each in contenders] or [name]
-        trials = [row for one in studies for row in trials_by_study(database, one).get(one, [])]
+        studies = study_names(database, call) if call else [name]
+        trials = [row for one in studies for row in trials_of(database, one)]
         front = [row for row in trials if row["on_front"]]
         return [
             {"pipeline": row["pipeline"], "ratio": reported_point(row).ratio, "note": _basis(row)}

@@ -18,7 +18,7 @@ from storage.analysis.studies import (
     nondominated_members,
     reported_point,
     trial_table,
-    trials_by_study,
+    trials_of,
 )
 from storage.files.sql import Database, among
 from storage.report import budget_charts, study_charts
@@ -37,7 +37,7 @@ _SIZES = "SELECT DISTINCT n FROM stored_runs WHERE {} ORDER BY n"
 def study(database: Database, name: str) -> Row:
     if not (call := latest_call(database, name, "study")):
         raise NotFound(f"the store has no study named {name!r}")
-    trials = trials_by_study(database, name).get(name, [])
+    trials = trials_of(database, name)
     rated = [row for row in trials if row["ratio"]]
     train = call["train"]
     test = call["held_out"]
@@ -66,8 +66,10 @@ def study(database: Database, name: str) -> Row:
     advice = advise(list(map(_candidate, members)), list(map(_candidate, defaults)), bool(test))
     sizes = database.query(_SIZES.format(among("problem_id", train)))[0].to_pylist()
     target = call["details"].get("target_seconds") or [0, math.inf]
-    tested = load_results(database, None, f"{tried} AND {among('problem_id', test)}")
-    curves = method_curves(tested[0]) if tested and not call["parent"] else None
+    curves = None
+    if not call["parent"]:  # a contender's curve is on the page of the whole study
+        tested = load_results(database, None, f"{tried} AND {among('problem_id', test)}")
+        curves = method_curves(tested[0]) if tested else None
     return page | {
         "overview": curves and overview_of(database, curves, None, link),
         "front_chart": study_charts.front_chart(rated, link),
@@ -104,7 +106,7 @@ class BySize(NamedTuple):
 def by_size(database: Database, name: str) -> BySize:
     call = latest_call(database, name, "study")
     assert call
-    trials = trials_by_study(database, name).get(name, [])
+    trials = trials_of(database, name)
     usable = [row["pipeline"] for row in trials if row["state"] != TrialState.FAILED]
     forecast = study_forecast(database, usable, call["train"])
     low, high = call["details"].get("target_seconds") or (0, math.inf)
