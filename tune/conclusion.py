@@ -12,7 +12,7 @@ from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from storage.analysis.by_size.study import study_forecast
 from storage.analysis.curves.panels import size_spans
-from storage.analysis.statistics import Point, hypervolume, reference_point_beyond, student_interval
+from storage.analysis.statistics import Point, student_interval
 from storage.analysis.studies import hypervolumes, nondominated_members, reported_point
 from storage.states import TrialState
 from storage.surrogate.sizes import is_a_mixture

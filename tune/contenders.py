@@ -6,7 +6,6 @@ from qtsp.io.formatting import Row
 from storage.analysis.curves.contenders import contender_curves
 from storage.analysis.curves.standings import standings
 from storage.analysis.selections import latest_call
-from storage.analysis.statistics import Point, hypervolume, reference_point_beyond
 from storage.analysis.studies import hypervolumes, nondominated_members, reported_point
 from storage.files.sql import Database
 from storage.states import TrialState

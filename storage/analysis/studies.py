@@ -9,7 +9,14 @@ import numpy as np
 from qtsp.io.formatting import Row
 from storage.analysis.legacy import upgraded_trials
 from storage.analysis.selections import latest_calls
-from storage.analysis.statistics import Point, hypervolume, interval_text, least_ratio, nondominated, reference_point_beyond
+from storage.analysis.statistics import (
+    Point,
+    hypervolume,
+    interval_text,
+    least_ratio,
+    nondominated,
+    reference_point_beyond,
+)
 from storage.files.sql import Database
 
 BINS = 5

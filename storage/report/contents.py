@@ -14,7 +14,7 @@ from storage.analysis.curves.panels import Curves
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.legacy import withheld_notes
 from storage.analysis.results import Results, load_results, titles_of
-from storage.analysis.selections import has_contenders, WHOLE_STORE, Selection, latest_calls
+from storage.analysis.selections import WHOLE_STORE, Selection, has_contenders, latest_calls
 from storage.analysis.status import caveats, failures
 from storage.analysis.studies import reported_point, trial_table, trials_by_study, varied_parameters
 from storage.files.instances import find_instance, instance_id_of
