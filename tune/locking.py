@@ -14,9 +14,11 @@ from filelock import Timeout
 from qtsp.errors import InputError
 from storage.analysis.legacy import journal_sampler
 from storage.errors import StoreError
+from storage.files.lease import LEASE_SECONDS, Lease
 from storage.files.location import Location, create
 from storage.files.locks import exclusive
-from tune.journal import Journal, journal_name
+from tune.journal import Journal
+from tune.journal_files import journal_name
 from tune.plan import StudyPlan
 from tune.search.trials import OBJECTIVES, quiet_optuna
 from tune.spec import DEFAULT_SAMPLER
@@ -28,7 +30,7 @@ class LockedStudy:
 
     study: optuna.Study
     journal: Journal
-    check: Callable[[], None]  # raises if another driver has taken over
+    lease: Lease
 
     @property
     def id(self) -> str | None:
@@ -40,8 +42,10 @@ class LockedStudy:
         return self.study.user_attrs["sampler"]
 
     def save(self) -> None:
-        self.check()
+        """Write the new records. If this returns, every later driver will find them."""
+        self.lease.check()
         self.journal.flush()
+        self.lease.check()
 
 
 @contextmanager
@@ -51,9 +55,14 @@ def open_study(
     """Create or reopen the plan's study, and keep other drivers out of it."""
     name = journal_name(plan.name)
     create(location)
+    waiting = (
+        f"waiting up to {LEASE_SECONDS:g} s to see whether the last driver of the study "
+        f"{plan.name!r} is alive"
+    )
     with ExitStack() as stack:
         try:
-            check = stack.enter_context(exclusive(location, f"{name}.driver"))
+            held = exclusive(location, f"{name}.driver", on_wait=lambda: notify(waiting))
+            lease = stack.enter_context(held)
         except Timeout:
             raise InputError(
                 f"the study {plan.name!r} is being run by another driver; "
@@ -61,20 +70,19 @@ def open_study(
             ) from None
         stack.enter_context(quiet_optuna())
         journal = Journal(location, name)
-        locked = LockedStudy(_open(plan, journal), journal, check)
-        if line := journal.damaged_line:
-            notify(
-                f"{journal.path}: line {line} is damaged. The study goes on from the lines before "
-                "it and from its stored runs; the old file is kept as .damaged"
-            )
-        journal.tidy()
+        lease.check()  # or the journal may be a successor's
+        locked = LockedStudy(_open(plan, journal), journal, lease)
+        for note in journal.notes:
+            notify(note)
+        journal.begin(lease.epoch if lease.has_unreleased_predecessor else None)
+        lease.forget_predecessors()
         try:
             yield locked
         except BaseException:
             with suppress(StoreError):
                 locked.save()
             raise
-        locked.check()
+        locked.save()
         journal.close()
 
 
@@ -96,7 +104,7 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
                 f"give {owner} a new name (stored runs are still reused)"
             )
     _check_builds(plan, study)
-    if is_new or journal.damaged_line:
+    if is_new or journal.is_damaged:
         study.set_user_attr("id", uuid.uuid4().hex)
     begun_with = journal_sampler(study.user_attrs) or DEFAULT_SAMPLER
     if (sampler := plan.sampler or begun_with) != study.user_attrs.get("sampler"):

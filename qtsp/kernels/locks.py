@@ -23,7 +23,9 @@ def compile_lock(path: Path) -> Iterator[None]:
     """
     with ExitStack() as stack:
         try:
-            stack.enter_context(FileLock(path, timeout=MAX_WAIT if _may_wait.get() else 0))
+            timeout = MAX_WAIT if _may_wait.get() else 0
+            # A marker file in place of a lock would outlive a holder that is killed.
+            stack.enter_context(FileLock(path, timeout=timeout, fallback_to_soft=False))
         except Timeout:
             if not _may_wait.get():
                 raise LockTaken from None

@@ -50,7 +50,7 @@ WHERE status <> 'ok' AND ({where}
 
 def status(database: Database) -> list[Row]:
     """Return a row for each name. A job that has not begun has only its heartbeat."""
-    beats = read_heartbeats(database.location)
+    beats = read_heartbeats(database.location, database.on_damage)
     rows = {row["name"]: row for row in database.query(_STATUS).to_pylist()}
     for name in beats.keys() - rows.keys():
         blank = dict.fromkeys(("done", "ok", "timeout", "error", "crash"), 0)

@@ -3,6 +3,7 @@
 import json
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
@@ -15,6 +16,8 @@ FOLDER = "progress"
 _OVER = (CallState.ENDED, CallState.STOPPED, CallState.FAILED)
 BEAT_SECONDS = 2.0
 SILENT_SECONDS = 30.0
+MAX_READINGS = 4
+_REQUIRED = {"name", "origin", "state", "started", "updated"}
 
 
 class Heartbeat:
@@ -57,8 +60,8 @@ class Heartbeat:
 
     def announce(self) -> None:
         """Write, unless a driver has."""
-        text = self._location.read(f"{self._location.root}/{self._name}")
-        if text is None or json.loads(text)["state"] == CallState.SUBMITTED:
+        facts = _read(self._location, f"{self._location.root}/{self._name}")
+        if facts is None or facts["state"] == CallState.SUBMITTED:
             self.write()
 
     def write(self) -> None:
@@ -71,25 +74,50 @@ class Heartbeat:
                 self.write()
 
 
-def read_heartbeats(location: Location) -> dict[str, Row]:
+def read_heartbeats(
+    location: Location, on_damage: Callable[[str], None] | None = None
+) -> dict[str, Row]:
     """Return the latest heartbeat of each name, or the one that runs."""
     in_order = sorted(
-        _all(location).values(), key=lambda f: (f["state"] == CallState.RUNNING, f["started"])
+        _all(location, on_damage).values(),
+        key=lambda f: (f["state"] == CallState.RUNNING, f["started"]),
     )
     return {facts["name"]: facts for facts in in_order}
 
 
-def _all(location: Location) -> dict[str, Row]:
+def _all(location: Location, on_damage: Callable[[str], None] | None = None) -> dict[str, Row]:
     """Return every heartbeat by its path. One that runs but has fallen silent is `lost`."""
     by_path = {}
     for path in location.listing(FOLDER, "json"):
-        with suppress(ValueError, TypeError, KeyError):
-            facts = json.loads(location.read(path) or b"")
-            if (
-                facts["state"] == CallState.RUNNING
-                and time.time() - facts["updated"] > SILENT_SECONDS
-            ):
+        if facts := _read(location, path, on_damage):
+            is_silent = time.time() - facts["updated"] > SILENT_SECONDS
+            if facts["state"] == CallState.RUNNING and is_silent:
                 facts["state"] = CallState.LOST
-            if {"name", "origin", "started"} <= facts.keys():
-                by_path[path] = facts
+            by_path[path] = facts
     return by_path
+
+
+def _read(
+    location: Location, path: str, on_damage: Callable[[str], None] | None = None
+) -> Row | None:
+    """Return a heartbeat, unless it is gone or damaged.
+
+    On S3, Arrow asks for a file's size and then for that many bytes. A file that is rewritten in
+    between comes cut short, so we read it again.
+    """
+    for _ in range(MAX_READINGS):
+        if (text := location.read(path)) is None:
+            return None
+        with suppress(ValueError):
+            facts = json.loads(text)
+            if _is_a_heartbeat(facts):
+                return facts
+    if on_damage:
+        on_damage(f"skipping the damaged file {path}, so a sweep or study may seem to have ended")
+    return None
+
+
+def _is_a_heartbeat(facts: Any) -> bool:
+    if not isinstance(facts, dict) or not facts.keys() >= _REQUIRED:
+        return False
+    return all(isinstance(facts[key], int | float) for key in ("started", "updated"))

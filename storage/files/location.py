@@ -33,16 +33,16 @@ class Location:
         """Return the store's folder, if it is on a disk."""
         return Path(self.root) if isinstance(self.filesystem, fs.LocalFileSystem) else None
 
-    def files(self, table: str) -> dict[str, int]:
-        """Return the size of each of a table's files.
+    def files(self, folder: str, extension: str = "parquet") -> dict[str, int]:
+        """Return the size of each of a folder's files.
 
         A listing that overlaps a compaction could miss both the old files and the new one, so we
         list again while files vanish. New files do not matter.
         """
-        listed = self.listing(table)
+        listed = self.listing(folder, extension)
         for _ in range(MAX_LISTINGS - 1):
             earlier = listed
-            listed = self.listing(table)
+            listed = self.listing(folder, extension)
             if earlier.keys() <= listed.keys():
                 break
         return listed

@@ -1,5 +1,6 @@
 """Run read-only SQL over a store, safe while others write and compact it."""
 
+import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
@@ -33,6 +34,7 @@ _OWN_FAULTS = (
     duckdb.InterruptException,
     duckdb.PermissionException,
 )
+_FAILED_SCAN = re.compile("arrow_scan|reading the stream")  # as DuckDB's versions put it
 _MISTAKES = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 
 
@@ -57,6 +59,7 @@ class Database:
         named = {"problem_id": problems, "pipeline": pipelines}
         scope = {name: checksums(values) for name, values in named.items() if values is not None}
         self.location = location
+        self.on_damage = on_damage
         self.files = Files(location, on_damage, scope)
         self._listing = threading.Lock()
         self._pinned: list[tuple[Listing, Connection]] = []
@@ -134,7 +137,9 @@ class Database:
         with self._listing:
             now = self.files.snapshot()
             gone = any(set(listed[table]) - set(now[table]) for table in now)
-            return gone or s3.is_transient(error) or self.files.check()
+            if gone or s3.is_transient(error):
+                return True
+            return _arose_in_a_scan(error) and self.files.check()
 
     def _connect(self, listed: Listing, settings: dict[str, Any]) -> Connection:
         connection = duckdb.connect(config=_NO_EXTENSIONS | settings)
@@ -149,6 +154,15 @@ class Database:
             "SET enable_external_access = false; SET lock_configuration = true"
         )
         return connection
+
+
+def _arose_in_a_scan(error: Exception) -> bool:
+    """Tell whether an error may come from a file. Only then is it worth reading them all.
+
+    A streamed result raises DuckDB's errors as Arrow's, so we must go by the text.
+    """
+    is_from_duckdb = re.match(r"[\w ]+ Error: ", str(error))
+    return not is_from_duckdb or bool(_FAILED_SCAN.search(str(error)))
 
 
 def select(connection: Connection, sql: str, parameters: Sequence[Any] = ()) -> Any:

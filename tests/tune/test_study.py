@@ -9,7 +9,8 @@ import sweeps
 import tune
 from storage.files.location import locate
 from tests.helpers import ROOT, cli, rows, write
-from tune.journal import Journal, journal_name
+from tune.journal import Journal
+from tune.journal_files import journal_name
 from tune.locking import open_study
 from tune.plan import make_plans
 from tune.trial_rows import TrialRows

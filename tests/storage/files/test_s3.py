@@ -13,10 +13,11 @@ import qtsp
 import storage
 import sweeps
 import tune
-from storage.files import locks, s3
+from storage.files import lease, s3
 from storage.files.location import locate
 from tests.helpers import cli, rows, small_sweep, tours, write
-from tune.journal import Journal, journal_name
+from tune.journal import Journal
+from tune.journal_files import journal_name
 from tune.locking import open_study
 from tune.plan import make_plans
 
@@ -85,7 +86,7 @@ def test_a_server_that_never_answers_is_not_waited_for(relay, monkeypatch):
 
 
 def test_a_study_resumes_and_refuses_a_second_driver(relay, monkeypatch):
-    monkeypatch.setattr(locks, "RENEW_SECONDS", 0.2)
+    monkeypatch.setattr(lease, "RENEW_SECONDS", 0.2)
     tune.run(STUDY, relay.store, inline=True)
     first = rows(relay.store, "SELECT pipeline FROM trials ORDER BY number")
     with (

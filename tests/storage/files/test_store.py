@@ -3,6 +3,7 @@ import itertools
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import pandas as pd
 import pyarrow as pa
@@ -14,10 +15,12 @@ import storage
 import sweeps
 from storage.files import writer as writer_module
 from storage.files.location import Location, locate
+from storage.files.snapshots import Files
 from storage.files.sql import Database
 from storage.files.writer import Writer
 from tests.helpers import cli, rows, small_sweep, tours, write
 from tests.storage.rows import fill, run
+from tune.dashboard.pages.sql import answer
 
 
 @pytest.mark.parametrize(
@@ -83,6 +86,28 @@ def test_a_damaged_file_is_named_and_the_rest_is_read(store, damage):
     assert path.name in cli("verify", "--store", store).out
 
 
+@pytest.mark.parametrize(
+    "value",
+    ["regexp_matches(pipeline, '(')", "strptime(pipeline, '%Y')", "error(pipeline)"],
+)
+def test_a_querys_own_fault_reads_no_file_whole(store, monkeypatch, value):
+    fill(store, [run("a", "one", 20)])
+    monkeypatch.delattr(Files, "check")
+    database = Database(locate(store), print)
+    for read in (Database.query, partial(answer, max_rows=10)):
+        with pytest.raises(qtsp.InputError, match="the query"):
+            read(database, f"SELECT {value} FROM runs")
+
+
+def test_a_damaged_page_is_found_by_a_streamed_query_too(store):
+    fill(store, [run("a", str(number), 20) for number in range(50)])
+    (path,) = store.glob("runs/*.parquet")
+    path.write_bytes(path.read_bytes()[:40] + bytes(9) + path.read_bytes()[49:])
+    notes = []
+    assert answer(Database(locate(store), notes.append), "FROM runs", 10).rows == []
+    assert path.name in notes[0]
+
+
 def test_a_full_disk_stops_the_sweep_and_leaves_the_store_whole(store, monkeypatch):
     sweeps.run(small_sweep(), store, inline=True)
     before = tours(store)
@@ -120,7 +145,7 @@ rm = qtsp.construction("rm")(lambda c: shutil.rmtree({str(store)!r}))"""
 
 def test_a_listing_ends_however_many_files_come_and_go(store, monkeypatch):
     numbers = itertools.count()
-    monkeypatch.setattr(Location, "listing", lambda self, table: {str(next(numbers)): 1})
+    monkeypatch.setattr(Location, "listing", lambda self, *names: {str(next(numbers)): 1})
     assert len(locate(store).files("runs")) == 1
 
 
