@@ -3,5 +3,6 @@
 A `chart` is plain data, which the browser draws, or `for_print` with `panel_figure` and
 `print_style`. `curve_charts`, `sweep_charts`, `study_charts`, `budget_charts` and `size_map` make
 them, for the dashboard too. An `overview` opens both. `contents` gathers the report, and `build`
-writes it, with its `tables`. `cell_output` shows a summary in a notebook.
+writes it, with its `tables` and the figures that `printing` saves. `cell_output` shows a summary in
+a notebook.
 """

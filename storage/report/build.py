@@ -136,16 +136,19 @@ def _front_key(pareto: Chart, front: list[Row]) -> list[str]:
 
 
 def _save_figures(figures: list[_Figure], folder: Path, on_step: OnStep) -> None:
-    from storage.report.for_print import save_chart
+    from storage.report.printing import Printout, save_charts
 
     folder.mkdir(exist_ok=True)
     taken: set[str] = set()
-    for number, (owner, chart, key) in enumerate(figures, 1):
-        on_step("drawing the figures", f"{number} of {len(figures)}")
+    printouts = []
+    for owner, chart, key in figures:
         stem = _new_stem(owner, chart.name, taken)
-        save_chart(chart, folder / stem, key)
+        printouts.append(Printout(chart, folder / stem, key))
         if chart.data:
             write_atomically(folder / f"{stem}.csv", chart.data.encode())
+    save_charts(
+        printouts, lambda begun: on_step("drawing the figures", f"{begun} of {len(figures)}")
+    )
 
 
 def _new_stem(owner: str, kind: str, taken: set[str]) -> str:
