@@ -3,6 +3,7 @@
 `run` does a sweep, and `report` draws its results. The names in `__all__` are the public interface,
 and the submodules are private. `specs` makes a plan, of which `sweep` finds what is missing. A
 `session` has that done through `execution`, on a `cluster`, and its `recorder` stores the rows.
+`cluster_commands` start and stop a cluster, and `cluster_checks` inspect one.
 """
 
 from typing import TYPE_CHECKING

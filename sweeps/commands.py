@@ -11,10 +11,9 @@ import typer
 
 from qtsp.cli.output import notice
 from qtsp.defaults import DEFAULT_STORE
-from qtsp.errors import QtspError
 from storage.commands import StoreOption, show_summary
 from storage.states import CallState
-from sweeps.cluster import commands as cluster_commands
+from sweeps import cluster_commands
 
 if TYPE_CHECKING:
     from sweeps.options import RunOptions
@@ -80,13 +79,17 @@ def submit_job(
     *arguments: Any,
 ) -> None:
     """Have the cluster call `driver(options, *arguments)`, and tell the user what to type next."""
-    from sweeps.cluster.submission import submit, with_scheme
+    from sweeps.cluster.submission import JobFailed, submit, with_scheme
 
     options.check_submittable()
     job = f"qtsp-{uuid.uuid4().hex[:12]}"
     address = shlex.quote(with_scheme(dashboard))
     tell = partial(options.tell_of_job, job, name=name, origin=origin)
-    submit(dashboard, job, partial(_drive_job, tell, partial(driver, options, *arguments)))
+    try:
+        submit(dashboard, job, partial(_drive_job, tell, partial(driver, options, *arguments)))
+    except JobFailed as error:
+        tell(state=CallState.FAILED, message=str(error))
+        raise
     tell(state=CallState.SUBMITTED)
     typer.echo(job)
     notice(
@@ -100,7 +103,10 @@ def submit_job(
 def _drive_job(tell: Callable[..., None], driver: Callable[[], None]) -> None:
     try:
         driver()
-    except QtspError as error:
+    except KeyboardInterrupt:
+        tell(state=CallState.STOPPED)
+        raise
+    except Exception as error:
         tell(state=CallState.FAILED, message=str(error))
         raise
 
@@ -108,9 +114,11 @@ def _drive_job(tell: Callable[..., None], driver: Callable[[], None]) -> None:
 @app.command(hidden=True)
 def run_submitted() -> None:
     """Run the driver of a sweep or study that was submitted as a Ray job."""
-    from sweeps.cluster.submission import load_submitted
+    from sweeps.cluster.submission import HAS_BEGUN, load_submitted
 
-    load_submitted()()
+    driver = load_submitted()
+    notice(HAS_BEGUN)
+    driver()
 
 
 def _execute(options: "RunOptions", plan: "Plan", retry_failed: bool, fail_fast: bool) -> None:

@@ -15,12 +15,13 @@ from storage.files.heartbeat import Heartbeat
 from storage.files.sql import Database
 from storage.files.writer import Writer
 from sweeps.cluster.connection import is_embedded
-from sweeps.cluster.nodes import ClusterCompilation
 from sweeps.cluster.submission import JOB
 from sweeps.eta import Eta
+from sweeps.execution.admission import Admission
 from sweeps.execution.executor import CompletedRun, Executor
 from sweeps.execution.interrupts import Interrupts
-from sweeps.execution.pools import InlinePool, Pool, RayPool
+from sweeps.execution.pools import InlinePool, Pool
+from sweeps.execution.ray_pool import RayPool
 from sweeps.execution.worker import needs_sandbox
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
@@ -63,7 +64,7 @@ class Session(ExitStack):
         self.executor = Executor(self._open_pool)
         self._eta = Eta()
         self._share = 0.0
-        self._lacks_cpus = False
+        self._said: set[str] = set()
         location.with_retry.on_wait = self._wait_for_store
         self.recorder = Recorder(database, self.writer, limits, self._labels, observer.notice)
 
@@ -80,12 +81,13 @@ class Session(ExitStack):
                 self._wait_for(compilation)
             return
         with self.interrupts.allowed():
-            _ = self.executor.pool
-        self._wait_for(nodes := ClusterCompilation(needed))
-        for worker in sorted(nodes.workers, key=lambda worker: -worker.speed):
+            pool = self.executor.pool
+        assert isinstance(pool, RayPool)
+        self._wait_for(admission := Admission(pool.roster, needed))
+        for worker in sorted(admission.workers, key=lambda worker: -worker.speed):
             self.recorder.time_scales.of(worker)
 
-    def _wait_for(self, compilation: Compilation | ClusterCompilation) -> None:
+    def _wait_for(self, compilation: Compilation | Admission) -> None:
         if shown := compilation.total:
             self._observer.begin("compiling", shown, timed=False)
         while shown:
@@ -97,10 +99,10 @@ class Session(ExitStack):
     def step(self) -> list[CompletedRun]:
         """Wait a moment for work, then check and store what has finished."""
         self.interrupts.check()
-        self._count_workers()
         with self.interrupts.allowed():
             finished = self.executor.wait()
         done = [self.recorder.record(one) for one in self.executor.settle(finished)]
+        self._tell_of_nodes(has_progressed=bool(done))
         self.writer.flush_if_due()
         return done
 
@@ -114,16 +116,16 @@ class Session(ExitStack):
             "seconds_left": left and round(left),
         }
 
-    def _count_workers(self) -> None:
-        workers = self.executor.pool.workers
-        if not workers and not self._lacks_cpus:
-            self._observer.notice(
-                "waiting for CPUs, as the cluster has none. An autoscaler has been asked; "
-                "without one, add a node with `qtsp cluster join`"
-            )
-        self._lacks_cpus = not workers
-        if workers != self._heartbeat.facts.get("workers"):
-            self._heartbeat.facts = self._heartbeat.facts | {"workers": workers}
+    def _tell_of_nodes(self, has_progressed: bool) -> None:
+        """Give `qtsp status` the pool's troubles, and the observer those that are new."""
+        pool = self.executor.pool
+        troubles = pool.troubles()
+        for trouble in troubles:
+            if trouble not in self._said:
+                self._observer.notice(trouble)
+        self._said = set(troubles) if has_progressed else self._said | set(troubles)
+        facts = {"workers": pool.workers, "message": "; ".join(troubles) or None}
+        self._heartbeat.facts = self._heartbeat.facts | facts
 
     def _wait_for_store(self, reason: str, is_first: bool) -> None:
         if threading.current_thread() is threading.main_thread():

@@ -4,6 +4,7 @@ import argparse
 import re
 import shutil
 import time
+from functools import partial
 from pathlib import Path
 
 import workload
@@ -13,6 +14,12 @@ from workload import runs
 ROOT = Path(__file__).parents[2]
 TRIALS = 80
 LONGEST_STALL = 8.0  # seconds without a row, while one host is cut off
+BAD_NODES = [  # how each is started, and why it must be rested
+    ("RAY_memory_usage_threshold=0.001 RAY_memory_monitor_refresh_ms=20", "it failed a test"),
+    ("NAP_FACTOR=-1", "runs keep failing there"),
+    ("NAP_FACTOR=1e6", "a run hung there"),
+    ("NAP_FACTOR=10", "its runs take over"),
+]
 
 
 class Lab:
@@ -45,15 +52,23 @@ class Lab:
                 printed = self.host(name).run(command)
                 self.token = next(iter(re.findall(r"RAY_AUTH_TOKEN=(\w+)", printed)), self.token)
 
-    def join(self, name: str) -> None:
-        self.host(name).run("RAY_AUTH_TOKEN=$TOKEN qtsp cluster join head:6379")
+    def join(self, name: str, settings: str = "") -> None:
+        self.host(name).run(f"{settings} RAY_AUTH_TOKEN=$TOKEN qtsp cluster join head:6379")
+
+    def wait_to_hear(self, news: str) -> None:
+        """Wait for the sweep's notice, and for `qtsp status` to say the same."""
+        log = self.shared / "sweep.log"
+        wait_until(lambda: re.search(news, log.read_text()), f"the notice {news!r}")
+        status = partial(self.host("head").run, "qtsp status --store faults --format json")
+        wait_until(lambda: re.search(news, status()), f"the status {news!r}")
+        self.say(re.search(f".*{news}.*", log.read_text())[0])
 
     def drive(self) -> None:
         self.drivers = [
             self.host("head").start(
-                f"qtsp {job} --address head:6379 --store faults >>{job[:4]}.log 2>&1"
+                f"qtsp {job} {spec} --address head:6379 --store faults >>{job}.log 2>&1"
             )
-            for job in ("sweep long.toml", "tune study.toml")
+            for job, spec in (("sweep", "long.toml"), ("tune", "study.toml"))
         ]
 
     def go_on(self, host: str, more: int = 10) -> None:
@@ -83,6 +98,25 @@ class Lab:
         assert stall < LONGEST_STALL, "the others stopped too"
 
 
+def add_bad_nodes(lab: Lab) -> None:
+    for settings, reason in BAD_NODES:
+        lab.join("node3", settings)
+        lab.wait_to_hear(rf"rested node3 \([^)]*\), as {reason}")
+        lab.kill("node3")
+
+
+def share_the_cluster(lab: Lab) -> None:
+    """A foreign job takes node1 from the sweep and the study, and gives it back."""
+    head = lab.host("head")
+    job = head.start(f"echo $$ >holder.pid; exec python {workload.__file__} head:6379 node1")
+    lab.wait_to_hear("other work holds the CPUs of node1")
+    lab.go_on("node2")
+    head.run("kill $(cat holder.pid)")
+    job.wait()
+    lab.go_on("node1")
+    lab.say("node1 works again")
+
+
 def disturb(lab: Lab, short: bool) -> None:
     lab.drive()
     lab.go_on("node1")
@@ -92,6 +126,8 @@ def disturb(lab: Lab, short: bool) -> None:
     lab.go_on("node2")
     lab.say("added node2")
     if not short:
+        share_the_cluster(lab)
+        add_bad_nodes(lab)
         lab.host("node2").lose_packets(3)
         lab.host("node2").delay(30, 10)
         lab.go_on("node2", 40)
@@ -113,10 +149,12 @@ def disturb(lab: Lab, short: bool) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--short", action="store_true", help="no jobs, loss, delay or long cut")
+    parser.add_argument(
+        "--short", action="store_true", help="only a short cut, a join and two kills"
+    )
     short = parser.parse_args().short
     lab = Lab(enter_own_network(*() if short else ("nft", "vde_switch", "wirefilter")))
-    workload.write_specs(lab.shared, 900 if short else 3000, TRIALS * (1 if short else 3))
+    workload.write_specs(lab.shared, 900 if short else 6000, TRIALS * (1 if short else 3))
     try:
         lab.follow_the_manual(slice(1 if short else None))
         disturb(lab, short)

@@ -1,4 +1,4 @@
-"""Runs examples/slurm.sh on a real Slurm of two test hosts. It takes some minutes.
+"""Runs examples/slurm.sh on a real Slurm of three test hosts. It takes some minutes.
 
 It needs Debian's slurmctld, slurmd, slurm-client and munge.
 """
@@ -86,9 +86,9 @@ def main() -> None:
         assert "what had finished is stored" in (shared / f"job-{sweep}.log").read_text()
         print(f"at its time limit the sweep stored {kept} rows", flush=True)
 
-        head.run(
-            f"scontrol requeue {sweep}; scontrol update job={sweep} TimeLimit=20 StartTime=now"
-        )
+        # It comes back with its head on another node.
+        changes = "TimeLimit=20 ReqNodeList=node2,node3 StartTime=now"
+        head.run(f"scontrol requeue {sweep}; scontrol update job={sweep} {changes}")
         time.sleep(2)
         wait_until(lambda: has_ended(sweep), "the requeued job", 600)
         assert "JobState=COMPLETED" in head.run(f"scontrol show job {sweep}")
@@ -97,13 +97,15 @@ def main() -> None:
             print(log.name, log.read_text()[-2000:], sep="\n")
         raise
     workload.check_as_undisturbed(shared, store)
-    assert {row["host"] for row in query(store, "SELECT host FROM runs")} == {"node1", "node2"}
+    assert {row["host"] for row in query(store, "SELECT host FROM runs")} == set(NODES)
     wait_until(
         lambda: not any("raylet" in node.run("cat /proc/*/comm || true") for node in nodes),
         "Ray to end",
         30,
     )
-    print("requeued, it ended with the rows of an undisturbed sweep, and left no Ray behind")
+    print(
+        "requeued elsewhere, it ended with the rows of an undisturbed sweep, and left no Ray behind"
+    )
 
 
 if __name__ == "__main__":

@@ -1,18 +1,22 @@
 """A sweep and a study whose runs sleep, so that two cores can stand for many."""
 
 import os
+import signal
+import sys
 from pathlib import Path
 from unittest.mock import patch
 
 import storage
 import sweeps
+from sweeps.cluster.connection import connect
+from sweeps.cluster.nodes import live_nodes
 
 PLUGIN = """
 import os, time, qtsp
 
 @qtsp.improvement("nap", random=True)
 def nap(context, tour):
-    time.sleep(0 if os.environ.get("NO_NAPS") else {seconds})
+    time.sleep({seconds} * float(os.environ.get("NAP_FACTOR", 1)))
     return tour if context.rng.random() < 0.5 else tour[::-1]
 """
 SWEEP = """plugins = "nap.py"
@@ -33,6 +37,20 @@ def write_specs(folder: Path, runs: int, trials: int, seconds: float = 0.2) -> N
     (folder / "study.toml").write_text(STUDY.format(trials=trials))
 
 
+def hold_cpus(address: str, host: str) -> None:
+    """Be a foreign job, whose actor holds all CPUs of one host until the job is killed."""
+    import ray
+    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
+
+    with connect(address, None):
+        (node,) = [node for node in live_nodes() if node.host == host]
+        there = NodeAffinitySchedulingStrategy(node.id, soft=False)
+        actor = ray.remote(type("Holder", (), {}))
+        holder = actor.options(num_cpus=node.cpus, scheduling_strategy=there).remote()
+        ray.get(holder.__ray_ready__.remote())
+        signal.pause()
+
+
 def query(store: Path, sql: str) -> list[dict]:
     return storage.open(store).query(sql).to_pylist() if (store / "store.json").exists() else []
 
@@ -43,7 +61,7 @@ def runs(store: Path, where: str = "true") -> int:
 
 def check_as_undisturbed(folder: Path, store: Path) -> None:
     """The sweep's rows, each stored once."""
-    with patch.dict(os.environ, NO_NAPS="1"):
+    with patch.dict(os.environ, NAP_FACTOR="0"):
         sweeps.run(folder / "long.toml", folder / "undisturbed", inline=True)
     sql = "SELECT key, status, cost, tour, ratio FROM runs WHERE sweep = 'long' ORDER BY key"
     assert query(store, sql) == query(folder / "undisturbed", sql), "the rows differ"
@@ -51,3 +69,7 @@ def check_as_undisturbed(folder: Path, store: Path) -> None:
         store, "SELECT key FROM stored_runs GROUP BY key HAVING count(DISTINCT created) > 1"
     )
     assert not storage.open(store).verify().problems
+
+
+if __name__ == "__main__":
+    hold_cpus(*sys.argv[1:])

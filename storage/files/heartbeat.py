@@ -16,6 +16,7 @@ FOLDER = "progress"
 _OVER = (CallState.ENDED, CallState.STOPPED, CallState.FAILED)
 BEAT_SECONDS = 2.0
 SILENT_SECONDS = 30.0
+UNBEGUN_SECONDS = 600.0  # for which a job may stay submitted
 MAX_READINGS = 4
 _REQUIRED = {"name", "origin", "state", "started", "updated"}
 
@@ -86,13 +87,16 @@ def read_heartbeats(
 
 
 def _all(location: Location, on_damage: Callable[[str], None] | None = None) -> dict[str, Row]:
-    """Return every heartbeat by its path. One that runs but has fallen silent is `lost`."""
+    """Return every heartbeat by its path. One that has been silent for too long is `lost`."""
     by_path = {}
     for path in location.listing(FOLDER, "json"):
         if facts := _read(location, path, on_damage):
-            is_silent = time.time() - facts["updated"] > SILENT_SECONDS
-            if facts["state"] == CallState.RUNNING and is_silent:
+            silence = time.time() - facts["updated"]
+            if facts["state"] == CallState.RUNNING and silence > SILENT_SECONDS:
                 facts["state"] = CallState.LOST
+            elif facts["state"] == CallState.SUBMITTED and silence > UNBEGUN_SECONDS:
+                facts["state"] = CallState.LOST
+                facts["message"] = "its driver has not begun; `ray job status` says why"
             by_path[path] = facts
     return by_path
 

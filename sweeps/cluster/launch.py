@@ -21,6 +21,8 @@ from sweeps.cluster.overrides import environment_with
 PREFIX = "qtsp-n"
 # A silent node is given up after about 20 s, where Ray would wait a minute.
 _HEALTH = {"RAY_health_check_timeout_ms": "3000", "RAY_health_check_period_ms": "1000"}
+# Jobs that take turns on a CPU keep their workers, which take seconds to start.
+_SHARING = {"RAY_idle_worker_killing_time_threshold_ms": "15000"}
 # Any free ports, so that two clusters can share a machine.
 _ANY_PORT = ("min-worker", "max-worker", "dashboard-agent-listen")
 
@@ -107,7 +109,8 @@ def _launch(address: str, host: str, cpus: int | None, options: list[str]) -> La
         f"--object-store-memory={environment.object_store_bytes()}",
         "--disable-usage-stats",
     ]
-    settings = {"HOME": folder, **_HEALTH, **os.environ, **QUIET, **reaper.marks(folder)}
+    defaults = {"HOME": folder, **_HEALTH, **_SHARING}
+    settings = {**defaults, **os.environ, **QUIET, **reaper.marks(folder)}
     settings |= {"QTSP_CACHE": str(cache_folder())} | (LOOPBACK if host == LOCALHOST else {})
     settings.pop("RAY_ADDRESS", None)
     if token := environment.known_token():

@@ -1,7 +1,8 @@
 """Call our own functions on another node, but only if it runs the same code."""
 
 import pickle
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ class TaskFailure(NamedTuple):
     """This stands for a task that gave no result."""
 
     reason: str
-    with_its_node: bool = False  # and so through no fault of its own
+    is_nodes_fault: bool = False  # for certain; otherwise it may be the task's own
 
 
 class OtherCode(InputError):
@@ -27,10 +28,74 @@ class OtherCode(InputError):
         self.theirs = theirs
 
 
-def checked_call(node: str, cpus: int, function: Callable[..., Any], *arguments: Any) -> Any:
-    """Start a Ray task on a node, given by its id. Ray retries nothing itself."""
-    payload = pickle.dumps((function, arguments))  # opened only once the code is known to match
-    return _task_on(node, cpus).remote(code_version(), payload)
+class RemoteCall:
+    """This is a Ray task on one node, given by its id. Ray retries nothing itself."""
+
+    def __init__(self, node: str, cpus: int, function: Callable[..., Any], *arguments: Any) -> None:
+        payload = pickle.dumps((function, arguments))  # opened only once the code is known to match
+        self._stream = _task_on(node, cpus).remote(code_version(), payload)
+        self.reference = self._stream.completed()
+        self._submitted_at = time.monotonic()
+        self._started_at: float | None = None
+
+    @property
+    def has_started(self) -> bool:
+        if self._started_at is None and self._stream.next_ready():
+            self._started_at = time.monotonic()
+        return self._started_at is not None
+
+    @property
+    def seconds_waiting(self) -> float:
+        """Return how long it has waited for a worker, or 0 once it has one."""
+        return 0.0 if self.has_started else time.monotonic() - self._submitted_at
+
+    @property
+    def seconds_running(self) -> float:
+        """Return the time since it was first seen to have started."""
+        if not self.has_started:
+            return 0.0
+        assert self._started_at is not None
+        return time.monotonic() - self._started_at
+
+    def outcome(self) -> Any:
+        """Return the result of a call that has ended, or a `TaskFailure`."""
+        import ray
+
+        try:
+            ray.get(self.reference)
+            host, theirs, result = ray.get(list(self._stream)[-1])
+        except ray.exceptions.RayError as error:
+            lines = str(error).strip().split("\n")
+            in_task = isinstance(error, ray.exceptions.RayTaskError)
+            is_gone = isinstance(
+                error, ray.exceptions.NodeDiedError | ray.exceptions.TaskUnschedulableError
+            )
+            reason = lines[-1] if in_task else f"{type(error).__name__}: {lines[0]}"
+            return TaskFailure(reason, is_gone)
+        if theirs != code_version():
+            raise OtherCode(host, theirs)
+        return pickle.loads(result)
+
+    def cancel(self) -> None:
+        """Withdraw the call. If it runs, its worker is killed."""
+        import ray
+
+        ray.cancel(self._stream, force=True)
+
+
+def ended(calls: Iterable[RemoteCall], seconds: float, every: bool = False) -> list[RemoteCall]:
+    """Wait so long for the first call to end, or for `every` one, and return all that have."""
+    import ray
+
+    by_reference = {call.reference: call for call in calls}
+    references = list(by_reference)
+    if not references:
+        time.sleep(seconds)
+        return []
+    ready, _ = ray.wait(references, num_returns=len(references) if every else 1, timeout=seconds)
+    if ready:
+        ready, _ = ray.wait(references, num_returns=len(references), timeout=0)
+    return [by_reference[reference] for reference in ready]
 
 
 @lru_cache(maxsize=4096)
@@ -41,42 +106,29 @@ def _task_on(node: str, cpus: int) -> Any:
     return _task().options(num_cpus=cpus, scheduling_strategy=there)
 
 
-def outcome_of(task: Any) -> Any:
-    """Return a finished task's result, or `TaskFailure`."""
-    import ray
-
-    try:
-        host, theirs, result = ray.get(task)
-    except ray.exceptions.RayError as error:
-        lines = str(error).strip().split("\n")
-        in_task = isinstance(error, ray.exceptions.RayTaskError)
-        gone = isinstance(
-            error, ray.exceptions.NodeDiedError | ray.exceptions.TaskUnschedulableError
-        )
-        return TaskFailure(f"{type(error).__name__}: {lines[-1 if in_task else 0]}", gone)
-    if theirs != code_version():
-        raise OtherCode(host, theirs)
-    return pickle.loads(result)
-
-
 @cache
 def _task() -> Any:
-    """Declare the task. A nested function travels by value, so a node without qtsp can say so."""
+    """Declare the task. A nested function travels by value, so a node without qtsp can say so.
+
+    It is a generator, whose first item tells the driver that it has started.
+    """
     import ray
 
-    def qtsp_task(expected: str, payload: bytes) -> tuple[str, str, bytes]:
+    def qtsp_task(expected: str, payload: bytes) -> Iterator[tuple[str, str, bytes] | None]:
         import pickle
         import platform
 
+        yield None
         try:
             from sweeps.cluster.provenance import code_version
 
-            if code_version() != expected:
-                return platform.node(), code_version(), b""
-            function, arguments = pickle.loads(payload)
+            version = code_version()
+            call = pickle.loads(payload) if version == expected else None
         except ImportError as error:
-            return platform.node(), f"no working qtsp ({error})", b""
-        return platform.node(), expected, pickle.dumps(function(*arguments))
+            version = f"no working qtsp ({error})"
+            call = None
+        result = pickle.dumps(call[0](*call[1])) if call else b""
+        yield platform.node(), version, result
 
     options: dict[str, Any] = {"num_cpus": 1, "max_retries": 0, "enable_task_events": False}
     return ray.remote(**options)(qtsp_task)

@@ -4,7 +4,9 @@ import logging
 import os
 import pickle
 import tempfile
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,9 @@ from sweeps.cluster.provenance import code_version
 
 CALL_FILE = "call.pickle"
 JOB = "QTSP_JOB"  # the variable that tells a driver which job it is
+HAS_BEGUN = "the job's driver has begun"  # in its log
+START_SECONDS = 60.0  # for which we watch a job that has not begun
+POLL_SECONDS = 0.3
 # The first `python` on the head's path may be any. The one that runs Ray's workers has qtsp,
 # and the command line of the raylet, an ancestor of the job, names it.
 _SCRIPT = r"""
@@ -30,12 +35,16 @@ exec "${python:-python3}" -m qtsp run-submitted
 """
 
 
+class JobFailed(QtspError):
+    """A job has ended before its driver began."""
+
+
 def with_scheme(dashboard: str) -> str:
     return (dashboard if "://" in dashboard else f"http://{dashboard}").rstrip("/")
 
 
 def submit(dashboard: str, job: str, call: partial[Any]) -> None:
-    """Submit through the Jobs API, with `job` as the id."""
+    """Submit through the Jobs API, with `job` as the id, and see that its driver begins."""
     require_listener(dashboard := with_scheme(dashboard))
     with tempfile.TemporaryDirectory() as folder, environment_with(QUIET):
         from ray.job_submission import JobSubmissionClient
@@ -56,6 +65,24 @@ def submit(dashboard: str, job: str, call: partial[Any]) -> None:
                     f"the cluster at {dashboard} wants its token; {TOKEN_CURE}"
                 ) from error
             raise QtspError(f"the cluster at {dashboard} refused the job: {error}") from error
+        with suppress(OSError, RuntimeError):  # the job is the cluster's now, even if we lose touch
+            _watch_start(client, job)
+
+
+def _watch_start(client: Any, job: str) -> None:
+    """Raise if the job ends before its driver begins, as nobody else could tell the store."""
+    end = time.monotonic() + START_SECONDS
+    while time.monotonic() < end:
+        info = client.get_job_info(job)
+        log = client.get_job_logs(job)
+        if HAS_BEGUN in log:
+            return
+        if info.status.is_terminal():
+            last_words = (
+                (log.strip() or info.message or "it gave no reason").strip().split("\n")[-1]
+            )
+            raise JobFailed(f"the job {job} ended before its driver began: {last_words}")
+        time.sleep(POLL_SECONDS)
 
 
 def load_submitted() -> Callable[[], None]:

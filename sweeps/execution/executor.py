@@ -13,7 +13,7 @@ from sweeps.cluster.provenance import Worker
 from sweeps.cluster.remote import TaskFailure
 from sweeps.execution.batching import task_seconds
 from sweeps.execution.messages import Batch, Reply, Result
-from sweeps.execution.pools import Finished, Pool, RayTask
+from sweeps.execution.pools import EndedTask, Pool, RayTask
 from sweeps.execution.runtime_estimates import RuntimeEstimator
 from sweeps.specs.run_spec import RunSpec
 
@@ -74,39 +74,39 @@ class Executor:
     def add(self, batches: Iterable[Batch]) -> None:
         self._queue.extend(batches)
 
-    def wait(self) -> Finished:
+    def wait(self) -> list[EndedTask]:
         """Fill the pool and wait a moment. Pass the outcome to `settle`."""
         while self._queue:
             first = self._queue[0]
             is_short = self._runtimes.expected(first.runs[0], first.instance.n) < LONG_SECONDS
             if (room := self.pool.room(queued=is_short)) <= 0:
                 break
-            self.pool.submit(self._next_task(room))
+            self.pool.submit(*self._next_task(room))
             self._tasks += 1
         return self.pool.collect(self._backlog)
 
-    def settle(self, finished: Finished) -> list[CompletedRun]:
+    def settle(self, ended: list[EndedTask]) -> list[CompletedRun]:
+        """Return the runs that are over, and queue the others again."""
         done = []
-        for task, replies in finished:
+        for one in ended:
             self._tasks -= 1
-            for index, batch in reversed(list(enumerate(task))):
-                left = self._held_back.pop(id(batch))
-                if isinstance(replies, TaskFailure):
-                    reply = self._after_loss(batch, replies)
+            for index, batch in reversed(list(enumerate(one.task))):
+                held_back = self._held_back.pop(id(batch))
+                if isinstance(one.replies, TaskFailure):
+                    self._requeue(replace(batch, runs=held_back))
+                    done += self._after_loss(batch, one.replies, one.node)
                 else:
-                    reply = replies[index]
-                    left = batch.runs[len(reply.results) :] + left
-                for run, seconds in zip(batch.runs, reply.busy_seconds, strict=False):
-                    self._runtimes.learn(run, batch.instance.n, seconds)
-                self._requeue(replace(batch, runs=left, memo=reply.memo))
-                pairs = zip(batch.runs, reply.results, strict=False)
-                done += [
-                    CompletedRun(batch.instance, *pair, reply.worker, reply.memo) for pair in pairs
-                ]
+                    reply = one.replies[index]
+                    left = batch.runs[len(reply.results) :] + held_back
+                    self._requeue(replace(batch, runs=left, memo=reply.memo))
+                    done += self._after_reply(batch, reply, one)
         return done
 
-    def _next_task(self, room: int) -> RayTask:
-        """Bundle short batches into a task, but not so many that another worker would get none."""
+    def _next_task(self, room: int) -> tuple[RayTask, float]:
+        """Bundle short batches, but not so many that another worker would get none.
+
+        Return the task with its expected seconds.
+        """
         task: RayTask = []
         share = math.ceil((len(self._queue) + len(self._held_back)) / (self._tasks + room))
         most = min(MAX_BATCHES, share)
@@ -116,13 +116,14 @@ class Executor:
         while self._queue and len(task) < most and runs < MAX_RUNS:
             whole = self._queue[0]
             batch = replace(whole, runs=whole.runs[: MAX_RUNS - runs])
-            seconds += self._seconds_of(batch, enough=worth)
-            if task and (seconds > worth or batch.losses or task[0].losses):
+            more = self._seconds_of(batch, enough=worth)
+            if task and (seconds + more > worth or batch.is_retry or task[0].is_retry):
                 break
+            seconds += more
             self._held_back[id(batch)] = self._queue.popleft().runs[len(batch.runs) :]
             task.append(batch)
             runs += len(batch.runs)
-        return task
+        return task, seconds
 
     def _seconds_of(self, batch: Batch, enough: float) -> float:
         seconds = 0.0
@@ -150,17 +151,36 @@ class Executor:
         for start in reversed(range(0, len(batch.runs), size)):
             self._queue.appendleft(replace(batch, runs=batch.runs[start : start + size]))
 
-    def _after_loss(self, batch: Batch, lost: TaskFailure) -> Reply:
-        """Run the batch again in a sandbox, then run by run, and at last blame the one run.
+    def _after_reply(self, batch: Batch, reply: Reply, ended: EndedTask) -> list[CompletedRun]:
+        """Return the results, but for failures that may be the node's, which are tried again."""
+        done = []
+        doubted = []
+        for run, result, seconds in zip(
+            batch.runs, reply.results, reply.busy_seconds, strict=False
+        ):
+            if result.has_failed and not ended.is_final:
+                doubted.append(run)
+            else:
+                self._runtimes.learn(run, batch.instance.n, seconds)
+                done.append(CompletedRun(batch.instance, run, result, reply.worker, reply.memo))
+        self._requeue(replace(batch, runs=doubted, failed_on=batch.failed_on | {ended.node}))
+        return done
 
-        The loss of a whole node is held against no batch.
+    def _after_loss(self, batch: Batch, lost: TaskFailure, node: str) -> list[CompletedRun]:
+        """Run the batch again elsewhere in a sandbox, then run by run, and at last blame the run.
+
+        A node's fault is held against no batch.
         """
-        losses = batch.losses + (not lost.with_its_node)
-        if losses >= MAX_LOSSES:
-            crashes = [
-                Result(RunStatus.CRASH, f"its worker was lost {losses} times: {lost.reason}")
+        if lost.is_nodes_fault:
+            self._queue.appendleft(batch)
+            return []
+        again = replace(batch, losses=batch.losses + 1, failed_on=batch.failed_on | {node})
+        if again.losses >= MAX_LOSSES:
+            message = f"its worker was lost {again.losses} times: {lost.reason}"
+            crash = Result(RunStatus.CRASH, message)
+            return [
+                CompletedRun(batch.instance, run, crash, None, batch.memo) for run in batch.runs
             ]
-            return Reply(crashes * len(batch.runs), batch.memo, worker=None, busy_seconds=[])
-        parts = [batch.runs] if losses <= 1 else [[run] for run in batch.runs]
-        self._queue.extendleft(replace(batch, runs=runs, losses=losses) for runs in parts)
-        return Reply([], batch.memo, worker=None, busy_seconds=[])
+        parts = [batch.runs] if again.losses == 1 else [[run] for run in batch.runs]
+        self._queue.extendleft(replace(again, runs=runs) for runs in parts)
+        return []

@@ -20,6 +20,11 @@ class Batch:
     runs: list[RunSpec]
     memo: Memo = field(default_factory=dict)
     losses: int = 0  # how often a worker died with these runs
+    failed_on: frozenset[str] = frozenset()  # the nodes on which they were lost, or failed
+
+    @property
+    def is_retry(self) -> bool:
+        return bool(self.losses or self.failed_on)
 
 
 class Result(NamedTuple):
@@ -33,6 +38,11 @@ class Result(NamedTuple):
     seconds: float | None = None
     wall_seconds: float | None = None
     trace: Trace | None = None
+
+    @property
+    def has_failed(self) -> bool:
+        """Tell whether it ended with neither a tour nor a bound."""
+        return self.status != RunStatus.OK and self.cost is None and self.bound is None
 
 
 class Reply(NamedTuple):

@@ -8,7 +8,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
 
-from qtsp.errors import Crash, MethodError
+from qtsp.errors import Crash, MethodError, QtspError
 from qtsp.io.streams import tolerant_streams
 from qtsp.kernels.hashing import digest
 from qtsp.model.context import Memo
@@ -26,6 +26,10 @@ from sweeps.specs.run_spec import Limits, RunSpec
 
 CRASH_ATTEMPTS = 3
 PIPE = 3  # the child's descriptor for its messages
+
+
+class NodeFault(QtspError):
+    """This machine cannot do a run, whatever its method."""
 
 
 class Sandbox:
@@ -121,20 +125,29 @@ class Sandbox:
         )
 
     def _start(self) -> Supervised:
+        try:
+            child = self._child = self._spawn()
+            self._pipe.recv()  # it has imported our code, and none of the user's
+        except (EOFError, OSError, Crash) as error:
+            reason = str(error) or "it ended at once"
+            raise NodeFault(f"cannot start a process for the run: {reason}") from error
+        return child
+
+    def _spawn(self) -> Supervised:
         self._pipe, theirs = Pipe()
         with theirs, open(os.devnull, "r+b") as nothing:
             output = nothing.fileno() if self._is_silent else 2
-            self._child = Supervised(
+            return Supervised(
                 [sys.executable, "-P", "-m", __name__],
                 {0: nothing.fileno(), 1: output, 2: output, PIPE: theirs.fileno()},
                 os.getcwd(),
                 {"OMP_NUM_THREADS": "1", **os.environ},
             )
-        return self._child
 
 
 def _serve(pipe: Connection) -> None:
     instance: Any = None
+    pipe.send(None)
     while True:
         try:
             run, sent, memo, limits = pipe.recv()

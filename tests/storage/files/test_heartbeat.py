@@ -1,3 +1,4 @@
+from storage.files import heartbeat
 from storage.files.heartbeat import Heartbeat, read_heartbeats
 from storage.files.location import Location, create, locate
 from tests.helpers import cli
@@ -12,6 +13,15 @@ def test_a_heartbeat_that_is_rewritten_while_it_is_read_still_counts(store, monk
     lengths = iter([30, None])
     monkeypatch.setattr(Location, "_download", lambda *args: download(*args)[: next(lengths)])
     assert read_heartbeats(location)["a"]["state"] == "running"
+
+
+def test_a_job_that_never_begins_is_lost_in_the_end(store, monkeypatch):
+    location = locate(store)
+    create(location)
+    Heartbeat(location, "id", name="a", origin="sweep", state="submitted").announce()
+    assert read_heartbeats(location)["a"]["state"] == "submitted"
+    monkeypatch.setattr(heartbeat, "UNBEGUN_SECONDS", -1)
+    assert "lost" in (out := cli("status", "--store", store).out) and "has not begun" in out
 
 
 def test_status_names_a_damaged_heartbeat(store):

@@ -90,13 +90,21 @@ def test_a_sweep_waits_for_cpus_and_asks_for_them_until_a_node_joins(head, tmp_p
     code, _, err = head.run("cluster", "check")
     assert code == 1 and "no node has a CPU" in err
     spec = write(tmp_path / "s.toml", SWEEP)
-    driver = head.start("sweep", spec, "--store", store, "--address", head.address)
+    driver, killed = (
+        head.start("sweep", spec, "--store", folder, "--address", head.address)
+        for folder in (store, tmp_path / "killed")
+    )
     assert "waiting for CPUs" in next(line for line in driver.stderr if "note" in line)
     status = [Path(sys.executable).with_name("ray"), "status", f"--address={head.address}"]
-    asked = re.compile(r"request_resources:\s+{'CPU'")
-    wait_until(
-        lambda: asked.search(subprocess.check_output(status, env=head.environment, text=True)), 60
-    )
+
+    def cpus_asked_for():
+        text = subprocess.check_output(status, env=head.environment, text=True)
+        return sum(map(int, re.findall(r"{'CPU': 1.0}: (\d+)\+ pending", text)))
+
+    wait_until(lambda: cpus_asked_for() == 2, 60)
+    killed.kill()
+    finish(killed)
+    wait_until(lambda: cpus_asked_for() == 1, 60)
     assert head.run("cluster", "join", head.address, "--cpus=1").code == 0
     assert finish(driver).code == 0 and len(rows(store, "FROM runs")) == 4
     code, out, _ = head.run("cluster", "check", "--format", "json")

@@ -21,7 +21,7 @@ from tests.helpers import ROOT, cli, rows, small_sweep, write
 def test_a_plugins_runs_share_tasks_once_their_time_is_known():
     sizes = []
     pool = InlinePool(Limits())
-    submit, pool.submit = pool.submit, lambda task: (sizes.append(len(task)), submit(task))
+    submit, pool.submit = pool.submit, lambda task, s: (sizes.append(len(task)), submit(task, s))
     executor = Executor(lambda: pool)
     run = RunSpec(parse("rings", qtsp.methods([ROOT / "examples/my_method.py"])))
     executor.add(Batch(instance, [run]) for instance in qtsp.generate([9], 40))

@@ -87,12 +87,13 @@ def check(
     address: Annotated[str | None, typer.Argument(help="By default, the one started here.")] = None,
     format: FormatOption = Format.table,
 ) -> None:
-    """List each node, and name what would stop a sweep."""
-    from sweeps.cluster import checks, connection, launch
+    """Try a small run on each node, and name what would stop a sweep."""
+    from sweeps.cluster import connection, launch
+    from sweeps.cluster_checks import check_nodes
 
     known = [*launch.launched_here().values()][-1:] or ["auto"]
     with connection.connect(address or os.environ.get("RAY_ADDRESS") or known[0], None):
-        rows, problems = checks.check_nodes()
+        rows, problems = check_nodes()
     show(rows, format)
     for problem in problems:
         typer.echo(f"problem: {problem}", err=True)

@@ -2,31 +2,29 @@
 
 import shutil
 import tempfile
-from typing import Any
 
 from qtsp.io.formatting import Row
 from qtsp.pipelines.pipeline import Stage
 from qtsp.pipelines.registry import methods
 from qtsp.pipelines.warmup import warmups_of
 from sweeps.cluster.environment import MIN_FREE_BYTES
-from sweeps.cluster.nodes import live_nodes, on_nodes
+from sweeps.cluster.nodes import live_nodes
 from sweeps.cluster.provenance import code_version, machine
-from sweeps.cluster.remote import OtherCode, TaskFailure, outcome_of
+from sweeps.cluster.remote import OtherCode, RemoteCall, TaskFailure, ended
+from sweeps.execution.probe import try_a_run
 
-TIMEOUT_SECONDS = 90.0  # seconds
+TIMEOUT_SECONDS = 120.0
 
 
 def check_nodes() -> tuple[list[Row], list[str]]:
     """Return a row for each node of the connected cluster, and the problems."""
-    import ray
-
     nodes = live_nodes()
-    tasks = on_nodes(nodes, _inspect)
-    ready, _ = ray.wait(list(tasks), num_returns=len(tasks), timeout=TIMEOUT_SECONDS)
+    calls = {RemoteCall(node.id, 0, _inspect, node.cpus): node for node in nodes}
+    answered = ended(calls, TIMEOUT_SECONDS, every=True)
     rows = []
     problems = []
-    for task, node in tasks.items():
-        facts, faults = _answer(task if task in ready else None)
+    for call, node in calls.items():
+        facts, faults = _answer(call if call in answered else None)
         blank = dict.fromkeys(("cpu", "code", "kernels"))
         rows.append({"host": node.host, "address": node.address, "cpus": node.cpus} | blank | facts)
         problems += [f"{node.host} ({node.address}) {fault}" for fault in faults]
@@ -35,13 +33,13 @@ def check_nodes() -> tuple[list[Row], list[str]]:
     return rows, problems
 
 
-def _answer(task: Any) -> tuple[Row, list[str]]:
-    if task is None:
+def _answer(call: RemoteCall | None) -> tuple[Row, list[str]]:
+    if call is None:
         return {}, [
             f"did not answer in {TIMEOUT_SECONDS:.0f} s; check that nodes reach each other's ports"
         ]
     try:
-        answer = outcome_of(task)
+        answer = call.outcome()
     except OtherCode as error:
         return {"code": error.theirs}, [
             f"has other code than {code_version()}; install the same wheel and Python"
@@ -52,6 +50,8 @@ def _answer(task: Any) -> tuple[Row, list[str]]:
 
 
 def _inspect(cpus: int) -> tuple[Row, list[str]]:
+    if cpus:
+        try_a_run()
     ready = [all(r.compiled for r in warmups_of([Stage(m, {})])) for m in methods().values()]
     kernels = "compiled" if all(ready) else f"{sum(ready)} of {len(ready)} methods compiled"
     free = shutil.disk_usage(tempfile.gettempdir()).free
