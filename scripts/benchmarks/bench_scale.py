@@ -4,6 +4,7 @@ import argparse
 import re
 import subprocess
 import tempfile
+import threading
 import time
 import urllib.request
 from contextlib import contextmanager
@@ -46,16 +47,43 @@ def meet(context):
 BUSY = """
 WITH own AS (SELECT epoch(created) AS "at", wall_seconds FROM runs WHERE sweep = ?),
 ends AS (SELECT quantile_cont("at", 0.1) AS first, quantile_cont("at", 0.9) AS last FROM own)
-SELECT sum(wall_seconds) / min(last - first), count(*) / min(last - first)
+SELECT sum(wall_seconds) / min(last - first), count(*) / min(last - first), min(first), max(last)
 FROM own, ends WHERE "at" > first AND "at" <= last
 """
 SMALL = {"pipelines": ["nn", "cif"], "instances": {"generate": {"sizes": [20], "count": 50}}}
 
 
+@contextmanager
+def cpu_samples():
+    """Yield a growing list of the time, this process's CPU seconds, and the machine's idle ones."""
+    samples = []
+    ended = threading.Event()
+
+    def keep_sampling():
+        while not ended.wait(0.2):
+            samples.append((time.time(), time.process_time(), psutil.cpu_times().idle))
+
+    threading.Thread(target=keep_sampling, daemon=True).start()
+    try:
+        yield samples
+    finally:
+        ended.set()
+
+
+def cpu_shares(samples, first, last):
+    """Return the driver's share of one core, and the busy share of all cores, between two times."""
+    times, *counters = zip(*samples, strict=True)
+    driver, idle = (
+        np.diff(np.interp([first, last], times, counter))[0] / (last - first)
+        for counter in counters
+    )
+    return driver, 1 - idle / psutil.cpu_count()
+
+
 def workers(options):
     """Sleeping plug-ins on embedded Ray, once every worker has started"""
     for count in options.workers:
-        with connect(None, count), tempfile.TemporaryDirectory() as name:
+        with connect(None, count), tempfile.TemporaryDirectory() as name, cpu_samples() as samples:
             folder = Path(name)
             points = {"generate": {"sizes": [10], "count": 64}}
 
@@ -68,8 +96,8 @@ def workers(options):
                 own = {"pipelines": "nap", "seeds": range(first, first + max(1, int(runs) // 64))}
                 sweeps.run(spec(label, seconds) | own | {"instances": points}, folder / "store")
 
-            def report(label, target, folder=folder, count=count):
-                busy, pace = (
+            def report(label, target, folder=folder, count=count, samples=samples):
+                busy, pace, first, last = (
                     storage.open(folder / "store").query(BUSY, [label]).to_pylist()[0].values()
                 )
                 figure(
@@ -77,6 +105,9 @@ def workers(options):
                     busy / count,
                     at_least=target,
                 )
+                driver, machine = cpu_shares(list(samples), first, last)
+                figure("  share of the machine's cores in use", machine)
+                figure("  runs for each CPU second of the driver", pace / driver)
 
             (folder / "met").mkdir()
             (plugin := folder / "meet.py").write_text(
@@ -86,7 +117,7 @@ def workers(options):
                 {"plugins": str(plugin), "pipelines": "meet", "instances": points, "seeds": [1, 2]},
                 folder / "store",
             )
-            for seconds, target in ((0.2, 0.9), (0.05, None)):
+            for seconds, target in ((0.2, 0.9), (0.05, 0.85)):
                 sweep(label := f"sweep at {seconds} s", seconds, count * 14 / max(seconds, 0.05))
                 report(label, target)
             study = {"trials": 6 * count, "train": points, "space": {"construct": "nap"}}

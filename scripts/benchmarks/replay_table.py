@@ -42,7 +42,7 @@ class Table:
     def row(self, pipeline: Pipeline) -> int:
         """The nearest pipeline of the same template."""
         if pipeline.text not in self._rows:
-            located = self.space.locate(pipeline)
+            located = self.space.locate(pipeline, or_defaults=True)
             assert located
             distance = np.nansum((self._points.positions - located.point.positions) ** 2, axis=1)
             distance[self._points.templates != located.point.templates] = np.inf
