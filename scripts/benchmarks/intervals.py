@@ -273,11 +273,12 @@ def main() -> None:
             work = partial(one_seed, options.table, options.space, options.samplers, count)
             results = list(pool.map(work, seeds))
             for kind in {kind for found in results for kind in found if found[kind]}:
-                share = np.mean([outcome for found in results for outcome in found.get(kind, [])])
+                outcomes = [outcome for found in results for outcome in found.get(kind, [])]
+                share = np.mean(outcomes)
                 is_miss = (
                     share > MAX_FALSE_EFFECTS if FALSE_EFFECT in kind else share < MIN_COVERAGE
                 )
-                rows[kind][str(count)] = f"{share:.1%}{' !' * int(is_miss)}"
+                rows[kind][str(count)] = f"{share:.1%} of {len(outcomes)}{' !' * int(is_miss)}"
                 misses += is_miss
     show([{"kind, by instances": kind} | rows[kind] for kind in sorted(rows)])
     sys.exit(bool(misses))
