@@ -1,8 +1,10 @@
 """Define the task that shows whether a node can work."""
 
+from qtsp.model.context import Context
 from qtsp.model.generator import generate
+from qtsp.model.method import construction
 from qtsp.pipelines.compiling import compile_ahead
-from qtsp.pipelines.pipeline import parse
+from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.warmup import Warmup
 from storage.states import RunStatus
 from sweeps.cluster.provenance import Worker, this_worker
@@ -21,10 +23,16 @@ def probe(warmups: list[Warmup], cpus: int, with_run: bool) -> Worker:
 def try_a_run() -> None:
     """Do a small run in a sandbox, as a plug-in's would be done. Raise if it fails."""
     (instance,) = generate([8])
+    method = construction("in-order")(_in_order)
+    run = RunSpec(Pipeline((Stage(method, {}),)))
     sandbox = Sandbox()
     try:
-        result, _ = sandbox.attempt(RunSpec(parse("nn")), instance, {}, Limits(), silent=True)
+        result, _ = sandbox.attempt(run, instance, {}, Limits(), silent=True)
     finally:
         sandbox.close()
     if result.status != RunStatus.OK:
-        raise NodeFault(f"a run of nn failed: {result.message}")
+        raise NodeFault(f"a small run failed: {result.message}")
+
+
+def _in_order(context: Context) -> list[int]:
+    return list(range(context.n))
