@@ -29,8 +29,9 @@ def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
     with rc_context(STYLE):
         figure = figure_of(chart, key)
         box = None if chart.panels else figure.get_tightbbox().padded(0.1)  # a column's is fixed
-        for suffix in ("pdf", "png"):
-            figure.savefig(f"{stem}.{suffix}", bbox_inches=box)
+        figure.savefig(f"{stem}.pdf", bbox_inches=box)
+        figure.set_layout_engine("none")  # the layout is done, and took as long as the drawing
+        figure.savefig(f"{stem}.png", bbox_inches=box)
 
 
 def figure_of(chart: Chart, key: list[str] | None = None) -> Figure:
