@@ -8,7 +8,7 @@ from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.pipelines.pipeline import methods_of, size_limits_of
 from qtsp.pipelines.solve_command import passes_time_limit
-from storage.analysis.selections import latest_call
+from storage.analysis.selections import has_contenders, latest_call
 from storage.files.sql import Database
 from sweeps.session import Session
 from tune.locking import LockedStudy
@@ -46,7 +46,7 @@ def check_kind(plans: list[StudyPlan], database: Database) -> None:
     """Refuse to give a study of one space contenders, or the reverse, which would hide it."""
     plan = plans[0]
     earlier = latest_call(database, plan.spec.name, "study")
-    if earlier and ("contenders" in earlier["details"]) != bool(plan.contender):
+    if earlier and has_contenders(earlier) != bool(plan.contender):
         had = "one [space]" if plan.contender else "contenders"
         raise InputError(
             f"the study {plan.spec.name!r} exists, with {had}; give the spec a new name "

@@ -21,7 +21,7 @@ from storage.files.instances import find_instance, instance_id_of
 from storage.files.sql import Database
 from storage.report import budget_charts, study_charts, sweep_charts
 from storage.report.chart import Chart, worth_drawing
-from storage.report.overview import Overview, overview_of
+from storage.report.overview import Overview, as_sentences, overview_of
 from storage.report.size_map import SizeMap, size_map_of
 
 ALL_SIZES = "all"
@@ -131,7 +131,7 @@ def gather(
     notes += [
         note for call in calls.values() if selection.covers(call) for note in withheld_notes(call)
     ]
-    contents.warnings = [f"{note[0].upper()}{note[1:]}." for note in notes]
+    contents.warnings = as_sentences(notes)
     contents.warnings += _mixed_cpus(database, contents.provenance)
     return contents
 

@@ -40,11 +40,15 @@ def overview_of(
         quality=quality_chart(curves, link),
         traces=trace_chart(database, curves, where),
         set_up=set_up_text(database, curves, where),
-        notes=[f"{note[0].upper()}{note[1:]}." for note in curves.notes],
+        notes=as_sentences(curves.notes),
         verdicts=verdicts(rows),
         table=table,
         columns=list(table[0]) if table else [],
     )
+
+
+def as_sentences(notes: list[str]) -> list[str]:
+    return [f"{note[0].upper()}{note[1:]}." for note in notes]
 
 
 def standings_table(rows: list[StandingRow], names: list[str]) -> list[Row]:

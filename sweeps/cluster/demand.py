@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
+from sweeps.cluster.remote import TASK_OPTIONS
+
 MAX_CPUS = 1000  # at a time; more are asked for as these arrive
 TOLERANCE = 0.8  # a request is left as it is while this share of it is still wanted
 
@@ -46,5 +48,4 @@ def _empty_task() -> Any:
     def qtsp_wants_a_cpu() -> None:
         pass
 
-    options: dict[str, Any] = {"num_cpus": 1, "max_retries": 0, "enable_task_events": False}
-    return ray.remote(**options)(qtsp_wants_a_cpu)
+    return ray.remote(**TASK_OPTIONS)(qtsp_wants_a_cpu)

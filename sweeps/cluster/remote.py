@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 from qtsp.errors import InputError
 from sweeps.cluster.provenance import code_version
 
+TASK_OPTIONS: dict[str, Any] = {"num_cpus": 1, "max_retries": 0, "enable_task_events": False}
+
 
 class TaskFailure(NamedTuple):
     """This stands for a task that gave no result."""
@@ -130,5 +132,4 @@ def _task() -> Any:
         result = pickle.dumps(call[0](*call[1])) if call else b""
         yield platform.node(), version, result
 
-    options: dict[str, Any] = {"num_cpus": 1, "max_retries": 0, "enable_task_events": False}
-    return ray.remote(**options)(qtsp_task)
+    return ray.remote(**TASK_OPTIONS)(qtsp_task)

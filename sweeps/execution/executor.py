@@ -163,7 +163,8 @@ class Executor:
             else:
                 self._runtimes.learn(run, batch.instance.n, seconds)
                 done.append(CompletedRun(batch.instance, run, result, reply.worker, reply.memo))
-        self._requeue(replace(batch, runs=doubted, failed_on=batch.failed_on | {ended.node}))
+        if doubted:
+            self._requeue(replace(batch, runs=doubted, failed_on=batch.failed_on | {ended.node}))
         return done
 
     def _after_loss(self, batch: Batch, lost: TaskFailure, node: str) -> list[CompletedRun]:

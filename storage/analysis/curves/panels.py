@@ -71,6 +71,12 @@ class Curves:
     study: Row | None = None  # the call whose contenders they are, with theirs as `contenders`
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def problem_ids(self) -> list[str]:
+        """Return the ids of all the panels' problems."""
+        ids = self.results.problems["problem_id"]
+        return [ids[one] for panel in self.panels for one in panel.problems]
+
     def interval(self, log_ratios: Floats) -> tuple[float, float | None, float | None]:
         """Return a mean ratio and its 95% interval, which reaches no lower than a ratio can."""
         ratio, low, high = student_interval(log_ratios)

@@ -25,8 +25,7 @@ _NAMES = "SELECT problem_id, min(instance) FROM stored_runs WHERE {} GROUP BY AL
 
 def by_instance_tables(database: Database, curves: Curves) -> dict[str, str]:
     """Return the table's text by its file's suffix."""
-    ids = curves.results.problems["problem_id"]
-    shown = among("problem_id", [ids[one] for panel in curves.panels for one in panel.problems])
+    shown = among("problem_id", curves.problem_ids)
     names = dict(zip(*database.query(_NAMES.format(shown)).to_pydict().values(), strict=True))
     groups = [_instances(curves, panel, names) for panel in curves.panels]
     rows = [row for group in groups for instance in group for row in instance.values()]

@@ -35,11 +35,9 @@ def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
         for line in (*panel.lines.values(), panel.finalists.values())
         for entry in line
     }
-    ids = curves.results.problems["problem_id"]
-    problems = [ids[one] for panel in curves.panels for one in panel.problems]
     sql = _FACTS.format(
         pipelines=among("pipeline", pipelines),
-        problems=among("problem_id", problems),
+        problems=among("problem_id", curves.problem_ids),
         where=where or "true",
     )
     runs = database.query(sql).to_pylist()
