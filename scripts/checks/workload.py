@@ -38,7 +38,7 @@ def write_specs(folder: Path, runs: int, trials: int, seconds: float = 0.2) -> N
 
 
 def hold_cpus(address: str, host: str) -> None:
-    """Be a foreign job, whose actor holds all CPUs of one host until the job is killed."""
+    """Be a foreign job, whose actors hold all CPUs of one host until the job is killed."""
     import ray
     from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
@@ -46,8 +46,10 @@ def hold_cpus(address: str, host: str) -> None:
         (node,) = [node for node in live_nodes() if node.host == host]
         there = NodeAffinitySchedulingStrategy(node.id, soft=False)
         actor = ray.remote(type("Holder", (), {}))
-        holder = actor.options(num_cpus=node.cpus, scheduling_strategy=there).remote()
-        ray.get(holder.__ray_ready__.remote())
+        # Ray reserves nothing, so one actor of several CPUs might never find them free at once.
+        holder = actor.options(num_cpus=1, scheduling_strategy=there)
+        holders = [holder.remote() for _ in range(node.cpus)]
+        ray.get([each.__ray_ready__.remote() for each in holders])
         signal.pause()
 
 

@@ -158,7 +158,7 @@ class Executor:
         for run, result, seconds in zip(
             batch.runs, reply.results, reply.busy_seconds, strict=False
         ):
-            if result.has_failed and not ended.is_final:
+            if not ended.is_final and (result.has_failed or result.status == RunStatus.TIMEOUT):
                 doubted.append(run)
             else:
                 self._runtimes.learn(run, batch.instance.n, seconds)

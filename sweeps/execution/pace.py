@@ -3,9 +3,12 @@
 from collections import defaultdict
 from statistics import median
 
+from storage.states import RunStatus
 from sweeps.execution.messages import Batch, Reply
+from sweeps.specs.run_spec import RunSpec
 
 FAR_SLOWER = 5.0  # times the wall time on other nodes
+WELL_WITHIN = 2.0  # times its wall time elsewhere, from which a timeout is in doubt
 MIN_DELAY_SECONDS = 0.05  # a smaller difference may be a single pause
 MAX_KINDS = 10_000
 
@@ -24,9 +27,20 @@ class Pace:
             return None
         if len(self._seconds) > MAX_KINDS:
             self._seconds.clear()
-        by_node = self._seconds[run.pipeline.text, batch.instance.n]
-        by_node[node] = seconds
-        others = [theirs for other, theirs in by_node.items() if other != node]
-        if not others:
-            return None
-        return seconds > FAR_SLOWER * median(others) + MIN_DELAY_SECONDS
+        self._seconds[run.pipeline.text, batch.instance.n][node] = seconds
+        usual = self._elsewhere(node, run, batch.instance.n)
+        return None if usual is None else seconds > FAR_SLOWER * usual + MIN_DELAY_SECONDS
+
+    def has_doubtful_timeout(self, node: str, batch: Batch, reply: Reply) -> bool:
+        """Tell whether a run met its time limit, while other nodes end its like well within it."""
+        for run, result in zip(batch.runs, reply.results, strict=False):
+            if result.status == RunStatus.TIMEOUT and result.wall_seconds:
+                usual = self._elsewhere(node, run, batch.instance.n)
+                if usual is not None and result.wall_seconds > WELL_WITHIN * usual:
+                    return True
+        return False
+
+    def _elsewhere(self, node: str, run: RunSpec, n: int) -> float | None:
+        by_node = self._seconds.get((str(run.pipeline), n), {})
+        others = [seconds for other, seconds in by_node.items() if other != node]
+        return median(others) if others else None

@@ -23,7 +23,7 @@ class EndedTask(NamedTuple):
     task: RayTask
     replies: list[Reply] | TaskFailure
     node: str = ""
-    is_final: bool = True  # or else its failed runs are to be tried on another node
+    is_final: bool = True  # or else its failures and timeouts are to be tried on another node
 
 
 class Pool(Protocol):

@@ -148,9 +148,14 @@ class RayPool:
         state = placement.state
         task = placement.task
         results = [result for reply in replies for result in reply.results]
-        is_doubted = any(result.has_failed for result in results) and not _confirms(state, task)
+        is_late = any(
+            self._pace.has_doubtful_timeout(state.node.id, batch, reply)
+            for batch, reply in zip(task, replies, strict=True)
+        )
+        has_failure = is_late or any(result.has_failed for result in results)
+        is_doubted = has_failure and not _confirms(state, task)
         self._ended.append((EndedTask(task, replies, state.node.id, not is_doubted), state))
-        if all(result.has_failed for result in results):
+        if (is_late and is_doubted) or all(result.has_failed for result in results):
             state.failures += len(results)
             return
         is_slow = self._pace.is_slow(state.node.id, task[0], replies[0])

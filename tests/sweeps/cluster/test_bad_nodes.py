@@ -18,6 +18,8 @@ def nap(context):
     fault = os.environ.get("FAULT")
     if fault == "raises" or context.n == 9:
         raise OSError("no licence")
+    while fault == "late" and not context.deadline.expired:
+        time.sleep(0.01)
     time.sleep({"hangs": 9999, "slow": 0.6}.get(fault, 0.05))
     return list(range(context.n))
 """
@@ -66,12 +68,13 @@ def join(cluster, settings=""):
     return cluster.ask("last-node")
 
 
-def start_sweep(cluster, store, runs, sizes=(10,)):
+def start_sweep(cluster, store, runs, sizes=(10,), keys=""):
     write(store.parent / "nap.py", PLUGIN)
     text = f"""plugins = "nap.py"
 pipelines = "nap"
 reference = "none"
 seeds = {list(range(runs))}
+{keys}
 instances.generate.sizes = {list(sizes)}"""
     spec = write(store.parent / "s.toml", text)
     command = [sys.executable, "-c", DRIVER, "sweep", spec, "--store", store]
@@ -114,6 +117,13 @@ def test_a_bad_node_is_rested_and_named_and_spoils_no_run(cluster, store, settin
     assert code == 0 and outcomes(store) == {(10, "ok"): runs}, err
     for text in (err, status_message(store)):
         assert f"id {bad[:8]}), as {reason}" in text and "rested" in text
+
+
+def test_a_timeout_on_a_node_that_alone_meets_the_limit_is_tried_on_another(cluster, store):
+    bad = join(cluster, "FAULT=late")
+    code, _, err = finish(start_sweep(cluster, store, 200, keys="time_limit = 1.5"))
+    assert code == 0 and outcomes(store) == {(10, "ok"): 200}, err
+    assert f"id {bad[:8]}), as runs keep failing there" in err
 
 
 def test_a_methods_own_failure_is_stored_once_and_rests_no_node(cluster, store):
