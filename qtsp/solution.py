@@ -13,17 +13,23 @@ class Solution:
     """This is a tour that `solve` found, with what is known of it. A notebook draws it.
 
     Attributes:
-        cost: The tour's cost, computed from the instance's own numbers.
-        tour: The points' ids, in visiting order. The tour returns from the last to the
-            first.
+        cost: The tour's cost, computed from the instance's own numbers. It is infinite if there is
+            no tour.
+        tour: The points' ids, in visiting order. Unless it is a path, it returns from the last to
+            the first. It is empty if none was found.
         seconds: The CPU time, without reading and compiling.
         wall_seconds: The elapsed time of the same work.
         pipeline: The pipeline that ran, in its usual spelling.
-        status: "timeout" if the time limit or Ctrl-C cut a stage short, and else "ok".
-        bound: A lower bound on any tour's cost, if a stage computed one.
+        status: "infeasible" if no tour without a forbidden turn was found. Otherwise "timeout" if
+            the time limit or Ctrl-C cut a stage short, and else "ok".
+        bound: A lower bound on any tour's cost, if a stage computed one. It is infinite if that
+            proved that there is no tour.
         optimal: Whether that bound is within a relative 1.2e-9 of the cost.
-        message: Why `exact` gave no proof, if time was not the reason.
+        message: Why there is no tour, or why `exact` gave no proof if time was not the reason.
         reason: Why this pipeline ran, if a store chose it.
+        length: The tour's length, in kilometres on the sphere. A cost table has none.
+        total_turning: The sum of its turns, in degrees.
+        sharpest_turn: Its sharpest turn, in degrees.
     """
 
     cost: float
@@ -31,11 +37,14 @@ class Solution:
     seconds: float
     wall_seconds: float
     pipeline: str
-    status: Literal["ok", "timeout"]
+    status: Literal["ok", "timeout", "infeasible"]
     bound: float | None
     optimal: bool
     message: str | None = field(default=None, kw_only=True)
     reason: str | None = field(default=None, kw_only=True)
+    length: float | None = field(default=None, kw_only=True)
+    total_turning: float | None = field(default=None, kw_only=True)
+    sharpest_turn: float | None = field(default=None, kw_only=True)
 
     def to_pandas(self) -> Any:
         """Convert the tour to a data frame.
@@ -61,7 +70,7 @@ class Solution:
     def _repr_html_(self) -> str:
         from qtsp.io.plot import tour_figure
 
-        names = ("pipeline", "cost", "seconds", "status", "bound", "optimal", "reason")
+        names = ("pipeline", "cost", "seconds", "status", "bound", "optimal", "message", "reason")
         table = html_table([{name: getattr(self, name) for name in names if getattr(self, name)}])
         instance = self._solved
         if not instance or instance.points is None:
@@ -74,7 +83,7 @@ class Bound:
     """This is a lower bound that `bound` computed.
 
     Attributes:
-        bound: No tour of the instance costs less.
+        bound: No tour of the instance costs less. It is infinite if there is no tour at all.
         seconds: The CPU time, without reading and compiling.
         proved: Whether the computation ran to its end. If not, the bound is valid, but more
             time would raise it.

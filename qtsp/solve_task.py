@@ -1,6 +1,7 @@
 """Run a chosen pipeline within a time limit, and a fallback if it overruns."""
 
 import copy
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -12,10 +13,11 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import now
 from qtsp.model.context import Context
 from qtsp.model.instance import Instance
+from qtsp.model.route import route_of
 from qtsp.pipelines.choice import DEFAULT_PIPELINE, RESERVE, Choice
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.pipeline import Pipeline, parse
-from qtsp.pipelines.runner import Outcome, run_pipeline
+from qtsp.pipelines.runner import NONE_FOUND, Outcome, run_pipeline
 from qtsp.pipelines.warmup import warm_up, warmups_of
 from qtsp.solution import Solution
 
@@ -64,7 +66,8 @@ class SolveTask:
         self._context.on_progress = on_cost
         self._context.on_bound = on_bound
         spare_stages = self._fallback.stages if self._fallback else ()
-        compile_ahead(warmups_of([*self._pipeline.stages, *spare_stages]))
+        is_directed = self._context.instance.is_directed
+        compile_ahead(warmups_of([*self._pipeline.stages, *spare_stages], is_directed))
         for stage in spare_stages:
             warm_up(stage, self._context.instance)
         self._start = now()
@@ -77,7 +80,8 @@ class SolveTask:
         cut_short = None
         try:
             cut_short = self._solution(self._pipeline, run_pipeline(self._pipeline, self._context))
-            if cut_short.status == "ok" or self.deadline.cancelled:
+            is_settled = cut_short.status == "ok" or cut_short.bound == math.inf
+            if is_settled or self.deadline.cancelled:
                 return cut_short
             if self._gains_nothing_from(fallback):
                 return self._after_overrun(cut_short, "this is its best tour by then")
@@ -98,8 +102,11 @@ class SolveTask:
         )
 
     def _after_overrun(self, found: Solution, outcome: str, **times: Any) -> Solution:
-        reason = f"{self._pipeline} was chosen, as {self._reason}. It overran, so {outcome}"
-        solution = replace(found, status="timeout", reason=reason, **times)
+        has_overrun = bool(self.deadline.flag[0])
+        fault = "overran" if has_overrun else "found no tour"
+        reason = f"{self._pipeline} was chosen, as {self._reason}. It {fault}, so {outcome}"
+        status = "timeout" if has_overrun and found.tour else found.status
+        solution = replace(found, status=status, reason=reason, **times)
         vars(solution)["_instance"] = found._solved
         return solution
 
@@ -144,7 +151,12 @@ class SolveTask:
             optimal=outcome.optimal,
             message=outcome.message,
             reason=self._reason,
+            **({} if instance.points is None else route_of(instance, outcome.tour)._asdict()),
         )
+        if outcome.is_infeasible:
+            solution = replace(
+                solution, tour=[], status="infeasible", message=outcome.message or NONE_FOUND
+            )
         # It is no field, so that a solution's JSON stays as it is. The copy has no n² arrays.
         vars(solution)["_instance"] = copy.copy(instance)
         return solution

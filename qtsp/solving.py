@@ -6,14 +6,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from qtsp.defaults import DEFAULT_SOLVER
-from qtsp.engines.lp.relaxation import MAX_N
 from qtsp.errors import InputError
 from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context
 from qtsp.model.instance import Id, Instance
-from qtsp.pipelines.bounds import BOUNDS
+from qtsp.pipelines.bounds import BOUNDS, why_too_large
 from qtsp.pipelines.choice import DEFAULT_PIPELINE, check_time_limit, choose
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.registry import Plugin, methods
@@ -33,6 +32,8 @@ def solve(
     plugins: Iterable[Plugin] = (),
     threads: int = 1,
     store: str | os.PathLike[str] | None = None,
+    start: Id | None = None,
+    end: Id | None = None,
 ) -> Solution:
     """Find a tour of an instance.
 
@@ -53,9 +54,13 @@ def solve(
         threads: How many threads `anneal` uses.
         store: A store of runs, which then chooses the pipeline: its best that fits this
             instance and `time_limit` on this machine, or "anneal" if it knows none.
+        start: The id at which a path starts. Its ends pay for no turn.
+        end: The id at which it ends. By default that is free, and the start's id asks for a
+            cycle that begins there.
 
     Returns:
-        The best tour found. There is one even at the time limit.
+        The best tour found. There is one even at the time limit, unless turns are forbidden: then
+        the status may be "infeasible".
 
     Raises:
         InputError: The instance or an argument is wrong, or a method cannot take this
@@ -70,7 +75,7 @@ def solve(
         >>> round(solution.cost), solution.optimal
         (6283, True)
     """
-    instance = read(instance, metric, angle_weight)
+    instance = read(instance, metric, angle_weight, start=start, end=end)
     choice = choose(pipeline, store, instance, time_limit, methods(plugins))
     return SolveTask(instance, choice, seed, time_limit, solver, threads).run()
 
@@ -82,6 +87,8 @@ def bound(
     angle_weight: float | None = None,
     time_limit: float | None = None,
     tight: bool = False,
+    start: Id | None = None,
+    end: Id | None = None,
 ) -> Bound:
     """Compute a lower bound on the cost of any tour.
 
@@ -93,13 +100,16 @@ def bound(
             default is 40.
         time_limit: Seconds of wall time, after which the best bound so far is returned.
         tight: Whether to add subtour and parity cuts to the paper's LP, which takes longer.
+        start: The id at which a path starts. Its ends pay for no turn.
+        end: The id at which it ends. By default that is free, and the start's id asks for a
+            cycle that begins there.
 
     Returns:
         The bound, which is valid even at the time limit.
 
     Raises:
         InputError: An argument is wrong, or the instance has over 1,002 points and there is
-            no time limit.
+            no time limit, or it is a directed table of over 100.
 
     Example:
         >>> import qtsp
@@ -107,7 +117,8 @@ def bound(
         >>> round(qtsp.bound(square).bound)
         6283
     """
-    return bound_within(read(instance, metric, angle_weight), deadline_after(time_limit), tight)
+    instance = read(instance, metric, angle_weight, start=start, end=end)
+    return bound_within(instance, deadline_after(time_limit), tight)
 
 
 def bound_within(
@@ -118,15 +129,13 @@ def bound_within(
     on_bound: Report = ignore,
 ) -> Bound:
     """Compute a bound. A tight one stops once it proves that a tour of `best_cost` is optimal."""
-    if instance.stops > MAX_N and not deadline.limited:
-        raise InputError(
-            f"the LP is solved for at most {MAX_N} points, and {instance.name} has "
-            f"{instance.stops}; give --time-limit for a valid, weaker bound"
-        )
+    if (reason := why_too_large(instance)) and instance.is_directed:
+        raise InputError(reason)
+    if reason and not deadline.limited:
+        raise InputError(f"{reason}; give --time-limit for a valid, weaker bound")
     bound_method = BOUNDS["tight" if tight else "lp"]
-    compile_ahead(bound_method.warmups)
-    bound_method.warm_up()
-    _ = instance.costs
+    compile_ahead(bound_method.warmups_for(instance.is_directed))
+    bound_method.warm_up(instance)
     context = Context(instance, deadline, on_bound=on_bound)
     start = context.clock()
     with deadline:
@@ -140,6 +149,8 @@ def evaluate(
     *,
     metric: str | None = None,
     angle_weight: float | None = None,
+    start: Id | None = None,
+    end: Id | None = None,
 ) -> float:
     """Check a tour, and compute its cost.
 
@@ -151,12 +162,16 @@ def evaluate(
             "angle".
         angle_weight: The length that a radian of turning costs under "angle-distance". The
             default is 40.
+        start: The id at which a path starts. Its ends pay for no turn.
+        end: The id at which it ends. By default that is free, and the start's id asks for a
+            cycle that begins there.
 
     Returns:
-        The cost of the closed tour.
+        The cost of the cycle or the path.
 
     Raises:
-        InputError: The tour does not visit each point once.
+        InputError: The tour does not visit each point once, does not keep a path's ends, or has a
+            forbidden turn.
 
     Example:
         >>> import qtsp
@@ -164,7 +179,7 @@ def evaluate(
         >>> round(qtsp.evaluate(square, [1, 2, 3, 4]))
         9425
     """
-    instance = read(instance, metric, angle_weight)
+    instance = read(instance, metric, angle_weight, start=start, end=end)
     return instance.cost(instance.stops_along(rows_of(instance, tour)))
 
 

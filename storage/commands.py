@@ -11,6 +11,7 @@ import typer
 from qtsp.cli.output import Format, FormatOption, notice, show, showing_steps
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.io.formatting import unique_names
+from storage.result_rows import is_worth_a_row
 
 if TYPE_CHECKING:
     from storage.store import Store
@@ -22,6 +23,7 @@ Where = Annotated[str | None, typer.Option(help="An SQL condition on the view `r
 Sweep = Annotated[str | None, typer.Option(help="Keep to the runs of the sweep of this name.")]
 Study = Annotated[str | None, typer.Option(help="Keep to the runs of the study of this name.")]
 Rows = Sequence[Mapping[str, Any]]
+_MISHAPS = ("timeouts", "failed", "infeasible")
 
 
 class Layout(StrEnum):
@@ -83,11 +85,11 @@ def _without(rows: Rows, *names: str) -> Rows:
 
 def show_summary(rows: Rows, format: Format = Format.table) -> None:
     """Print a summary. For the eye, leave out studies' stopped trials and all-zero columns."""
-    partial = [row for row in rows if not row["instances"] and not row["failed"]]
+    partial = [row for row in rows if not is_worth_a_row(row)]
     if format not in (Format.csv, Format.json):
-        rows = [row for row in rows if row["instances"] or row["failed"]]
+        rows = [row for row in rows if is_worth_a_row(row)]
     if format == Format.table:
-        empty = [name for name in ("timeouts", "failed") if not any(row[name] for row in rows)]
+        empty = [name for name in _MISHAPS if not any(row[name] for row in rows)]
         rows = _without(rows, *empty)
     show(rows, format)
     if partial:
@@ -115,8 +117,10 @@ def pareto(
     """Show the pipelines that no other beats in both ratio and time, best first."""
     with reading(store) as opened:
         rows: Rows = opened.pareto(where, max_seconds, n=n, sweep=sweep, study=study)
+        if format == Format.table and not any(row["infeasible"] for row in rows):
+            rows = _without(rows, "infeasible")
         if n and format == Format.table:
-            rows = _without(rows, "n", "instances", "timeouts", "failed")
+            rows = _without(rows, "n", "instances", *_MISHAPS)
             rows = (
                 rows if any(row["extrapolated"] for row in rows) else _without(rows, "extrapolated")
             )
@@ -164,7 +168,7 @@ def status(store: StoreOption = DEFAULT_STORE, format: FormatOption = Format.tab
         failures = opened.failures() if format == Format.table else []
     if format == Format.table:
         rows = [{**row} | {"share": row["share"] and f"{row['share']:.0%}"} for row in rows]
-        for name in ("share", "workers", "seconds_left", "job", "message"):
+        for name in ("infeasible", "share", "workers", "seconds_left", "job", "message"):
             if not any(row[name] for row in rows):
                 rows = _without(rows, name)
     show(rows, format)

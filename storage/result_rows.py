@@ -1,6 +1,7 @@
 """Describe the rows that a store's methods return. Each is a plain dictionary."""
 
-from typing import NotRequired, TypedDict
+from collections.abc import Mapping
+from typing import Any, NotRequired, TypedDict
 
 
 class _RankedRow(TypedDict):
@@ -15,12 +16,18 @@ class _RankedRow(TypedDict):
     runs: int  # on all instances
     timeouts: int
     failed: int
+    infeasible: int  # the runs that found no tour without a forbidden turn
 
 
 class SummaryRow(_RankedRow):
     """This describes one pipeline under one metric, for `Store.summary`."""
 
     pareto: bool  # whether no other pipeline is both better and quicker
+
+
+def is_worth_a_row(summary: Mapping[str, Any]) -> bool:
+    """Tell whether a pipeline is ranked, or has runs without a tour that a reader should see."""
+    return bool(summary["instances"] or summary["failed"] or summary["infeasible"])
 
 
 class ParetoRow(_RankedRow):
@@ -60,6 +67,7 @@ class StatusRow(TypedDict):
     timeout: int
     error: int
     crash: int
+    infeasible: int
     updated_utc: str | None
     state: str  # submitted, running, ended, stopped, failed or lost
     share: float | None  # of the work that is done

@@ -8,6 +8,7 @@ class RunStatus(StrEnum):
 
     OK = "ok"
     TIMEOUT = "timeout"  # it met the time limit, and may have a tour
+    INFEASIBLE = "infeasible"  # it found no tour without a forbidden turn
     ERROR = "error"  # it raised, or returned something that is no tour
     CRASH = "crash"  # its process died
 
@@ -19,7 +20,11 @@ class TrialState(StrEnum):
     PARTIAL = "partial"  # the model saw no need for more runs
     RACED = "raced"  # racing stopped it
     CAPPED = "capped"  # a run met the time limit
+    INFEASIBLE = "infeasible"  # a run found no tour without a forbidden turn
     FAILED = "failed"
+
+
+RULED_OUT = (TrialState.FAILED, TrialState.INFEASIBLE)  # at every size
 
 
 class CallState(StrEnum):

@@ -23,7 +23,7 @@ from storage.files.sql import Database
 from storage.result_rows import ComparisonRow, FailureRow, ParetoRow, StatusRow, SummaryRow
 from storage.surrogate.sizes import is_a_mixture
 
-_SHOWN_STATUS = ("name", "origin", "state", "ok", "timeout", "error", "crash")
+_SHOWN_STATUS = ("name", "origin", "state", "ok", "timeout", "error", "crash", "infeasible")
 
 
 class Store:
@@ -214,7 +214,8 @@ class Store:
             where: An SQL condition on the view `runs`, such as "n >= 100".
 
         Returns:
-            A row for each pipeline and status, the commonest first.
+            A row for each pipeline and status, the commonest first. Infeasible runs that proved
+            that there is no tour have a row of their own.
 
         Raises:
             InputError: The condition is not valid SQL.

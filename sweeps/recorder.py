@@ -162,12 +162,9 @@ class Recorder:
     def _record_reference(self, instance: Instance, kind: str, result: Result) -> None:
         if (value := reference_value(result)) is None:
             return
-        cut_off_at = None if result.status == RunStatus.OK else self._limits.reference_time_limit
-        proved = (
-            result.status == RunStatus.OK
-            if result.cost is None
-            else proves(result.bound or 0, value)
-        )
+        has_ended = result.status == RunStatus.OK or result.bound == math.inf
+        cut_off_at = None if has_ended else self._limits.reference_time_limit
+        proved = has_ended if result.cost is None else proves(result.bound or 0, value)
         self._add_reference(
             instance,
             kind,
@@ -190,7 +187,12 @@ class Recorder:
 
 
 def reference_value(result: Result) -> float | None:
-    """Return a reference's value: an optimum's is its tour's cost, and the LP has only a bound."""
+    """Return a reference's value: an optimum's is its tour's cost, and the LP has only a bound.
+
+    It is infinite where no tour is known.
+    """
+    if result.status == RunStatus.INFEASIBLE:
+        return math.inf
     return result.bound if result.cost is None else result.cost
 
 
@@ -199,8 +201,9 @@ def _recomputed(result: Result, instance: Instance) -> Result:
     if result.tour is None:
         return result
     try:
-        return result._replace(
-            cost=instance.cost(checked_tour(result.tour, instance.stops, "the worker"))
-        )
+        cost = instance.cost(checked_tour(result.tour, instance, "the worker"))
     except MethodError as error:
         return Result(RunStatus.ERROR, str(error))
+    if cost == math.inf:
+        return Result(RunStatus.ERROR, "the worker returned a tour with a forbidden turn")
+    return result._replace(cost=cost)

@@ -4,7 +4,7 @@ import os
 import threading
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import ExitStack
 
 from qtsp.model.instance import Instance
@@ -68,12 +68,13 @@ class Session(ExitStack):
         location.with_retry.on_wait = self._wait_for_store
         self.recorder = Recorder(database, self.writer, limits, self._labels, observer.notice)
 
-    def prepare(self, runs: Iterable[RunSpec]) -> None:
-        """Start the workers, and compile what these jobs need as a phase of its own."""
-        runs = list(runs) if is_windows() else runs
+    def prepare(self, runs: Collection[RunSpec], instances: Iterable[Instance]) -> None:
+        """Start the workers, and compile what these runs need as a phase of its own."""
         if is_windows() and any(needs_sandbox(run, self.limits) for run in runs):
             refuse_on_windows("a sweep or study with plug-ins or memory_limit", "use --submit")
-        needed = [*{each.name: each for run in runs for each in run.warmups}.values(), SPEED]
+        kinds = {instance.is_directed for instance in instances}
+        warmups = [each for kind in kinds for run in runs for each in run.warmups(kind)]
+        needed = [*{each.name: each for each in warmups}.values(), SPEED]
         if self._options.inline or is_embedded(self._options.address):
             with Compilation(needed, self._options.workers) as compilation:
                 with self.interrupts.allowed():

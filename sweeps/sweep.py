@@ -3,7 +3,7 @@
 import json
 import os
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, cast
 
 from qtsp.defaults import DEFAULT_STORE
@@ -36,7 +36,7 @@ from sweeps.specs.run_spec import RunSpec
 _STORED = """
 SELECT key, status, cost FROM stored_runs WHERE {condition}
 QUALIFY is_newest(id, created) AND NOT is_outdated(sweep_id, pipeline)
-AND (status = 'ok' OR (status <> 'crash' AND NOT ?))
+AND (status IN ('ok', 'infeasible') OR (status <> 'crash' AND NOT ?))
 """
 
 
@@ -48,10 +48,11 @@ class SweepResult:
         planned: The runs that the spec asks for.
         reused: Those that were found in the store.
         ran: Those that were run now.
-        failed: The runs of the plan, old or new, that have no tour, and the references that
-            failed.
+        failed: The runs of the plan, old or new, that have no tour for an error, a crash or a
+            timeout, and the references that failed.
         timeouts: The runs that were stopped at the time limit, and have a tour.
         summary: The plan's pipelines, as `Store.summary` ranks them.
+        infeasible: The runs that found no tour without a forbidden turn.
     """
 
     planned: int
@@ -60,6 +61,7 @@ class SweepResult:
     failed: int
     timeouts: int
     summary: list[SummaryRow]
+    infeasible: int = field(default=0, kw_only=True)
 
     def to_pandas(self) -> Any:
         """Convert the summary to a data frame.
@@ -82,6 +84,7 @@ class SweepResult:
             f"{self.planned} runs planned: {self.ran} run now, {self.reused} already stored, "
             f"{self.failed} failed, {self.timeouts} stopped at the time limit"
         )
+        counts += f", {self.infeasible} infeasible" if self.infeasible else ""
         return html_lines(counts) + summary_html(self.summary)
 
 
@@ -167,7 +170,7 @@ def execute(
     summary = []
     for results in load_results(database, None, _rows_of(plan)):
         summary += results.ranking()
-        for note in results.unrated_notes() + results.unshared_notes():
+        for note in results.unrated_notes() + results.infeasible_notes() + results.unshared_notes():
             observer.notice(note)
     for note in version_notes(database) + _reuse_notes(plan, missing):
         observer.notice(note)
@@ -178,6 +181,7 @@ def execute(
         failed=tally[RunStatus.ERROR],
         timeouts=tally[RunStatus.TIMEOUT],
         summary=cast(list[SummaryRow], summary),
+        infeasible=tally[RunStatus.INFEASIBLE],
     )
     vars(result)["_pipelines"] = plan.pipelines  # no field, so that its JSON stays as it is
     return result
@@ -193,7 +197,9 @@ def _run_batches(
 ) -> int:
     """Add each outcome to the tally, and return the number of runs."""
     work = sum(_weight(run, batch.instance) for batch in batches for run in batch.runs)
-    session.prepare({run for batch in batches for run in batch.runs})
+    session.prepare(
+        {run for batch in batches for run in batch.runs}, {batch.instance for batch in batches}
+    )
     session.executor.add(batches)
     observer.begin(name, sum(len(batch.runs) for batch in batches))
     ran = 0
@@ -206,7 +212,7 @@ def _run_batches(
             value = one.result.cost if one.run.pipeline else reference_value(one.result)
             if one.run.pipeline or value is None:
                 tally[_outcome(one.result.status, value)] += 1
-            if value is None and tally[RunStatus.ERROR] <= failed_before + 5:
+            if one.result.has_failed and tally[RunStatus.ERROR] <= failed_before + 5:
                 observer.notice(_describe(one))
         share = sum(_weight(one.run, one.instance) for one in done) / work
         failed = tally[RunStatus.ERROR]
@@ -285,8 +291,9 @@ def _weight(run: RunSpec, instance: Instance) -> float:
 
 
 def _outcome(status: str, cost: float | None) -> RunStatus:
-    """Return the status under which a run is counted. Any run without a tour is an error."""
-    return RunStatus(status) if status == RunStatus.OK or cost is not None else RunStatus.ERROR
+    """Return the status under which a run is counted. One that failed in any way is an error."""
+    has_ended_well = status in (RunStatus.OK, RunStatus.INFEASIBLE)
+    return RunStatus(status) if has_ended_well or cost is not None else RunStatus.ERROR
 
 
 def _describe(done: CompletedRun) -> str:

@@ -51,6 +51,7 @@ def _execute(
 ) -> None:
     from sweeps.progress import watched
     from tune.screen import screen_of
+    from tune.screening import without
     from tune.study import execute
 
     with watched() as observer:
@@ -58,7 +59,7 @@ def _execute(
     if json:
         typer.echo(to_json(asdict(result)))
     else:
-        typer.echo(screen_of(result, plans[0], str(options.store)))
+        typer.echo(screen_of(result, without(plans[0], result.left_out), str(options.store)))
     why = f"`{options.status_command}` says why"
     if result.failed:
         notice(f"{result.failed} trial(s) failed; {why}, and --retry-failed repeats them")

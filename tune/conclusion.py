@@ -14,7 +14,7 @@ from storage.analysis.by_size.study import study_forecast
 from storage.analysis.curves.panels import size_spans
 from storage.analysis.statistics import Point, student_interval
 from storage.analysis.studies import hypervolumes, nondominated_members, reported_point
-from storage.states import TrialState
+from storage.states import RULED_OUT, TrialState
 from storage.surrogate.sizes import is_a_mixture
 from sweeps.observer import Observer
 from sweeps.session import Session
@@ -123,6 +123,7 @@ class Conclusion:
             defaults=[_shown(row) for row in defaults],
             trials=len(rows),
             failed=sum(row["state"] == TrialState.FAILED for row in rows),
+            infeasible=sum(row["state"] == TrialState.INFEASIBLE for row in rows),
             cpu_seconds=cpu_seconds,
             hypervolume=tuned_volume,
             default_hypervolume=default_volume,
@@ -138,7 +139,7 @@ class Conclusion:
         if plan.target.is_single or not is_a_mixture([instance.n for instance in plan.train]):
             return None
         session.writer.flush()
-        pipelines = [each.pipeline for each in self._summaries if each.state != TrialState.FAILED]
+        pipelines = [each.pipeline for each in self._summaries if each.state not in RULED_OUT]
         train = [instance.problem_id for instance in plan.train]
         forecast = study_forecast(session.database, pipelines, train)
         return SizedShortlist(forecast, plan.target) if forecast else None

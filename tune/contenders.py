@@ -44,6 +44,8 @@ def compared(
         defaults=cast(list[TrialRow], defaults),
         trials=len(summaries),
         failed=sum(summary.state == TrialState.FAILED for summary in summaries),
+        infeasible=sum(summary.state == TrialState.INFEASIBLE for summary in summaries),
+        left_out=next(iter(results.values())).left_out,
         cpu_seconds=sum(summary.cpu_seconds for summary in summaries),
         hypervolume=tuned_volume,
         default_hypervolume=default_volume,

@@ -24,6 +24,7 @@ _STORED = """
 SELECT problem_id, pipeline, key, time_limit, status, cost, scaled_seconds AS seconds FROM runs
 WHERE problem_id IN (SELECT unnest($1)) AND coalesce(solver, $2) = $2 AND (
     (status = 'ok' AND (time_limit = $3 OR wall_seconds < coalesce($3, 'inf'::DOUBLE)))
+    OR (status = 'infeasible' AND time_limit IS NOT DISTINCT FROM $3)
     OR (status = 'timeout' AND time_limit = $3 AND NOT $4))
 ORDER BY status <> 'ok' DESC, created
 """
@@ -71,6 +72,8 @@ class Evaluator:
             return RunResult(
                 RunState.CAPPED, seconds=result.seconds or self._plan.limits.time_limit or 0
             )
+        if result.status == RunStatus.INFEASIBLE:
+            return RunResult(RunState.INFEASIBLE, seconds=result.seconds or 0.0)
         if result.status != RunStatus.OK:
             return RunResult(RunState.FAILED)
         reference = self._reference(instance)
@@ -91,6 +94,14 @@ class Evaluator:
     def request_references(self, instances: list[Instance]) -> None:
         for instance in instances:
             self._submit(instance, [])
+
+    def reference(self, instance: Instance) -> float | None:
+        return self._references.get(instance.problem_id)
+
+    def cost(self, pipeline: Pipeline, instance: Instance) -> float | None:
+        """Return the cost of a run's tour, if the run has been made and has one."""
+        result = self._results.get((pipeline.text, instance.problem_id))
+        return result.cost if result else None
 
     def request(self, requests: Iterable[RunRequest], call_id: str = "") -> None:
         """Have runs done, with their references, unless they are stored or on their way."""
@@ -145,7 +156,7 @@ class Evaluator:
             runs += [RunSpec(self.parse(YARDSTICK))] if plan.has_yardstick else []
             for instance in self._instances.values():
                 runs += reference_runs(instance, plan.reference, self._references)
-            self._session.prepare(set(runs))
+            self._session.prepare(set(runs), self._instances.values())
         self._prepared = True
 
     def _collect(self) -> int:
@@ -162,7 +173,6 @@ class Evaluator:
                 )
             else:
                 self._references[problem] = reference_value(result) or 0.0
-                self._reference(done.instance)
         for problem in {done.instance.problem_id for done in finished}:
             waiting = self._waiting[problem]
             self._waiting[problem] = []
@@ -178,8 +188,7 @@ class Evaluator:
         return value
 
     def _submit(self, instance: Instance, runs: list[RunSpec]) -> None:
-        if not (missing := reference_runs(instance, self._plan.reference, self._references)):
-            self._reference(instance)
+        missing = reference_runs(instance, self._plan.reference, self._references)
         keyed = {(str(run.pipeline or ""), instance.problem_id): run for run in missing + runs}
         new = {
             k: run

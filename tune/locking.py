@@ -96,7 +96,8 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
     if is_new:
         study.set_metric_names(OBJECTIVES)
         study.set_user_attr("identity", identity)
-    for part, value in study.user_attrs["identity"].items():
+    earlier = study.user_attrs["identity"]
+    for part, value in (earlier | {"start or end": earlier.get("start or end", [])}).items():
         if identity.get(part) != value:
             owner = _owner(plan) if part == "space" else "the spec"
             raise InputError(

@@ -1,6 +1,7 @@
 """Mention where a study fell short: in its trials, in its target, or on the test instances."""
 
 from qtsp.io.formatting import Row
+from storage.states import TrialState
 from sweeps.observer import Observer
 from tune.evaluator import Evaluator
 from tune.plan import StudyPlan
@@ -16,6 +17,11 @@ def explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) -> 
     if untried and not plan.contender:  # the answer sets a contender against no default
         observer.notice(
             f"the budget left {len(untried)} default(s) untried, such as {min(untried)}"
+        )
+    if infeasible := [row["pipeline"] for row in rows if row["state"] == TrialState.INFEASIBLE]:
+        observer.notice(
+            f"{whose}{len(infeasible)} of {len(rows)} trial(s), such as {infeasible[0]}, are "
+            "infeasible and ruled out, as they found no tour of some training instance"
         )
     spec = plan.spec
     if (
@@ -52,6 +58,7 @@ def explain_tests(
         runs = [(one, evaluator.run_result(evaluator.parse(text), one)) for one in plan.test]
         for state, outcome in (
             (RunState.FAILED, "failed"),
+            (RunState.INFEASIBLE, "found no tour"),
             (RunState.CAPPED, "met the time limit"),
         ):
             if names := [one.name for one, run in runs if run and run.state == state]:

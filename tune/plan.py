@@ -9,7 +9,7 @@ from typing import Any
 
 from qtsp.errors import InputError, unknown
 from qtsp.io.spec_file import SpecSource, at, label, load
-from qtsp.model.instance import Instance
+from qtsp.model.instance import Instance, end_places
 from qtsp.pipelines.choice import DEFAULT_PIPELINE
 from qtsp.pipelines.pipeline import Pipeline, methods_of
 from qtsp.pipelines.registry import Catalog
@@ -89,16 +89,20 @@ class StudyPlan:
             solver=self.limits.solver,
             time_limit=self.limits.time_limit if is_told else None,
             plugin_options=self.plugin_options,
+            start=self.train[0].start,
+            end=self.train[0].end,
         )
 
     @property
     def identity(self) -> dict[str, Any]:
         """Return what must stay the same for old trials to be comparable with new ones."""
+        anchored = [one for one in self.train + self.test if one.start is not None]
         return {
             "space": self.space.description,
             "metric": [self.train[0].metric, self.train[0].angle_weight],
             "training instances": sorted(instance.content_id for instance in self.train),
             "test instances": sorted(instance.content_id for instance in self.test + self.overlap),
+            "start or end": sorted([one.content_id, end_places(one)] for one in anchored),
             "reference": [self.reference.kind, self.reference.values],
             "seed": self.spec.seed,
             "time_limit": self.limits.time_limit,
@@ -239,6 +243,10 @@ def _check_target(spec: TuneSpec, notify: Notify) -> None:
 def _check_one_metric(instances: list[Instance]) -> None:
     if len({(one.metric, one.angle_weight) for one in instances if one.table is None}) > 1:
         raise InputError("the instances differ in their metric; set metric and angle_weight")
+    if len({one.is_path for one in instances}) > 1:
+        raise InputError(
+            "some instances are paths and some cycles; give [train] and [test] a start"
+        )
 
 
 def _instances(

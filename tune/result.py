@@ -47,6 +47,8 @@ class TuneResult:
         contenders: The result of each of the spec's `spaces` that has one. The study's own front
             and defaults are then those of all of them together, and it has no advice of its own.
         standings: Who is best at each size and time, on the test instances, and by how much.
+        infeasible: The trials that ended because a run found no tour without a forbidden turn.
+        left_out: The instances that give no ratio, by name, each with the reason.
     """
 
     study: str
@@ -66,6 +68,8 @@ class TuneResult:
     yardstick: YardstickRow | None = field(default=None, kw_only=True)
     contenders: dict[str, "TuneResult"] = field(default_factory=dict, kw_only=True)
     standings: list[StandingRow] = field(default_factory=list, kw_only=True)
+    infeasible: int = field(default=0, kw_only=True)
+    left_out: dict[str, str] = field(default_factory=dict, kw_only=True)
 
     def to_pandas(self) -> Any:
         """Convert all the study's trials to a data frame.

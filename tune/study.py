@@ -13,6 +13,7 @@ from qtsp.pipelines.pipeline import methods_of, versions_of
 from qtsp.pipelines.solve_command import solve_command
 from storage.files.location import create, locate
 from storage.files.sql import Database
+from storage.states import TrialState
 from sweeps.notebook_progress import observer_for_python
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
@@ -28,6 +29,7 @@ from tune.main_loop import MainLoop
 from tune.plan import StudyPlan, make_plans
 from tune.recommendation import best_of
 from tune.result import TuneResult, with_trials
+from tune.screening import unrated_instances, without
 from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
 
@@ -97,6 +99,8 @@ def execute(
             Session(shared.spec.name, "study", shared.limits, options, observer, database)
         )
         evaluator = Evaluator(plans, session, register(plans, locked[0], session), retry_failed)
+        left_out = unrated_instances(shared, evaluator, observer)
+        plans = [without(plan, left_out) for plan in plans]
         drivers = [Driver(*pair, session, evaluator) for pair in zip(plans, locked, strict=True)]
         explain_unequal_budgets(drivers, observer)
         MainLoop(drivers, session, evaluator, observer).run(retry_failed)
@@ -104,7 +108,8 @@ def execute(
         if not results:
             raise _no_answer([each for driver in drivers for each in driver.summaries], options)
     explained = {
-        driver: _explained(result, driver, evaluator) for driver, result in results.items()
+        driver: _explained(result, driver, evaluator, left_out)
+        for driver, result in results.items()
     }
     if not shared.contender:
         return explained[drivers[0]]
@@ -133,8 +138,10 @@ def _conclude(
     return results
 
 
-def _explained(result: TuneResult, driver: Driver, evaluator: Evaluator) -> TuneResult:
-    """Add the best pipeline's ablation and command."""
+def _explained(
+    result: TuneResult, driver: Driver, evaluator: Evaluator, left_out: dict[str, str]
+) -> TuneResult:
+    """Add the best pipeline's ablation and command, and the instances that were left out."""
     plan = driver.plan
     best = best_of(result.by_size) if result.by_size else result.front[-1]["pipeline"]
     log_ratios = partial(evaluator.log_ratios, instances=plan.train)
@@ -142,6 +149,7 @@ def _explained(result: TuneResult, driver: Driver, evaluator: Evaluator) -> Tune
         result,
         ablation=ablation_rows(driver.path_to(best), log_ratios),
         command=solve_command("FILE", best, plan.solve_options),
+        left_out=left_out,
     )
     return with_trials(explained, result._all_trials)
 
@@ -149,6 +157,11 @@ def _explained(result: TuneResult, driver: Driver, evaluator: Evaluator) -> Tune
 def _no_answer(summaries: list[TrialSummary], options: RunOptions) -> QtspError:
     if not any(summary.state in FAILURES for summary in summaries):
         return QtspError("the budget ended before any trial did; raise it, and resume")
+    if all(summary.state == TrialState.INFEASIBLE for summary in summaries):
+        return QtspError(
+            f"each of {len(summaries)} trial(s) was infeasible, as it found no tour of some "
+            "training instance; give the space a stronger method, or a larger budget"
+        )
     return QtspError(
         f"no trial finished without a failure; `{options.status_command}` says why. "
         "If they timed out, raise time_limit. If the cause is mended, use --retry-failed"

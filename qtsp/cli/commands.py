@@ -1,7 +1,6 @@
 """Define the subcommands for one instance. Heavy imports wait until a command runs."""
 
 import math
-import textwrap
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -9,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from qtsp.cli.facts import heading, print_facts, tidied, without_a_tour
 from qtsp.cli.output import Format, FormatOption, JsonOption, notice, show
 from qtsp.cli.table_options import TableOptions, with_table_options
 from qtsp.defaults import DEFAULT_ANGLE_WEIGHT, DEFAULT_SOLVER
 from qtsp.errors import InputError
-from qtsp.io.formatting import cell_text, to_json
 
 if TYPE_CHECKING:
     from qtsp.model.instance import Instance
@@ -22,13 +21,16 @@ if TYPE_CHECKING:
 app = typer.Typer()
 PANEL = "One instance"
 BOUND_SECONDS = 30.0  # for `solve --bound`
-WIDTH = 100  # columns
 
 
 File = Annotated[Path, typer.Argument(help="TSPLIB, a table or workbook, GeoJSON, GPX, KML, ….")]
 Metric = Annotated[str, typer.Option(help="angle or angle-distance.")]
 AngleWeight = Annotated[float, typer.Option(help="Length that a radian costs, in angle-distance.")]
 TimeLimit = Annotated[float | None, typer.Option(help="Return the best after so many seconds.")]
+Start = Annotated[str | None, typer.Option(help="The id at which a path starts.")]
+End = Annotated[
+    str | None, typer.Option(help="The id at which it ends; by default any. The start's: a cycle.")
+]
 Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", help="Your own methods: a Python file, or a TOML spec."),
@@ -52,7 +54,8 @@ def solve(
         bool, typer.Option("--bound", help="Add the tight bound and the gap.")
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(help="Write the tour: .tour, .csv, .sol, .geojson, .gpx, .kml.")
+        Path | None,
+        typer.Option(help="Write the tour: .tour, .csv, .sol, .geojson, .gpx, .kml, or a mission."),
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the tour: .png, .pdf, .svg.")] = None,
     solver: Annotated[str, typer.Option(help="Any solver that PuLP finds.")] = DEFAULT_SOLVER,
@@ -61,32 +64,34 @@ def solve(
     store: Annotated[
         str | None, typer.Option(help="Run this store's best pipeline within --time-limit.")
     ] = None,
+    start: Start = None,
+    end: End = None,
 ) -> None:
     """Find a tour. Ctrl-C prints the best so far."""
     from qtsp.cli.watch import watch
     from qtsp.io.tours import write_tour
     from qtsp.kernels.cores import granted_cpus
+    from qtsp.model.route import weight_notice
     from qtsp.pipelines.choice import choose
     from qtsp.pipelines.registry import methods
     from qtsp.solve_task import SolveTask
 
-    instance = _read(file, metric, angle_weight, table_options)
+    instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
     choice = choose(pipeline, store, instance, time_limit, methods(plugin or ()))
     threads = granted_cpus() if threads is None else threads
     task = SolveTask(instance, choice, seed, time_limit, solver, threads)
     _check_outputs(file, instance, out, plot)
     _announce(file, instance)
+    if absurdity := weight_notice(instance):
+        notice(absurdity)
     solution = watch("solving", task.deadline, task.run, task.best_so_far)
-    result = {**_heading(instance), "seed": seed, **asdict(solution)}
+    result = {**heading(instance), "seed": seed, **asdict(solution)}
     if bound and not (task.deadline.was_interrupted and not solution.optimal):
         with suppress(KeyboardInterrupt):  # before there is any bound; the tour must not be lost
             result |= _gap(instance, solution, time_limit or BOUND_SECONDS)
-    if result["optimal"] or not solution.message:
-        del result["message"]
-    if not solution.reason:
-        del result["reason"]
-    result["tour"] = result.pop("tour")
-    _print(result, json)
+    print_facts(tidied(result), json, instance)
+    if not solution.tour:
+        raise typer.Exit(1)
     if out:
         write_tour(out, instance, solution.tour)
     if plot:
@@ -106,11 +111,18 @@ def bound(
     time_limit: TimeLimit = None,
     tight: Annotated[bool, typer.Option("--tight", help="Add subtour and parity cuts.")] = False,
     json: JsonOption = False,
+    start: Start = None,
+    end: End = None,
 ) -> None:
     """Compute a lower bound: the paper's LP, or a tighter one."""
-    instance = _read(file, metric, angle_weight, table_options)
+    instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
     _announce(file, instance)
-    _print(_heading(instance) | _bound(instance, time_limit, tight), json)
+    result = heading(instance) | _bound(instance, time_limit, tight)
+    print_facts(
+        result | (without_a_tour(proved=True) if result["bound"] == math.inf else {}),
+        json,
+        instance,
+    )
 
 
 @app.command(rich_help_panel=PANEL)
@@ -122,14 +134,20 @@ def evaluate(
     metric: Metric = "angle",
     angle_weight: AngleWeight = DEFAULT_ANGLE_WEIGHT,
     json: JsonOption = False,
+    start: Start = None,
+    end: End = None,
 ) -> None:
     """Check a tour and compute its cost."""
     import qtsp
+    from qtsp.io.tours import rows_of
+    from qtsp.model.route import route_of
 
-    instance = _read(file, metric, angle_weight, table_options)
+    instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
     _announce(file, instance)
     ids = qtsp.read_tour(tour, instance, notify=lambda text: notice(f"{tour}: {text}"))
-    _print(_heading(instance) | {"cost": qtsp.evaluate(instance, ids)}, json)
+    stops = instance.stops_along(rows_of(instance, ids))
+    route = {} if instance.points is None else route_of(instance, stops)._asdict()
+    print_facts(heading(instance) | {"cost": instance.cost(stops)} | route, json, instance)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -138,17 +156,21 @@ def generate(
     out: Annotated[Path, typer.Option(help="The folder to write to.")],
     count: Annotated[int, typer.Option(help="Instances of each size.")] = 1,
     seed: int = 1,
+    directed: Annotated[
+        bool, typer.Option("--directed", help="Write directed cost tables, as .aqtsp files.")
+    ] = False,
 ) -> None:
-    """Write random instances of the paper's kind, as TSPLIB files."""
-    from qtsp.io.formats.tsplib import format_points
+    """Write random instances: points of the paper's kind, as TSPLIB files, or directed tables."""
+    from qtsp.io.formats.instance_files import instance_file
     from qtsp.io.text import write_text
     from qtsp.model.generator import draw, numbered
 
     if not all(size.strip().isdecimal() for size in sizes.split(",")):
         raise InputError(f"--sizes takes whole numbers, such as 50,100, not {sizes!r}")
-    for which in numbered(map(int, sizes.split(",")), count, seed):
+    for which in numbered(map(int, sizes.split(",")), count, seed, directed):
         instance = draw(*which)
-        write_text(path := out / f"{instance.name}.tsp", format_points(instance))
+        suffix, text = instance_file(instance)
+        write_text(path := out / f"{instance.name}{suffix}", text)
         typer.echo(path)
 
 
@@ -180,11 +202,12 @@ def _announce(file: Path, instance: "Instance") -> None:
 def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Path | None) -> None:
     """Refuse before solving what could not be written after."""
     from qtsp.io.tours import SUFFIXES, format_tour
+    from qtsp.model.paths import any_tour
 
     if out:
         if out.resolve() == file.resolve():
             raise InputError(f"--out {out} would overwrite the instance; choose another name")
-        format_tour(out.suffix, instance, instance.stop_of)
+        format_tour(out.suffix, instance, instance.rows(any_tour(instance)))
         if out.suffix.lower() not in SUFFIXES:
             notice(f"{out} will be a TSPLIB tour file")
     if plot:
@@ -195,12 +218,16 @@ def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Pat
 
 def _gap(instance: "Instance", solution: "Solution", time_limit: float) -> dict[str, Any]:
     from qtsp.model.precision import proves
+    from qtsp.pipelines.bounds import why_too_large
 
+    if instance.is_directed and (reason := why_too_large(instance)):
+        notice(f"there is no bound, as {reason}")
+        return {}
     lower = solution.bound or 0.0
     cost = solution.cost
-    if not solution.optimal:
+    if not solution.optimal and lower < math.inf:
         lower = min(cost, max(lower, _bound(instance, time_limit, True, cost)["bound"]))
-    gap = max(0, cost / lower - 1) if lower else None
+    gap = max(0, cost / lower - 1) if lower and solution.tour else None
     return {"bound": lower, "optimal": proves(lower, cost), "gap": gap}
 
 
@@ -219,25 +246,3 @@ def _bound(
     if not result.proved:
         notice("stopped early: the bound is a valid certificate, but more time would raise it")
     return asdict(result)
-
-
-def _heading(instance: "Instance") -> dict[str, Any]:
-    names = {"instance": instance.name, "n": instance.n, "metric": instance.metric}
-    return names | {"angle_weight": instance.angle_weight}
-
-
-def _print(result: dict[str, Any], json: bool) -> None:
-    if json:
-        typer.echo(to_json(result))
-        return
-    for name, value in result.items():
-        if name == "tour":
-            value = (" " if isinstance(value[0], int) else ", ").join(map(str, value))
-        elif name == "gap" and value is not None:
-            value = f"at most {value:.2%} above the optimum"
-        elif name == "proved":
-            value = "yes" if value else "no: valid, but more time would raise it"
-        if value is not None and value is not False and name != "wall_seconds":
-            line = f"{name:<13}{cell_text(value)}"
-            is_prose = name == "reason"
-            typer.echo(textwrap.fill(line, WIDTH, subsequent_indent=" " * 13) if is_prose else line)

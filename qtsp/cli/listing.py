@@ -3,6 +3,7 @@
 from qtsp.io.formatting import Row
 from qtsp.model.conditions import Condition
 from qtsp.model.param import Param, Value, value_text
+from qtsp.pipelines.pipeline import Stage
 from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.stages import quoted
 
@@ -14,6 +15,8 @@ def method_rows(catalog: Catalog) -> list[Row]:
             "role": method.role,
             "max n": method.max_n,
             "cost tables": not method.needs_coordinates,
+            "directed": Stage(method, {}).takes_directed,
+            "paths": method.paths,
             "what it does": method.summary.replace("`", ""),
             "parameters": " ".join(
                 key if param.default is None else f"{key}={_text(param.default)}"

@@ -3,6 +3,7 @@
 from qtsp.engines.annealing.budget import STEPS_PER_SECOND, Budget
 from qtsp.engines.annealing.search import WARMUPS, search
 from qtsp.engines.annealing.settings import settings_for
+from qtsp.engines.directed.annealing import anneal_directed
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
 from qtsp.model.method import declare
@@ -49,6 +50,8 @@ def _rough_seconds(values: Values, n: int) -> float:
     rough_seconds=_rough_seconds,
     budgets=("iterations", "seconds"),
     max_n=5000,
+    directed=True,
+    paths=True,
 )
 def anneal(
     context: Context,
@@ -62,5 +65,7 @@ def anneal(
     budget = Budget(
         context.deadline, iterations, seconds or _default_seconds(context.n), context.threads
     )
+    if context.instance.is_directed:
+        return anneal_directed(context, tour, budget, heat, population)
     settings = settings_for(budget.nominal_steps, context.n)
     return search(context, tour, budget, settings.with_heat(heat), population)

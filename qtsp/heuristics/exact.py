@@ -1,6 +1,7 @@
 """Declare `exact`, which finds an optimal tour and proves it."""
 
 from qtsp.engines.annealing.search import WARMUPS
+from qtsp.engines.directed.relaxation import MAX_DIRECTED_N
 from qtsp.engines.exact.branch_and_cut.tree import warm_up_branching
 from qtsp.engines.exact.depth_first.branch_and_bound import warm_up_search
 from qtsp.engines.exact.solve import solve_exactly
@@ -15,6 +16,9 @@ from qtsp.model.method import construction
     params={"engine": ENGINE},
     uses_solver=lambda values: values["engine"] == "pulp",
     is_exact=True,
+    directed=lambda values: values["engine"] == "search",
+    max_directed_n=MAX_DIRECTED_N,
+    paths=True,
     max_n=250,
     rough_seconds=1e4,
     version=3,

@@ -4,20 +4,27 @@ import textwrap
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from qtsp.errors import InputError, unknown
 from qtsp.io.tours import rows_of
+from qtsp.kernels.arrays import Floats
 from qtsp.model.instance import Id, Instance
+from qtsp.model.paths import as_travelled
+
+LINE = "#46607a"
+ARROWS = 16
 
 
 def plot_tour(
     path: str | PathLike[str], instance: Instance, tour: Sequence[Id], title: str | None = None
 ) -> None:
-    """Draw a tour, with each point coloured by its turn.
+    """Draw a tour, with its start and direction, and each point coloured by its turn.
 
     Args:
         path: An image file, such as a .png, .pdf or .svg.
@@ -45,7 +52,13 @@ def tour_figure(instance: Instance, tour: Sequence[Id], title: str | None = None
     points = instance.plane[stops]
     figure = Figure(figsize=(7, 6), dpi=150, layout="constrained")
     axes = figure.subplots()
-    axes.plot(*np.vstack([points, points[:1]]).T, color="#46607a", linewidth=0.9, zorder=1)
+    route = instance.plane[as_travelled(instance, stops)]
+    axes.plot(*route.T, color=LINE, linewidth=0.9, zorder=1)
+    _draw_direction(axes, route)
+    _mark(axes, points[0], "start", "o", "#1a7f37")
+    if instance.is_path:
+        _mark(axes, points[-1], "end", "s", "#b42318")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     turns = np.degrees(instance.turns(stops))
     size = min(30, 6000 / len(points))
     dots = axes.scatter(
@@ -58,6 +71,22 @@ def tour_figure(instance: Instance, tour: Sequence[Id], title: str | None = None
     if instance.sphere:
         axes.set(xlabel="km east of the centre", ylabel="km north of the centre")
     return figure
+
+
+def _draw_direction(axes: Axes, route: Floats) -> None:
+    """Put an arrowhead on the first leg, and on the longest of each stretch of the others."""
+    steps = np.diff(route, axis=0)
+    lengths = np.hypot(*steps.T)
+    stretches = np.array_split(np.arange(1, len(steps)), min(ARROWS, len(steps) - 1))
+    style = {"arrowstyle": "-|>", "color": LINE, "linewidth": 0, "mutation_scale": 14}
+    for leg in [0, *(legs[lengths[legs].argmax()] for legs in stretches)]:
+        tail, head = (tuple(route[leg] + share * steps[leg]) for share in (0.0, 0.6))
+        axes.annotate("", head, tail, arrowprops=style, zorder=1)
+
+
+def _mark(axes: Axes, point: Floats, label: str, marker: str, colour: str) -> None:
+    looks: dict[str, Any] = {"markersize": 13, "markeredgewidth": 2, "fillstyle": "none"}
+    axes.plot(*point, marker, color=colour, label=label, zorder=3, **looks)
 
 
 def check_plot(path: str | PathLike[str], instance: Instance) -> None:

@@ -22,7 +22,7 @@ from qtsp.io.tabular.printed_lists import printed_rows
 from qtsp.io.tabular.rows import SEPARATORS, TextRow, split_rows, table_lines
 from qtsp.io.text import decode, printable, read_bytes, stem
 from qtsp.io.values import PointList, mentioning
-from qtsp.model.instance import Instance, from_points
+from qtsp.model.instance import Extras, Id, Instance, from_points
 
 
 class Options(NamedTuple):
@@ -48,14 +48,17 @@ def read(
     encoding: str | None = None,
     coordinates: str | None = None,
     sheet: str | None = None,
+    start: Id | None = None,
+    end: Id | None = None,
 ) -> Instance:
     """Read an instance. The format is recognised from the content.
 
-    The options after `name` settle what a table leaves open.
+    The options from `columns` to `sheet` settle what a table leaves open.
 
     Args:
         source: A path, a data frame, an (n, 2) array of points, an (n, n, n) array of costs
-            indexed [i, j, k] with j in the middle, or an `Instance`.
+            indexed [i, j, k] with j in the middle, or an `Instance`. A cost of -1 or of infinity
+            forbids a turn.
         metric: "angle" or "angle-distance". By default it is the instance's own, or
             "angle".
         angle_weight: The length that a radian of turning costs under "angle-distance". The
@@ -67,6 +70,9 @@ def read(
         encoding: A code page, such as "cp1250".
         coordinates: What the two numbers are: "x,y", "lat,lon" or "lon,lat".
         sheet: The name of a workbook's sheet.
+        start: The id at which a path starts. Its ends pay for no turn.
+        end: The id at which it ends. By default that is free, and the start's id asks for a
+            cycle that begins there.
 
     Returns:
         The instance. Its `notices` list what was skipped or assumed.
@@ -98,7 +104,7 @@ def read(
         instance = _build("points", _from_frame(source, options))
     else:
         instance = _from_array(source, options.kind)
-    instance = instance.with_metric(metric, angle_weight)
+    instance = instance.with_metric(metric, angle_weight).with_ends(start, end)
     return replace(instance, name=printable(name)) if name else instance
 
 
@@ -110,7 +116,7 @@ def _read_file(path: str, options: Options) -> Instance:
         notices: list[str] = []
         text = decode(kmz.unpacked(data, notices), options.encoding, notices)
         del data
-        if path.lower().removesuffix(".gz").endswith(".sqtsp") or is_cost_table(text):
+        if path.lower().removesuffix(".gz").endswith((".sqtsp", ".aqtsp")) or is_cost_table(text):
             return parse_cost_table(stem(path), text)
         try:
             with mentioning(notices):
@@ -131,7 +137,7 @@ def geographic_points(text: str) -> PointList | None:
     if geojson.is_json(text):
         document = geojson.load_json(text)
         return (
-            missions.parse_plan(document)
+            missions.parse_plan(document, text)
             if missions.is_plan(document)
             else geojson.parse_points(document)
         )
@@ -232,7 +238,8 @@ def _build(name: str, points: PointList) -> Instance:
     with mentioning(points.notices):
         instance = from_points(name, coordinates, points.ids, points.sphere, points.notices)
     meaning = "longitude and latitude, on the sphere" if points.sphere else "x and y, in the plane"
-    return replace(instance, reading=f"read {points.source} as {meaning}")
+    extras = Extras(points.columns, points.mission) if points.columns or points.mission else None
+    return replace(instance, reading=f"read {points.source} as {meaning}", extras=extras)
 
 
 def _frame_grid(frame: Any) -> CellGrid:

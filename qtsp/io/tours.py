@@ -3,6 +3,9 @@
 The formats are TSPLIB, tables, GeoJSON, GPX, KML, our JSON, Concorde's, and a list of ids.
 """
 
+import csv
+import io
+import math
 import re
 from collections.abc import Callable, Sequence
 from os import PathLike
@@ -12,23 +15,26 @@ import numpy as np
 
 from qtsp.errors import InputError
 from qtsp.io import unsupported
-from qtsp.io.formats import geojson, geoxml, kmz, tsplib
-from qtsp.io.formatting import as_csv, spreadsheet_safe
+from qtsp.io.formats import geojson, geoxml, kmz, mission_writer, tsplib
+from qtsp.io.formatting import spreadsheet_safe, unique_names
 from qtsp.io.reader import geographic_points
 from qtsp.io.tabular import workbooks
 from qtsp.io.tabular.named_tables import NamedTable, find_table
 from qtsp.io.text import read_bytes, split_lines, to_text, write_text
 from qtsp.io.values import PointList, repeated, to_float, to_int
 from qtsp.kernels.arrays import Ints
-from qtsp.model.instance import Id, Instance
+from qtsp.model.instance import Id, Instance, stop_costs
 
 _ON_THE_SPHERE = {
     ".geojson": geojson.format_tour,
     ".json": geojson.format_tour,
     ".gpx": geoxml.format_gpx,
     ".kml": geoxml.format_kml,
+    ".waypoints": mission_writer.format_waypoint_list,
+    ".plan": mission_writer.format_plan,
 }
 SUFFIXES = (".tour", ".csv", ".sol", *_ON_THE_SPHERE)
+_SIGNED_NUMBER = re.compile(r"[+-][\d.,]+([eE][+-]?\d+)?")  # which is no formula
 _ORDERS = ("order", "sequence", "seq", "position")
 
 
@@ -68,14 +74,14 @@ def write_tour(path: str | PathLike[str], instance: Instance, tour: Sequence[Id]
 
     Args:
         path: Its suffix chooses the format: .csv or Concorde's .sol, and on the sphere
-            .geojson, .json, .gpx or .kml. One that names no format, such as .tour, gives
-            TSPLIB.
+            .geojson, .json, .gpx or .kml. A mission is written back as .waypoints or .plan,
+            whichever it was read from. A suffix that names no format, such as .tour, gives TSPLIB.
         instance: The instance that the tour is of.
         tour: The points' ids, in visiting order.
 
     Raises:
-        InputError: The tour is not valid, the suffix names another format, or the file
-            cannot be written.
+        InputError: The tour is not valid, the suffix names another format, a mission has
+            commands that depend on the order, or the file cannot be written.
     """
     write_text(path, format_tour(Path(path).suffix, instance, rows_of(instance, tour)))
 
@@ -84,11 +90,7 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
     if writer := _ON_THE_SPHERE.get(suffix.lower()):
         return writer(instance, rows)
     if suffix.lower() == ".csv":
-        axes = [] if instance.points is None else ["lon", "lat"] if instance.sphere else ["x", "y"]
-        names = ["order", "id", *axes]
-        points = [[]] * instance.n if instance.points is None else instance.points.tolist()
-        lines = [[order, instance.ids[row], *points[row]] for order, row in enumerate(rows, 1)]
-        return as_csv(names, [dict(zip(names, line, strict=True)) for line in lines])
+        return _format_csv(instance, rows)
     if suffix.lower() == ".sol":
         return f"{instance.n}\n{' '.join(map(str, rows))}\n"
     if unsupported.names_a_format(suffix.lower()):
@@ -99,10 +101,60 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
     # TSPLIB knows only node numbers, so named points are written by their place in the file.
     nodes = [instance.ids[row] if _numbered(instance) else row + 1 for row in rows]
     head = [f"NAME: {' '.join(instance.name.split())}", "TYPE: TOUR", f"DIMENSION: {instance.n}"]
+    if instance.is_path:
+        head.append("COMMENT: a path, which does not return to its start")
     return "\n".join([*head, "TOUR_SECTION", *map(str, nodes), "-1", "EOF\n"])
 
 
+def _format_csv(instance: Instance, rows: Ints) -> str:
+    """Return a row for each point, with the other columns of the instance's file after ours."""
+    columns: list[tuple[str, Sequence[object]]] = [
+        ("id", list(map(spreadsheet_safe, instance.ids)))
+    ]
+    if instance.points is not None:
+        axes = ("lon", "lat") if instance.sphere else ("x", "y")
+        columns += zip(axes, instance.points.T.tolist(), strict=True)
+    for name, cells in instance.extras.columns.items() if instance.extras else ():
+        safe = [
+            cell if _SIGNED_NUMBER.fullmatch(cell) else spreadsheet_safe(cell) for cell in cells
+        ]
+        columns.append((spreadsheet_safe(name), safe))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_distinct(["order", *(name for name, _ in columns)]))
+    for order, row in enumerate(rows, 1):
+        writer.writerow([order, *(cells[row] for _, cells in columns)])
+    return text.getvalue()
+
+
+def _distinct(names: list[str]) -> list[str]:
+    """Number the headings that repeat an earlier one, in any case, so that ours are read back."""
+    numbered = unique_names([name.casefold() for name in names])
+    return [name + new[len(name.casefold()) :] for name, new in zip(names, numbered, strict=True)]
+
+
 def rows_of(instance: Instance, tour: Sequence[Id]) -> Ints:
+    """Check a tour of ids, and return its rows from the instance's start, if that has one."""
+    rows = _from_the_start(instance, _each_once(instance, tour))
+    if instance.forbids_turns and stop_costs(instance, rows).max() == math.inf:
+        at = int(stop_costs(instance, rows).argmax())
+        turn = " → ".join(str(instance.ids[row]) for row in np.roll(rows, 1 - at)[:3])
+        raise InputError(f"the tour has the turn {turn}, which {instance.name} forbids")
+    return rows
+
+
+def _from_the_start(instance: Instance, rows: Ints) -> Ints:
+    if instance.start is None:
+        return rows
+    if not instance.is_path:
+        return np.roll(rows, -int(np.argmax(rows == instance.ids.index(instance.start))))
+    for verb, wanted, row in (("start", instance.start, rows[0]), ("end", instance.end, rows[-1])):
+        if wanted not in (None, instance.ids[row]):
+            raise InputError(f"the path must {verb} at {wanted!r}, not at {instance.ids[row]!r}")
+    return rows
+
+
+def _each_once(instance: Instance, tour: Sequence[Id]) -> Ints:
     """Return the rows of a tour of ids, which visits each once and may return to its start."""
     by_label = {str(spreadsheet_safe(label)): row for row, label in enumerate(instance.ids)}
     by_label |= {str(label): row for row, label in enumerate(instance.ids)}

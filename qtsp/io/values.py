@@ -6,14 +6,23 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from qtsp.errors import InputError
 from qtsp.io.text import printable
 from qtsp.model.instance import Id
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+MAX_DETAILS = 200  # kinds of them, as each point could have its own
 _WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
-Place = tuple[object, tuple[float, float]]  # a name or None, and a longitude and latitude
+
+
+class Place(NamedTuple):
+    """This is a point on the sphere."""
+
+    name: object  # or None
+    position: tuple[float, float]  # longitude and latitude
+    details: Mapping[str, object] = {}  # such as its altitude
 
 
 @dataclass
@@ -25,6 +34,8 @@ class PointList:
     sphere: bool = False
     notices: list[str] = field(default_factory=list)
     source: str = "its points"  # where in the file they were found
+    columns: dict[str, list[str]] = field(default_factory=dict)  # what else it says of each point
+    mission: str | None = None  # the whole text, if it is a drone's mission
 
 
 def to_float(text: str) -> float | None:
@@ -58,13 +69,22 @@ def located(places: Sequence[Place], notices: list[str], source: str) -> PointLi
 
     Names become ids if all are distinct.
     """
-    labels = [printable(str(label)) for label, _ in places if label is not None]
+    labels = [printable(str(place.name)) for place in places if place.name is not None]
     usable = len(labels) == len(places) and repeated(labels) is None
     if labels and not usable:
         notices.append("ids or names are missing or repeated, so the points are numbered from 1")
-    return PointList(
-        [place for _, place in places], as_ids(labels) if usable else None, True, notices, source
-    )
+    rows = [{"name": None if usable else place.name, **place.details} for place in places]
+    positions = [place.position for place in places]
+    ids = as_ids(labels) if usable else None
+    return PointList(positions, ids, True, notices, source, _as_columns(rows))
+
+
+def _as_columns(rows: list[dict[str, object]]) -> dict[str, list[str]]:
+    names = dict.fromkeys(name for row in rows for name, cell in row.items() if cell is not None)
+    return {
+        name: ["" if row.get(name) is None else str(row[name]) for row in rows]
+        for name in list(names)[:MAX_DETAILS]
+    }
 
 
 def first_kind_with_a_tour(by_kind: Mapping[str, list[Place]], notices: list[str]) -> PointList:
@@ -74,7 +94,7 @@ def first_kind_with_a_tour(by_kind: Mapping[str, list[Place]], notices: list[str
         (kind for kind in kinds if len(by_kind[kind]) >= 3), kinds[0] if kinds else "points"
     )
     places = by_kind.get(chosen, [])
-    if len(places) > 3 and places[0] == places[-1]:  # a closed route
+    if len(places) > 3 and places[0][:2] == places[-1][:2]:  # a closed route
         places = places[:-1]
     ignored = [f"ignored {len(by_kind[kind])} {kind}" for kind in kinds if kind != chosen]
     return located(places, ignored + notices, f"its {chosen}")

@@ -15,7 +15,9 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import Times, now, wall_now
 from qtsp.model.costs import turn
 from qtsp.model.instance import Instance, kernel_costs
-from qtsp.model.precision import MAX_SLACK, KernelCosts
+from qtsp.model.paths import end_stops
+from qtsp.model.precision import MAX_SLACK, OPTIMALITY_GAP, KernelCosts
+from qtsp.model.reduction import ceiling, reduced, to_stops
 from qtsp.model.table_costs import capped_costs
 
 LP_KEY = "lp"  # the LP's key in a memo, and how the keys of its roundings begin
@@ -27,8 +29,8 @@ Memo = dict[str, tuple[Any, Times]]
 class Context:
     """This is a method's first argument. Tours are arrays of the stops 0 … n − 1.
 
-    Plug-ins may rely on `instance`, `n`, `cost`, `turn`, `report`, `rng`, `seed` and `deadline`.
-    The other attributes serve the built-in methods.
+    Plug-ins may rely on `instance`, `n`, `start`, `end`, `cost`, `turn`, `report`, `rng`, `seed`
+    and `deadline`. The other attributes serve the built-in methods.
 
     Attributes:
         instance: The instance to solve.
@@ -77,6 +79,16 @@ class Context:
         return self.instance.stops
 
     @property
+    def start(self) -> int | None:
+        """Return the stop at which a path must start, or None if the tour is a cycle."""
+        return end_stops(self.instance).start if self.instance.is_path else None
+
+    @property
+    def end(self) -> int | None:
+        """Return the stop at which a path must end, or None if that is free."""
+        return end_stops(self.instance).end if self.instance.is_path else None
+
+    @property
     def costs(self) -> Costs:
         return costs_of(self).array
 
@@ -96,7 +108,7 @@ class Context:
             tour: The stops, in visiting order.
 
         Returns:
-            The cost of the closed tour.
+            The cost of the cycle or the path. It is infinite if a turn is forbidden.
         """
         return self.instance.cost(np.asarray(tour))
 
@@ -109,7 +121,7 @@ class Context:
             after: The stop that it goes to.
 
         Returns:
-            The cost of passing `at` between the two.
+            The cost of passing `at` between the two. It is infinite if that is forbidden.
         """
         if self.instance.table is not None:
             return float(self.instance.table[int(at), int(before), int(after)])
@@ -126,7 +138,7 @@ class Context:
             tour: The stops, in visiting order. It is copied, so the method may go on changing it.
 
         Raises:
-            QtspError: It does not hold each stop once.
+            QtspError: It does not hold each stop once, or does not keep a path's ends.
         """
         began = now()
         self.on_tour(tour)
@@ -152,8 +164,22 @@ class Context:
 
 def note_cost(context: Context, cost: float, seconds_ago: float = 0.0) -> None:
     """Note the cost of a better tour, for the trace and for whoever watches the run."""
-    context.progress.append((wall_now() + context.reused.wall - seconds_ago, cost))
-    context.on_progress(cost)
+    if cost <= ceiling(context.instance):
+        context.progress.append((wall_now() + context.reused.wall - seconds_ago, cost))
+        context.on_progress(cost)
+
+
+def keep(context: Context, tour: Tour) -> None:
+    """Note an engine's better tour, which stands if the method is interrupted."""
+    context.kept.append(to_stops(context.instance, tour))
+    note_cost(context, context.cost(tour))
+
+
+def for_engines(context: Context) -> Context:
+    """Return a copy of a context, whose instance is a cycle with finite costs."""
+    copied = copy.copy(context)
+    copied.instance = reduced(context.instance)
+    return copied
 
 
 def costs_of(context: Context) -> KernelCosts:
@@ -183,5 +209,9 @@ def for_proof(context: Context, cost: float) -> Context:
 
 
 def valid_bound(context: Context, bound: float) -> float:
-    """Turn a lower bound on the costs that kernels read into one on the instance's own."""
-    return max(0.0, float(bound) - costs_of(context).slack)
+    """Turn a lower bound on the costs that kernels read into one on the instance's own.
+
+    It is infinite if it shows that every tour has a forbidden turn.
+    """
+    valid = max(0.0, float(bound) - costs_of(context).slack)
+    return math.inf if valid > ceiling(context.instance) * (1 + OPTIMALITY_GAP) else valid

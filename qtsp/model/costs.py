@@ -2,9 +2,10 @@
 
 A cost array has one of two shapes, with the middle vertex j first in both:
 
-- (n, n, n): a table. `costs[j, i, k]` is the cost of passing j between i and k.
+- (n, n, n): a table. `costs[j, i, k]` is the cost of passing j on the way from i to k.
 - (n, 2, n): geometry. `costs[j, 0, i]` is the heading from j to i and `costs[j, 1, i]` is half
   their distance, both already in units of cost. `costs[j, 0, j]` is the cost of a half turn.
+  The heading to the free end of a path is NaN, and a turn towards it has no angle.
 
 All values lie on a binary grid, so short sums of them are exact: a move improves a tour if its
 delta is below zero, with no tolerance, and equal costs compare equal.
@@ -21,6 +22,11 @@ def is_table(costs: Costs) -> bool:
     return costs.shape[1] != 2
 
 
+def has_free_end(costs: Costs) -> bool:
+    """Tell whether vertex 0 is the free end of a path through points."""
+    return bool(np.isnan(costs[-1, 0, 0]))
+
+
 @inline_kernel
 def turn(costs: Costs, before: Vertex, at: Vertex, after: Vertex) -> float:
     """Return the cost of passing `at` between `before` and `after`."""
@@ -30,6 +36,7 @@ def turn(costs: Costs, before: Vertex, at: Vertex, after: Vertex) -> float:
     if is_table(costs):
         return costs[j, i, k]
     angle = abs(costs[j, 0, j] - abs(costs[j, 0, i] - costs[j, 0, k]))
+    angle = angle if angle > 0 else np.float32(0)  # the narrower type, so as to widen nothing
     return angle + (costs[j, 1, i] + costs[j, 1, k])
 
 

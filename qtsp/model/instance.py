@@ -1,10 +1,10 @@
 """Define an instance: named points and a metric, or an explicit table of costs."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,17 +13,33 @@ from qtsp.errors import InputError, unknown
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.hashing import digest
 from qtsp.model.geometry import canonical, flatten, legs
-from qtsp.model.precision import KernelCosts, grid_step, snap
-from qtsp.model.table_costs import checked_table, compressed_costs
+from qtsp.model.point_costs import point_costs
+from qtsp.model.precision import KernelCosts
+from qtsp.model.table_costs import checked_table, compressed_costs, with_penalties
 
 METRICS = ("angle", "angle-distance")
 MIN_POINTS = 3
 MAX_POINTS = 10_000
 MAX_TABLE_POINTS = 400
 MAX_MAGNITUDE = 1e100
-ROUNDINGS_PER_TURN = 3  # in steps of the grid: half a step each for five values, and a margin
+STRAIGHT = 1e-12  # radians; on a path, a smaller turn is the rounding of none
 
 Id = int | str
+
+
+class Extras(NamedTuple):
+    """This is what a file holds besides its points, and a tour's file can keep."""
+
+    columns: Mapping[str, Sequence[str]]  # a cell for each point, by heading
+    mission: str | None  # the whole text of a drone's mission
+
+
+class ProblemKind(NamedTuple):
+    """This is all that decides whether a method can take an instance, apart from its size."""
+
+    has_coordinates: bool
+    is_directed: bool
+    is_path: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,13 +52,17 @@ class Instance:
         name: A name for messages and for the store.
         ids: Each point's id, a whole number or a text.
         points: A row (x, y), or (lon, lat) on the sphere, for each id. A table has none.
-        table: `table[j, i, k]` is the cost of passing j between i and k, and equals
-            `table[j, k, i]`.
+        table: `table[j, i, k]` is the cost of passing j on the way from i to k. It is infinite
+            if that turn is forbidden.
         sphere: Whether the points are degrees on the sphere.
         metric: "angle", "angle-distance", or "table" for a table.
         angle_weight: The length that a radian costs under "angle-distance", and else None.
         notices: What the reader skipped or assumed.
         reading: What was read from its file, and as what.
+        start: The id at which a tour must start, or None for a cycle that may start anywhere.
+        end: The id at which it must end. None leaves the end of a path free, and the start's id
+            makes the tour a cycle.
+        extras: The file's other columns or commands, which `write_tour` keeps.
 
     Raises:
         InputError: A field is not valid, or there are fewer than 3 distinct points.
@@ -57,12 +77,16 @@ class Instance:
     angle_weight: float | None = None
     notices: tuple[str, ...] = ()
     reading: str = ""
+    start: Id | None = field(default=None, kw_only=True)
+    end: Id | None = field(default=None, kw_only=True)
+    extras: Extras | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         """Check the fields, and bring them into the form in which `qtsp.read` gives them."""
         if (self.points is None) == (self.table is None):
             raise InputError("an instance needs either points or a table, and not both")
         self._set("ids", tuple(self.ids))
+        self._check_ends()
         if self.table is None:
             self._check_points()
             self._check_metric()
@@ -71,6 +95,13 @@ class Instance:
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
+
+    def _check_ends(self) -> None:
+        if self.start is None and self.end is not None:
+            raise InputError("a tour with an end needs a start too")
+        for name in ("start", "end"):
+            if (given := getattr(self, name)) is not None:
+                self._set(name, _find_id(self, name, given))
 
     def _check_points(self) -> None:
         check_size(self.n, MAX_POINTS)
@@ -99,7 +130,7 @@ class Instance:
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the n² arrays behind when the instance travels to a worker."""
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
         return state | {"content_id": self.content_id}
 
     def __repr__(self) -> str:
@@ -131,6 +162,38 @@ class Instance:
             return self
         return replace(self, metric=metric, angle_weight=weight)
 
+    def with_ends(self, start: Id | None, end: Id | None = None) -> "Instance":
+        """Ask for a path through the same points. Its two ends pay for no turn.
+
+        Args:
+            start: The id at which it starts. If both are None, the present ends are kept.
+            end: The id at which it ends. None leaves that free, and the start's id asks for a
+                cycle that begins there.
+
+        Returns:
+            An instance with those ends.
+
+        Raises:
+            InputError: No point has such an id, or there is an end but no start.
+        """
+        return self if start is None and end is None else replace(self, start=start, end=end)
+
+    @property
+    def is_path(self) -> bool:
+        """Tell whether a tour is a path, and does not return to its start."""
+        return self.start is not None and self.start != self.end
+
+    @cached_property
+    def is_directed(self) -> bool:
+        """Tell whether some turn costs more in one direction than in the other."""
+        table = self.table
+        return table is not None and not np.array_equal(table, table.transpose(0, 2, 1))
+
+    @cached_property
+    def forbids_turns(self) -> bool:
+        """Tell whether some turn is forbidden."""
+        return self.table is not None and bool(self.table.max() == math.inf)
+
     @property
     def n(self) -> int:
         """Return the number of points, coincident ones included."""
@@ -148,6 +211,10 @@ class Instance:
             return np.arange(self.n)
         seen: dict[tuple[float, ...], int] = {}
         places = canonical(self.points, self.sphere).tolist()
+        if self.is_path and self.start is not None and self.end is not None:
+            first, last = (places[self.ids.index(label)] for label in (self.start, self.end))
+            if first == last:  # the path returns to where it began, and that is a second stop
+                last.append(math.inf)
         return np.array([seen.setdefault(tuple(place), len(seen)) for place in places])
 
     @cached_property
@@ -170,14 +237,15 @@ class Instance:
 
     @cached_property
     def problem_id(self) -> str:
-        """Return a hash of the content and the metric."""
-        return digest(self.content_id, self.metric, self.angle_weight)
+        """Return a hash of the content, the metric and any ends."""
+        ends = () if self.start is None else end_places(self)
+        return digest(self.content_id, self.metric, self.angle_weight, *ends)
 
     @cached_property
     def _kernel_costs(self) -> KernelCosts:
         if self.table is not None:
-            return compressed_costs(self.table)
-        return self._lay_out(*self._weights)
+            return compressed_costs(with_penalties(self.table), self.is_directed)
+        return point_costs(self.coordinates, self.sphere, *metric_weights(self))
 
     @property
     def costs(self) -> Costs:
@@ -187,7 +255,9 @@ class Instance:
     @cached_property
     def angles(self) -> Costs:
         """Return an array like `costs`, but of the turning angle alone, in milliradians."""
-        return self.costs if self.metric == "angle" else self._lay_out(1000.0, 0.0).array
+        if self.metric == "angle":
+            return self.costs
+        return point_costs(self.coordinates, self.sphere, 1000.0, 0.0).array
 
     def cost(self, tour: Tour) -> float:
         """Compute the cost of a tour, from the input itself and not from the rounded `costs`.
@@ -196,15 +266,9 @@ class Instance:
             tour: An array of stops, in visiting order.
 
         Returns:
-            The cost of the closed tour.
+            The cost of the cycle or the path. It is infinite if a turn is forbidden.
         """
-        if self.table is not None:
-            return math.fsum(self.table[tour, np.roll(tour, 1), np.roll(tour, -1)].tolist())
-        per_radian, per_length = self._weights
-        costs = per_radian * self.turns(tour)
-        if per_length:
-            costs += per_length * self._legs(tour, 1)[1]
-        return math.fsum(costs.tolist())
+        return math.fsum(stop_costs(self, tour).tolist())
 
     def turns(self, tour: Tour) -> Floats:
         """Compute the turning angles of a tour.
@@ -213,16 +277,16 @@ class Instance:
             tour: An array of stops, in visiting order.
 
         Returns:
-            The angle at each stop of the tour, in radians.
+            The angle at each stop of the tour, in radians. It is 0 at the ends of a path.
 
         Raises:
             InputError: The instance is a cost table.
         """
-        return np.abs(np.pi - np.abs(self._legs(tour, -1)[0] - self._legs(tour, 1)[0]))
-
-    def _legs(self, tour: Tour, step: int) -> tuple[Floats, Floats]:
-        ahead = np.concatenate([tour[step:], tour[:step]])
-        return legs(self.coordinates[tour], self.coordinates[ahead], self.sphere)
+        angles = np.abs(np.pi - np.abs(_legs(self, tour, -1)[0] - _legs(self, tour, 1)[0]))
+        if self.is_path:
+            angles[[0, -1]] = 0.0
+            angles[angles < STRAIGHT] = 0.0
+        return angles
 
     def rows(self, tour: Tour) -> Ints:
         """Convert a tour of stops to one of points.
@@ -233,7 +297,11 @@ class Instance:
         Returns:
             The points, as rows of the file counted from zero.
         """
-        return np.argsort(np.argsort(tour)[self.stop_of], kind="stable")
+        within_stop = np.zeros(self.n)
+        for label, rank in ((self.end, 1), (self.start, -1)):
+            if label is not None:
+                within_stop[self.ids.index(label)] = rank
+        return np.lexsort((within_stop, np.argsort(tour)[self.stop_of]))
 
     def stops_along(self, rows: Sequence[int] | Ints) -> Tour:
         """Convert a tour of points to one of stops, which is the inverse of `rows`.
@@ -242,32 +310,64 @@ class Instance:
             rows: The points, as rows of the file counted from zero.
 
         Returns:
-            The stops. Coincident points count where the first of them stands.
+            The stops. Coincident points count where the first of them stands, or with a path's
+            end.
         """
-        return np.array(list(dict.fromkeys(self.stop_of[rows].tolist())))
+        stops = self.stop_of[rows].tolist()
+        last = stops[-1:] if self.is_path and self.end is not None else []
+        return np.array([stop for stop in dict.fromkeys(stops) if stop not in last] + last)
 
-    @property
-    def _weights(self) -> tuple[float, float]:
-        """Return the cost per radian and per unit of length (Staněk et al., section 7.1.1)."""
-        return (1000.0, 0.0) if self.angle_weight is None else (100 * self.angle_weight, 100.0)
 
-    def _lay_out(self, per_radian: float, per_length: float) -> KernelCosts:
-        points = self.coordinates
-        stops = self.stops
-        reach = legs(points[0], points, self.sphere)[1].max()
-        largest = per_radian * math.pi + 2 * per_length * reach
-        half_turn = float(snap(np.array(per_radian * math.pi), largest))
-        costs = np.empty((stops, 2, stops))
-        for block in np.array_split(np.arange(stops), stops**2 // 2**18 + 1):
-            heading, length = legs(points[block, None], points[None], self.sphere)
-            costs[block, 0] = snap(heading * (half_turn / math.pi), largest)
-            costs[block, 1] = snap(length * (per_length / 2), largest)
-        if not self.sphere:
-            for stop in range(1, stops):  # make each way back exactly opposite
-                out = costs[:stop, 0, stop]
-                costs[stop, 0, :stop] = np.where(out > 0, out - half_turn, out + half_turn)
-        np.fill_diagonal(costs[:, 0], half_turn)
-        return KernelCosts(costs, ROUNDINGS_PER_TURN * stops * grid_step(largest))
+def kind_of(instance: Instance) -> ProblemKind:
+    return ProblemKind(instance.points is not None, instance.is_directed, instance.is_path)
+
+
+def largest_of_each_kind(instances: Sequence[Instance]) -> list[Instance]:
+    """Return the instances that decide whether a method can take all of these."""
+    by_size = sorted(instances, key=lambda instance: instance.stops)
+    return list({kind_of(instance): instance for instance in by_size}.values())
+
+
+def end_places(instance: Instance) -> tuple[int | None, int | None]:
+    """Return where the start and the end stand in the instance's file, counted from 1."""
+    start, end = (
+        None if label is None else instance.ids.index(label) + 1
+        for label in (instance.start, instance.end)
+    )
+    return start, end
+
+
+def metric_weights(instance: Instance) -> tuple[float, float]:
+    """Return the cost per radian and per unit of length (Staněk et al., section 7.1.1)."""
+    weight = instance.angle_weight
+    return (1000.0, 0.0) if weight is None else (100 * weight, 100.0)
+
+
+def stop_costs(instance: Instance, tour: Tour) -> Floats:
+    """Return what a tour pays at each of its stops, for the turn and for the leg that follows."""
+    if instance.table is not None:
+        costs = instance.table[tour, np.roll(tour, 1), np.roll(tour, -1)]
+        if instance.is_path:
+            costs[[0, -1]] = 0.0
+        return costs
+    per_radian, per_length = metric_weights(instance)
+    costs = per_radian * instance.turns(tour)
+    if per_length:
+        costs += per_length * leg_lengths(instance, tour)
+    return costs
+
+
+def leg_lengths(instance: Instance, tour: Tour) -> Floats:
+    """Return the length of the leg that leaves each stop, which is 0 at the end of a path."""
+    lengths = _legs(instance, tour, 1)[1]
+    if instance.is_path:
+        lengths[-1] = 0.0
+    return lengths
+
+
+def _legs(instance: Instance, tour: Tour, step: int) -> tuple[Floats, Floats]:
+    ahead = np.concatenate([tour[step:], tour[:step]])
+    return legs(instance.coordinates[tour], instance.coordinates[ahead], instance.sphere)
 
 
 def kernel_costs(instance: Instance) -> KernelCosts:
@@ -295,6 +395,17 @@ def check_size(n: int, limit: int) -> None:
         raise InputError(f"a tour needs at least {MIN_POINTS} distinct points; found {n}")
     if n > limit:
         raise InputError(f"{n:,} points are more than the limit of {limit:,}")
+
+
+def _find_id(instance: Instance, role: str, given: object) -> Id:
+    """Return the id that reads like the one given, so that a command's text finds a number."""
+    by_text = {str(label): label for label in instance.ids}
+    if str(given) not in by_text:
+        some = ", ".join(map(repr, instance.ids[:3]))
+        raise InputError(
+            f"the {role} {given!r:.60} is no point of {instance.name}, whose ids begin {some:.120}"
+        )
+    return by_text[str(given)]
 
 
 def _check_metric(metric: str | None, angle_weight: float | None) -> None:

@@ -29,7 +29,7 @@ PARAMETER_NAME = re.compile(r"[\w.][\w.-]*", re.ASCII)
 class Method:
     """This is a construction or an improvement.
 
-    `random` and `uses_solver` may depend on the values.
+    `random`, `uses_solver` and `directed` may depend on the values.
     """
 
     name: str
@@ -57,6 +57,9 @@ class Method:
     # A hash of the executables that a program calls. A store counts it as part of the version.
     build: str = field(default="", kw_only=True)
     forbidden: tuple[Condition, ...] = field(default=(), kw_only=True)  # combinations of values
+    directed: bool | Callable[[Values], bool] = field(default=False, kw_only=True)  # takes them
+    max_directed_n: int = field(default=MAX_POINTS, kw_only=True)  # if it is below `max_n`
+    paths: bool = field(default=False, kw_only=True)  # takes instances with ends
 
     def __post_init__(self) -> None:
         if not NAME.fullmatch(self.name):
@@ -127,8 +130,10 @@ def construction(name: str, **traits: Any) -> Declare:
         name: The method's name in a pipeline, of a-z, 0-9, "_" and "-".
         **traits: `params` maps each parameter's name to a `Param`. `random` says that the
             tour depends on the seed, and may be a function of the parameters' values.
-            `needs_coordinates` says that cost tables are refused, `max_n` how many points it
-            takes, and `budgets` which parameter is its own limit in seconds.
+            `needs_coordinates` says that cost tables are refused, `directed` that directed ones
+            are taken, and `paths` that it keeps to `context.start` and `context.end`. `max_n`
+            says how many points it takes, and `budgets` which parameter is its own limit in
+            seconds.
 
     Returns:
         A decorator, which turns the function into a method.

@@ -36,7 +36,7 @@ class KernelCosts(NamedTuple):
 
 def proves(bound: float, cost: float) -> bool:
     """Tell whether a lower bound shows a tour of that cost to be optimal."""
-    return cost - bound <= OPTIMALITY_GAP * cost
+    return cost < math.inf and cost - bound <= OPTIMALITY_GAP * cost
 
 
 def grid_step(largest: float) -> float:

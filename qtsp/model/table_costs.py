@@ -1,8 +1,9 @@
-"""Check a table of costs, and prepares it for the kernels.
+"""Check a table of costs, and prepare it for the kernels.
 
-In a table, `table[j, i, k]` is the cost of passing j between i and k. Users forbid a turn by giving
-it an outsized cost, beside which the others would round to nothing. So the kernels see such entries
-lowered. No entry is raised, and so a bound on what they see is valid for the table.
+In a table, `table[j, i, k]` is the cost of passing j on the way from i to k, and a forbidden turn
+is infinite. The kernels see a penalty in its place. Beside such an outsized cost, which a user may
+also give, the others would round to nothing, so the kernels see it lowered. No entry is raised, and
+so a bound on what they see is valid for the table.
 """
 
 import math
@@ -14,6 +15,9 @@ from qtsp.kernels.arrays import Flags, Floats
 from qtsp.model.precision import KernelCosts, grid_step, snap
 
 MAX_COST = 1e300  # a tour's sum of them is still finite
+FORBIDDEN = -1.0  # in a file or an array, where infinity does as well
+PENALTY = 2**16  # times the ceiling
+MAX_PENALTY = 1e305
 KNEE = 16  # compression starts at so many times the cost of a tour of typical turns
 OUTSIZED = 64  # a table is left as it is unless an entry is so many times the knee
 MAX_BOTTLENECK_PASSES = 10
@@ -26,20 +30,35 @@ def is_turn(n: int) -> Flags:
 
 
 def checked_table(table: Floats) -> Floats:
-    """Return the table, exactly symmetric, or raise an `InputError` that names a bad entry."""
-    mirrored = table.transpose(0, 2, 1)
-    if table.min() >= 0 and table.max() <= MAX_COST and np.array_equal(table, mirrored):
+    """Return the table in its usual form, or raise an `InputError` that names a bad entry.
+
+    One that is symmetric but for rounding becomes exactly so.
+    """
+    if not (table.min() >= 0 and table.max() <= MAX_COST):
+        table = np.where(is_turn(len(table)), table, 0.0)
+        table[table == FORBIDDEN] = math.inf
+        is_valid = (table >= 0) & ((table <= MAX_COST) | (table == math.inf))
+        _refuse_first(table, ~is_valid, f"must be from 0 to {MAX_COST:g}, or -1 to forbid it")
+    if np.array_equal(table, table.transpose(0, 2, 1)):
         return table
     table = np.where(is_turn(len(table)), table, 0.0)
     mirrored = table.transpose(0, 2, 1)
-    in_range = (table >= 0) & (table <= MAX_COST)
-    _refuse_first(table, ~in_range, f"must be finite, from 0 to {MAX_COST:g}")
-    _refuse_first(
-        table,
-        ~np.isclose(table, mirrored, rtol=1e-9, atol=0),
-        "differs from the cost of its reverse; asymmetric tables are not supported",
-    )
-    return (table + mirrored) / 2
+    return (table + mirrored) / 2 if np.allclose(table, mirrored, rtol=1e-9, atol=0) else table
+
+
+def ceiling_of(table: Floats) -> float:
+    """Return a cost that no tour exceeds, unless it has a forbidden turn."""
+    costliest = table.max(axis=(1, 2), where=table < math.inf, initial=0.0)
+    return math.fsum(costliest.tolist()) or 1.0
+
+
+def penalty_of(table: Floats) -> float:
+    """Return what a forbidden turn costs the kernels, which is outsized beside any tour."""
+    return min(PENALTY * ceiling_of(table), MAX_PENALTY)
+
+
+def with_penalties(table: Floats) -> Floats:
+    return table if table.max() < math.inf else np.minimum(table, penalty_of(table))
 
 
 def _refuse_first(table: Floats, bad: Flags, problem: str) -> None:
@@ -48,12 +67,12 @@ def _refuse_first(table: Floats, bad: Flags, problem: str) -> None:
         raise InputError(f"the cost {table[j, i, k]:g} of {(i, j, k)}, counted from 0, {problem}")
 
 
-def compressed_costs(table: Floats) -> KernelCosts:
+def compressed_costs(table: Floats, is_directed: bool) -> KernelCosts:
     """Round the table. If it has outsized entries, those above a knee grow only by logarithm.
 
     That keeps their order, so a heuristic that cannot avoid them still prefers the lesser.
     """
-    knee = _knee(table)
+    knee = _knee(np.minimum(table, table.transpose(0, 2, 1)) if is_directed else table)
     if knee == math.inf:
         return _rounded(table, knee)
     lowered = np.array(table)

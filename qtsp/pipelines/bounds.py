@@ -5,10 +5,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qtsp.engines.cutting.root_bound import CutBound, cutting_plane_bound, warm_up_cutting
+from qtsp.engines.directed.relaxation import MAX_DIRECTED_N, DirectedBound, directed_bound
 from qtsp.engines.lp.approximate_duals import warm_up_sparse_graph
-from qtsp.engines.lp.relaxation import ROUGH_SECONDS, Relaxation, relax
-from qtsp.model.context import Context, costs_of, for_proof, valid_bound, with_cap
+from qtsp.engines.lp.relaxation import MAX_N, ROUGH_SECONDS, Relaxation, relax
+from qtsp.model.context import Context, costs_of, for_engines, for_proof, valid_bound, with_cap
+from qtsp.model.instance import Instance
 from qtsp.model.precision import proves
+from qtsp.model.reduction import reduced
 from qtsp.model.table_costs import least_above
 from qtsp.pipelines.warmup import Warmup, warmup_of
 
@@ -19,7 +22,10 @@ MAX_SLACK = 1e-7
 
 
 class Certificate(NamedTuple):
-    """This is a lower bound on the instance's costs. It is `proved` unless time cut it short."""
+    """This is a lower bound on the instance's costs. It is `proved` unless time cut it short.
+
+    It is infinite if every tour has a forbidden turn.
+    """
 
     bound: float
     proved: bool
@@ -31,9 +37,14 @@ class BoundMethod(NamedTuple):
     relaxation: Callable[[Context, float], Relaxation | CutBound]
     warmups: list[Warmup]
     rough_seconds: float  # on 200 points
+    is_tight: bool = False
 
-    def warm_up(self) -> None:
-        for warmup in self.warmups:
+    def warmups_for(self, directed: bool) -> list[Warmup]:
+        return [] if directed else self.warmups
+
+    def warm_up(self, instance: Instance) -> None:
+        _ = reduced(instance).costs
+        for warmup in self.warmups_for(instance.is_directed):
             warmup.run()
 
     def compute(self, context: Context, best_cost: float = math.inf) -> Certificate:
@@ -42,15 +53,37 @@ class BoundMethod(NamedTuple):
         A table's outsized entries are capped. Too low a cap weakens the bound, and so does the
         rounding under too high a one. So the bound is computed again until the cap suits it.
         """
+        engine_context = for_engines(context)
+        certificate = self._under_caps(engine_context, best_cost)
+        context.reused = engine_context.reused
+        return certificate
+
+    def _relaxed(self, context: Context, best_cost: float) -> Relaxation | CutBound | DirectedBound:
+        if context.instance.is_directed:
+            return directed_bound(context, best_cost, self.is_tight)
+        return self.relaxation(context, best_cost)
+
+    def _under_caps(self, context: Context, best_cost: float) -> Certificate:
         capped = for_proof(context, best_cost)
         bound = 0.0
         while True:
-            relaxed = self.relaxation(capped, best_cost)
+            relaxed = self._relaxed(capped, best_cost)
             bound = max(bound, valid_bound(capped, relaxed.bound))
+            if bound == math.inf:
+                return Certificate(bound, proved=True)
             cap = _better_cap(capped, bound, best_cost)
             if cap is None or context.deadline.expired:
                 return Certificate(bound, relaxed.proved and cap is None)
             capped = with_cap(context, cap)
+
+
+def why_too_large(instance: Instance) -> str | None:
+    """Say why the LP of an instance is not solved to its end, if it is not."""
+    limit = MAX_DIRECTED_N if instance.is_directed else MAX_N
+    if instance.stops <= limit:
+        return None
+    lp = "the directed LP" if instance.is_directed else "the LP"
+    return f"{lp} is solved for at most {limit} points, and {instance.name} has {instance.stops}"
 
 
 def _better_cap(context: Context, bound: float, best_cost: float) -> float | None:
@@ -71,6 +104,6 @@ _PLAIN = [warmup_of(relax), warmup_of(warm_up_sparse_graph)]
 BOUNDS = {
     "lp": BoundMethod(lambda context, best_cost: relax(context), _PLAIN, ROUGH_SECONDS),
     "tight": BoundMethod(
-        cutting_plane_bound, [*_PLAIN, warmup_of(warm_up_cutting)], 4 * ROUGH_SECONDS
+        cutting_plane_bound, [*_PLAIN, warmup_of(warm_up_cutting)], 4 * ROUGH_SECONDS, is_tight=True
     ),
 }

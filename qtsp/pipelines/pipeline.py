@@ -7,7 +7,7 @@ from functools import cached_property
 from qtsp.errors import InputError, unknown
 from qtsp.kernels.hashing import digest
 from qtsp.model.conditions import Condition, active_values
-from qtsp.model.instance import Instance
+from qtsp.model.instance import Instance, kind_of
 from qtsp.model.method import Method
 from qtsp.model.param import Value, Values, value_text
 from qtsp.pipelines.registry import Catalog, methods, spellings
@@ -57,6 +57,11 @@ class Stage:
     @property
     def uses_solver(self) -> bool:
         trait = self.method.uses_solver
+        return bool(trait(self.values) if callable(trait) else trait)
+
+    @property
+    def takes_directed(self) -> bool:
+        trait = self.method.directed
         return bool(trait(self.values) if callable(trait) else trait)
 
     def with_values(self, values: Mapping[str, object]) -> "Stage":
@@ -136,12 +141,12 @@ class Pipeline:
     def check_fits(self, instance: Instance) -> None:
         """Refuse an instance that a stage cannot take, and name methods that can."""
         for position, stage in enumerate(self.stages):
-            if reason := _misfit(stage.method, instance):
+            if reason := _misfit(stage, instance):
                 unfit_role = "construction" if position else "improvement"
                 able = [
                     name
                     for name, method in methods().items()
-                    if method.role != unfit_role and not _misfit(method, instance)
+                    if method.role != unfit_role and not _misfit(Stage(method, {}), instance)
                 ]
                 raise InputError(f"{reason}; these can take it: {', '.join(sorted(able))}")
 
@@ -162,15 +167,29 @@ def size_limits_of(used: Iterable[Method]) -> dict[str, int]:
     return {method.name: method.max_n for method in used}
 
 
-def _misfit(method: Method, instance: Instance) -> str | None:
-    if method.needs_coordinates and instance.points is None:
+def _misfit(stage: Stage, instance: Instance) -> str | None:
+    method = stage.method
+    kind = kind_of(instance)
+    if method.needs_coordinates and not kind.has_coordinates:
         return f"{method.name} needs coordinates, and {instance.name} is a cost table"
-    if instance.stops > method.max_n:
+    if kind.is_directed and not stage.takes_directed:
+        cure = _how_to_declare(method, "directed")
+        return f"{stage.text} needs symmetric costs{cure}, and {instance.name} is directed"
+    if kind.is_path and not method.paths:
+        cure = _how_to_declare(method, "paths")
+        return f"{method.name} makes only cycles{cure}, and {instance.name} is to be a path"
+    limit = min(method.max_n, method.max_directed_n) if kind.is_directed else method.max_n
+    if instance.stops > limit:
+        points = "points in a directed table" if limit < method.max_n else "points"
         return (
-            f"{method.name} takes at most {method.max_n} points, "
+            f"{method.name} takes at most {limit} {points}, "
             f"and {instance.name} has {instance.stops}"
         )
     return None
+
+
+def _how_to_declare(method: Method, trait: str) -> str:
+    return "" if method.builtin else f", unless it declares `{trait}`"
 
 
 def parse(text: str, catalog: Catalog | None = None) -> Pipeline:

@@ -12,8 +12,9 @@ from typing import NamedTuple
 from qtsp.kernels.arrays import Tour
 from qtsp.kernels.hashing import digest
 from qtsp.kernels.stopwatch import Times
-from qtsp.model.context import Context, costs_of
+from qtsp.model.context import Context, costs_of, for_engines
 from qtsp.model.precision import proves
+from qtsp.model.reduction import to_stops, to_vertices
 from qtsp.model.tours import checked_tour
 from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.plugins.isolation import living_descendants_time, private_context
@@ -25,11 +26,16 @@ NO_PROOF = (
     "double precision cannot carry a proof for these costs; "
     "the bound is valid, but the tour may not be optimal"
 )
+NONE_EXISTS = "proved that there is no tour, as each would use a forbidden turn"
+NONE_FOUND = "found no tour without a forbidden turn, though there may be one"
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """This is a pipeline's tour, with its cost and its times."""
+    """This is a pipeline's tour, with its cost and its times.
+
+    The cost is infinite if the tour has a forbidden turn, and the bound is if every tour has one.
+    """
 
     tour: Tour
     cost: float
@@ -43,6 +49,10 @@ class Outcome:
     @property
     def optimal(self) -> bool:
         return self.bound is not None and proves(self.bound, self.cost)
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.cost == math.inf
 
 
 class StageResult(NamedTuple):
@@ -77,9 +87,9 @@ def run_pipeline(
     times = Times()
     with context.deadline:
         for prefix in pipeline.prefixes:
-            if results and context.deadline.expired:
+            if results and (context.deadline.expired or results[-1].bound == math.inf):
                 break
-            if results:
+            if results and results[-1].cost < math.inf:
                 on_best(BestTour(results[-1].tour, results[-1].cost, times.wall))
             start = results[-1].tour if results else None
             compute = partial(_run_stage, prefix, context, start, times.wall, on_best)
@@ -98,6 +108,8 @@ def run_pipeline(
         bound=bounds[-1] if bounds else None,
         trace=joined([result.trace for result in results]),
     )
+    if outcome.is_infeasible:
+        return replace(outcome, message=NONE_EXISTS if outcome.bound == math.inf else NONE_FOUND)
     if pipeline.stages[0].method.is_exact and not (timed_out or outcome.optimal):
         return replace(outcome, message=NO_PROOF)
     return outcome
@@ -132,7 +144,8 @@ def _run_stage(
 
     reports = ReportedTours(stage_context, stage.method.name, keep)
     stage_context.on_tour = reports.add
-    arguments = () if tour is None else (tour.copy(),)
+    worked_on = stage_context.instance if stage.method.builtin else context.instance
+    arguments = () if tour is None else (to_vertices(worked_on, tour).copy(),)
     in_helpers = living_descendants_time() if is_users_code else Times()
     start = stage_context.clock()
     with closing(reports):
@@ -141,20 +154,39 @@ def _run_stage(
     if is_users_code:
         spent = spent.plus(living_descendants_time()).minus(in_helpers)
     context.reused = stage_context.reused
-    options = [checked_tour(result, context.n, stage.method.name), reports.best]
-    if stage.method.builtin and costs_of(context).cap < math.inf:
-        options.append(tour)  # on understated costs, what a kernel takes for a gain may be a loss
+    if stage.method.builtin:
+        result = _from_engine(stage_context, result, tour)
+    options = [checked_tour(result, context.instance, stage.method.name), reports.best]
     priced = [(context.cost(option), option) for option in options if option is not None]
     cost, best = min(priced, key=itemgetter(0))
     trace = stage_trace(stage_context.progress, start, spent, cost)
     return StageResult(tour=best, cost=cost, bound=stage_context.bound, times=spent, trace=trace)
 
 
+def _from_engine(context: Context, result: Tour, start: Tour | None) -> Tour:
+    """Convert an engine's tour to the instance's stops, unless the one that it got was better.
+
+    On understated costs, what a kernel takes for a gain may be a loss.
+    """
+    instance = context.instance
+    options = [to_stops(instance, result)]
+    if start is not None and costs_of(context).cap < math.inf:
+        options.append(start)
+        options.sort(key=lambda tour: context.cost(to_vertices(instance, tour)))
+    return options[0]
+
+
 def _context_for(prefix: Pipeline, context: Context) -> Context:
     """Return the context of a prefix's last stage, with its own seed and its own progress."""
-    is_users_code = runs_users_code(prefix.stages[-1])
-    stage_context = private_context(context) if is_users_code else copy.copy(context)
+    stage = prefix.stages[-1]
+    if stage.method.builtin:
+        stage_context = for_engines(context)
+    else:
+        stage_context = private_context(context) if runs_users_code(stage) else copy.copy(context)
     seed = context.seed if prefix.random else None
-    stage_context.seed = int(digest(context.instance.problem_id, seed, prefix.text), 16) % 2**31
+    instance = context.instance
+    if instance.start is not None and not instance.is_path:  # so that it is the same cycle
+        instance = replace(instance, start=None, end=None)
+    stage_context.seed = int(digest(instance.problem_id, seed, prefix.text), 16) % 2**31
     stage_context.progress = []
     return stage_context

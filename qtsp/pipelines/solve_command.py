@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from qtsp.defaults import DEFAULT_ANGLE_WEIGHT, DEFAULT_SOLVER
+from qtsp.model.instance import Id
 from qtsp.pipelines.pipeline import Pipeline
 from qtsp.pipelines.plugins.program import Command
 from qtsp.pipelines.registry import methods
@@ -21,6 +22,8 @@ class SolveOptions:
     solver: str | None = None
     time_limit: float | None = None
     plugin_options: Sequence[str] | None = None  # None if no file holds the user's methods
+    start: Id | None = None
+    end: Id | None = None
 
 
 def solve_command(file: str, pipeline: str, options: SolveOptions) -> str | None:
@@ -42,6 +45,8 @@ def _command(file: str, first: dict[str, str], options: SolveOptions, last: Sequ
     values = first | {
         "--metric": _unless(options.metric, "table"),
         "--angle-weight": _unless(options.angle_weight, DEFAULT_ANGLE_WEIGHT),
+        "--start": options.start,
+        "--end": options.end,
         "--seed": options.seed,
         "--solver": _unless(options.solver, DEFAULT_SOLVER),
         "--time-limit": options.time_limit,

@@ -32,7 +32,7 @@ class ReportedTours:
 
     def add(self, reported: Any) -> None:
         """Take a tour, unless it comes after the stage's end or from a forked process."""
-        tour = checked_tour(reported, self._context.n, self._source, verb="reported")
+        tour = checked_tour(reported, self._context.instance, self._source, verb="reported")
         cost = self._context.cost(tour)
         if self._process != os.getpid():
             return
@@ -66,7 +66,10 @@ def stage_trace(progress: Trace, start: Times, spent: Times, cost: float) -> Tra
 
 
 def joined(stages: list[Trace]) -> Trace:
-    """Put the stages' traces end to end. The end of each stays, with the best cost so far."""
+    """Put the stages' traces end to end. The end of each stays, with the best cost so far.
+
+    The trace begins with the first tour that has no forbidden turn.
+    """
     detailed = sum(len(trace) > 1 for trace in stages)
     most = max(MIN_POINTS, MAX_POINTS // max(1, detailed))
     whole: Trace = []
@@ -78,7 +81,7 @@ def joined(stages: list[Trace]) -> Trace:
             least = min(least, cost)
             whole.append((offset + seconds, least))
         offset += trace[-1][0]
-    return whole
+    return [(seconds, cost) for seconds, cost in whole if cost < float("inf")]
 
 
 def thinned(trace: Trace, most: int) -> Trace:

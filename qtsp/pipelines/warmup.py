@@ -20,6 +20,7 @@ from qtsp.model.generator import generate
 from qtsp.model.instance import Instance
 from qtsp.model.method import Method, home_module
 from qtsp.model.param import Values
+from qtsp.model.reduction import reduced
 from qtsp.pipelines.pipeline import Stage
 from qtsp.pipelines.plugins.program import Command
 from qtsp.pipelines.plugins.python import PluginFunction
@@ -36,11 +37,12 @@ class Warmup(NamedTuple):
     name: str
     module: str
     function: Callable[[Context], object]
+    directed: bool = False
 
     def run(self) -> None:
         """Run, once per process."""
         if self.name not in _warm and not IS_JIT_DISABLED:
-            self.function(Context(_small()))
+            self.function(Context(_small(self.directed)))
             _warm.add(self.name)
             if not self._has_stamp():
                 write_cache_file(self._stamp(), "\n".join(sorted(in_use)).encode())
@@ -71,15 +73,17 @@ def _measure_speed(context: Context) -> None:
 SPEED = Warmup("speed", core_speed.__module__, _measure_speed)
 
 
-def warmups_of(stages: Iterable[Stage]) -> list[Warmup]:
+def warmups_of(stages: Iterable[Stage], directed: bool = False) -> list[Warmup]:
+    """Return what the stages need for directed instances, or for the others."""
     needed = []
     for stage in stages:
         if (method := stage.method).builtin:
             # Text values, such as the engine, choose which kernels and libraries are needed.
             words = {name: value for name, value in stage.values.items() if isinstance(value, str)}
             trial = partial(_try_out, method, words)
-            needed.append(Warmup(f"{method.name} {words}", home_module(method.function), trial))
-            needed += map(warmup_of, method.rehearsals)
+            name = f"{method.name} {words}" + directed * " directed"
+            needed.append(Warmup(name, home_module(method.function), trial, directed))
+            needed += [] if directed else map(warmup_of, method.rehearsals)
     return needed
 
 
@@ -102,13 +106,13 @@ def warm_up(stage: Stage, instance: Instance) -> None:
         elif isinstance(method.function, Command) and not is_windows():
             start_subreaper()
         return
-    _ = instance.costs
+    _ = reduced(instance).costs
     if method.uses_angles:
         _ = instance.angles
-    for warmup in warmups_of([stage]):
+    for warmup in warmups_of([stage], instance.is_directed):
         warmup.run()
 
 
 @cache
-def _small() -> Instance:
-    return generate([24], seed=5)[0]
+def _small(directed: bool = False) -> Instance:
+    return generate([8 if directed else 24], seed=5, directed=directed)[0]

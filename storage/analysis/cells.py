@@ -21,15 +21,17 @@ SELECT problem_id, pipeline, hash(id) AS id, epoch_us(created) AS created,
        coalesce(cost, 'nan') AS cost, coalesce(scaled_seconds, 'nan') AS seconds,
        (({where}
        ) IS TRUE)::UTINYINT + 2 * (status = 'ok')::UTINYINT + 4 * (status = 'timeout')::UTINYINT
-       + 8 * (origin = 'sweep' IS TRUE)::UTINYINT AS flags,
-       metric, angle_weight, reference_kind, n, reference
+       + 8 * (origin = 'sweep' IS TRUE)::UTINYINT + 16 * (status = 'infeasible')::UTINYINT
+       AS flags,
+       metric, angle_weight, reference_kind, n, reference, is_path(path_start, path_end) AS is_path
 FROM with_references('latest_version_runs') AS runs WHERE {within}
 """
 _WANTED = 1
 _OK = 2
 _LATE = 4
 _SWEPT = 8
-_PROBLEM = ["problem_id", "metric", "angle_weight", "reference_kind", "n", "reference"]
+_INFEASIBLE = 16
+_PROBLEM = ["problem_id", "metric", "angle_weight", "reference_kind", "n", "reference", "is_path"]
 _BATCH = 2**18
 
 
@@ -140,7 +142,8 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
 
     cost = runs.pop("cost")
     flags = runs.pop("flags")
-    failed = np.isnan(cost)
+    is_infeasible = flags & _INFEASIBLE > 0
+    failed = np.isnan(cost) & ~is_infeasible
     with np.errstate(divide="ignore"):  # a cost of 0 has the logarithm −∞
         log_cost = np.log(cost, out=cost)
     return {
@@ -148,6 +151,7 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
         "problem": runs.pop("problem")[starts],
         "runs": np.diff(starts, append=np.int32(len(cost))),
         "failed": total(failed),
+        "infeasible": total(is_infeasible),
         "timeouts": total((flags & _LATE > 0) & ~failed),
         "swept": total(flags & _SWEPT > 0) > 0,
         "log_cost": mean(log_cost),

@@ -51,9 +51,11 @@ def _compare_within(
     one, other = _paired(results, is_first, is_second)
     if unpaired := len(np.unique(cells["problem"][is_first | is_second])) - len(one):
         failed = cells["failed"][is_first | is_second].sum()
+        infeasible = cells["infeasible"][is_first | is_second].sum()
         on_note(
             f"{results.label}: {unpaired} instance(s) are left out, as not both finished them"
             + (f"; {failed} run(s) failed, and `qtsp status` says why" if failed else "")
+            + (f"; {infeasible} run(s) were infeasible" if infeasible else "")
         )
     if not len(one):
         return None

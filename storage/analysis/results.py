@@ -13,10 +13,12 @@ from storage.analysis.statistics import least_ratio, pareto_indices, student_int
 from storage.analysis.studies import finalists, held_out_problems
 from storage.files.sql import Database
 
+COUNTS = ("runs", "timeouts", "failed", "infeasible")  # of runs, in each cell and each ranked row
+
 
 @dataclass(frozen=True)
 class Results:
-    """These are the cells of one metric and one kind of reference.
+    """These are the cells of one metric and one kind of reference, of cycles or of paths.
 
     Seeds are averaged within a cell.
     """
@@ -28,11 +30,13 @@ class Results:
     cells: dict[str, Array]  # `pipeline` and `problem` are numbers
     problems: dict[str, Array]  # `problem_id`, `n`, `reference` and `held_out`, by that number
     finalists: Array  # which pipelines are on a study's front
+    of_paths: bool = False
 
     @property
     def label(self) -> str:
         usual = self.angle_weight in (None, DEFAULT_ANGLE_WEIGHT)
-        return self.metric if usual else f"{self.metric}(w={self.angle_weight:g})"
+        label = self.metric if usual else f"{self.metric}(w={self.angle_weight:g})"
+        return f"{label} path" if self.of_paths else label
 
     @property
     def names(self) -> list[str]:
@@ -68,7 +72,7 @@ class Results:
     @cached_property
     def finished(self) -> Array:
         """Return the cells in which every seed gave a tour."""
-        return self.cells["failed"] == 0
+        return self.cells["failed"] + self.cells["infeasible"] == 0
 
     @cached_property
     def log_ratio(self) -> Array:
@@ -82,7 +86,7 @@ class Results:
     @cached_property
     def has_ratio(self) -> Array:
         """Tell which problems give ratios that a geometric mean can take."""
-        has_ratio = self.problems["reference"] > 0
+        has_ratio = (self.problems["reference"] > 0) & (self.problems["reference"] < np.inf)
         has_ratio[self.cells["problem"][self.cells["log_cost"] == -np.inf]] = False
         return has_ratio
 
@@ -110,9 +114,11 @@ class Results:
         unrated = int((~self.has_ratio[present]).sum())
         if not unrated or self.reference_kind == "none":
             return []
+        lacking = int((self.problems["reference"][present] == np.inf).sum())
         return [
             f"{self.label}: {unrated} of {len(present)} instance(s) give no ratio, as their "
             "reference is missing, or it or a cost is 0"
+            + (f", or ({lacking} of them) as no tour is known" if lacking else "")
             + ("; they are left out" if unrated < len(present) else "")
         ]
 
@@ -126,6 +132,17 @@ class Results:
                 f"{self.label}: {timeouts} run(s) timed out, and count with their best tour"
             )
         return notes
+
+    def infeasible_notes(self) -> list[str]:
+        if not (runs := self.cells["infeasible"].sum()):
+            return []
+        problems = self.cells["problem"]
+        solved = problems[self.cells["runs"] > self.cells["failed"] + self.cells["infeasible"]]
+        concerned = np.unique(problems[self.cells["infeasible"] > 0])
+        return [
+            f"{self.label}: {runs} run(s) on {len(concerned)} instance(s) found no tour without a "
+            f"forbidden turn; on {np.isin(concerned, solved).sum()} of those, another run found one"
+        ]
 
     def unshared_notes(self) -> list[str]:
         """Mention the instances that the ranking leaves out, as some pipeline lacks them."""
@@ -141,7 +158,8 @@ class Results:
 
     def notes(self) -> list[str]:
         """Mention every run and instance that the ranking leaves out."""
-        return self.unrated_notes() + self.failure_notes() + self.unshared_notes()
+        of_runs = self.failure_notes() + self.infeasible_notes()
+        return self.unrated_notes() + of_runs + self.unshared_notes()
 
     def interval(self, pipeline: str) -> tuple[float | None, float | None]:
         """Return the 95% interval of a pipeline's ratio, over the ranking's instances."""
@@ -176,7 +194,7 @@ class Results:
         front = set(pareto_indices(ratio, seconds, keep_ties=True).tolist())
         totals = {
             name: np.bincount(pipeline, self.cells[name], count).astype(int).tolist()
-            for name in ("runs", "timeouts", "failed")
+            for name in COUNTS
         }
         return [
             {
@@ -240,13 +258,15 @@ def load_results(database: Database, where: str | None, within: str | None = Non
         "reference": np.array([row["reference"] or 0.0 for row in rows]),
         "held_out": np.array([row["problem_id"] in held_out for row in rows]),
     }
-    keys = [(row["metric"], row["angle_weight"], row["reference_kind"]) for row in rows]
+    keys = [
+        (row["metric"], row["angle_weight"], row["reference_kind"], row["is_path"]) for row in rows
+    ]
     groups = []
-    for key in sorted(set(keys), key=lambda key: (key[0], key[1] is None, key[1] or 0, key[2])):
+    for key in sorted(set(keys), key=lambda key: (key[0], key[1] is None, key[1] or 0, *key[2:])):
         chosen = np.array([each == key for each in keys])[cells["problem"]]
         if chosen.any():
             members = np.array([(key[0], name) in on_fronts for name in names])
-            groups.append(Results(*key, names, cells, problems, members).only(chosen))
+            groups.append(Results(*key[:3], names, cells, problems, members, key[3]).only(chosen))
     return groups
 
 

@@ -18,13 +18,15 @@ written AS (SELECT sweep_id, count(*) AS new, max("at") AS last_row FROM newest 
 outcomes AS (
     SELECT name, count(*) FILTER (status = 'ok') AS ok,
            count(*) FILTER (status = 'timeout') AS timeout,
-           count(*) FILTER (status = 'error') AS error, count(*) FILTER (status = 'crash') AS crash
+           count(*) FILTER (status = 'error') AS error, count(*) FILTER (status = 'crash') AS crash,
+           count(*) FILTER (status = 'infeasible') AS infeasible
     FROM newest GROUP BY ALL)
 SELECT name, origin, planned,
-       CASE WHEN origin = 'study' THEN coalesce(ok + timeout + error + crash, 0)
+       CASE WHEN origin = 'study' THEN coalesce(ok + timeout + error + crash + infeasible, 0)
             ELSE reused + coalesce(new, 0) END AS done,
        coalesce(ok, 0) AS ok,
        coalesce(timeout, 0) AS timeout, coalesce(error, 0) AS error, coalesce(crash, 0) AS crash,
+       coalesce(infeasible, 0) AS infeasible,
        strftime(coalesce(last_row, created), '%Y-%m-%d %H:%M:%S') AS updated_utc
 FROM latest LEFT JOIN written USING (sweep_id) LEFT JOIN outcomes USING (name) ORDER BY created
 """
@@ -44,7 +46,8 @@ FROM (
     WHERE id IN (SELECT id FROM stored_runs WHERE status <> 'ok')
     QUALIFY is_newest(id, created)) AS runs
 WHERE status <> 'ok' AND ({where}
-) GROUP BY ALL ORDER BY runs DESC, pipeline, status
+) GROUP BY pipeline, status, status = 'infeasible' AND bound IS NOT DISTINCT FROM 'inf'::DOUBLE
+ORDER BY runs DESC, pipeline, status, message
 """
 
 
@@ -53,7 +56,7 @@ def status(database: Database) -> list[Row]:
     beats = read_heartbeats(database.location, database.on_damage)
     rows = {row["name"]: row for row in database.query(_STATUS).to_pylist()}
     for name in beats.keys() - rows.keys():
-        blank = dict.fromkeys(("done", "ok", "timeout", "error", "crash"), 0)
+        blank = dict.fromkeys(("done", "ok", "timeout", "error", "crash", "infeasible"), 0)
         rows[name] = {
             "name": name,
             "origin": beats[name]["origin"],

@@ -8,8 +8,9 @@ import numpy as np
 from qtsp.errors import InputError
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Instance
+from qtsp.model.paths import keeps_the_ends
 from storage.analysis.suspects import suspect_references, suspect_runs
-from storage.files.instances import instance_from_row
+from storage.files.instances import as_solved, instance_from_row
 from storage.files.sql import Database
 
 INSTANCES_AT_ONCE = 50
@@ -39,15 +40,16 @@ def verify(database: Database) -> Verification:
                 problems.append(f"the instance {row['name']} is not valid: {error}")
         runs = database.query(
             "SELECT DISTINCT key, instance, instance_id, metric, angle_weight, pipeline, cost, "
-            "tour FROM stored_runs WHERE instance_id IN (SELECT unnest(?)) "
-            "AND (cost IS NOT NULL OR status = 'ok') ORDER BY instance_id, metric, angle_weight",
+            "path_start, path_end, problem_id, tour FROM stored_runs "
+            "WHERE instance_id IN (SELECT unnest(?)) "
+            "AND (cost IS NOT NULL OR status = 'ok') ORDER BY instance_id, problem_id",
             some,
         )
         for run in (row for batch in runs.to_batches(1000) for row in batch.to_pylist()):
             checked += 1
             fault: str | None = "its instance is missing"
             if instance := instances.get(run["instance_id"]):
-                instance = instance.with_metric(run["metric"], run["angle_weight"])
+                instance = as_solved(instance, run)
                 instances[run["instance_id"]] = instance
                 fault = _fault(instance, np.array(run["tour"] or [], int) - 1, run["cost"])
             if fault:
@@ -72,7 +74,12 @@ def _doubtful_bounds(database: Database) -> list[str]:
 def _fault(instance: Instance, rows: Ints, stored: float | None) -> str | None:
     if not np.array_equal(np.sort(rows), np.arange(instance.n)):
         return "its tour does not visit each point once"
-    cost = instance.cost(instance.stops_along(rows))
+    stops = instance.stops_along(rows)
+    if not keeps_the_ends(instance, stops):
+        return "its tour does not start and end where it should"
+    cost = instance.cost(stops)
+    if cost == math.inf:
+        return "its tour has a forbidden turn"
     if stored is None or not math.isclose(cost, stored, rel_tol=1e-9):
         return f"the stored cost is {stored}, but its tour costs {cost}"
     return None

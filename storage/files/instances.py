@@ -1,11 +1,13 @@
 """Store instances as rows, so that a store can be checked and plotted without their files."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import Row
 from qtsp.io.values import as_ids
-from qtsp.model.instance import Instance
+from qtsp.model.instance import Instance, end_places
 from storage.files.sql import Database
 
 
@@ -50,7 +52,8 @@ def instance_id_of(database: Database, name: str) -> str:
 
 
 def problem_columns(instance: Instance) -> Row:
-    """Return the columns by which runs and references name an instance under a metric."""
+    """Return the columns by which runs and references name an instance, its metric and its ends."""
+    start, end = end_places(instance)
     return {
         "problem_id": instance.problem_id,
         "instance_id": instance.content_id,
@@ -58,4 +61,17 @@ def problem_columns(instance: Instance) -> Row:
         "n": instance.n,
         "metric": instance.metric,
         "angle_weight": instance.angle_weight,
+        "path_start": start,
+        "path_end": end,
     }
+
+
+def as_solved(instance: Instance, run: Row) -> Instance:
+    """Give a stored instance the metric and the ends that a run had."""
+    start, end = (
+        None if run[name] is None else instance.ids[run[name] - 1]
+        for name in ("path_start", "path_end")
+    )
+    if (start, end) != (instance.start, instance.end):
+        instance = replace(instance, start=start, end=end)
+    return instance.with_metric(run["metric"], run["angle_weight"])

@@ -15,6 +15,7 @@ _PROBLEM = {
     "metric": _TEXT,
     "angle_weight": _REAL,
 }
+_ENDS = {"path_start": _WHOLE, "path_end": _WHOLE}  # places in the file, from 1
 _COLUMNS = {
     "runs": {
         "key": _TEXT,
@@ -40,6 +41,7 @@ _COLUMNS = {
         "time_scale": _REAL,
         "trace_seconds": pa.list_(_REAL),
         "trace_costs": pa.list_(_REAL),
+        **_ENDS,
     },
     "references": {
         **_PROBLEM,
@@ -48,6 +50,7 @@ _COLUMNS = {
         "seconds": _REAL,
         "cut_off_at": _REAL,
         "proved": pa.bool_(),
+        **_ENDS,
     },
     "nodes": {"host": _TEXT, "cpu": _TEXT, "speed": _REAL, "time_scale": _REAL},
     "instances": {

@@ -47,15 +47,18 @@ WITH best AS (
 SELECT problem_id, CASE WHEN kind = 'optimum' AND NOT proved THEN 'unproved' ELSE kind END AS kind, value
 FROM reference_choices LEFT JOIN known USING (problem_id, kind);
 
+-- A tour whose two ends are the same point is a cycle.
+CREATE MACRO is_path(path_start, path_end) AS path_start IS NOT NULL AND path_start IS DISTINCT FROM path_end;
+
 CREATE MACRO with_references(source) AS TABLE
 SELECT
     instance, n, metric, angle_weight, pipeline, params, seed, status, cost,
     value AS reference,
     coalesce(kind, 'none') AS reference_kind,
-    CASE WHEN value > 0 THEN cost / value END AS ratio,
+    CASE WHEN value > 0 AND isfinite(value) THEN cost / value END AS ratio,
     seconds, wall_seconds, tour, bound, message, time_limit, solver,
     sweep, origin, host, cpu, versions, created, key, instance_id, problem_id, sweep_id,
-    seconds * coalesce(time_scale, 1) AS scaled_seconds, id
+    seconds * coalesce(time_scale, 1) AS scaled_seconds, path_start, path_end, id
 FROM query_table(source) LEFT JOIN chosen_references USING (problem_id);
 
 CREATE VIEW runs AS SELECT * EXCLUDE (id) FROM with_references('current_runs');

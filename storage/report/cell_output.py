@@ -6,6 +6,7 @@ from typing import Any
 from qtsp.io.notebook import html_figure, html_table
 from storage.report.chart import MUTED, Chart, Series, colour
 from storage.report.for_print import figure_of
+from storage.result_rows import is_worth_a_row
 
 _COLUMNS = ("rank", "pipeline", "metric", "ratio", "seconds", "instances", "timeouts", "failed")
 
@@ -15,7 +16,8 @@ def summary_html(summary: Sequence[Mapping[str, Any]]) -> str:
     parts = []
     for metric in dict.fromkeys(row["metric"] for row in summary):
         rows = [row | {"rank": rank} for rank, row in enumerate(_of_metric(summary, metric), 1)]
-        parts.append(html_table([_shown(row) for row in rows]))
+        names = [*_COLUMNS, "infeasible"] if any(row["infeasible"] for row in rows) else _COLUMNS
+        parts.append(html_table([{name: row[name] for name in names} for row in rows]))
         if rated := [row for row in rows if row["ratio"] and row["seconds"]]:
             chart = _chart(metric, rated)
             parts.append(html_figure(figure_of(chart), chart.title))
@@ -24,12 +26,8 @@ def summary_html(summary: Sequence[Mapping[str, Any]]) -> str:
 
 def _of_metric(summary: Sequence[Mapping[str, Any]], metric: str) -> list[dict[str, Any]]:
     """Leave out a study's passing trials, which met too few instances to be ranked."""
-    shown = (row for row in summary if row["instances"] or row["failed"])
+    shown = (row for row in summary if is_worth_a_row(row))
     return [dict(row) for row in shown if row["metric"] == metric]
-
-
-def _shown(row: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: row[name] for name in _COLUMNS}
 
 
 def _chart(metric: str, rows: list[dict[str, Any]]) -> Chart:

@@ -36,10 +36,11 @@ FROM runs WHERE ({where}
 ) AND host IS NOT NULL GROUP BY ALL ORDER BY ALL
 """
 _BEST_TOUR = """
-SELECT instance_id, pipeline, cost, tour FROM runs
+SELECT instance_id, metric, angle_weight, path_start, path_end, pipeline, cost, tour FROM runs
 WHERE ({where}
 ) AND metric = ? AND angle_weight IS NOT DISTINCT FROM ? AND metric <> 'table'
-  AND cost IS NOT NULL AND instance_id = coalesce(?, instance_id)
+  AND is_path(path_start, path_end) = ? AND cost IS NOT NULL
+  AND instance_id = coalesce(?, instance_id)
 ORDER BY n DESC, instance, instance_id, cost LIMIT 1
 """
 OnStep = Callable[[str, str], None]  # hears of each step of the work, and its detail
@@ -224,7 +225,7 @@ def small_matrix(ranked: list[Row]) -> list[Row]:
 def _tour(
     database: Database, results: Results, where: str | None, instance_id: str | None
 ) -> list[Chart]:
-    values = [results.metric, results.angle_weight, instance_id]
+    values = [results.metric, results.angle_weight, results.of_paths, instance_id]
     runs = database.query(_BEST_TOUR.format(where=where or "true"), values).to_pylist()
     return [
         sweep_charts.tour_chart(find_instance(database, run["instance_id"]), run) for run in runs

@@ -7,7 +7,9 @@ import numpy as np
 
 from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
+from qtsp.model.paths import as_travelled
 from storage.analysis.results import Results
+from storage.files.instances import as_solved
 from storage.report.chart import (
     MUTED,
     PALETTE,
@@ -149,7 +151,8 @@ def profile_chart(results: Results, pipelines: list[str]) -> Chart:
 
 
 def tour_chart(instance: Instance, run: Row, title: str | None = None) -> Chart:
-    """Draw a tour, with its sharpest turns marked."""
+    """Draw a tour, with its sharpest turns marked, and its ends if they were given."""
+    instance = as_solved(instance, run)
     stops = instance.stops_along(np.array(run["tour"]) - 1)
     names = {
         stop: str(name) for stop, name in zip(instance.stop_of.tolist(), instance.ids, strict=True)
@@ -163,11 +166,15 @@ def tour_chart(instance: Instance, run: Row, title: str | None = None) -> Chart:
 
     sharpest = np.argsort(-turns)[:SHARPEST]
     labels = [f"{turn:.0f}°" for turn in turns[sharpest]]
-    both = [
-        series("tour", "line", [*range(len(stops)), 0]),
+    shown = [
+        series("tour", "line", as_travelled(instance, np.arange(len(stops)))),
         series(
             "sharpest turns", "points", sharpest, colour=colour(1), symbol="diamond", numbers=labels
         ),
     ]
+    if instance.start is not None:
+        ends = {"start": 0, "end": -1} if instance.is_path else {"start": 0}
+        marks = {"colour": colour(2), "symbol": "square", "numbers": list(ends)}
+        shown.append(series("ends", "points", list(ends.values()), **marks))
     title = title or f"Best tour of {instance.name}: {run['cost']:,.1f}\n{run['pipeline']}"
-    return Chart("tour", title, "", "", both, equal_axes=True)
+    return Chart("tour", title, "", "", shown, equal_axes=True)

@@ -26,7 +26,7 @@ _frozen: set[str] = set()  # methods and references
 def prepare(run: RunSpec, instance: Instance) -> None:
     """Load and compile all that the run needs, before any clock starts."""
     if bound_method := BOUNDS.get(run.reference):
-        bound_method.warm_up()
+        bound_method.warm_up(instance)
     for stage in run.stages:
         warm_up(stage, instance)
 
@@ -90,7 +90,7 @@ def _bound(bound_method: BoundMethod, context: Context) -> Result:
 
 def _run(run: RunSpec, context: Context, on_best: Callable[[BestTour], None]) -> Result:
     outcome = run_pipeline(run.pipeline or Pipeline(run.stages), context, on_best)
-    return Result(
+    result = Result(
         status=RunStatus.TIMEOUT if outcome.timed_out else RunStatus.OK,
         message="stopped at the time limit" if outcome.timed_out else outcome.message,
         tour=outcome.tour,
@@ -100,3 +100,7 @@ def _run(run: RunSpec, context: Context, on_best: Callable[[BestTour], None]) ->
         wall_seconds=outcome.times.wall,
         trace=outcome.trace,
     )
+    if outcome.is_infeasible:
+        status = RunStatus.INFEASIBLE
+        return result._replace(status=status, message=outcome.message, tour=None, cost=None)
+    return result

@@ -41,8 +41,9 @@ class Result(NamedTuple):
 
     @property
     def has_failed(self) -> bool:
-        """Tell whether it ended with neither a tour nor a bound."""
-        return self.status != RunStatus.OK and self.cost is None and self.bound is None
+        """Tell whether it ended badly, with neither a tour nor a bound."""
+        has_ended_well = self.status in (RunStatus.OK, RunStatus.INFEASIBLE)
+        return not has_ended_well and self.cost is None and self.bound is None
 
 
 class Reply(NamedTuple):

@@ -4,6 +4,7 @@ import glob
 import math
 from collections import Counter
 from collections.abc import Callable, Container
+from dataclasses import replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,12 +15,13 @@ from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validat
 from qtsp.errors import InputError
 from qtsp.io.reader import read
 from qtsp.io.spec_file import Many, Section, at
-from qtsp.model.generator import draw, name_of, numbered
-from qtsp.model.instance import Instance
+from qtsp.model.generator import Draw, draw, name_of, numbered
+from qtsp.model.instance import Instance, end_places
 from sweeps.specs.instance_names import InstanceNames
 
 MAX_INSTANCES = 100_000
 BYTES_PER_POINT = 200  # in the driver, while it is stored
+BYTES_PER_TURN = 24  # likewise, of a table
 
 
 def _checked_source(source: Any) -> Any:
@@ -40,6 +42,7 @@ class Generate(Section):
     sizes: Many[PositiveInt]
     count: PositiveInt = 1
     seed: NonNegativeInt = 1
+    directed: bool = False
 
 
 class InstanceSet(Section):
@@ -53,6 +56,8 @@ class InstanceSet(Section):
     encoding: str | None = None
     coordinates: str | None = None
     sheet: str | None = None
+    start: int | str | None = None
+    end: int | str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -89,7 +94,7 @@ class InstanceSet(Section):
         `only`, just those of these names are. `names` learns each instance's file.
         """
         self.count(folder)
-        options = self.model_dump(exclude={"files", "generate"})
+        options = self.model_dump(exclude={"files", "generate", "start", "end"})
         instances = []
         for path in self._paths(folder):
             instances.append(read(path, **options))
@@ -103,20 +108,27 @@ class InstanceSet(Section):
         with at("generate"):
             wanted = list(numbered(**self.generate.model_dump())) if self.generate else []
         largest = {which: draw(*which) for which in sorted(wanted)[-1:]}
-        check(instances + list(largest.values()))
+        instances = list(map(self._as_asked, instances))
+        check(instances + list(map(self._as_asked, largest.values())))
         wanted = [
             which for which in wanted if only is None or which in largest or name_of(*which) in only
         ]
         with at("generate"):
-            _check_memory(sum(n for n, _, _ in wanted))
-        instances += [largest.get(which) or draw(*which) for which in wanted]
-        distinct: dict[str, Instance] = {}
+            _check_memory(wanted)
+        instances += [self._as_asked(largest.get(which) or draw(*which)) for which in wanted]
+        distinct: dict[object, Instance] = {}
         for instance in instances:
             for message in instance.notices:
                 notify(f"{instance.name}: {message}")
-            if (first := distinct.setdefault(instance.content_id, instance)) is not instance:
+            key = instance.content_id, end_places(instance)
+            if (first := distinct.setdefault(key, instance)) is not instance:
                 notify(f"{instance.name} is the same instance as {first.name}, and counts once")
         return list(distinct.values())
+
+    def _as_asked(self, instance: Instance) -> Instance:
+        """Give an instance its ends, and drop what only a tour's file needs."""
+        lean = replace(instance, extras=None) if instance.extras else instance
+        return lean.with_ends(self.start, self.end)
 
     def _paths(self, folder: Path) -> list[Path]:
         paths: list[Path] = []
@@ -135,11 +147,15 @@ class InstanceSet(Section):
         return list(dict.fromkeys(paths))
 
 
-def _check_memory(points: int) -> None:
+def _check_memory(wanted: list[Draw]) -> None:
+    points = sum(n for n, *_ in wanted)
+    needed = sum(
+        BYTES_PER_TURN * n**3 if directed else BYTES_PER_POINT * n for n, _, _, directed in wanted
+    )
     limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0] if psutil.LINUX else 0
     memory = min(psutil.virtual_memory().total, limit if limit > 0 else math.inf)
-    if points * BYTES_PER_POINT > memory:
+    if needed > memory:
         raise InputError(
-            f"{points:,} points need about {points * BYTES_PER_POINT / 2**30:.0f} GB, of "
+            f"{points:,} points need about {needed / 2**30:.0f} GB, of "
             f"{memory / 2**30:.0f}; split the sweep"
         )

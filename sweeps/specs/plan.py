@@ -8,7 +8,7 @@ from pathlib import Path
 from qtsp.errors import InputError
 from qtsp.io.spec_file import SpecSource, at, label, load
 from qtsp.model.generator import name_of, numbered
-from qtsp.model.instance import Instance
+from qtsp.model.instance import Instance, largest_of_each_kind
 from qtsp.pipelines.pipeline import Pipeline, parse
 from sweeps.specs.grid import MAX_PIPELINES, Expansion, check_shapes
 from sweeps.specs.instance_names import InstanceNames
@@ -86,9 +86,9 @@ def make_plan(
         if only is not None and spec.instances.generate:
             drawn = {instance.name for instance in points}
             wanted = (name_of(*which) for which in numbered(**spec.instances.generate.model_dump()))
-            undrawn = sum(name not in drawn for name in wanted) * len(
-                {m.lower() for m in spec.metrics}
-            )
+            is_a_table = spec.instances.generate.directed
+            each = 1 if is_a_table else len({metric.lower() for metric in spec.metrics})
+            undrawn = each * sum(name not in drawn for name in wanted)
         with at("reference"):
             named = (
                 spec.reference
@@ -125,12 +125,8 @@ def _kind_of(reference: str) -> str:
 
 
 def check_fit(pipelines: list[Pipeline], instances: list[Instance]) -> None:
-    """Refuse an instance that some pipeline cannot take.
-
-    Only the largest instance with coordinates and the largest without can be refused.
-    """
-    by_size = sorted(instances, key=lambda instance: instance.stops)
-    for instance in {instance.points is None: instance for instance in by_size}.values():
+    """Refuse an instance that some pipeline cannot take."""
+    for instance in largest_of_each_kind(instances):
         for pipeline in pipelines:
             pipeline.check_fits(instance)
 

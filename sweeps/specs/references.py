@@ -1,18 +1,18 @@
 """Resolve the spec key `reference`: what costs are divided by."""
 
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from qtsp.engines.lp.relaxation import MAX_N
 from qtsp.errors import InputError, unknown
 from qtsp.io.spec_file import at
 from qtsp.io.tabular.named_tables import NamedTable, find_table
 from qtsp.io.tabular.numbers import decimal_mark, looks_plain, number
 from qtsp.io.text import printable, read_bytes, split_lines, to_text
-from qtsp.model.instance import Instance
-from qtsp.pipelines.bounds import BOUNDS
+from qtsp.model.instance import Instance, largest_of_each_kind
+from qtsp.pipelines.bounds import BOUNDS, why_too_large
 from qtsp.pipelines.pipeline import parse
 from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.run_spec import OPTIMUM
@@ -20,6 +20,7 @@ from sweeps.specs.run_spec import OPTIMUM
 COMPUTED = (*BOUNDS, "optimum")
 KINDS = (*COMPUTED, "best", "none")
 _VALUE_COLUMNS = ("value", "reference", "optimum", "bound", "cost")
+_NO_TOUR = ("infeasible", "inf")
 _NAME_AND_VALUE = re.compile(r"\s*([^:]*[^:\s])\s*:\s*([-+.\d]\S*)\s*(?:\(.*\)\s*)?")
 Listed = dict[tuple[str, str], float]  # by an instance's name and a metric, which may be ""
 
@@ -37,14 +38,11 @@ class Reference:
 
 
 def check_computable(text: str, instances: list[Instance]) -> None:
-    largest = max(instances, key=lambda instance: instance.stops)
-    if text.lower() == "optimum":
-        parse(OPTIMUM).check_fits(largest)
-    if text.lower() in BOUNDS and largest.stops > MAX_N:
-        raise InputError(
-            f"the LP is solved for at most {MAX_N} points, and {largest.name} has "
-            f'{largest.stops}; set reference = "best"'
-        )
+    for largest in largest_of_each_kind(instances):
+        if text.lower() == "optimum":
+            parse(OPTIMUM).check_fits(largest)
+        if text.lower() in BOUNDS and (reason := why_too_large(largest)):
+            raise InputError(f'{reason}; set reference = "best"')
 
 
 def resolve_reference(
@@ -120,10 +118,12 @@ def _read_values(data: bytes, notify: Callable[[str], None]) -> Listed:
     column = _value_column(table.names) or ""
     rows = [(line, row) for line, row in table.rows if row.get(column)]
     cure = "write it without a thousands mark, or with more decimals"
-    mark = decimal_mark([row[column] for _, row in rows], table.separator, cure)
+    numbers = [row[column] for _, row in rows if row[column].lower() not in _NO_TOUR]
+    mark = decimal_mark(numbers, table.separator, cure)
     values: dict[tuple[str, str], tuple[int, float]] = {}
     for line, row in rows:
-        if not looks_plain(row[column]):
+        has_no_tour = row[column].lower() in _NO_TOUR
+        if not (has_no_tour or looks_plain(row[column])):
             raise InputError(
                 f"line {line}: expected one number under {column!r}, not {row[column]!r}"
             )
@@ -131,7 +131,7 @@ def _read_values(data: bytes, notify: Callable[[str], None]) -> Listed:
             row.get("instance", "").replace("\\", "/").removeprefix("./"),
             row.get("metric", "").lower(),
         )
-        value = number(row[column], mark, line)
+        value = math.inf if has_no_tour else number(row[column], mark, line)
         first, earlier = values.setdefault(key, (line, value))
         if earlier != value:
             raise InputError(f"line {first} and line {line} give {key[0]} two values; keep one")

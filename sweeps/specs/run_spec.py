@@ -46,10 +46,12 @@ class RunSpec(NamedTuple):
         """Return what it runs. A bound is not a stage."""
         return () if self.reference in BOUNDS else (self.pipeline or parse(OPTIMUM)).stages
 
-    @property
-    def warmups(self) -> list[Warmup]:
+    def warmups(self, directed: bool) -> list[Warmup]:
+        """Return what it needs compiled for directed instances, or for the others."""
         bound_method = BOUNDS.get(self.reference)
-        return bound_method.warmups if bound_method else warmups_of(self.stages)
+        if bound_method:
+            return bound_method.warmups_for(directed)
+        return warmups_of(self.stages, directed)
 
     def key(self, instance: Instance, limits: Limits) -> str:
         """Return the hash that identifies the result: equal keys give equal tours."""

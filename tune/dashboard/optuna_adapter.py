@@ -21,6 +21,7 @@ from tune.search.trials import OBJECTIVES, quiet_optuna
 _STATES = {
     TrialState.COMPLETE: OptunaState.COMPLETE,
     TrialState.FAILED: OptunaState.FAIL,
+    TrialState.INFEASIBLE: OptunaState.FAIL,
     TrialState.CAPPED: OptunaState.FAIL,
 }
 _LABELS = ("number", "pipeline", "state", "instances", "estimated_ratio", "estimated_seconds")

@@ -16,7 +16,7 @@ from tune.search.base import Estimate, TrialSummary
 
 OBJECTIVES = ["ratio", "seconds"]
 WORST_RATIO = 3.0  # told for a failed trial, unless worse ones are known
-FAILURES = (TrialState.FAILED, TrialState.CAPPED)
+FAILURES = (TrialState.FAILED, TrialState.CAPPED, TrialState.INFEASIBLE)
 
 
 def finished(study: Study) -> list[FrozenTrial]:

@@ -1,16 +1,19 @@
 """Find an optimal tour of a whole instance: a good tour first, then a proof or a better one."""
 
 import copy
+import math
 
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.search import search
 from qtsp.engines.annealing.settings import TUNED
+from qtsp.engines.directed.annealing import anneal_directed
+from qtsp.engines.directed.tree import Tree
 from qtsp.engines.exact.branch_and_cut.tree import branch_and_cut
 from qtsp.engines.exact.depth_first.branch_and_bound import branch_and_bound
 from qtsp.engines.exact.result import SearchResult
 from qtsp.engines.exact.tour_model import solve_tour_model
 from qtsp.kernels.arrays import Tour
-from qtsp.model.context import Context, costs_of, for_proof, note_cost, valid_bound
+from qtsp.model.context import Context, costs_of, for_proof, keep, valid_bound
 from qtsp.model.costs import tour_cost
 from qtsp.model.precision import SEARCH_TOLERANCE, proves
 
@@ -31,8 +34,7 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
     tour = _first_tour(context)
     bound = 0.0
     while not proves(bound, context.cost(tour)):
-        note_cost(context, context.cost(tour))
-        context.kept.append(tour)
+        keep(context, tour)
         precise = for_proof(context, context.cost(tour))
         if precise is not context and not context.deadline.expired:
             annealed = _first_tour(precise)
@@ -47,7 +49,7 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
         tour = result.tour
         if context.deadline.expired:
             break
-    return _polished(context, tour, engine), bound
+    return tour if bound == math.inf else _polished(context, tour, engine), bound
 
 
 def _polished(context: Context, tour: Tour, engine: str) -> Tour:
@@ -69,7 +71,10 @@ def _first_tour(context: Context) -> Tour:
 def _anneal(context: Context, seed: int, steps: int) -> Tour:
     seeded = copy.copy(context)
     seeded.seed = seed  # the tour must not depend on the run's seed
-    return search(seeded, None, Budget(context.deadline, steps), TUNED)
+    budget = Budget(context.deadline, steps)
+    if context.instance.is_directed:
+        return anneal_directed(seeded, None, budget)
+    return search(seeded, None, budget, TUNED)
 
 
 def _search(context: Context, tour: Tour, engine: str) -> SearchResult:
@@ -77,6 +82,8 @@ def _search(context: Context, tour: Tour, engine: str) -> SearchResult:
     cost = tour_cost(context.costs, tour)
     if cost == 0:
         return SearchResult(None, 0.0, proved=True)
+    if context.instance.is_directed:
+        return _search_directed(context, tour)
     if engine == "pulp":
         max_unit = MAX_OBJECTIVE_UNIT * cost
         result = solve_tour_model(context, context.costs, None, cost, max_unit=max_unit)
@@ -92,6 +99,12 @@ def _search(context: Context, tour: Tour, engine: str) -> SearchResult:
     assert result.tour is not None
     result = _less_tolerance(result, tour_cost(context.costs, result.tour))
     return result._replace(bound=max(quick.bound, result.bound))
+
+
+def _search_directed(context: Context, tour: Tour) -> SearchResult:
+    tree = Tree(context, tour)
+    tree.search(lambda nodes: _anneal(context, nodes, STEPS_PER_NODE * nodes))
+    return SearchResult(tree.tour, tree.bound, proved=tree.is_closed)
 
 
 def _less_tolerance(result: SearchResult, cost: float) -> SearchResult:

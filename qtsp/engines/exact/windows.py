@@ -82,7 +82,7 @@ def _shortest_tie(costs: Costs, mates: Ints, points: Floats, order: Tour, stop_f
         1.0, math.frexp(costs.max())[1] - 40
     )  # keeps sums exact; see `qtsp.model.costs`
     tiebreak = grain * np.round(2**14 * squares / squares.max())
-    other = three_opt(_with_tiebreak(costs, mates, tiebreak), order.copy(), stop_flag)
+    other = three_opt(_with_tiebreak(costs, mates, tiebreak), order.copy(), stop_flag, False)
     return other if tour_cost(costs, other) <= tour_cost(costs, order) else order
 
 

@@ -39,7 +39,7 @@ def min_sum_diffusion(problem: Problem, duals: Floats, passes: int, deadline: De
 
 def _scale_of_ties(problem: Problem) -> float:
     """Return a scale where most good edges cost nothing: 1, unless the costs are far from it."""
-    largest = float(problem.costs.max()) or 1.0
+    largest = float(np.nanmax(problem.costs)) or 1.0
     return min(max(1.0, largest / 1e4), largest * 10)
 
 

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from qtsp.errors import MethodError
-from qtsp.kernels.arrays import Floats, Ints
+from qtsp.kernels.arrays import Flags, Floats, Ints
 from qtsp.kernels.deadline import Deadline
 
 
@@ -38,6 +38,20 @@ class LinearProgram:
         indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
         self._highs.addCols(len(costs), costs, lower, upper, matrix.nnz, *indices, matrix.data)
 
+    def add_sparse_rows(self, most: Floats, matrix: Any) -> None:
+        """Add the rows of one of SciPy's compressed row matrices, each with an upper limit."""
+        lower = np.full(len(most), -highspy.kHighsInf)
+        indices = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)
+        self._highs.addRows(len(most), lower, most, matrix.nnz, *indices, matrix.data)
+
+    def allow_only(self, is_allowed: Flags) -> None:
+        """Hold each column at 0 unless it is allowed."""
+        count = len(is_allowed)
+        upper = np.where(is_allowed, highspy.kHighsInf, 0.0)
+        self._highs.changeColsBounds(
+            count, np.arange(count, dtype=np.int32), np.zeros(count), upper
+        )
+
     def require_at_least(self, least: float, plus: Ints, minus: Ints | None = None) -> None:
         """Add a row: the `plus` columns, less the `minus` columns, add up to at least `least`."""
         columns = (plus if minus is None else np.append(plus, minus)).astype(np.int32)
@@ -46,6 +60,20 @@ class LinearProgram:
 
     def solve(self, deadline: Deadline) -> bool:
         """Solve to optimality, or return False at the deadline."""
+        status = self._run(deadline)
+        if status == highspy.HighsModelStatus.kTimeLimit:
+            return False
+        if status != highspy.HighsModelStatus.kOptimal:
+            raise MethodError(f"HiGHS ended with {self._highs.modelStatusToString(status)!r}")
+        return True
+
+    def approximate_duals(self, deadline: Deadline) -> Floats:
+        """Solve as far as the solver comes, and return its duals, however poor they are."""
+        self._run(deadline)
+        duals = self.duals
+        return np.nan_to_num(duals) if len(duals) else np.zeros(self._highs.getNumRow())
+
+    def _run(self, deadline: Deadline) -> Any:
         self._highs.setOptionValue("time_limit", self._highs.getRunTime() + deadline.remaining)
         self._highs.run()
         if self._highs.getModelStatus() == highspy.HighsModelStatus.kNotset:
@@ -54,10 +82,7 @@ class LinearProgram:
         status = self._highs.getModelStatus()
         if status == highspy.HighsModelStatus.kTimeLimit:
             deadline.cancel()
-            return False
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise MethodError(f"HiGHS ended with {self._highs.modelStatusToString(status)!r}")
-        return True
+        return status
 
     @property
     def objective(self) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
-from qtsp.model.costs import turn
+from qtsp.model.costs import has_free_end, turn
+from qtsp.model.reduction import END
 
 NEAREST = 18  # neighbours that each vertex starts with
 PRICED = 8  # edges per vertex that one widening may add
@@ -38,7 +39,10 @@ def widenings(n: int) -> int:
 def widen(graph: Ints, costs: Costs, duals: Floats) -> Ints:
     """Add the outside edges of least reduced cost, such as those between clusters, with duals."""
     using = _costs_of_outside_edges(graph, costs, duals)
-    wishes = np.argpartition(using + using.T, PRICED, axis=1)[:, :PRICED].copy()
+    reduced = using + using.T
+    if has_free_end(costs):  # most vertices would wish for it, and take its room from the best
+        reduced[:, END] = np.inf
+    wishes = np.argpartition(reduced, PRICED, axis=1)[:, :PRICED].copy()
     wider = _with_edges(graph, wishes)
     v, index = np.nonzero(wider != graph)
     u = wider[v, index]

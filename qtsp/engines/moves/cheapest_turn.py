@@ -55,6 +55,12 @@ def _sweep_headings(
     heading = costs[v, 0]
     length = costs[v, 1]
     by_heading = order[v]
+    last = by_heading[n - 1]
+    to_free_end = np.inf
+    if np.isnan(heading[last]):  # it has no place among the headings
+        to_free_end = extra[last] + length[last]
+        cheapest[last] = _scan(costs, order, v, last, extra)
+        n -= 1
     below = work[0]
     above = work[1]
     below[0] = above[n] = np.inf
@@ -75,7 +81,7 @@ def _sweep_headings(
             split += 1
         direct = min(below[split] + straight, above[split] - straight)
         round_the_back = min(below[n] + straight, above[0] - straight) + 2 * half_turn
-        best = min(direct, round_the_back)
+        best = min(direct, round_the_back, to_free_end)
         of_u = extra[u] + length[u]
         cheapest[u] = best + of_u
         if of_u < np.inf and best >= of_u + half_turn - 1e-9 * (abs(of_u) + half_turn):

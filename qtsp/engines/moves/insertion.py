@@ -18,11 +18,18 @@ from qtsp.kernels.jit import inline_kernel, kernel
 from qtsp.kernels.ranking import lesser
 from qtsp.model.context import Context
 from qtsp.model.costs import link, turn
+from qtsp.model.reduction import END, START, has_closing_edge
+from qtsp.model.table_costs import is_turn
 
 
 def cheapest_insertion(context: Context) -> Tour:
-    u, v = _start_edge(context.costs, heading_order(context.costs))
-    return complete(context, np.array([u, v]))
+    if has_closing_edge(context.instance):
+        edge = (END, START)
+    elif context.instance.is_directed:
+        edge = _start_arc(context.costs)
+    else:
+        edge = _start_edge(context.costs, heading_order(context.costs))
+    return complete(context, np.array(edge))
 
 
 def complete(context: Context, cycle: Ints, vertices: Ints | None = None) -> Tour:
@@ -57,6 +64,14 @@ def _start_edge(costs: Costs, order: Ints) -> tuple[int, int]:
                 best = (u, v)
                 least = cheapest[u, v] + cheapest[v, u]
     return best
+
+
+def _start_arc(table: Costs) -> tuple[int, int]:
+    """Do as `_start_edge` does, with the turns in the direction of the edge."""
+    turns = is_turn(len(table))
+    at_tail = table.min(axis=1, where=turns, initial=np.inf)
+    at_head = table.min(axis=2, where=turns, initial=np.inf).T
+    return divmod(int((at_tail + at_head).argmin()), len(table))
 
 
 @inline_kernel

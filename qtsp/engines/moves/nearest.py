@@ -24,6 +24,7 @@ class NearestNeighbourParams(NamedTuple):
     """These say which variant of the construction runs."""
 
     costs: Costs
+    backward_costs: Costs  # of each turn's reverse, as the head grows against the tour's direction
     with_lens: bool
     lenses: Lenses
     width: int
@@ -51,8 +52,10 @@ def make_params(
     angles = context.costs if gamma is None else context.instance.angles
     none = np.empty((0, 0, 0), np.int16)
     lenses = make_lenses(angles, gamma or 0.0, edges_recur and gamma is not None)
+    costs = context.costs
     return NearestNeighbourParams(
-        costs=context.costs,
+        costs=costs,
+        backward_costs=costs.transpose(0, 2, 1).copy() if context.instance.is_directed else costs,
         with_lens=gamma is not None,
         lenses=lenses,
         width=width,
@@ -141,12 +144,15 @@ def _nearest(params: NearestNeighbourParams, path: Path, side: int) -> Extension
             best = vertex if is_free(path.free, vertex) else best
         if best != NONE:
             return turn(params.costs, behind, end, best), best, end
-    return _next_step(params.costs, path, side, (-np.inf, 0, 0))
+    return _next_step(params, path, side, (-np.inf, 0, 0))
 
 
 @inline_kernel
-def _next_step(costs: Costs, path: Path, side: int, after: Extension) -> Extension:
+def _next_step(
+    params: NearestNeighbourParams, path: Path, side: int, after: Extension
+) -> Extension:
     """Return the best step at one end that ranks behind `after`."""
+    costs = params.costs if side == TAIL else params.backward_costs
     end = path.ends[side]
     behind = path.links[1 - side, end]
     least = np.inf
@@ -194,7 +200,7 @@ def _look_ahead(params: NearestNeighbourParams, path: Path, trial: Path) -> Exte
 
     A lens makes leaves differ in length, so they compare by cost per vertex added.
     """
-    best = _ranked_step(params.costs, path, 0)
+    best = _ranked_step(params, path, 0)
     least = np.inf
     for leaf_number in range(params.width**params.depth):
         _copy(path, trial)
@@ -202,7 +208,7 @@ def _look_ahead(params: NearestNeighbourParams, path: Path, trial: Path) -> Exte
         first = best
         for level in range(params.depth):
             rank = leaf_number // params.width ** (params.depth - 1 - level) % params.width
-            step = _ranked_step(params.costs, trial, min(rank, 2 * trial.ends[LEFT] - 1))
+            step = _ranked_step(params, trial, min(rank, 2 * trial.ends[LEFT] - 1))
             first = step if level == 0 else first
             cost += _extend(params, trial, step)
             if not trial.ends[LEFT]:
@@ -218,10 +224,10 @@ def _look_ahead(params: NearestNeighbourParams, path: Path, trial: Path) -> Exte
 
 
 @kernel
-def _ranked_step(costs: Costs, path: Path, rank: int) -> Extension:
+def _ranked_step(params: NearestNeighbourParams, path: Path, rank: int) -> Extension:
     step = (-np.inf, 0, 0)
     for _ in range(rank + 1):
-        step = lesser(_next_step(costs, path, HEAD, step), _next_step(costs, path, TAIL, step))
+        step = lesser(_next_step(params, path, HEAD, step), _next_step(params, path, TAIL, step))
     return step
 
 

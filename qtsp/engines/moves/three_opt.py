@@ -1,7 +1,8 @@
 """Apply 3-opt (section 6), with all seven reconnections, scanned in the manner of `2opt`.
 
 Cutting edges i < j < k leaves the segments A (round the end), B = i+1 … j and C = j+1 … k. A
-reconnection is three bits: reverse B, reverse C, swap B and C.
+reconnection is three bits: reverse B, reverse C, swap B and C. The swap alone reverses nothing, and
+so it is the one move that suits directed costs.
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ TAILS, HEADS, TAIL_HEAD, HEAD_TAIL = range(4)
 
 
 @kernel
-def three_opt(costs: Costs, tour: Tour, stop_flag: Ints) -> Tour:
+def three_opt(costs: Costs, tour: Tour, stop_flag: Ints, only_swaps: bool) -> Tour:
     """Apply improving moves to a tour, in place, until there is none."""
     n = len(tour)
     joins = np.empty((n, 4, n))
@@ -40,7 +41,10 @@ def three_opt(costs: Costs, tour: Tour, stop_flag: Ints) -> Tour:
                         if priced_at[edge] != moves:
                             _price_joins(costs, tour, edge, joins)
                             priced_at[edge] = moves
-                    k, way = _first_improvement(costs, tour, joins, i, j, k)
+                    if only_swaps:
+                        k, way = _first_improving_swap(costs, tour, joins, i, j, k)
+                    else:
+                        k, way = _first_improvement(costs, tour, joins, i, j, k)
                     if way:
                         apply_reconnection(tour, i, j, k, way)
                         moves += 1
@@ -58,7 +62,7 @@ def _price_joins(costs: Costs, tour: Tour, edge: int, joins: Floats) -> None:
         joins[edge, TAILS, later] = link(costs, a, b, q, p) - cut
         joins[edge, HEADS, later] = link(costs, d, c, r, s) - cut
         joins[edge, TAIL_HEAD, later] = link(costs, a, b, r, s) - cut
-        joins[edge, HEAD_TAIL, later] = link(costs, d, c, q, p) - cut
+        joins[edge, HEAD_TAIL, later] = link(costs, p, q, c, d) - cut
 
 
 @inline_kernel
@@ -83,6 +87,25 @@ def _first_improvement(
             if best:
                 return k, best
     return n, 0
+
+
+@inline_kernel
+def _first_improving_swap(
+    costs: Costs, tour: Tour, joins: Floats, i: int, j: int, start: int
+) -> tuple[int, int]:
+    """Do as `_first_improvement` does, but try only the swap."""
+    n = len(tour)
+    for k in range(start, n):
+        lone_vertex = j == i + 1 or k == j + 1 or k == i + n - 1
+        by_joins = joins[i, TAIL_HEAD, j] + joins[i, HEAD_TAIL, k] + joins[j, TAIL_HEAD, k]
+        if (lone_vertex or by_joins < 0) and swap_delta(costs, tour, i, j, k) < 0:
+            return k, SWAP
+    return n, 0
+
+
+@inline_kernel
+def swap_delta(costs: Costs, tour: Tour, i: int, j: int, k: int) -> float:
+    return joints_cost(costs, tour, i, j, k, SWAP) - joints_cost(costs, tour, i, j, k, 0)
 
 
 @inline_kernel

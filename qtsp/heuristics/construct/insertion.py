@@ -6,7 +6,7 @@ from qtsp.model.context import Context
 from qtsp.model.method import construction
 
 
-@construction("cif")
+@construction("cif", directed=True, paths=True)
 def cif(context: Context) -> Tour:
     """Build a tour by cheapest insertion, from the start triangle of Fischer et al."""
     return cheapest_insertion(context)

@@ -15,7 +15,7 @@ from qtsp.model.costs import tour_cost
 from qtsp.model.method import construction
 
 
-@construction("nn", params=LOOK_AHEAD)
+@construction("nn", params=LOOK_AHEAD, directed=True, paths=True)
 def nn(context: Context, width: int, depth: int, gamma: float | None = None) -> Tour:
     """Add nearest neighbours at both ends of a path, from the edge between the first two points."""
     return best_from_start_edges(make_params(context, gamma, width, depth), np.array([[0, 1]]))

@@ -6,7 +6,7 @@ from qtsp.model.context import Context
 from qtsp.model.method import improvement
 
 
-@improvement("2opt")
+@improvement("2opt", paths=True)
 def two_opt_method(context: Context, tour: Tour) -> Tour:
     """Reverse a segment while that lowers the cost."""
     return two_opt(context.costs, tour, context.stop_flag)

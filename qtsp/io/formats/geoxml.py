@@ -14,6 +14,7 @@ from qtsp.io.unsupported import not_read
 from qtsp.io.values import Place, PointList, coordinate, first_kind_with_a_tour
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import MAX_POINTS, Instance
+from qtsp.model.paths import as_travelled
 
 MAX_ELEMENTS = 1_000_000
 _GPX = {"wpt": "waypoints", "rtept": "route points", "trkpt": "track points"}
@@ -63,7 +64,7 @@ def _gpx_places(root: Element) -> Iterator[tuple[str, Place]]:
             lon, lat = (
                 coordinate(point.get(axis, ""), f"{tag} {number}") for axis in ("lon", "lat")
             )
-            yield kind, (_name(point), (lon, lat))
+            yield kind, Place(_name(point), (lon, lat), {"altitude": point.findtext("ele")})
 
 
 def _kml_places(root: Element) -> Iterator[tuple[str, Place]]:
@@ -77,40 +78,35 @@ def _kml_places(root: Element) -> Iterator[tuple[str, Place]]:
                     for part in (shape.findtext("coordinates") or "").split(",", 100 * MAX_POINTS)
                 )
                 for position in text.split(maxsplit=20 * MAX_POINTS):
-                    yield (
-                        kind,
-                        (
-                            _name(mark) if tag == "Point" else None,
-                            _position(position.split(",", 2), number),
-                        ),
-                    )
+                    name = _name(mark) if tag == "Point" else None
+                    yield kind, _place(name, position.split(",", 2), number)
         for step in mark.iter("coord"):  # of a recorded track
-            yield "points of lines", (None, _position((step.text or "").split(), number))
+            yield "points of lines", _place(None, (step.text or "").split(), number)
 
 
-def _position(numbers: list[str], mark: int) -> tuple[float, float]:
+def _place(name: str | None, numbers: list[str], mark: int) -> Place:
     lon, lat = (coordinate(text, f"placemark {mark}") for text in [*numbers, "", ""][:2])
-    return lon, lat
+    return Place(name, (lon, lat), dict(zip(["altitude"], numbers[2:], strict=False)))
 
 
 def format_gpx(instance: Instance, rows: Ints) -> str:
-    """Return a route that returns to its start."""
+    """Return a route, which returns to its start unless it is a path."""
     root = Element("gpx", version="1.1", creator="qtsp", xmlns="http://www.topografix.com/GPX/1/1")
     route = _named(root, "rte", instance.name)
-    places = _places(instance, rows, "GPX")
-    for name, lon, lat in places + places[:1]:
+    for name, lon, lat in _places(instance, as_travelled(instance, rows), "GPX"):
         _named(route, "rtept", name).attrib |= {"lat": lat, "lon": lon}
     return _as_text(root)
 
 
 def format_kml(instance: Instance, rows: Ints) -> str:
-    """Return the closed route as a line, and then each point in visiting order."""
+    """Return the route as a line, and then each point in visiting order."""
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     places = _places(instance, rows, "KML")
     document = _named(root, "Document", instance.name)
     line = SubElement(_named(document, "Placemark", "tour"), "LineString")
     SubElement(line, "tessellate").text = "1"
-    SubElement(line, "coordinates").text = " ".join(f"{x},{y}" for _, x, y in places + places[:1])
+    travelled = _places(instance, as_travelled(instance, rows), "KML")
+    SubElement(line, "coordinates").text = " ".join(f"{x},{y}" for _, x, y in travelled)
     for name, lon, lat in places:
         SubElement(
             SubElement(_named(document, "Placemark", name), "Point"), "coordinates"

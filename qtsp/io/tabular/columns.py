@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from qtsp.errors import InputError, unknown
 from qtsp.io.coordinates import CURE, could_be_degrees, declare
+from qtsp.io.formatting import unique_names
 from qtsp.io.tabular import split_columns
 from qtsp.io.tabular.delimited import CellGrid
 from qtsp.io.tabular.headings import Roles, axis_in, degrees_per_unit, exact_roles
@@ -57,16 +58,25 @@ def points_from_grid(
         if choice.label is not None
         else roles["id"] + roles["name"] + _unnamed_first(names)
     )
+    used = set(choice[1:])
     for index in (index for index in labels if index not in choice[1:]):
         if all(table.cells[index]) and repeated(table.cells[index]) is None:
             points.ids = _ids(table.cells[index])
+            used.add(index)
             break
         points.notices.append(
             f"column {names[index] or index + 1} has repeated or empty values, so it gives no ids"
         )
     if points.ids is None and not columns:
         points.notices += _unused_names(table, choice)
+    points.columns = _other_columns(table, used)
     return points
+
+
+def _other_columns(table: TableColumns, used: set[int]) -> dict[str, list[str]]:
+    others = [index for index, cells in enumerate(table.cells) if any(cells) and index not in used]
+    names = unique_names([table.names[index] or f"column_{index + 1}" for index in others])
+    return {name: table.cells[index] for name, index in zip(names, others, strict=True)}
 
 
 def _unused_names(table: TableColumns, choice: Choice) -> list[str]:

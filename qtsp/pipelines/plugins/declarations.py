@@ -79,6 +79,8 @@ class Program(Section):
     role: Literal["construction", "improvement"] = "construction"
     params: dict[str, ProgramParam] = {}  # noqa: RUF012
     params_file: str | None = None
+    directed: bool = False
+    paths: bool = False
 
     def declare(self, folder: Path) -> Method:
         params = {}
@@ -94,7 +96,16 @@ class Program(Section):
                 params[name.lower()] = param.declare()
             elif param.model_fields_set != {"default"}:
                 raise InputError(f"{name} is in {self.params_file}; give it only a default here")
-        return program_method(self.name, self.command, self.role, params, folder, file)
+        return program_method(
+            self.name,
+            self.command,
+            self.role,
+            params,
+            folder,
+            file,
+            directed=self.directed,
+            paths=self.paths,
+        )
 
 
 class Declarations(Section):

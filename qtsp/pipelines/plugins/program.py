@@ -18,9 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.errors import Crash, InputError, MethodError, Overrun, unknown
-from qtsp.io.formats.cost_tables import format_cost_table
-from qtsp.io.formats.tsplib import format_points
-from qtsp.io.tours import read_tour, write_tour
+from qtsp.io.formats.instance_files import instance_file
+from qtsp.io.tours import format_tour, read_tour
 from qtsp.kernels.arrays import Tour
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.hashing import digest
@@ -30,6 +29,7 @@ from qtsp.model.context import Context
 from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Role
 from qtsp.model.param import Param, Value, Values, conditions_of, value_text
+from qtsp.model.table_costs import MAX_COST, with_penalties
 from qtsp.pipelines.plugins.irace_file import ParameterFile
 from qtsp.pipelines.plugins.report_pipe import ReportPipe
 from qtsp.pipelines.plugins.supervision import Exit, Supervised, Tail
@@ -40,6 +40,7 @@ WORD = re.compile(r"""[^\s=;&|()'"]+""")
 PROVIDED = ("instance", "tour", "out", "seed", "metric", "angle_weight", "time_limit", "python")
 ALL_PARAMS = "params"  # the placeholder for the active parameters' switches
 REPORT = "report"  # the placeholder for the pipe of tours, unless a parameter has that name
+ENDS = ("path_start", "path_end")  # likewise
 GRACE_SECONDS = 1.0
 POLL_SECONDS = 0.05
 LAST_WORDS = 300  # characters of each stream that the message of a failure quotes
@@ -61,21 +62,24 @@ class Command:
     prefixes: Mapping[str, str]  # of the parameters in `{params}`; a value is glued to its own
     conditions: Mapping[str, Condition]
     splits_values: bool  # at spaces, as irace does
+    reads_forbidden: bool = False  # as -1; otherwise it gets a huge cost for such a turn
 
     def __call__(self, context: Context, start: Tour | None = None, /, **values: Value) -> Tour:
         """Run the program. The clock advances by its own time, and not by our work around it."""
         began = context.clock()
         stops = _stops_only(context.instance)
+        finite = _with_finite_costs(stops)
+        shown = stops if self.reads_forbidden else finite
         with tempfile.TemporaryDirectory(prefix="qtsp-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
-            arguments = self._filled_in(folder, values, _provide(folder, context, stops, start))
+            arguments = self._filled_in(folder, values, _provide(folder, context, shown, start))
             reports = ReportPipe(folder / REPORT, context.n, context.on_tour)
             with reports if self.uses(REPORT) and REPORT not in values else nullcontext():
                 _set_clock(context, began)
                 ended = _run(arguments, folder, context.deadline)
             if not ended.overrun:
                 tour = _returned_tour(
-                    folder / ("out.tour" if self.uses("out") else "stdout"), stops
+                    folder / ("out.tour" if self.uses("out") else "stdout"), finite
                 )
             elif reports.latest is not None:
                 tour = reports.latest
@@ -100,7 +104,8 @@ class Command:
     def _filled_in(self, folder: Path, values: Values, provided: Mapping[str, object]) -> list[str]:
         switches = self.switches(values)
         texts = {name: value_text(v) if isinstance(v, bool) else v for name, v in values.items()}
-        fields = {ALL_PARAMS: shlex.join(switches), REPORT: folder / REPORT, **texts, **provided}
+        fields = {ALL_PARAMS: shlex.join(switches), REPORT: folder / REPORT, **provided}
+        fields |= {name: text for name, text in texts.items() if name not in PROVIDED}
         arguments = []
         for index, argument in enumerate(self.arguments):
             if argument == f"{{{ALL_PARAMS}}}" and ALL_PARAMS not in values:
@@ -129,6 +134,9 @@ def program_method(
     params: Mapping[str, Param],
     folder: Path,
     params_file: ParameterFile | None = None,
+    *,
+    directed: bool = False,
+    paths: bool = False,
 ) -> Method:
     """Declare a command as a method.
 
@@ -144,6 +152,8 @@ def program_method(
     if taken := (set(params) - from_file) & set(PROVIDED):
         raise InputError(f"{{{min(taken)}}} is filled in for you; give the parameter another name")
     _check_placeholders(name, role, used, set(params), set(prefixes))
+    if paths and (unused := set(ENDS) - (used - set(params))):
+        raise InputError(f"{name} declares paths, so its command must use {{{min(unused)}}}")
     named = {
         index: (folder / argument).read_bytes()
         for index, argument in enumerate(command)
@@ -159,13 +169,22 @@ def program_method(
     from_switches = [prefixes] if params_file else []
     return Method(
         name.lower(),
-        Command(tuple(command), shipped, prefixes, conditions_of(name, params), bool(params_file)),
+        Command(
+            tuple(command),
+            shipped,
+            prefixes,
+            conditions_of(name, params),
+            bool(params_file),
+            directed,
+        ),
         role,
         params=params,
         random="seed" in used,
         version=digest(command, *named.values(), *from_switches),
         build=_build_of([word for index, word in enumerate(command) if index not in named]),
         forbidden=params_file.forbidden if params_file else (),
+        directed=directed,
+        paths=paths,
     )
 
 
@@ -173,7 +192,7 @@ def _check_placeholders(
     name: str, role: Role, used: set[str], params: set[str], switched: set[str]
 ) -> None:
     """Refuse a command that names something unknown, or leaves out something that it needs."""
-    known = [*PROVIDED, ALL_PARAMS, REPORT, *sorted(params)]
+    known = [*PROVIDED, ALL_PARAMS, REPORT, *ENDS, *sorted(params)]
     if unknowns := {field for field in used - set(known) if "." not in field}:
         raise unknown("placeholder", min(unknowns), known)
     needed = {"instance", *params} | ({"tour"} if role == "improvement" else set())
@@ -212,20 +231,27 @@ def _build_of(arguments: list[str]) -> str:
 
 def _stops_only(instance: Instance) -> Instance:
     points = None if instance.points is None else instance.coordinates
-    return replace(
-        instance, name="instance", ids=tuple(range(1, instance.stops + 1)), points=points
-    )
+    ids = tuple(range(1, instance.stops + 1))
+    return replace(instance, name="instance", ids=ids, points=points, start=None, end=None)
+
+
+def _with_finite_costs(instance: Instance) -> Instance:
+    if instance.table is None or not instance.forbids_turns:
+        return instance
+    return replace(instance, table=np.minimum(with_penalties(instance.table), MAX_COST))
 
 
 def _provide(
     folder: Path, context: Context, stops: Instance, start: Tour | None
 ) -> dict[str, object]:
-    is_table = stops.table is not None
-    instance = folder / ("instance.sqtsp" if is_table else "instance.tsp")
-    instance.write_text(format_cost_table(stops) if is_table else format_points(stops))
+    suffix, text = instance_file(stops)
+    instance = folder / f"instance{suffix}"
+    instance.write_text(text)
     if start is not None:
-        write_tour(folder / "start.tour", stops, (start + 1).tolist())
+        (folder / "start.tour").write_text(format_tour(".tour", stops, start))
+    ends = [0 if stop is None else stop + 1 for stop in (context.start, context.end)]
     return {
+        **dict(zip(ENDS, ends, strict=True)),
         "instance": instance,
         "tour": folder / "start.tour",
         "out": folder / "out.tour",

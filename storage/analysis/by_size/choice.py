@@ -56,7 +56,8 @@ class _Chooser:
         self._catalog = catalog
         self._scale = time_scale(stored_nodes(database), cpu_model(), core_speed())
         self._unknown_methods: set[str] = set()
-        self.lack = f"the store has no runs under the metric {instance.metric}"
+        runs = "runs on paths" if instance.is_path else "runs"
+        self.lack = f"the store has no {runs} under the metric {instance.metric}"
         if instance.angle_weight is not None:
             self.lack += f" with the angle weight {instance.angle_weight:g}"
 
@@ -64,7 +65,10 @@ class _Chooser:
         """Ratios to different kinds of reference do not compare, so the kinds take turns."""
         instance = self._instance
         groups = load_results(self._database, None, f"metric = {quoted(instance.metric)}")
-        alike = [results for results in groups if results.angle_weight == instance.angle_weight]
+        wanted = instance.angle_weight, instance.is_path
+        alike = [
+            results for results in groups if (results.angle_weight, results.of_paths) == wanted
+        ]
         for results in sorted(alike, key=self._cells_nearby, reverse=True):
             forecast = forecast_of(self._database, results)
             if forecast is None:

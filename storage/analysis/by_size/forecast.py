@@ -16,7 +16,7 @@ from qtsp.pipelines.stages import method_names, split_stages
 from storage.analysis.by_size.encoding import encode
 from storage.analysis.by_size.evidence import Evidence, evidence_of
 from storage.analysis.legacy import size_limits
-from storage.analysis.results import Results
+from storage.analysis.results import COUNTS, Results
 from storage.analysis.statistics import least_ratio, pareto_indices
 from storage.files.sql import Database, among
 from storage.surrogate.design import EncodedConfigs
@@ -141,9 +141,7 @@ class Forecast:
                     "ratio": math.exp(outlook.log_ratios[member]),
                     "seconds": float(outlook.seconds[member]),
                     "instances": int(own.sum()),
-                    **{
-                        name: int(cells[name][own].sum()) for name in ("runs", "timeouts", "failed")
-                    },
+                    **{name: int(cells[name][own].sum()) for name in COUNTS},
                     "n": outlook.n,
                     "extrapolated": bool(outlook.is_extrapolated[member]),
                 }
@@ -193,7 +191,7 @@ class Forecast:
         rows = np.searchsorted(self._numbers, cells["pipeline"][kept])
         sizes = self.results.problems["n"][cells["problem"][kept]]
         self._sizes, columns = np.unique(sizes, return_inverse=True)
-        is_spoilt = (cells["failed"][kept] > 0) | (cells["timeouts"][kept] > 0)
+        is_spoilt = ~self.results.finished[kept] | (cells["timeouts"][kept] > 0)
         self._finished, self._spoilt = np.zeros((2, len(self._numbers), len(self._sizes)), bool)
         self._finished[rows[~is_spoilt], columns[~is_spoilt]] = True
         self._spoilt[rows[is_spoilt], columns[is_spoilt]] = True

@@ -90,6 +90,7 @@ def _instances(curves: Curves) -> str:
     kind = f"test {noun}, unseen in tuning," if is_held_out else noun
     weight = "" if results.angle_weight is None else f" with angle weight {results.angle_weight:g}"
     costs = "cost tables" if results.metric == "table" else f"the {results.metric} metric{weight}"
+    costs += ", for paths" if results.of_paths else ""
     return (
         f"The results are on {len(numbers)} {kind} of {_listed(sizes)} points, "
         f"under {costs}. A ratio is a tour's cost over the instance's "

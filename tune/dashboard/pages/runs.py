@@ -5,8 +5,7 @@ import re
 from dataclasses import replace
 from urllib.parse import quote
 
-from qtsp.io.formats.cost_tables import format_cost_table
-from qtsp.io.formats.tsplib import format_points
+from qtsp.io.formats import instance_files
 from qtsp.io.formatting import Row
 from qtsp.pipelines.solve_command import SolveOptions, solve_command
 from storage.analysis.selections import latest_call, runs_of
@@ -27,7 +26,8 @@ ORDER BY status = 'ok', metric, n, instance, seed LIMIT {limit} OFFSET $4
 """
 _DETAILS = "SELECT details FROM stored_sweeps WHERE sweep_id = ?"
 _FACTS = (
-    *("instance", "n", "metric", "angle_weight", "seed", "status", "message", "cost", "bound"),
+    *("instance", "n", "metric", "angle_weight", "path_start", "path_end", "seed", "status"),
+    *("message", "cost", "bound"),
     *("reference_kind", "reference", "ratio", "seconds", "scaled_seconds", "wall_seconds"),
     *("time_limit", "solver", "sweep", "origin", "host", "cpu", "created", "key"),
 )
@@ -79,7 +79,12 @@ def run(database: Database, key: str) -> Row:
     facts = {name.replace("_", " "): row[name] for name in _FACTS if row[name] is not None}
     facts["created"] = f"{row['created']:%Y-%m-%d %H:%M:%S} UTC"
     file = re.sub(r"[^\w.-]+", "_", row["instance"], flags=re.ASCII).strip("-._")[:60] or "instance"
-    file += ".sqtsp" if row["metric"] == "table" else ".tsp"
+    is_table = row["metric"] == "table"
+    file += (
+        instance_files.suffix_of(find_instance(database, row["instance_id"]))
+        if is_table
+        else ".tsp"
+    )
     return {
         "run": row,
         "facts": facts | json.loads(row["params"] or "{}") | json.loads(row["versions"] or "{}"),
@@ -98,7 +103,7 @@ def drawn(database: Database, run: Row, title: str) -> Chart | None:
 def instance_file(database: Database, instance_id: str) -> str:
     instance = find_instance(database, instance_id)
     plain = replace(instance, name="instance", ids=tuple(range(1, instance.n + 1)))
-    return format_points(plain) if instance.table is None else format_cost_table(plain)
+    return instance_files.instance_file(plain)[1]
 
 
 def _command(database: Database, run: Row, file: str) -> str | None:
@@ -112,5 +117,7 @@ def _command(database: Database, run: Row, file: str) -> str | None:
         solver=run["solver"],
         time_limit=run["time_limit"] if limit_matters else None,
         plugin_options=details.get("plugin_options"),
+        start=run["path_start"],
+        end=run["path_end"],
     )
     return solve_command(file, run["pipeline"], options)

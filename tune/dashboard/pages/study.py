@@ -24,7 +24,7 @@ from storage.files.sql import Database, among
 from storage.report import budget_charts, study_charts
 from storage.report.overview import overview_of
 from storage.report.size_map import SizeMap, size_map
-from storage.states import TrialState
+from storage.states import RULED_OUT
 from storage.surrogate.sizes import is_a_mixture
 from tune.advice import Candidate, advise
 from tune.dashboard.links import Link, NotFound, address
@@ -107,7 +107,7 @@ def by_size(database: Database, name: str) -> BySize:
     call = latest_call(database, name, "study")
     assert call
     trials = trials_of(database, name)
-    usable = [row["pipeline"] for row in trials if row["state"] != TrialState.FAILED]
+    usable = [row["pipeline"] for row in trials if row["state"] not in RULED_OUT]
     forecast = study_forecast(database, usable, call["train"])
     low, high = call["details"].get("target_seconds") or (0, math.inf)
     mapped = size_map(forecast, (low, high)) if low < high else None

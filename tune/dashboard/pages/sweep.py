@@ -6,7 +6,7 @@ import numpy as np
 
 from qtsp.io.formatting import Row
 from storage.analysis.curves.methods import method_curves
-from storage.analysis.results import Results, load_results, titles_of
+from storage.analysis.results import COUNTS, Results, load_results, titles_of
 from storage.analysis.selections import latest_call, runs_of
 from storage.analysis.statistics import interval_text
 from storage.analysis.status import caveats, failures
@@ -77,6 +77,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
 def _table(
     rows: list[Row], results: Results, link: Callable[[str], str], numbered: bool = False
 ) -> list[Row]:
+    counts = [name for name in COUNTS if name != "infeasible" or any(row[name] for row in rows)]
     return [
         ({"#": number} if numbered else {})
         | {"pipeline": Link(row["pipeline"], link(row["pipeline"])), "ratio": row["ratio"]}
@@ -84,7 +85,7 @@ def _table(
             "95% interval": interval_text(*results.interval(row["pipeline"])),
             "seconds": row["seconds"],
         }
-        | ({} if numbered else {key: row[key] for key in ("runs", "timeouts", "failed")})
+        | ({} if numbered else {key: row[key] for key in counts})
         for number, row in enumerate(rows, 1)
     ]
 

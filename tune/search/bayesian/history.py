@@ -55,10 +55,10 @@ class ConfigRecord:
             self.failure = Failure(instance, run_result.state)
 
     def bands_left(self, bands: SizeBands) -> int:
-        """Count the smallest bands, which no failure concerns. An error concerns them all."""
+        """Count the smallest bands, which no failure concerns. Only a timeout spares any."""
         if not self.failure:
             return len(bands)
-        if self.failure.state == RunState.FAILED:
+        if self.failure.state != RunState.CAPPED:
             return 0
         return min((int(bands.of_instance[instance]) for instance in self.timeouts), default=0)
 

@@ -75,9 +75,10 @@ class StrongBrancher:
 
     def __init__(self, costs: Costs) -> None:
         n = len(costs)
-        half_turn = costs[0, 0, 0]
+        half_turn = costs[-1, 0, -1]  # the ends of a path, which come first, have none
         has_headings = costs.shape[1] == 2 and half_turn > 0
-        self._axes = np.exp(2j * np.pi * costs[:, 0] / half_turn) if has_headings else None
+        headings = np.nan_to_num(costs[:, 0])
+        self._axes = np.exp(2j * np.pi * headings / half_turn) if has_headings else None
         self._pseudocosts = np.full(
             n, FIRST_PSEUDOCOST
         )  # what splitting each vertex has lately gained

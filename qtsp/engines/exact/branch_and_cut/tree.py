@@ -26,7 +26,7 @@ from qtsp.engines.exact.result import SearchResult
 from qtsp.engines.moves.cheapest_turn import heading_order
 from qtsp.kernels.arrays import Ints, Tour
 from qtsp.kernels.randomness import new_rng
-from qtsp.model.context import Context, note_cost
+from qtsp.model.context import Context, keep
 from qtsp.model.costs import tour_cost
 from qtsp.model.precision import SEARCH_TOLERANCE
 
@@ -99,8 +99,7 @@ class _Tree:
         if (cost := tour_cost(self._costs, tour)) < self._cutoff:
             self.tour = tour
             self._cost = cost
-            self._context.kept.append(tour)
-            note_cost(self._context, self._context.cost(tour))
+            keep(self._context, tour)
 
     def visit(self, node: TreeNode) -> None:
         lp = node.lp

@@ -1,0 +1,179 @@
+"""Anneal a directed tour by swaps of adjacent segments, several times over, and keep the best.
+
+A swap cuts three edges and reverses nothing. A forbidden turn costs only a mild penalty here, so
+that the search can pass through tours that have one.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from qtsp.engines.annealing.budget import Budget
+from qtsp.engines.annealing.parallel import ordered_map
+from qtsp.engines.moves.insertion import cheapest_insertion
+from qtsp.engines.moves.three_opt import SWAP, apply_reconnection, swap_delta
+from qtsp.engines.moves.two_opt import around
+from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
+from qtsp.kernels.jit import inline_kernel, kernel
+from qtsp.kernels.randomness import below, new_rng, uniform
+from qtsp.model.context import Context, costs_of, note_cost
+from qtsp.model.costs import link, tour_cost
+from qtsp.model.reduction import START, ceiling, has_closing_edge
+
+PENALTY = 1.5  # for a forbidden turn, times the costliest ordinary one
+PENALTY_RISE = 1.5  # after an anneal that met no tour without such a turn
+FIRST_ACCEPTANCE = 0.1  # the share of the steps that go uphill, as an anneal begins
+LAST_ACCEPTANCE = 0.002  # and as it ends
+STEPS_PER_PAIR = 40  # the least length of an anneal, in steps for each pair of vertices
+EPOCH_STEPS = 500
+MAX_ANNEALS = 1000
+TOURNAMENT = 0.25  # times n
+
+
+class _Landscape(NamedTuple):
+    """These are the costs that an anneal moves on, and those that it is judged by."""
+
+    penalised: Costs
+    costs: Costs
+    edges: int  # how many may be cut; the closing edge of a path is the last, and may not
+    tournament: float  # the most edges among which a second is chosen
+
+
+def anneal_directed(
+    context: Context, tour: Tour | None, budget: Budget, heat: float = 1.0, count: int | None = None
+) -> Tour:
+    """Make `count` anneals from a tour, or by default as many as the budget has room for."""
+    best = cheapest_insertion(context) if tour is None else tour
+    is_path = has_closing_edge(context.instance)
+    if is_path:
+        best = np.roll(best, -int(np.argmax(best == START)))
+    start = best
+    costs = context.costs
+    ordinary = min(costs_of(context).cap, ceiling(context.instance))
+    penalty = PENALTY * (costs.max(where=costs < ordinary, initial=0.0) or costs.max())
+    table = np.ascontiguousarray(context.instance.table)
+    landscape = _Landscape(np.minimum(costs, penalty), table, context.n - is_path, TOURNAMENT * context.n)
+    count = count or _default_count(budget, context.n)
+    threads = 1 if budget.iterations else budget.threads
+    share = (1 - budget.used) / (threads * math.ceil(count / threads))
+    rng = new_rng(context.seed)
+
+    def tasks() -> Iterator[Callable[[], Tour]]:
+        for _ in range(count):
+            if budget.used < 1 and context.cost(best) > 0:
+                own_rng = new_rng(below(rng, 2**53))
+                yield partial(_anneal, landscape, start, budget.part(share), heat, own_rng)
+
+    note_cost(context, context.cost(best))
+    if landscape.edges < 3:
+        return min(best, best[::-1].copy(), key=context.cost)
+    for found in ordered_map(tasks(), budget, max_in_flight=max(2, count // 6)):
+        if context.cost(found) < context.cost(best):
+            best = found
+            note_cost(context, context.cost(best))
+        if tour_cost(costs, found) > tour_cost(landscape.penalised, found):
+            penalty *= PENALTY_RISE
+            landscape = landscape._replace(penalised=np.minimum(costs, penalty))
+    return best
+
+
+def _default_count(budget: Budget, n: int) -> int:
+    """Return the number of anneals. A larger budget buys both more of them and longer ones."""
+    room = budget.nominal_steps / (STEPS_PER_PAIR * n**2)
+    threads = 1 if budget.iterations else budget.threads
+    return threads * min(MAX_ANNEALS, max(1, round(room ** (2 / 3))))
+
+
+def _anneal(landscape: _Landscape, start: Tour, budget: Budget, heat: float, rng: Ints) -> Tour:
+    """Cool so that ever fewer steps go uphill, which needs no knowledge of the costs' scale."""
+    budget.begin()
+    tour = start.copy()
+    best = start.copy()
+    temperature = tour_cost(landscape.penalised, tour) / len(tour) / 2
+    length = min(EPOCH_STEPS, 1 + (budget.iterations or EPOCH_STEPS**2) // 50)
+    while (used := budget.used) < 1:
+        steps = budget.take(length)
+        uphill = _anneal_steps(landscape, tour, best, steps, temperature, rng)
+        wanted = heat * steps * FIRST_ACCEPTANCE * (LAST_ACCEPTANCE / FIRST_ACCEPTANCE) ** used
+        temperature *= ((wanted + 1) / (uphill + 1)) ** 0.2
+    return best
+
+
+@kernel
+def _anneal_steps(
+    landscape: _Landscape, tour: Tour, best: Tour, steps: int, temperature: float, rng: Ints
+) -> int:
+    """Try so many swaps on a tour, in place. Return how many were made that raised its cost."""
+    penalised = landscape.penalised
+    cost = tour_cost(penalised, tour)
+    best_cost = tour_cost(landscape.costs, best)
+    cuts = np.empty(len(tour))
+    _price_cuts(penalised, tour, cuts)
+    uphill = 0
+    for _ in range(steps):
+        i, j, k = _choose_swap(landscape, tour, cuts, rng)
+        if i == j:
+            continue
+        delta = swap_delta(penalised, tour, i, j, k)
+        if delta > -temperature * math.log(1 - uniform(rng)):
+            continue
+        apply_reconnection(tour, i, j, k, SWAP)
+        _price_cuts(penalised, tour, cuts)
+        cost += delta
+        uphill += delta > 0
+        if cost < best_cost and tour_cost(landscape.costs, tour) < best_cost:
+            best_cost = tour_cost(landscape.costs, tour)
+            for position in range(len(tour)):
+                best[position] = tour[position]
+    return uphill
+
+
+@inline_kernel
+def _price_cuts(costs: Costs, tour: Tour, cuts: Floats) -> None:
+    """Set the cost of the two turns on the edge that leaves each position."""
+    for edge in range(len(tour)):
+        a, b, c, d = around(tour, edge)
+        cuts[edge] = link(costs, a, b, c, d)
+
+
+@inline_kernel
+def _choose_swap(
+    landscape: _Landscape, tour: Tour, cuts: Floats, rng: Ints
+) -> tuple[int, int, int]:
+    """Return the positions of three edges in order, or equal ones if there is no swap to make.
+
+    The first edge is random. Its tail joins the head of a second, which wins a tournament. That
+    closes a subtour, and the third is the edge on it that opens it most cheaply.
+    """
+    costs = landscape.penalised
+    n = len(tour)
+    first = below(rng, landscape.edges)
+    a, b, c, d = around(tour, first)
+    second = first
+    least = np.inf
+    for _ in range(1 + below(rng, landscape.tournament)):
+        edge = below(rng, landscape.edges)
+        _, _, r, s = around(tour, edge)
+        change = link(costs, a, b, r, s) - cuts[edge]
+        if change < least and edge != first:
+            second = edge
+            least = change
+    p, q, _, _ = around(tour, second)
+    third = first
+    least = np.inf
+    edge = second + 1 if second + 1 < n else 0
+    while edge != first and second != first:
+        w, x, y, z = around(tour, edge)
+        change = link(costs, w, x, c, d) + link(costs, p, q, y, z) - cuts[edge]
+        if change < least and edge < landscape.edges:
+            third = edge
+            least = change
+        edge = edge + 1 if edge + 1 < n else 0
+    if third == first:
+        return 0, 0, 0
+    low = min(first, second, third)
+    high = max(first, second, third)
+    return low, first + second + third - low - high, high
