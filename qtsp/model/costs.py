@@ -22,11 +22,6 @@ def is_table(costs: Costs) -> bool:
     return costs.shape[1] != 2
 
 
-def has_free_end(costs: Costs) -> bool:
-    """Tell whether vertex 0 is the free end of a path through points."""
-    return bool(np.isnan(costs[-1, 0, 0]))
-
-
 @inline_kernel
 def turn(costs: Costs, before: Vertex, at: Vertex, after: Vertex) -> float:
     """Return the cost of passing `at` between `before` and `after`."""

@@ -16,7 +16,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints, Tour
+from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.model.instance import Instance, metric_weights
 from qtsp.model.paths import any_tour, from_the_start
 from qtsp.model.point_costs import largest_turn, point_costs
@@ -82,6 +82,14 @@ def reduced(instance: Instance) -> Instance:
 
 def has_closing_edge(instance: Instance) -> bool:
     return isinstance(instance, Reduction) and instance.original.is_path
+
+
+def has_free_end(costs: Costs) -> bool:
+    """Tell whether these are the costs of a path whose end is free, even if they are capped."""
+    if costs.shape[1] == 2:
+        return bool(np.isnan(costs[-1, 0, END]))
+    is_free = not (costs[START:, END].any() or costs[END, START].any())
+    return is_free and len(costs) > 3 and bool(costs[END, -2, -1] > 0)
 
 
 def ceiling(instance: Instance) -> float:

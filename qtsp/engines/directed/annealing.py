@@ -23,14 +23,14 @@ from qtsp.model.context import Context, costs_of, note_cost
 from qtsp.model.costs import link, tour_cost
 from qtsp.model.reduction import START, ceiling, has_closing_edge
 
-PENALTY = 1.5  # for a forbidden turn, times the costliest ordinary one
+PENALTY = 1.2  # for a forbidden turn, times the costliest ordinary one
 PENALTY_RISE = 1.5  # after an anneal that met no tour without such a turn
-FIRST_ACCEPTANCE = 0.1  # the share of the steps that go uphill, as an anneal begins
-LAST_ACCEPTANCE = 0.002  # and as it ends
-STEPS_PER_PAIR = 40  # the least length of an anneal, in steps for each pair of vertices
+FIRST_ACCEPTANCE = 0.07  # the share of the steps that go uphill, as an anneal begins
+LAST_ACCEPTANCE = 0.001  # and as it ends
+STEPS_PER_PAIR = 20  # the least length of an anneal, in steps for each pair of vertices
 EPOCH_STEPS = 500
 MAX_ANNEALS = 1000
-TOURNAMENT = 0.25  # times n
+TOURNAMENT = 0.5  # times n
 
 
 class _Landscape(NamedTuple):
@@ -55,7 +55,9 @@ def anneal_directed(
     ordinary = min(costs_of(context).cap, ceiling(context.instance))
     penalty = PENALTY * (costs.max(where=costs < ordinary, initial=0.0) or costs.max())
     table = np.ascontiguousarray(context.instance.table)
-    landscape = _Landscape(np.minimum(costs, penalty), table, context.n - is_path, TOURNAMENT * context.n)
+    landscape = _Landscape(
+        np.minimum(costs, penalty), table, context.n - is_path, TOURNAMENT * context.n
+    )
     count = count or _default_count(budget, context.n)
     threads = 1 if budget.iterations else budget.threads
     share = (1 - budget.used) / (threads * math.ceil(count / threads))

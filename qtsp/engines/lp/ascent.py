@@ -10,6 +10,7 @@ from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, neighbour, pri
 from qtsp.kernels.arrays import Floats, Ints
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.jit import inline_kernel, kernel
+from qtsp.model.reduction import END, START, has_free_end
 
 KEPT = 10.0  # triples whose reduced cost is more temperatures than this are left out
 REACH = 3.0  # temperatures that a dual may move before the kept triples are listed again
@@ -23,6 +24,8 @@ def min_sum_diffusion(problem: Problem, duals: Floats, passes: int, deadline: De
     The scale is the typical reduced cost of a vertex's sixth best edge. Unlike the spread of the
     costs, it follows what matters near a good tour, whatever the size, weight or offset.
     """
+    if has_free_end(problem.costs) and not duals.any():
+        _price_the_free_end(problem, duals)
     reduced = np.full_like(duals, np.inf)
     bound = edge_costs(problem, duals, reduced)
     for _ in range(passes):
@@ -35,6 +38,21 @@ def min_sum_diffusion(problem: Problem, duals: Floats, passes: int, deadline: De
     sixth = sixth[np.isfinite(sixth)]
     typical = max(np.median(sixth), sixth.mean() / 2) if len(sixth) else 0.0
     return max(float(typical), abs(bound) / len(duals) / 1000) or _scale_of_ties(problem)
+
+
+def _price_the_free_end(problem: Problem, duals: Floats) -> None:
+    """Charge for ending the path what that saves the vertex which gains second most from it.
+
+    With no charge every vertex would end it, and the reduced costs would show no scale.
+    """
+    inner = slice(START + 1, None)
+    prohibitive = 4 * float(np.nanmax(problem.costs))
+    duals[inner, END] = prohibitive
+    reduced = np.full_like(duals, np.inf)
+    edge_costs(problem, duals, reduced)
+    savings = np.sort(prohibitive - reduced[inner, END])
+    duals[inner, END] = max(0.0, savings[-2])
+    duals[END, inner] = -duals[inner, END]
 
 
 def _scale_of_ties(problem: Problem) -> float:

@@ -7,8 +7,8 @@ import numpy as np
 
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
-from qtsp.model.costs import has_free_end, turn
-from qtsp.model.reduction import END
+from qtsp.model.costs import turn
+from qtsp.model.reduction import END, has_free_end
 
 NEAREST = 18  # neighbours that each vertex starts with
 PRICED = 8  # edges per vertex that one widening may add
@@ -68,7 +68,9 @@ def _costs_of_outside_edges(graph: Ints, costs: Costs, duals: Floats) -> Floats:
         for t in graph[v]:
             if t != v:
                 for u in range(len(graph)):
-                    using[v, u] = min(using[v, u], turn(costs, u, v, t) + duals[v, t])
+                    cost = turn(costs, u, v, t)
+                    if cost >= 0:  # all but that of taking a path's closing edge twice
+                        using[v, u] = min(using[v, u], cost + duals[v, t])
         for u in graph[v]:
             least = least if u == v else min(least, using[v, u] + duals[v, u])
         for u in range(len(graph)):
