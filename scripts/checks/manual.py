@@ -19,6 +19,7 @@ ROOT = Path(__file__).parents[2]
 PAGES = ["README.md", *sorted(f"docs/{path.name}" for path in (ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|toml|output)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PICTURES = {
+    "flight.png": "flight.png",
     "route.png": "tutorial-route.png",
     "versus/figures/study-versus-quality.png": "tutorial-versus.png",
     "contenders/report/figures/study-contenders-quality.png": "contenders.png",

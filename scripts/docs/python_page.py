@@ -15,7 +15,7 @@ from tune import result_rows as study_rows
 
 PAGE = Path(__file__).parents[2] / "docs/python.md"
 PACKAGES = (qtsp, sweeps, tune, storage)
-PLUGIN_MEMBERS = ("n", "rng", "cost", "turn", "report")  # of `Context`
+PLUGIN_MEMBERS = ("n", "start", "end", "rng", "cost", "turn", "report")  # of `Context`
 SECTION = re.compile(r"^(Args|Attributes|Returns|Raises|Example):\n", re.MULTILINE)
 HEADINGS = {"Args": "Argument", "Attributes": "Attribute", "Raises": "Raises"}
 INTRODUCTION = """# Python

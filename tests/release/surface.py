@@ -29,7 +29,18 @@ from tune.spec import TuneSpec
 FIXTURES = ROOT / "tests/fixtures"
 # The manual names only these members; the others are for the built-in methods.
 MEMBERS = {
-    "Context": ("instance", "n", "cost", "turn", "report", "rng", "seed", "deadline"),
+    "Context": (
+        "instance",
+        "n",
+        "start",
+        "end",
+        "cost",
+        "turn",
+        "report",
+        "rng",
+        "seed",
+        "deadline",
+    ),
     "Deadline": ("expired", "remaining"),
 }
 PUBLIC_VIEWS = ("runs", "traces", "reference_values", "nodes", "trials", "instances", "sweeps")

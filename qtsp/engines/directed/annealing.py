@@ -39,7 +39,7 @@ class _Landscape(NamedTuple):
     penalised: Costs
     costs: Costs
     edges: int  # how many may be cut; the closing edge of a path is the last, and may not
-    tournament: float  # the most edges among which a second is chosen
+    tournament: int  # the most edges among which a second is chosen
 
 
 def anneal_directed(
@@ -55,9 +55,8 @@ def anneal_directed(
     ordinary = min(costs_of(context).cap, ceiling(context.instance))
     penalty = PENALTY * (costs.max(where=costs < ordinary, initial=0.0) or costs.max())
     table = np.ascontiguousarray(context.instance.table)
-    landscape = _Landscape(
-        np.minimum(costs, penalty), table, context.n - is_path, TOURNAMENT * context.n
-    )
+    tournament = math.ceil(TOURNAMENT * context.n)
+    landscape = _Landscape(np.minimum(costs, penalty), table, context.n - is_path, tournament)
     count = count or _default_count(budget, context.n)
     threads = 1 if budget.iterations else budget.threads
     share = (1 - budget.used) / (threads * math.ceil(count / threads))

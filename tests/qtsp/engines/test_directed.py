@@ -68,12 +68,12 @@ def test_two_cycles_that_no_turn_joins_are_proved_to_have_no_tour():
 @pytest.mark.parametrize("directed", [True, False])
 def test_or3opt_leaves_no_improving_swap(directed):
     costs = drawn_costs(14, 1, directed, kind="whole")
-    found = qtsp.solve(costs, "nn+or3opt")
+    found = qtsp.solve(costs, "cif+or3opt")
     tour = [label - 1 for label in found.tour]
     cuts = combinations(range(1, 15), 3)
     swapped = (tour[:i] + tour[j:k] + tour[i:j] + tour[k:] for i, j, k in cuts)
     assert min(table_cost(costs, order, False) for order in swapped) >= found.cost
-    assert found.cost < qtsp.solve(costs, "nn").cost
+    assert found.cost < qtsp.solve(costs, "cif").cost
 
 
 def test_nn_prices_each_end_in_the_direction_of_the_tour():
