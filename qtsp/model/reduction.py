@@ -62,7 +62,7 @@ class Reduction(Instance):
     @cached_property
     def _kernel_costs(self) -> KernelCosts:
         if self.table is not None:
-            return compressed_costs(self.table, self.is_directed)
+            return compressed_costs(self.table, self.is_directed, self.ceiling)
         geometry = (self.coordinates, self.sphere, *metric_weights(self))
         costs = point_costs(*geometry)
         largest = largest_turn(*geometry)

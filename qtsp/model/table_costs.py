@@ -67,10 +67,11 @@ def _refuse_first(table: Floats, bad: Flags, problem: str) -> None:
         raise InputError(f"the cost {table[j, i, k]:g} of {(i, j, k)}, counted from 0, {problem}")
 
 
-def compressed_costs(table: Floats, is_directed: bool) -> KernelCosts:
+def compressed_costs(table: Floats, is_directed: bool, ceiling: float = math.inf) -> KernelCosts:
     """Round the table. If it has outsized entries, those above a knee grow only by logarithm.
 
-    That keeps their order, so a heuristic that cannot avoid them still prefers the lesser.
+    That keeps their order, so a heuristic that cannot avoid them still prefers the lesser. The
+    entries above the `ceiling` are penalties, and one of them still outweighs any tour without.
     """
     knee = _knee(np.minimum(table, table.transpose(0, 2, 1)) if is_directed else table)
     if knee == math.inf:
@@ -78,6 +79,9 @@ def compressed_costs(table: Floats, is_directed: bool) -> KernelCosts:
     lowered = np.array(table)
     above = table > knee
     lowered[above] = knee * (1 + np.log(table[above]) - math.log(knee))
+    if (is_penalty := table > ceiling).any():
+        outweighing = len(table) * lowered.max(where=~is_penalty, initial=0.0)
+        lowered[is_penalty] = np.maximum(lowered[is_penalty], outweighing)
     costs = _rounded(np.minimum(lowered, table, out=lowered), knee)
     return costs._replace(typical=knee / (KNEE * len(table)))
 

@@ -21,16 +21,19 @@ from qtsp.kernels.jit import inline_kernel, kernel
 from qtsp.kernels.randomness import below, new_rng, uniform
 from qtsp.model.context import Context, costs_of, note_cost
 from qtsp.model.costs import link, tour_cost
-from qtsp.model.reduction import START, ceiling, has_closing_edge
+from qtsp.model.reduction import ceiling, has_closing_edge, to_stops, to_vertices
 
 PENALTY = 1.2  # for a forbidden turn, times the costliest ordinary one
-PENALTY_RISE = 1.5  # after an anneal that met no tour without such a turn
+PENALTY_RISE = 1.2  # after an anneal that met no tour without one; it is squared for each further
+MAX_RISES = 8
+RANDOM_SWAPS = 0.05  # the share of the steps that make any swap, so that none is out of reach
 FIRST_ACCEPTANCE = 0.07  # the share of the steps that go uphill, as an anneal begins
 LAST_ACCEPTANCE = 0.001  # and as it ends
 STEPS_PER_PAIR = 20  # the least length of an anneal, in steps for each pair of vertices
 EPOCH_STEPS = 500
 MAX_ANNEALS = 1000
 TOURNAMENT = 0.5  # times n
+Edges = tuple[int, int, int]
 
 
 class _Landscape(NamedTuple):
@@ -46,17 +49,13 @@ def anneal_directed(
     context: Context, tour: Tour | None, budget: Budget, heat: float = 1.0, count: int | None = None
 ) -> Tour:
     """Make `count` anneals from a tour, or by default as many as the budget has room for."""
-    best = cheapest_insertion(context) if tour is None else tour
-    is_path = has_closing_edge(context.instance)
-    if is_path:
-        best = np.roll(best, -int(np.argmax(best == START)))
-    start = best
-    costs = context.costs
-    ordinary = min(costs_of(context).cap, ceiling(context.instance))
-    penalty = PENALTY * (costs.max(where=costs < ordinary, initial=0.0) or costs.max())
-    table = np.ascontiguousarray(context.instance.table)
-    tournament = math.ceil(TOURNAMENT * context.n)
-    landscape = _Landscape(np.minimum(costs, penalty), table, context.n - is_path, tournament)
+    start = _start_tour(context, tour)
+    best = start
+    rises = 0
+    landscape = _landscape_of(context, rises)
+    if landscape.edges < 3:
+        return best
+    note_cost(context, context.cost(best))
     count = count or _default_count(budget, context.n)
     threads = 1 if budget.iterations else budget.threads
     share = (1 - budget.used) / (threads * math.ceil(count / threads))
@@ -68,17 +67,35 @@ def anneal_directed(
                 own_rng = new_rng(below(rng, 2**53))
                 yield partial(_anneal, landscape, start, budget.part(share), heat, own_rng)
 
-    note_cost(context, context.cost(best))
-    if landscape.edges < 3:
-        return min(best, best[::-1].copy(), key=context.cost)
     for found in ordered_map(tasks(), budget, max_in_flight=max(2, count // 6)):
         if context.cost(found) < context.cost(best):
             best = found
             note_cost(context, context.cost(best))
-        if tour_cost(costs, found) > tour_cost(landscape.penalised, found):
-            penalty *= PENALTY_RISE
-            landscape = landscape._replace(penalised=np.minimum(costs, penalty))
+        is_penalised = tour_cost(context.costs, found) > tour_cost(landscape.penalised, found)
+        if is_penalised or rises:
+            rises = min(rises + 1, MAX_RISES) if is_penalised else rises - 1
+            landscape = _landscape_of(context, rises)
     return best
+
+
+def _start_tour(context: Context, tour: Tour | None) -> Tour:
+    """Return the tour to start from, with a path's closing edge last."""
+    start = cheapest_insertion(context) if tour is None else tour
+    if has_closing_edge(context.instance):
+        return to_vertices(context.instance, to_stops(context.instance, start))
+    return min(start, start[::-1].copy(), key=context.cost) if context.n == 3 else start
+
+
+def _landscape_of(context: Context, rises: int) -> _Landscape:
+    costs = context.costs
+    is_ordinary = costs < min(costs_of(context).cap, ceiling(context.instance))
+    penalty = PENALTY * (costs.max(where=is_ordinary, initial=0.0) or costs.max())
+    return _Landscape(
+        penalised=np.minimum(costs, penalty * PENALTY_RISE ** (2**rises - 1)),
+        costs=np.ascontiguousarray(context.instance.table),
+        edges=context.n - has_closing_edge(context.instance),
+        tournament=math.ceil(TOURNAMENT * context.n),
+    )
 
 
 def _default_count(budget: Budget, n: int) -> int:
@@ -115,8 +132,8 @@ def _anneal_steps(
     _price_cuts(penalised, tour, cuts)
     uphill = 0
     for _ in range(steps):
-        i, j, k = _choose_swap(landscape, tour, cuts, rng)
-        if i == j:
+        i, j, k = _in_order(_choose_edges(landscape, tour, cuts, rng))
+        if i == j or j == k:
             continue
         delta = swap_delta(penalised, tour, i, j, k)
         if delta > -temperature * math.log(1 - uniform(rng)):
@@ -141,40 +158,54 @@ def _price_cuts(costs: Costs, tour: Tour, cuts: Floats) -> None:
 
 
 @inline_kernel
-def _choose_swap(
-    landscape: _Landscape, tour: Tour, cuts: Floats, rng: Ints
-) -> tuple[int, int, int]:
-    """Return the positions of three edges in order, or equal ones if there is no swap to make.
-
-    The first edge is random. Its tail joins the head of a second, which wins a tournament. That
-    closes a subtour, and the third is the edge on it that opens it most cheaply.
-    """
-    costs = landscape.penalised
-    n = len(tour)
+def _choose_edges(landscape: _Landscape, tour: Tour, cuts: Floats, rng: Ints) -> Edges:
+    """Return the positions of three edges to cut. If two are the same, there is no swap."""
     first = below(rng, landscape.edges)
-    a, b, c, d = around(tour, first)
+    if uniform(rng) < RANDOM_SWAPS:
+        return first, below(rng, landscape.edges), below(rng, landscape.edges)
+    second = _second_edge(landscape, tour, cuts, first, rng)
+    return first, second, _third_edge(landscape, tour, cuts, first, second)
+
+
+@inline_kernel
+def _second_edge(landscape: _Landscape, tour: Tour, cuts: Floats, first: int, rng: Ints) -> int:
+    """Hold a tournament for the edge whose head the first edge's tail is to join."""
+    a, b, _, _ = around(tour, first)
     second = first
     least = np.inf
     for _ in range(1 + below(rng, landscape.tournament)):
         edge = below(rng, landscape.edges)
         _, _, r, s = around(tour, edge)
-        change = link(costs, a, b, r, s) - cuts[edge]
+        change = link(landscape.penalised, a, b, r, s) - cuts[edge]
         if change < least and edge != first:
             second = edge
             least = change
+    return second
+
+
+@inline_kernel
+def _third_edge(landscape: _Landscape, tour: Tour, cuts: Floats, first: int, second: int) -> int:
+    """Return the edge where the segment between the other two is most cheaply put back."""
+    costs = landscape.penalised
+    n = len(tour)
+    _, _, c, d = around(tour, first)
     p, q, _, _ = around(tour, second)
     third = first
     least = np.inf
     edge = second + 1 if second + 1 < n else 0
-    while edge != first and second != first:
+    while edge != first:
         w, x, y, z = around(tour, edge)
         change = link(costs, w, x, c, d) + link(costs, p, q, y, z) - cuts[edge]
         if change < least and edge < landscape.edges:
             third = edge
             least = change
         edge = edge + 1 if edge + 1 < n else 0
-    if third == first:
-        return 0, 0, 0
+    return third
+
+
+@inline_kernel
+def _in_order(edges: Edges) -> Edges:
+    first, second, third = edges
     low = min(first, second, third)
     high = max(first, second, third)
     return low, first + second + third - low - high, high
