@@ -48,7 +48,7 @@ def _mission_text(instance: Instance, suffix: str) -> str:
     text = instance.extras and instance.extras.mission
     if not text:
         raise InputError(
-            f"qtsp writes a {suffix} file only from a mission, and {instance.name} is none; "
+            f"qtsp does not write {suffix} files but from a mission, and {instance.name} is none; "
             "name the tour .csv, .gpx or .kml"
         )
     own = ".waypoints" if is_waypoint_list(text) else ".plan"

@@ -93,8 +93,7 @@ def test_an_instance_is_checked_when_it_is_made():
     table = random_table(4).table
     assert qtsp.Instance("s", ids, table=table).problem_id == random_table(4).problem_id
     wrong = {
-        "asymmetric": {"table": np.arange(64.0).reshape(4, 4, 4)},
-        "must be finite": {"table": -table},
+        "must be from 0": {"table": -table},
         "shape": {"points": square[:3]},
         "not a finite point": {"points": square * np.nan},
         "unknown metric": {"points": square, "metric": "table"},

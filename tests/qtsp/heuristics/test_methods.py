@@ -88,7 +88,9 @@ def test_past_its_deadline_a_method_still_returns_a_tour(pipeline):
     context = Context(random_points(150))
     context.deadline.cancel()
     start = [np.arange(150)] * (stage.method.role == "improvement")
-    tour = checked_tour(stage.method.function(context, *start, **stage.values), 150, pipeline)
+    tour = checked_tour(
+        stage.method.function(context, *start, **stage.values), context.instance, pipeline
+    )
     assert not start or (tour == np.arange(150)).all()
 
 

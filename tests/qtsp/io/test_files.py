@@ -84,7 +84,7 @@ REFUSED = {
     TSPLIB.replace("-4", "-4 9"): "line 6: expected an id, x and y",
     TSPLIB.replace("NODE_COORD", "EDGE_WEIGHT"): "turning angles need coordinates",
     TSPLIB.replace("EOF", "FIXED_EDGES_SECTION\n1 2\n-1"): "FIXED_EDGES_SECTION",
-    "3\n1\n2\n3\n4\n5\n6\n": "asymmetric",
+    "3\n1\n2\n3\n4\n5\n-6\n": "or -1 to forbid it",
     "3\n1\n2\n3\n": "needs 6 costs",
     "3\n1\n2\n3\nx\n": "line 5: 'x'",
     "9999\n1\n2\n": "limit of 400",

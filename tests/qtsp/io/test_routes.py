@@ -103,7 +103,7 @@ def test_other_missions_that_cannot_be_written_are_refused(tmp_path):
         ((listed, "--start", 3, "--out", tmp_path / "o.waypoints"), "must stay first"),
         ((listed, "--out", tmp_path / "o.plan"), "only as one"),
         ((survey, "--out", tmp_path / "o.plan"), "is a survey"),
-        ((table, "--out", tmp_path / "o.plan"), "only from a mission"),
+        ((table, "--out", tmp_path / "o.plan"), "but from a mission"),
     ]:
         ended = cli("solve", *arguments)
         assert ended.code == 2 and words in ended.err
