@@ -93,7 +93,8 @@ class SolveTask:
         context.deadline = Deadline(self._reserve)
         spare = self._solution(fallback, run_pipeline(fallback, context))
         better = min(cut_short or spare, spare, key=lambda solution: solution.cost)
-        outcome = f"{fallback} ran after {duration_text(spent.wall)}, and this is the better tour"
+        verdict = "this is the better tour" if better.tour else "found none either"
+        outcome = f"{fallback} ran after {duration_text(spent.wall)}, and {verdict}"
         return self._after_overrun(
             better,
             outcome,

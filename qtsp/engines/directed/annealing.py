@@ -14,7 +14,8 @@ import numpy as np
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.parallel import ordered_map
 from qtsp.engines.moves.insertion import cheapest_insertion
-from qtsp.engines.moves.three_opt import SWAP, apply_reconnection, swap_delta
+from qtsp.engines.moves.nearest import nearest_neighbour
+from qtsp.engines.moves.three_opt import SWAP, apply_reconnection, swap_delta, three_opt
 from qtsp.engines.moves.two_opt import around
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.jit import inline_kernel, kernel
@@ -30,6 +31,8 @@ RANDOM_SWAPS = 0.05  # the share of the steps that make any swap, so that none i
 FIRST_ACCEPTANCE = 0.07  # the share of the steps that go uphill, as an anneal begins
 LAST_ACCEPTANCE = 0.001  # and as it ends
 STEPS_PER_PAIR = 20  # the least length of an anneal, in steps for each pair of vertices
+TUNED_UP_TO = 40  # points; on more, both shares fall with the cube of the size
+FIRST_TEMPERATURE = 0.2  # times the mean turn; the first epochs correct it
 EPOCH_STEPS = 500
 MAX_ANNEALS = 1000
 TOURNAMENT = 0.5  # times n
@@ -60,6 +63,7 @@ def anneal_directed(
     threads = 1 if budget.iterations else budget.threads
     share = (1 - budget.used) / (threads * math.ceil(count / threads))
     rng = new_rng(context.seed)
+    heat *= min(1.0, TUNED_UP_TO / context.n) ** 3
 
     def tasks() -> Iterator[Callable[[], Tour]]:
         for _ in range(count):
@@ -80,10 +84,16 @@ def anneal_directed(
 
 def _start_tour(context: Context, tour: Tour | None) -> Tour:
     """Return the tour to start from, with a path's closing edge last."""
-    start = cheapest_insertion(context) if tour is None else tour
+    start = _local_optimum(context) if tour is None else tour
     if has_closing_edge(context.instance):
         return to_vertices(context.instance, to_stops(context.instance, start))
     return min(start, start[::-1].copy(), key=context.cost) if context.n == 3 else start
+
+
+def _local_optimum(context: Context) -> Tour:
+    """Make a good first tour, as a short anneal of a large one cannot find the like."""
+    built = min(nearest_neighbour(context), cheapest_insertion(context), key=context.cost)
+    return three_opt(context.costs, built, context.stop_flag, True)
 
 
 def _landscape_of(context: Context, rises: int) -> _Landscape:
@@ -110,7 +120,7 @@ def _anneal(landscape: _Landscape, start: Tour, budget: Budget, heat: float, rng
     budget.begin()
     tour = start.copy()
     best = start.copy()
-    temperature = tour_cost(landscape.penalised, tour) / len(tour) / 2
+    temperature = tour_cost(landscape.penalised, tour) / len(tour) * FIRST_TEMPERATURE
     length = min(EPOCH_STEPS, 1 + (budget.iterations or EPOCH_STEPS**2) // 50)
     while (used := budget.used) < 1:
         steps = budget.take(length)
