@@ -7,6 +7,7 @@ from dataclasses import replace
 from qtsp.errors import InputError
 from qtsp.model.instance import Instance
 from sweeps.observer import Observer
+from sweeps.specs.references import Reference
 from tune.evaluator import Evaluator
 from tune.plan import YARDSTICK, StudyPlan
 
@@ -26,7 +27,7 @@ def unrated_instances(plan: StudyPlan, evaluator: Evaluator, observer: Observer)
         if evaluator.reference(instance) == math.inf:
             is_proved = plan.reference.kind != "optimum"  # which may have met its time limit
             reasons[instance.name] = HAS_NO_TOUR if is_proved else NO_TOUR_KNOWN
-        elif evaluator.reference(instance) == 0:
+        elif evaluator.reference(instance) == 0 and _is_given(plan.reference, instance):
             reasons[instance.name] = IS_ZERO
     if plan.reference.kind in ("lp", "tight"):
         unsure = [one for one in doubtful if one.forbids_turns and one.name not in reasons]
@@ -55,6 +56,11 @@ def without(plan: StudyPlan, names: Container[str]) -> StudyPlan:
             "a reference of 0; add others, or try a stronger reference"
         )
     return replace(plan, train=train, test=test)
+
+
+def _is_given(reference: Reference, instance: Instance) -> bool:
+    """Tell a value of 0 from one that a file lacks, which is the user's mistake."""
+    return reference.is_computed or instance.problem_id in reference.values
 
 
 def _may_give_no_ratio(instance: Instance) -> bool:

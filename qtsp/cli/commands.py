@@ -118,11 +118,9 @@ def bound(
     instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
     _announce(file, instance)
     result = heading(instance) | _bound(instance, time_limit, tight)
-    print_facts(
-        result | (without_a_tour(proved=True) if result["bound"] == math.inf else {}),
-        json,
-        instance,
-    )
+    if result["bound"] == math.inf:
+        result |= without_a_tour(proved=True)
+    print_facts(result, json, instance)
 
 
 @app.command(rich_help_panel=PANEL)

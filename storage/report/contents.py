@@ -128,7 +128,9 @@ def gather(
             contents.studies[name] = _study(database, calls.get(name), trials)
     contents.failures = failures(database, condition)
     contents.provenance = database.query(_PROVENANCE.format(where=condition or "true")).to_pylist()
-    notes = caveats(database) + [note for results in groups for note in results.unrated_notes()]
+    notes = caveats(database)
+    for results in groups:
+        notes += results.unrated_notes() + results.infeasible_notes()
     notes += [
         note for call in calls.values() if selection.covers(call) for note in withheld_notes(call)
     ]

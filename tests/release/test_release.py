@@ -27,12 +27,11 @@ def spec(name):
     return tomllib.loads((FIXTURES / f"{name}.toml").read_text())
 
 
-@pytest.fixture(params=["store-format-1", "store-format-2"])
+@pytest.fixture(params=["store-format-1", "store-format-2", "store-format-3"])
 def old_store(request, tmp_path):
     return shutil.copytree(FIXTURES / request.param, tmp_path / request.param)
 
 
-@pytest.mark.slow
 def needs_only_less(fact, present):
     """A key or an argument that was required may become optional, which breaks no caller."""
     name, found, needed = fact.partition(" needs (")
@@ -40,6 +39,7 @@ def needs_only_less(fact, present):
     return bool(found and now) and set(now[0][:-1].split(", ")) <= {"", *needed[:-1].split(", ")}
 
 
+@pytest.mark.slow
 def test_nothing_released_has_gone_or_changed():
     present = set(surface())
     gone = set(recorded("surface.txt")) - present
@@ -87,7 +87,9 @@ def test_a_store_of_each_format_gives_the_same_answers(old_store):
 @pytest.mark.slow
 def test_a_sweep_of_each_format_resumes(old_store):
     before = rows(old_store, "SELECT key, pipeline, cost FROM runs WHERE origin = 'sweep'")
-    outdated = 8  # the runs of an earlier version of `anneal`
+    outdated = (
+        0 if old_store.name.endswith("3") else 8
+    )  # the runs of an earlier version of `anneal`
     assert sweeps.run(spec("sweep"), old_store, inline=True).ran == outdated
     kept = rows(old_store, "SELECT key, pipeline, cost FROM stored_runs")
     assert all(row in kept for row in before)

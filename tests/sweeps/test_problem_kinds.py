@@ -92,6 +92,15 @@ def test_a_method_that_does_not_is_refused_or_caught(own):
     assert qtsp.solve(costs, "plain+2opt", plugins=[own]).cost == 5
 
 
+def test_a_program_that_does_not_gets_a_huge_cost_for_a_forbidden_turn(tmp_path):
+    script = "import sys; c = [*map(float, open(sys.argv[1]))]; assert 0 < min(c) < 1e5 < max(c)"
+    command = ["{python}", "-c", f"{script}; print(1, 3, 2, 4, 5)", "{instance}"]
+    spec = write(tmp_path / "s.toml", f"[[programs]]\nname = 'old'\ncommand = {command}")
+    costs = np.ones((5, 5, 5))
+    costs[0, 1, 2] = costs[2, 1, 0] = -1
+    assert qtsp.solve(costs, "old", plugins=[spec]).cost == 5
+
+
 def test_a_sweep_is_refused_for_its_one_directed_table_before_any_work(store):
     instances = [drawn_costs(9, 1, False), drawn_costs(5, 1, True)]
     with pytest.raises(qtsp.InputError, match="2opt needs symmetric costs"):

@@ -1,7 +1,6 @@
 """Find an optimal tour of a whole instance: a good tour first, then a proof or a better one."""
 
 import copy
-import math
 
 from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.search import search
@@ -10,12 +9,13 @@ from qtsp.engines.directed.annealing import anneal_directed
 from qtsp.engines.directed.tree import Tree
 from qtsp.engines.exact.branch_and_cut.tree import branch_and_cut
 from qtsp.engines.exact.depth_first.branch_and_bound import branch_and_bound
-from qtsp.engines.exact.result import SearchResult
+from qtsp.engines.exact.result import SearchResult, cost_to_beat
 from qtsp.engines.exact.tour_model import solve_tour_model
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context, costs_of, for_proof, keep, valid_bound
 from qtsp.model.costs import tour_cost
 from qtsp.model.precision import SEARCH_TOLERANCE, proves
+from qtsp.model.reduction import ceiling
 
 FEW_POINTS = 35
 QUICK_EFFORT = 30_000_000
@@ -29,7 +29,7 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
     """Return the best tour found, and a lower bound that is valid for the instance's own costs.
 
     A search resolves only a share of the cost of the tour that it starts from. If it finds a far
-    cheaper one, as when the first had a forbidden turn, another search starts from there.
+    cheaper one, as when the first had an outsized turn, another search starts from there.
     """
     tour = _first_tour(context)
     bound = 0.0
@@ -49,7 +49,9 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
         tour = result.tour
         if context.deadline.expired:
             break
-    return tour if bound == math.inf else _polished(context, tour, engine), bound
+    if context.cost(tour) > ceiling(context.instance):
+        return tour, bound
+    return _polished(context, tour, engine), bound
 
 
 def _polished(context: Context, tour: Tour, engine: str) -> Tour:
@@ -88,7 +90,7 @@ def _search(context: Context, tour: Tour, engine: str) -> SearchResult:
         max_unit = MAX_OBJECTIVE_UNIT * cost
         result = solve_tour_model(context, context.costs, None, cost, max_unit=max_unit)
         return _less_tolerance(result, cost)
-    quick = _less_tolerance(_quick_try(context, cost), cost)
+    quick = _less_tolerance(_quick_try(context, cost_to_beat(context, tour)), cost)
     if quick.proved:
         return quick
     if quick.tour is not None:

@@ -1,1 +1,4 @@
-"""This package has a module for each file format with a fixed layout."""
+"""This package has a module for each file format with a fixed layout.
+
+`mission_writer` writes `missions` back, and `instance_files` chooses the format for an instance.
+"""

@@ -66,6 +66,11 @@ def test_two_cycles_that_no_turn_joins_are_proved_to_have_no_tour():
     assert qtsp.solve(costs, "exact").bound == math.inf
 
 
+def test_a_proof_that_there_is_no_tour_does_not_seek_the_fewest_forbidden_turns():
+    found = qtsp.solve(drawn_costs(40, 1, False, 0.96, "ties"), "exact")
+    assert (found.status, found.bound) == ("infeasible", math.inf)
+
+
 @pytest.mark.parametrize("directed", [True, False])
 def test_or3opt_leaves_no_improving_swap(directed):
     costs = drawn_costs(14, 1, directed, kind="whole")

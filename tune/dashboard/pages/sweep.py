@@ -52,7 +52,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
             n=n if n in sizes else None,
         )
 
-    page["caveats"] += part.unrated_notes() + part.unshared_notes()
+    page["caveats"] += part.unrated_notes() + part.infeasible_notes() + part.unshared_notes()
     ranking = part.ranking()
     by_size = {
         size: results.of_size(size).ranking() for size in sizes[:: len(sizes) // MAX_SIZES + 1]

@@ -22,7 +22,7 @@ from qtsp.engines.cutting.pricing import (
 from qtsp.engines.cutting.root_bound import CutBound, cutting_plane_bound, warm_up_cutting
 from qtsp.engines.exact.branch_and_cut.branching import StrongBrancher, side_of
 from qtsp.engines.exact.branch_and_cut.open_nodes import OpenNodes, TreeNode
-from qtsp.engines.exact.result import SearchResult
+from qtsp.engines.exact.result import SearchResult, cost_to_beat
 from qtsp.engines.moves.cheapest_turn import heading_order
 from qtsp.kernels.arrays import Ints, Tour
 from qtsp.kernels.randomness import new_rng
@@ -49,7 +49,7 @@ def branch_and_cut(context: Context, tour: Tour, improve: Callable[[int], Tour])
 
     `improve(nodes)` looks for a good one, with an effort to suit those nodes.
     """
-    root = cutting_plane_bound(context, cost := tour_cost(context.costs, tour))
+    root = cutting_plane_bound(context, cost := cost_to_beat(context, tour))
     if (closed := root.bound >= cost * (1 - SEARCH_TOLERANCE)) or context.deadline.expired:
         return SearchResult(tour, cost if closed else root.bound, proved=closed)
     tree = _Tree(context, tour, root)
@@ -72,7 +72,7 @@ class _Tree:
         self._costs = context.costs
         self._rng = new_rng(0)
         self.tour = tour
-        self._cost = tour_cost(self._costs, tour)
+        self._cost = cost_to_beat(context, tour)
         self.open = OpenNodes()
         self._brancher = StrongBrancher(self._costs)
         self._hot = HOT * root.scale
