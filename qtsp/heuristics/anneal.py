@@ -3,7 +3,7 @@
 from qtsp.engines.annealing.budget import STEPS_PER_SECOND, Budget
 from qtsp.engines.annealing.search import WARMUPS, search
 from qtsp.engines.annealing.settings import settings_for
-from qtsp.engines.directed.annealing import anneal_directed
+from qtsp.engines.directed.annealing import anneal_directed, gains_from_swaps
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
 from qtsp.model.method import declare
@@ -67,5 +67,8 @@ def anneal(
     )
     if context.instance.is_directed:
         return anneal_directed(context, tour, budget, heat, population)
+    if gains_from_swaps(context.instance):
+        tour = anneal_directed(context, tour, budget.phase(0.5), heat)
+        budget = budget.phase(0.5)
     settings = settings_for(budget.nominal_steps, context.n)
     return search(context, tour, budget, settings.with_heat(heat), population)

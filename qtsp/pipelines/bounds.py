@@ -5,7 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qtsp.engines.cutting.root_bound import CutBound, cutting_plane_bound, warm_up_cutting
-from qtsp.engines.directed.relaxation import MAX_DIRECTED_N, DirectedBound, directed_bound
+from qtsp.engines.directed.relaxation import (
+    MAX_DIRECTED_N,
+    DirectedBound,
+    directed_bound,
+    warm_up_directed_lp,
+)
 from qtsp.engines.lp.approximate_duals import warm_up_sparse_graph
 from qtsp.engines.lp.relaxation import MAX_N, ROUGH_SECONDS, Relaxation, relax
 from qtsp.model.context import Context, costs_of, for_engines, for_proof, valid_bound, with_cap
@@ -40,7 +45,9 @@ class BoundMethod(NamedTuple):
     is_tight: bool = False
 
     def warmups_for(self, directed: bool) -> list[Warmup]:
-        return [] if directed else self.warmups
+        return (
+            [warmup_of(warm_up_directed_lp)._replace(directed=True)] if directed else self.warmups
+        )
 
     def warm_up(self, instance: Instance) -> None:
         _ = reduced(instance).costs

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
+from qtsp.engines.directed.annealing import gains_from_swaps
 from qtsp.kernels.cache import code_key, in_use, write_cache_file
 from qtsp.kernels.folders import cache_folder
 from qtsp.kernels.hashing import digest
@@ -109,7 +110,10 @@ def warm_up(stage: Stage, instance: Instance) -> None:
     _ = reduced(instance).costs
     if method.uses_angles:
         _ = instance.angles
-    for warmup in warmups_of([stage], instance.is_directed):
+    warmups = warmups_of([stage], instance.is_directed)
+    if stage.takes_directed and gains_from_swaps(reduced(instance)):
+        warmups += warmups_of([stage], directed=True)
+    for warmup in warmups:
         warmup.run()
 
 

@@ -22,7 +22,8 @@ from qtsp.kernels.jit import inline_kernel, kernel
 from qtsp.kernels.randomness import below, new_rng, uniform
 from qtsp.model.context import Context, costs_of, note_cost
 from qtsp.model.costs import link, tour_cost
-from qtsp.model.reduction import ceiling, has_closing_edge, to_stops, to_vertices
+from qtsp.model.instance import Instance
+from qtsp.model.reduction import Reduction, ceiling, has_closing_edge, to_stops, to_vertices
 
 PENALTY = 1.2  # for a forbidden turn, times the costliest ordinary one
 PENALTY_RISE = 1.2  # after an anneal that met no tour without one; it is squared for each further
@@ -34,6 +35,7 @@ STEPS_PER_PAIR = 20  # the least length of an anneal, in steps for each pair of 
 TUNED_UP_TO = 40  # points; on more, both shares fall with the cube of the size
 FIRST_TEMPERATURE = 0.2  # times the mean turn; the first epochs correct it
 EPOCH_STEPS = 500
+FEW_POINTS = 12
 MAX_ANNEALS = 1000
 TOURNAMENT = 0.5  # times n
 Edges = tuple[int, int, int]
@@ -46,6 +48,16 @@ class _Landscape(NamedTuple):
     costs: Costs
     edges: int  # how many may be cut; the closing edge of a path is the last, and may not
     tournament: int  # the most edges among which a second is chosen
+
+
+def gains_from_swaps(instance: Instance) -> bool:
+    """Tell whether a symmetric instance is worth this search, before the memetic algorithm.
+
+    A small table with forbidden turns or a closing edge has few tours, which lie far apart. Only
+    this search notes each one that it passes on its way through the others.
+    """
+    is_small = isinstance(instance, Reduction) and instance.n <= FEW_POINTS
+    return is_small and instance.table is not None and not instance.is_directed
 
 
 def anneal_directed(

@@ -12,7 +12,6 @@ there is no tour.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from qtsp.kernels.arrays import Flags, Floats, Ints
 
@@ -49,6 +48,8 @@ class Turns(NamedTuple):
 
     def rows(self, limits: Floats, *entries: tuple[Any, Ints, float]) -> Rows:
         """Make rows from groups of entries, each of which has its rows, columns and one value."""
+        from scipy import sparse  # slow to import, and few commands need it
+
         rows, columns, values = (
             np.concatenate(parts)
             for parts in zip(*(np.broadcast_arrays(*each) for each in entries), strict=True)
@@ -79,5 +80,7 @@ def equations(turns: Turns) -> Rows:
 
 
 def stacked(parts: list[Rows]) -> Rows:
+    from scipy import sparse
+
     matrix = sparse.vstack([part.matrix for part in parts], format="csr")
     return Rows(matrix, np.concatenate([part.limits for part in parts]))

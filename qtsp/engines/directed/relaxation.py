@@ -56,6 +56,11 @@ def directed_bound(context: Context, best_cost: float, is_tight: bool) -> Direct
     return DirectedBound(bound, proved=bound >= lp.cutoff or not context.deadline.expired)
 
 
+def warm_up_directed_lp(context: Context) -> None:
+    """Load the libraries that the LP needs. It has no kernels."""
+    directed_bound(context, math.inf, is_tight=True)
+
+
 def cutoff_for(context: Context, best_cost: float) -> float:
     """Return the bound which shows that there is no tour, or none that beats `best_cost`."""
     dearest = min(ceiling(context.instance), ceiling_of(context.costs))

@@ -27,8 +27,7 @@ def check_against_brute_force(costs, start, end):
             order = [label - 1 for label in found.tour]
             assert found.cost == table_cost(costs, order, instance.is_path) < math.inf
             assert start in (None, found.tour[0]) and end in (None, found.tour[-1])
-        assert found.cost >= optimum
-        if pipeline == "exact" or (pipeline not in HEURISTICS and instance.is_directed):
+        if pipeline not in HEURISTICS:
             assert found.cost == pytest.approx(optimum, rel=2e-9), pipeline
     assert found.optimal or optimum == math.inf
     plain, tight = (qtsp.bound(instance, tight=tight) for tight in (False, True))
