@@ -3,8 +3,6 @@
 The formats are TSPLIB, tables, GeoJSON, GPX, KML, our JSON, Concorde's, and a list of ids.
 """
 
-import csv
-import io
 import math
 import re
 from collections.abc import Callable, Sequence
@@ -15,8 +13,8 @@ import numpy as np
 
 from qtsp.errors import InputError
 from qtsp.io import unsupported
-from qtsp.io.formats import geojson, geoxml, kmz, mission_writer, tsplib
-from qtsp.io.formatting import spreadsheet_safe, unique_names
+from qtsp.io.formats import geojson, geoxml, kmz, mission_writer, tour_csv, tsplib
+from qtsp.io.formatting import spreadsheet_safe
 from qtsp.io.reader import geographic_points
 from qtsp.io.tabular import workbooks
 from qtsp.io.tabular.named_tables import NamedTable, find_table
@@ -34,7 +32,6 @@ _ON_THE_SPHERE = {
     ".plan": mission_writer.format_plan,
 }
 SUFFIXES = (".tour", ".csv", ".sol", *_ON_THE_SPHERE)
-_SIGNED_NUMBER = re.compile(r"[+-][\d.,]+([eE][+-]?\d+)?")  # which is no formula
 _ORDERS = ("order", "sequence", "seq", "position")
 
 
@@ -90,7 +87,7 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
     if writer := _ON_THE_SPHERE.get(suffix.lower()):
         return writer(instance, rows)
     if suffix.lower() == ".csv":
-        return _format_csv(instance, rows)
+        return tour_csv.format_tour(instance, rows)
     if suffix.lower() == ".sol":
         return f"{instance.n}\n{' '.join(map(str, rows))}\n"
     if unsupported.names_a_format(suffix.lower()):
@@ -104,33 +101,6 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
     if instance.is_path:
         head.append("COMMENT: a path, which does not return to its start")
     return "\n".join([*head, "TOUR_SECTION", *map(str, nodes), "-1", "EOF\n"])
-
-
-def _format_csv(instance: Instance, rows: Ints) -> str:
-    """Return a row for each point, with the other columns of the instance's file after ours."""
-    columns: list[tuple[str, Sequence[object]]] = [
-        ("id", list(map(spreadsheet_safe, instance.ids)))
-    ]
-    if instance.points is not None:
-        axes = ("lon", "lat") if instance.sphere else ("x", "y")
-        columns += zip(axes, instance.points.T.tolist(), strict=True)
-    for name, cells in instance.extras.columns.items() if instance.extras else ():
-        safe = [
-            cell if _SIGNED_NUMBER.fullmatch(cell) else spreadsheet_safe(cell) for cell in cells
-        ]
-        columns.append((spreadsheet_safe(name), safe))
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_distinct(["order", *(name for name, _ in columns)]))
-    for order, row in enumerate(rows, 1):
-        writer.writerow([order, *(cells[row] for _, cells in columns)])
-    return text.getvalue()
-
-
-def _distinct(names: list[str]) -> list[str]:
-    """Number the headings that repeat an earlier one, in any case, so that ours are read back."""
-    numbered = unique_names([name.casefold() for name in names])
-    return [name + new[len(name.casefold()) :] for name, new in zip(names, numbered, strict=True)]
 
 
 def rows_of(instance: Instance, tour: Sequence[Id]) -> Ints:

@@ -34,14 +34,6 @@ class Extras(NamedTuple):
     mission: str | None  # the whole text of a drone's mission
 
 
-class ProblemKind(NamedTuple):
-    """This is all that decides whether a method can take an instance, apart from its size."""
-
-    has_coordinates: bool
-    is_directed: bool
-    is_path: bool
-
-
 @dataclass(frozen=True, eq=False)
 class Instance:
     """This is a set of points under a metric, or a table of costs. `qtsp.read` makes one.
@@ -316,16 +308,6 @@ class Instance:
         stops = self.stop_of[rows].tolist()
         last = stops[-1:] if self.is_path and self.end is not None else []
         return np.array([stop for stop in dict.fromkeys(stops) if stop not in last] + last)
-
-
-def kind_of(instance: Instance) -> ProblemKind:
-    return ProblemKind(instance.points is not None, instance.is_directed, instance.is_path)
-
-
-def largest_of_each_kind(instances: Sequence[Instance]) -> list[Instance]:
-    """Return the instances that decide whether a method can take all of these."""
-    by_size = sorted(instances, key=lambda instance: instance.stops)
-    return list({kind_of(instance): instance for instance in by_size}.values())
 
 
 def end_places(instance: Instance) -> tuple[int | None, int | None]:

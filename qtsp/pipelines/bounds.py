@@ -45,9 +45,7 @@ class BoundMethod(NamedTuple):
     is_tight: bool = False
 
     def warmups_for(self, directed: bool) -> list[Warmup]:
-        return (
-            [warmup_of(warm_up_directed_lp)._replace(directed=True)] if directed else self.warmups
-        )
+        return [_DIRECTED] if directed else self.warmups
 
     def warm_up(self, instance: Instance) -> None:
         _ = reduced(instance).costs
@@ -107,6 +105,7 @@ def _better_cap(context: Context, bound: float, best_cost: float) -> float | Non
     return None
 
 
+_DIRECTED = warmup_of(warm_up_directed_lp)._replace(directed=True)
 _PLAIN = [warmup_of(relax), warmup_of(warm_up_sparse_graph)]
 BOUNDS = {
     "lp": BoundMethod(lambda context, best_cost: relax(context), _PLAIN, ROUGH_SECONDS),

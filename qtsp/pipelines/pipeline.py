@@ -7,7 +7,8 @@ from functools import cached_property
 from qtsp.errors import InputError, unknown
 from qtsp.kernels.hashing import digest
 from qtsp.model.conditions import Condition, active_values
-from qtsp.model.instance import Instance, kind_of
+from qtsp.model.instance import Instance
+from qtsp.model.kinds import kind_of
 from qtsp.model.method import Method
 from qtsp.model.param import Value, Values, value_text
 from qtsp.pipelines.registry import Catalog, methods, spellings

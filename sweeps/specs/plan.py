@@ -8,7 +8,8 @@ from pathlib import Path
 from qtsp.errors import InputError
 from qtsp.io.spec_file import SpecSource, at, label, load
 from qtsp.model.generator import name_of, numbered
-from qtsp.model.instance import Instance, largest_of_each_kind
+from qtsp.model.instance import Instance
+from qtsp.model.kinds import largest_of_each_kind
 from qtsp.pipelines.pipeline import Pipeline, parse
 from sweeps.specs.grid import MAX_PIPELINES, Expansion, check_shapes
 from sweeps.specs.instance_names import InstanceNames

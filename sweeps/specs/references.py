@@ -11,7 +11,8 @@ from qtsp.io.spec_file import at
 from qtsp.io.tabular.named_tables import NamedTable, find_table
 from qtsp.io.tabular.numbers import decimal_mark, looks_plain, number
 from qtsp.io.text import printable, read_bytes, split_lines, to_text
-from qtsp.model.instance import Instance, largest_of_each_kind
+from qtsp.model.instance import Instance
+from qtsp.model.kinds import largest_of_each_kind
 from qtsp.pipelines.bounds import BOUNDS, why_too_large
 from qtsp.pipelines.pipeline import parse
 from sweeps.specs.instance_names import InstanceNames
