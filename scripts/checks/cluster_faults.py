@@ -105,16 +105,16 @@ def add_bad_nodes(lab: Lab) -> None:
         lab.kill("node3")
 
 
-def share_the_cluster(lab: Lab) -> None:
-    """A foreign job takes node1 from the sweep and the study, and gives it back."""
+def join_a_held_node(lab: Lab) -> None:
+    """Add node2, which a foreign job keeps from the sweep and the study, and then gives up."""
     head = lab.host("head")
-    job = head.start(f"echo $$ >holder.pid; exec python {workload.__file__} head:6379 node1")
-    lab.wait_to_hear("other work holds the CPUs of node1")
-    lab.go_on("node2")
-    head.run("kill $(cat holder.pid)")
-    job.wait()
+    job = head.start(f"exec python {workload.__file__} head:6379 node2")
+    wait_until((lab.shared / "holder.pid").exists, "the foreign job")
+    lab.join("node2")
+    lab.wait_to_hear("other work holds the CPUs of node2")
     lab.go_on("node1")
-    lab.say("node1 works again")
+    head.run("kill -9 $(cat holder.pid)")
+    job.wait()
 
 
 def disturb(lab: Lab, short: bool) -> None:
@@ -122,11 +122,13 @@ def disturb(lab: Lab, short: bool) -> None:
     lab.go_on("node1")
     lab.cut_off("node1", 10)
     lab.go_on("node1")
-    lab.join("node2")
+    if short:
+        lab.join("node2")
+    else:
+        join_a_held_node(lab)
     lab.go_on("node2")
     lab.say("added node2")
     if not short:
-        share_the_cluster(lab)
         add_bad_nodes(lab)
         lab.host("node2").lose_packets(3)
         lab.host("node2").delay(30, 10)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import sys
 from pathlib import Path
 from unittest.mock import patch
@@ -38,18 +39,18 @@ def write_specs(folder: Path, runs: int, trials: int, seconds: float = 0.2) -> N
 
 
 def hold_cpus(address: str, host: str) -> None:
-    """Be a foreign job, whose actors hold all CPUs of one host until the job is killed."""
+    """Be a foreign job, whose actor takes all CPUs of a host as it joins, until the job is killed.
+
+    On a host that is at work already, Ray may give a newcomer no more than its share.
+    """
     import ray
-    from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
     with connect(address, None):
-        (node,) = [node for node in live_nodes() if node.host == host]
-        there = NodeAffinitySchedulingStrategy(node.id, soft=False)
-        actor = ray.remote(type("Holder", (), {}))
-        # Ray reserves nothing, so one actor of several CPUs might never find them free at once.
-        holder = actor.options(num_cpus=1, scheduling_strategy=there)
-        holders = [holder.remote() for _ in range(node.cpus)]
-        ray.get([each.__ray_ready__.remote() for each in holders])
+        cpus = max(node.cpus for node in live_nodes())  # all hosts are this one machine
+        there = {f"node:{socket.gethostbyname(host)}": 0.01}
+        holder = ray.remote(type("Holder", (), {})).options(num_cpus=cpus, resources=there).remote()
+        Path("holder.pid").write_text(str(os.getpid()))
+        ray.get(holder.__ray_ready__.remote())
         signal.pause()
 
 
