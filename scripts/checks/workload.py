@@ -41,7 +41,7 @@ def write_specs(folder: Path, runs: int, trials: int, seconds: float = 0.2) -> N
 def hold_cpus(address: str, host: str) -> None:
     """Be a foreign job, whose actor takes all CPUs of a host as it joins, until the job is killed.
 
-    On a host that is at work already, Ray may give a newcomer no more than its share.
+    On a host that is at work already, it might wait for them until the sweep ends.
     """
     import ray
 
