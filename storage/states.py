@@ -13,6 +13,9 @@ class RunStatus(StrEnum):
     CRASH = "crash"  # its process died
 
 
+ENDED_WELL = (RunStatus.OK, RunStatus.INFEASIBLE)  # no failure, even without a tour
+
+
 class TrialState(StrEnum):
     """This says how far a trial of a study has come."""
 

@@ -20,7 +20,7 @@ from storage.analysis.suspects import suspect_runs
 from storage.files.location import is_store, locate
 from storage.files.sql import Database
 from storage.result_rows import SummaryRow
-from storage.states import RunStatus
+from storage.states import ENDED_WELL, RunStatus
 from sweeps.execution.batching import make_batches
 from sweeps.execution.executor import CompletedRun
 from sweeps.execution.messages import Batch
@@ -292,8 +292,7 @@ def _weight(run: RunSpec, instance: Instance) -> float:
 
 def _outcome(status: str, cost: float | None) -> RunStatus:
     """Return the status under which a run is counted. One that failed in any way is an error."""
-    has_ended_well = status in (RunStatus.OK, RunStatus.INFEASIBLE)
-    return RunStatus(status) if has_ended_well or cost is not None else RunStatus.ERROR
+    return RunStatus(status) if status in ENDED_WELL or cost is not None else RunStatus.ERROR
 
 
 def _describe(done: CompletedRun) -> str:

@@ -106,8 +106,8 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
 def rows_of(instance: Instance, tour: Sequence[Id]) -> Ints:
     """Check a tour of ids, and return its rows from the instance's start, if that has one."""
     rows = _from_the_start(instance, _each_once(instance, tour))
-    if instance.forbids_turns and stop_costs(instance, rows).max() == math.inf:
-        at = int(stop_costs(instance, rows).argmax())
+    if instance.forbids_turns and (costs := stop_costs(instance, rows)).max() == math.inf:
+        at = int(costs.argmax())
         turn = " → ".join(str(instance.ids[row]) for row in np.roll(rows, 1 - at)[:3])
         raise InputError(f"the tour has the turn {turn}, which {instance.name} forbids")
     return rows

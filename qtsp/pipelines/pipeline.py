@@ -1,6 +1,6 @@
 """Parse and print pipelines, which are one construction and then any number of improvements."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -52,17 +52,18 @@ class Stage:
 
     @property
     def random(self) -> bool:
-        trait = self.method.random
-        return bool(trait(self.values) if callable(trait) else trait)
+        return self._has(self.method.random)
 
     @property
     def uses_solver(self) -> bool:
-        trait = self.method.uses_solver
-        return bool(trait(self.values) if callable(trait) else trait)
+        return self._has(self.method.uses_solver)
 
     @property
     def takes_directed(self) -> bool:
-        trait = self.method.directed
+        return self._has(self.method.directed)
+
+    def _has(self, trait: bool | Callable[[Values], bool]) -> bool:
+        """Tell whether a trait holds, which may depend on the values."""
         return bool(trait(self.values) if callable(trait) else trait)
 
     def with_values(self, values: Mapping[str, object]) -> "Stage":

@@ -7,7 +7,7 @@ from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.tracing import Trace
-from storage.states import RunStatus
+from storage.states import ENDED_WELL, RunStatus
 from sweeps.cluster.provenance import Worker
 from sweeps.specs.run_spec import RunSpec
 
@@ -42,8 +42,7 @@ class Result(NamedTuple):
     @property
     def has_failed(self) -> bool:
         """Tell whether it ended badly, with neither a tour nor a bound."""
-        has_ended_well = self.status in (RunStatus.OK, RunStatus.INFEASIBLE)
-        return not has_ended_well and self.cost is None and self.bound is None
+        return self.status not in ENDED_WELL and self.cost is None and self.bound is None
 
 
 class Reply(NamedTuple):
