@@ -14,6 +14,7 @@ import numpy as np
 from qtsp.errors import InputError
 from qtsp.io import unsupported
 from qtsp.io.formats import geojson, geoxml, kmz, mission_writer, tour_csv, tsplib
+from qtsp.io.formats.longitudes import with_wrapped_longitudes, wrapped
 from qtsp.io.formatting import spreadsheet_safe
 from qtsp.io.reader import geographic_points
 from qtsp.io.tabular import workbooks
@@ -84,6 +85,7 @@ def write_tour(path: str | PathLike[str], instance: Instance, tour: Sequence[Id]
 
 
 def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
+    instance = with_wrapped_longitudes(instance)
     if writer := _ON_THE_SPHERE.get(suffix.lower()):
         return writer(instance, rows)
     if suffix.lower() == ".csv":
@@ -196,14 +198,16 @@ def _in_order(table: NamedTable) -> list[str]:
 def _by_position(points: PointList, instance: Instance) -> list[Id]:
     """Match a route whose points have no names to the instance, by their coordinates."""
     waiting: dict[tuple[float, ...], list[Id]] = {}
-    places = [] if instance.points is None else instance.points.round(6).tolist()
+    places = [] if instance.points is None else instance.points.tolist()
     for label, place in zip(instance.ids, places, strict=False):
-        waiting.setdefault(tuple(place), []).append(label)
-    matches = (
-        waiting.get(tuple(np.round(place, 6).tolist())) or [str(place)]
-        for place in points.coordinates
-    )
+        waiting.setdefault(_rounded(*place), []).append(label)
+    matches = (waiting.get(_rounded(*place)) or [str(place)] for place in points.coordinates)
     return [labels.pop(0) if len(labels) > 1 else labels[0] for labels in matches]
+
+
+def _rounded(lon: float, lat: float) -> tuple[float, float]:
+    """Return a place in a form that is the same before and after it has been written."""
+    return wrapped(round(wrapped(lon), 6)), round(lat, 6)
 
 
 def _as_ids(

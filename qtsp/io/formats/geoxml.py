@@ -122,12 +122,8 @@ def _places(instance: Instance, rows: Ints, format: str) -> list[tuple[str, str,
     def decimal(value: float) -> str:
         return np.format_float_positional(value, trim="-")
 
-    def within(lon: float) -> float:
-        return lon if abs(lon) <= 180 else (lon + 180) % 360 - 180
-
     return [
-        (str(instance.ids[row]), decimal(within(points[row][0])), decimal(points[row][1]))
-        for row in rows
+        (str(instance.ids[row]), decimal(points[row][0]), decimal(points[row][1])) for row in rows
     ]
 
 
