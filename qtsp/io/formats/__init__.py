@@ -1,4 +1,5 @@
 """This package has a module for each file format with a fixed layout.
 
-`mission_writer` writes `missions` back, and `instance_files` chooses the format for an instance.
+`mission_writer` writes `missions` back if `mission_rules` allow it. `instance_files` chooses the
+format for an instance, and `longitudes` keeps those of every written tour in range.
 """
