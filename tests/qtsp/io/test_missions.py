@@ -181,6 +181,13 @@ def test_what_needs_the_last_waypoint_is_written_with_the_advised_ends(
     assert Flight(load(out)).events == Flight(rows).events
 
 
+@pytest.mark.parametrize("row", [Row(f.CONTINUE, altitude=80), Row(f.YAW, params=(90, 0, 1, 1))])
+def test_what_goes_by_the_heading_is_refused_even_if_the_last_waypoint_stays(tmp_path, row):
+    source = saved(tmp_path, ".plan", [*WAYPOINTS, row])
+    reason = refusal(source.with_stem("out"), qtsp.read(source, start=1, end=5), [1, 3, 4, 2, 5])
+    assert f"item 6 has the command {row.command}, which goes by the heading" in reason
+
+
 def test_a_fixed_wing_keeps_the_line_on_which_it_lands(tmp_path):
     source = saved(tmp_path, ".plan", [*WAYPOINTS, Row(f.LAND, 47.3, 8.3)], vehicleType=1)
     instance = qtsp.read(source)
