@@ -130,9 +130,9 @@ class Context:
     def report(self, tour: Any) -> None:
         """Report a tour that the method has found on its way, for the run's trace.
 
-        qtsp checks and prices it, and the time that this takes is not charged to the method. The
-        best tour that was reported stands if the method is killed at its time limit, or if it
-        returns a worse one.
+        qtsp checks and prices it, and takes the time for that off the run's. Reading the clock
+        leaves up to 10 µs a call on it, and the time limit goes on running. The best tour that was
+        reported stands if the method is killed at its time limit, or if it returns a worse one.
 
         Args:
             tour: The stops, in visiting order. It is copied, so the method may go on changing it.
@@ -160,6 +160,10 @@ class Context:
     def clock(self) -> Times:
         """Read a clock that also advances by the measured time of reused work."""
         return now().plus(self.reused)
+
+    # Earlier releases had these names.
+    shared = memoised
+    stop = stop_flag
 
 
 def note_cost(context: Context, cost: float, seconds_ago: float = 0.0) -> None:

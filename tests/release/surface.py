@@ -1,6 +1,6 @@
-"""Lists the public surface, one fact a line. At a release, record it with:
+"""Lists the public surface, one fact a line. At a release, add the new facts to surface.txt with:
 
-python -m tests.release.surface > tests/release/surface.txt
+python -m tests.release.surface
 """
 
 import dataclasses
@@ -24,25 +24,11 @@ import tune
 from qtsp.cli.main import build
 from sweeps.specs.spec import SweepSpec
 from tests.helpers import COMMAND, ROOT, cli
+from tests.release.records import add_lines
 from tune.spec import TuneSpec
 
 FIXTURES = ROOT / "tests/fixtures"
-# The manual names only these members; the others are for the built-in methods.
-MEMBERS = {
-    "Context": (
-        "instance",
-        "n",
-        "start",
-        "end",
-        "cost",
-        "turn",
-        "report",
-        "rng",
-        "seed",
-        "deadline",
-    ),
-    "Deadline": ("expired", "remaining"),
-}
+VIEWS = "SELECT view_name FROM duckdb_views() WHERE NOT internal ORDER BY ALL"
 PUBLIC_VIEWS = ("runs", "traces", "reference_values", "nodes", "trials", "instances", "sweeps")
 # Filled in from the store of format 1.
 ROUTES = (
@@ -82,8 +68,7 @@ def _described(name, thing):
     elif inspect.isclass(thing):
         if thing.__name__ != "Deadline":  # users are given one, and never make one
             yield from _arguments(name, thing)
-        present = {*dir(thing), *getattr(thing, "__annotations__", ())}
-        for member in sorted(present & set(MEMBERS.get(thing.__name__, present))):
+        for member in sorted({*dir(thing), *getattr(thing, "__annotations__", ())}):
             if not member.startswith("_"):
                 yield from _described(f"{name}.{member}", getattr(thing, member, None))
 
@@ -189,7 +174,7 @@ def _paths(prefix, value):
 
 def views(folder):
     opened = storage.open(folder / "store")
-    for view in PUBLIC_VIEWS:
+    for view in opened.query(VIEWS)[0].to_pylist():
         yield from (f"sql {view}.{c.name}: {c.type}" for c in opened.query(f"FROM {view}").schema)
 
 
@@ -208,6 +193,11 @@ def routes(folder):
             server.terminate()
 
 
+def is_promised(fact):
+    """Tell whether a new fact is to be kept. The views that the manual does not name may change."""
+    return not fact.startswith("sql ") or fact[4:].partition(".")[0] in PUBLIC_VIEWS
+
+
 def surface():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -217,4 +207,4 @@ def surface():
 
 
 if __name__ == "__main__":
-    print(*surface(), sep="\n")
+    add_lines("surface.txt", filter(is_promised, surface()))

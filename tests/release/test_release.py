@@ -1,9 +1,10 @@
 """What was released keeps working: the surface, the tours, and the stores."""
 
 import json
+import re
 import shutil
+import subprocess
 import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -13,14 +14,27 @@ import sweeps
 import tune
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import Times
-from tests.helpers import rows
+from tests.helpers import ROOT, rows
 from tests.release.answers import answers
+from tests.release.records import RELEASES, recorded
 from tests.release.surface import FIXTURES, surface
-from tests.release.tours import pipelines, tours_hash, versions
+from tests.release.tours import other_cases, pipelines, tours_hash, versions
+
+# Two releases gave these places different meanings. A test below holds both.
+TAKEN_BY_TYPE = {
+    "python qtsp.Context takes bound in place 6",
+    "python qtsp.Context takes reused in place 7",
+}
 
 
-def recorded(name):
-    return Path(__file__).with_name(name).read_text(encoding="utf-8").splitlines()
+def tours_of_present_versions():
+    """Return the pipeline, hash and kind of each recorded line whose versions are today's."""
+    lines = [line.split() for line in recorded("tours.txt") + recorded("other_tours.txt")]
+    return [
+        (pipeline, tours, kind[0] if kind else None)
+        for pipeline, version, tours, *kind in lines
+        if version == versions(pipeline)
+    ]
 
 
 def spec(name):
@@ -39,25 +53,52 @@ def needs_only_less(fact, present):
     return bool(found and now) and set(now[0][:-1].split(", ")) <= {"", *needed[:-1].split(", ")}
 
 
+def respelt(fact):
+    """An earlier record gave the name of a private default, which is no part of the promise."""
+    return re.sub(r" = <\w+>$", " = ...", fact)
+
+
+@pytest.mark.parametrize("name", ["surface.txt", "tours.txt", "other_tours.txt"])
+def test_no_line_of_a_release_has_left_its_record(name):
+    releases = RELEASES if name == "surface.txt" else RELEASES[2:]  # those hashed other instances
+    shown = [
+        subprocess.run(
+            ["git", "show", f"{commit}:tests/release/{name}"], cwd=ROOT, capture_output=True
+        )
+        for commit in (*releases, "HEAD")
+    ]
+    earlier = {line for each in shown for line in each.stdout.decode().splitlines()}
+    if not earlier:
+        pytest.skip("this copy has no history")
+    assert earlier <= set(recorded(name))
+
+
 @pytest.mark.slow
 def test_nothing_released_has_gone_or_changed():
     present = set(surface())
-    gone = set(recorded("surface.txt")) - present
+    gone = {respelt(fact) for fact in recorded("surface.txt")} - present - TAKEN_BY_TYPE
     assert sorted(fact for fact in gone if not needs_only_less(fact, present)) == []
 
 
-@pytest.mark.parametrize(
-    ("pipeline", "version", "tours"), [line.split() for line in recorded("tours.txt")]
-)
-def test_a_method_keeps_its_tours_unless_its_version_is_raised(pipeline, version, tours):
-    assert versions(pipeline) == version, "a version was raised: record tours.txt"
-    assert tours_hash(pipeline) == tours
+@pytest.mark.parametrize(("pipeline", "tours", "kind"), tours_of_present_versions())
+def test_a_method_keeps_its_tours_unless_its_version_is_raised(pipeline, tours, kind):
+    assert tours_hash(pipeline, kind) == tours
 
 
-def test_the_recorded_tours_cover_every_method_and_tell_them_apart():
-    lines = [line.split() for line in recorded("tours.txt")]
-    assert sorted(pipeline for pipeline, _, _ in lines) == sorted(pipelines())
-    assert len({tours for _, _, tours in lines}) == len(lines)
+def test_the_recorded_tours_cover_every_method_and_kind_and_tell_methods_apart():
+    lines = tours_of_present_versions()
+    wanted = {*other_cases(), *((pipeline, None) for pipeline in pipelines())}
+    assert {(pipeline, kind) for pipeline, _, kind in lines} == wanted, "add the new lines"
+    cycles = [tours for _, tours, kind in lines if kind is None]
+    assert len(set(cycles)) == len(cycles)
+
+
+def test_a_context_has_the_names_of_earlier_releases():
+    context = qtsp.Context(qtsp.generate([5])[0])
+    with context.deadline:
+        assert [context.shared("key", lambda each=each: each) for each in (1, 2)] == [1, 1]
+    context.deadline.cancel()
+    assert context.stop[0] == 1
 
 
 def test_a_context_takes_its_arguments_in_the_order_of_either_release():
