@@ -4,12 +4,14 @@ from qtsp.engines.annealing.budget import STEPS_PER_SECOND, Budget
 from qtsp.engines.annealing.search import WARMUPS, search
 from qtsp.engines.annealing.settings import settings_for
 from qtsp.engines.directed.annealing import anneal_directed, gains_from_swaps
+from qtsp.engines.directed.subsets import best_tour, gains_from_subsets
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context
 from qtsp.model.method import declare
 from qtsp.model.param import Param, Values
 
 SET_UP_SECONDS = 5e-5  # for each point, roughly
+LEAST_SHARE = 0.01  # of the budget, which the search gets in any case
 
 
 def _default_seconds(n: int) -> float:
@@ -65,6 +67,17 @@ def anneal(
     budget = Budget(
         context.deadline, iterations, seconds or _default_seconds(context.n), context.threads
     )
+    if context.instance.table is None or not gains_from_subsets(context, budget):
+        return _search(context, tour, budget, heat, population)
+    optimum = best_tour(context.instance.table)
+    rest = budget.phase(max(1 - budget.used, LEAST_SHARE))
+    # Of equally good tours the annealed one stands, so that the seed still decides among them.
+    return min(_search(context, tour, rest, heat, population), optimum, key=context.cost)
+
+
+def _search(
+    context: Context, tour: Tour | None, budget: Budget, heat: float, population: int | None
+) -> Tour:
     if context.instance.is_directed:
         return anneal_directed(context, tour, budget, heat, population)
     if gains_from_swaps(context.instance):

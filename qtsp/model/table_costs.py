@@ -7,6 +7,7 @@ so a bound on what they see is valid for the table.
 """
 
 import math
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -21,6 +22,8 @@ MAX_PENALTY = 1e305
 KNEE = 16  # compression starts at so many times the cost of a tour of typical turns
 OUTSIZED = 64  # a table is left as it is unless an entry is so many times the knee
 MAX_BOTTLENECK_PASSES = 10
+
+_checked: WeakValueDictionary[int, Floats] = WeakValueDictionary()  # by their `id`
 
 
 def is_turn(n: int) -> Flags:
@@ -39,11 +42,18 @@ def checked_table(table: Floats) -> Floats:
         table[table == FORBIDDEN] = math.inf
         is_valid = (table >= 0) & ((table <= MAX_COST) | (table == math.inf))
         _refuse_first(table, ~is_valid, f"must be from 0 to {MAX_COST:g}, or -1 to forbid it")
-    if np.array_equal(table, table.transpose(0, 2, 1)):
-        return table
-    table = np.where(is_turn(len(table)), table, 0.0)
-    mirrored = table.transpose(0, 2, 1)
-    return (table + mirrored) / 2 if np.allclose(table, mirrored, rtol=1e-9, atol=0) else table
+    if not np.array_equal(table, table.transpose(0, 2, 1)):
+        table = np.where(is_turn(len(table)), table, 0.0)
+        mirrored = table.transpose(0, 2, 1)
+        if np.allclose(table, mirrored, rtol=1e-9, atol=0):
+            table = (table + mirrored) / 2
+    _checked[id(table)] = table
+    return table
+
+
+def is_a_table_of_an_instance(array: object) -> bool:
+    """Tell whether this very array has the middle vertex first, which its numbers may not show."""
+    return _checked.get(id(array)) is array
 
 
 def ceiling_of(table: Floats) -> float:
