@@ -1,5 +1,6 @@
 """Let one process hold a name, on any storage whose writes and listings are current."""
 
+import random
 import re
 import threading
 import time
@@ -15,6 +16,8 @@ from storage.files.location import Location
 RENEW_SECONDS = 2.0
 LEASE_SECONDS = 15.0
 POLL_SECONDS = 0.2
+MAX_ATTEMPTS = 10
+_random = random.SystemRandom()  # drivers with one seed must pause differently
 _RELEASED = b"released"
 _EPOCH = re.compile(r"/(\d+)-\w+\.claim$")
 
@@ -24,7 +27,8 @@ class Lease:
 
     Each claim has an epoch, which serves as a fencing token. A newcomer waits until the claims of
     the latest epoch are released, or have stayed unchanged for `LEASE_SECONDS`. It then writes a
-    claim of the next epoch, and holds the name unless it finds another that is as late.
+    claim of the next epoch, and holds the name unless it finds another that is as late. Then it
+    releases its own and begins again after a random pause, so that one of several newcomers wins.
 
     The latest claim is never deleted. So a holder that was only stalled always finds that it has
     been succeeded, whatever it has written meanwhile, and nothing rests on the right to delete.
@@ -42,30 +46,24 @@ class Lease:
         self._folder = f"{name}.lease"
         self._lock_id = lock_id
         self._on_wait = on_wait
+        self._latest: int | None = None  # the epoch whose holders have been outlasted
         self._ended = threading.Event()
         self._renewer = threading.Thread(target=self._keep_renewing, daemon=True)
 
     def __enter__(self) -> "Lease":
-        self.epoch = self._outlast_the_latest() + 1
-        self._name = f"{self._folder}/{self.epoch}-{uuid.uuid4().hex}.claim"
-        own = self.renew()
-        self._renewer.start()
-        try:
-            self._earlier = [path for path in self._claims() if path != own]
-            if any(_epoch_of(path) >= self.epoch for path in self._earlier):
-                raise Timeout(self._folder)
-            # Such a predecessor may only be stalled, and write again before its next `check`.
-            self.has_unreleased_predecessor = bool(self._unreleased(self._earlier))
-        except BaseException:
-            self.__exit__()
-            raise
-        return self
+        for attempt in range(1, MAX_ATTEMPTS + 1):
+            if self._latest is None:
+                outlast_holders([self])
+            if self._claim():
+                self._renewer.start()
+                return self
+            time.sleep(_random.uniform(0, attempt * POLL_SECONDS))
+        raise Timeout(self._folder)
 
     def __exit__(self, *error: object) -> None:
         self._ended.set()
         self._renewer.join()
-        with suppress(StoreError):
-            self._location.put(self._name, _RELEASED)
+        self._release()
 
     def check(self) -> None:
         """Raise if there is a successor. If not, any successor will see all our writes so far."""
@@ -82,22 +80,41 @@ class Lease:
         for path in self._earlier:
             self._location.delete(path)
 
-    def _outlast_the_latest(self) -> int:
-        """Return the latest epoch once it has no holder. Raise `Timeout` at a sign of life."""
+    def _claim(self) -> bool:
+        """Write a claim of the next epoch. Keep it only if no other is as late."""
+        assert self._latest is not None
+        self.epoch = self._latest + 1
+        self._latest = None
+        self._name = f"{self._folder}/{self.epoch}-{uuid.uuid4().hex}.claim"
+        own = self.renew()
+        is_ours = False
+        try:
+            self._earlier = [path for path in self._claims() if path != own]
+            # Such a predecessor may only be stalled, and write again before its next `check`.
+            self.has_unreleased_predecessor = bool(self._unreleased(self._earlier))
+            is_ours = all(_epoch_of(path) < self.epoch for path in self._earlier)
+        finally:
+            if not is_ours:
+                self._release()
+        return is_ours
+
+    def _release(self) -> None:
+        with suppress(StoreError):
+            self._location.put(self._name, _RELEASED)
+
+    def _begin_to_watch(self) -> bool:
+        """Note the claims of the latest epoch, and tell whether any has a holder."""
         claims = self._claims()
-        epoch = max(map(_epoch_of, claims), default=0)
-        first = self._unreleased([path for path in claims if _epoch_of(path) == epoch])
-        if first:
-            self._on_wait()
-        # Counting polls leaves out the time of an outage, in which the holder could not renew.
-        for _ in range(round(LEASE_SECONDS / POLL_SECONDS) if first else 0):
-            time.sleep(POLL_SECONDS)
-            now = self._unreleased(list(first))
-            if not now:
-                break
-            if not now.items() <= first.items():
-                raise Timeout(self._folder)
-        return epoch
+        self._latest = max(map(_epoch_of, claims), default=0)
+        self._watched = self._unreleased([one for one in claims if _epoch_of(one) == self._latest])
+        return bool(self._watched)
+
+    def _is_still_held(self) -> bool:
+        """Tell whether a watched claim is unreleased. Raise `Timeout` at a sign of life."""
+        now = self._unreleased(list(self._watched))
+        if not now.items() <= self._watched.items():
+            raise Timeout(self._folder)
+        return bool(now)
 
     def _claims(self) -> list[str]:
         return list(self._location.files(self._folder, "claim"))
@@ -118,6 +135,20 @@ class Lease:
         while not self._ended.wait(RENEW_SECONDS):
             with suppress(StoreError):  # an outage; `check` tells whether it cost the lease
                 self.renew()
+
+
+def outlast_holders(leases: list[Lease]) -> None:
+    """Wait for the holders of some leases together, and raise `Timeout` if one is alive."""
+    held = [lease for lease in leases if lease._begin_to_watch()]
+    if held:
+        held[0]._on_wait()
+    waited = 0.0
+    while held and waited < LEASE_SECONDS:
+        began = time.monotonic()
+        time.sleep(POLL_SECONDS)
+        held = [lease for lease in held if lease._is_still_held()]
+        # A slow look may span an outage, in which the holder could not renew.
+        waited += min(time.monotonic() - began, RENEW_SECONDS / 2)
 
 
 def _epoch_of(path: str) -> int:

@@ -108,8 +108,8 @@ class Location:
 def locate(store: str | os.PathLike[str]) -> Location:
     name = os.fspath(store)
     if name.startswith("s3://"):
-        root = name.removeprefix("s3://").rstrip("/")
-        return Location(name, s3.connect(root.partition("/")[0]), root)
+        parts = s3.address_parts(name)
+        return Location(name, s3.connect(parts[0]), "/".join(parts))
     if "://" in name:
         raise InputError(f"the store {name} must be a folder or an s3:// address")
     root = Path(name).expanduser().resolve().as_posix()

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from filelock import FileLock, Timeout
 
 from qtsp.kernels.hashing import digest
-from storage.files.lease import Lease
+from storage.files.lease import Lease, outlast_holders
 from storage.files.location import Location
 
 
@@ -35,11 +35,20 @@ def file_lock(location: Location, name: str) -> Iterator[str | None]:
 
 
 @contextmanager
-def exclusive(location: Location, name: str, on_wait: Callable[[], None]) -> Iterator[Lease]:
-    """Hold a name, or raise `Timeout`.
+def exclusive(
+    location: Location, names: list[str], on_wait: Callable[[], None]
+) -> Iterator[list[Lease]]:
+    """Hold some names, or raise `Timeout`. All take them in one order, so that one gets them all.
 
     A file lock alone is not enough, as some shared file systems keep their locks local to each
     node. It only spares the wait for a lease whose holder died on this machine.
     """
-    with file_lock(location, name) as lock_id, Lease(location, name, lock_id, on_wait) as lease:
-        yield lease
+    with ExitStack() as stack:
+        leases = {}
+        for name in sorted(names):
+            lock_id = stack.enter_context(file_lock(location, name))
+            leases[name] = Lease(location, name, lock_id, on_wait)
+        outlast_holders(list(leases.values()))
+        for lease in leases.values():
+            stack.enter_context(lease)
+        yield [leases[name] for name in names]

@@ -12,6 +12,8 @@ from typing import TypeVar
 
 from pyarrow import fs
 
+from qtsp.errors import InputError
+
 Result = TypeVar("Result")
 FIRST_RETRY_SECONDS = 5.0  # for a server that has never answered
 RETRY_SECONDS = 900.0
@@ -19,6 +21,19 @@ _TRANSIENT = re.compile(
     r"NETWORK_CONNECTION|SERVICE_UNAVAILABLE|SLOW_DOWN|THROTTLING|INTERNAL_FAILURE|REQUEST_TIMEOUT"
     r"|HTTP status (5\d\d|408|429)|curlCode|InternalError|SlowDown|ServiceUnavailable"
 )
+
+
+def address_parts(address: str) -> list[str]:
+    """Return the bucket and the folders of an address. A doubled slash counts as one."""
+    bucket, *folders = address.removeprefix("s3://").split("/")
+    if not re.fullmatch(r"\w[\w.-]*", bucket, re.ASCII):
+        raise InputError(f"the store {address} names no bucket; write s3://BUCKET/FOLDER")
+    if {".", ".."} & set(folders) or not address.isprintable():
+        raise InputError(
+            f"the store {address!r} has a folder '.' or '..', or a character that is not "
+            "printable; S3 takes neither, so write the folders out"
+        )
+    return [bucket, *filter(None, folders)]
 
 
 def connect(bucket: str) -> fs.FileSystem:

@@ -1,6 +1,10 @@
 import errno
 import fcntl
 import platform
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 from filelock import Timeout
@@ -70,18 +74,18 @@ def test_a_lease_needs_no_right_to_delete(location, monkeypatch):
 def test_locks_that_are_local_to_a_node_let_no_second_holder_in(location, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", lambda *arguments: None)
     monkeypatch.setattr(platform, "node", iter(["one", "other"]).__next__)
-    with exclusive(location, "a", never) as lease:
-        with pytest.raises(Timeout), exclusive(location, "a", lambda: None):
+    with exclusive(location, ["a"], never) as (lease,):
+        with pytest.raises(Timeout), exclusive(location, ["a"], lambda: None):
             pass
         lease.check()
 
 
 def test_a_holder_that_died_on_this_machine_is_not_waited_for(location):
-    with exclusive(location, "a", never) as lease:
+    with exclusive(location, ["a"], never) as (lease,):
         path = lease.renew()
         claim = location.read(path)
     location.put(path.removeprefix(f"{location.root}/"), claim)
-    with exclusive(location, "a", never) as lease:
+    with exclusive(location, ["a"], never) as (lease,):
         assert not lease.has_unreleased_predecessor
 
 
@@ -92,3 +96,57 @@ def test_without_locks_no_marker_file_keeps_others_out(location, monkeypatch):
     monkeypatch.setattr(fcntl, "flock", unsupported)
     with file_lock(location, "a") as one, file_lock(location, "a") as other:
         assert one is None and other is None
+
+
+@pytest.mark.parametrize("names", [["a"], ["a", "b", "c"]])
+def test_of_three_that_ask_together_one_gets_the_leases(location, monkeypatch, names):
+    monkeypatch.setattr(fcntl, "flock", lambda *arguments: None)
+    monkeypatch.setattr(platform, "node", lambda: str(threading.get_ident()))
+    together = threading.Barrier(3)
+    answered = threading.Barrier(3)
+    has_claimed = set()
+    renew = Lease.renew
+
+    def renew_together(lease):
+        """Let all three write their first claim before any looks for the others'."""
+        is_first = lease._lock_id not in has_claimed and lease._folder == "a.lease"
+        has_claimed.add(lease._lock_id)
+        if is_first:
+            together.wait(60)
+        path = renew(lease)
+        if is_first:
+            together.wait(60)
+        return path
+
+    def ask(order):
+        with ExitStack() as stack:
+            try:
+                stack.enter_context(exclusive(location, order, lambda: None))
+                return True
+            except Timeout:
+                return False
+            finally:
+                answered.wait(60)
+
+    monkeypatch.setattr(Lease, "renew", renew_together)
+    with ThreadPoolExecutor(3) as pool:
+        assert sorted(pool.map(ask, [names, names[::-1], names])) == [False, False, True]
+
+
+def test_the_holders_of_several_names_are_waited_for_together(location, monkeypatch):
+    names = ["a", "b", "c"]
+    for name in names:
+        location.put(f"{name}.lease/1-0123abcd.claim", b"of a killed driver")
+    clock = [0.0]
+
+    def sleep(seconds):
+        clock[0] += seconds
+
+    monkeypatch.setattr(lease_module, "RENEW_SECONDS", 2.0)
+    monkeypatch.setattr(lease_module, "POLL_SECONDS", 0.25)
+    virtual = SimpleNamespace(sleep=sleep, monotonic=lambda: clock[0])
+    monkeypatch.setattr(lease_module, "time", virtual)
+    waits = []
+    with exclusive(location, names, lambda: waits.append(1)) as leases:
+        assert [lease.epoch for lease in leases] == [2, 2, 2]
+    assert (clock, waits) == ([lease_module.LEASE_SECONDS], [1])

@@ -124,3 +124,16 @@ def test_the_region_is_the_variables_or_the_profiles_or_the_buckets(relay, monke
     assert region() == "eu-west-2"
     monkeypatch.setenv("AWS_PROFILE", "lab")
     assert region() == "ap-south-1"
+
+
+def test_a_doubled_slash_counts_as_one(relay):
+    sweeps.run(small_sweep(), f"{relay.store}//deeper//", inline=True)
+    assert len(rows(f"{relay.store}/deeper", "FROM runs")) == 8
+
+
+@pytest.mark.parametrize(
+    "address", ["s3://", "s3:///a", "s3://a b/c", "s3://a/../b", "s3://a/\udcff"]
+)
+def test_an_address_that_s3_cannot_have_is_refused(relay, address):
+    code, _, err = cli("status", "--store", address)
+    assert code == 2 and err.startswith("error: the store")
