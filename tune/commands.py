@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from qtsp.cli.output import JsonOption, notice
+from qtsp.cli.output import JsonOption, notice, say
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.io.formatting import to_json
 from storage.commands import StoreOption
@@ -59,7 +59,7 @@ def _execute(
     if json:
         typer.echo(to_json(asdict(result)))
     else:
-        typer.echo(screen_of(result, without(plans[0], result.left_out), str(options.store)))
+        say(screen_of(result, without(plans[0], result.left_out), str(options.store)))
     why = f"`{options.status_command}` says why"
     if result.failed:
         notice(f"{result.failed} trial(s) failed; {why}, and --retry-failed repeats them")

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 
 import pyarrow as pa
@@ -41,7 +41,7 @@ _CHARGED = f"""
 SELECT pipeline, sum(coalesce(scaled_seconds, CASE WHEN status = 'timeout' THEN time_limit END, 0))
 FROM runs WHERE {_OWN} AND methods_in(pipeline) <> $4::TEXT[] GROUP BY ALL
 """
-_PAST_RUNS = f"SELECT count(*) FROM stored_runs WHERE {_OWN}"
+_PAST_RUNS = f"SELECT count(DISTINCT (id, created)) FROM stored_runs WHERE {_OWN}"
 
 
 class Driver:
@@ -68,6 +68,8 @@ class Driver:
         self._index = {instance: index for index, instance in enumerate(self.train)}
         if "began" not in locked.study.user_attrs:
             locked.study.set_user_attr("began", session.writer.timestamp().isoformat())
+        locked.store_runs = session.writer.flush
+        locked.save()  # or, after a kill, the first runs would not count as the study's
         self._past_runs = self._runs_made() + plan.yardstick_runs if plan.spec.runs else 0
         self._scenario = self._make_scenario()
 
@@ -110,7 +112,7 @@ class Driver:
 
     def had_a_larger_budget(self) -> bool:
         """Tell whether the search has ended once before, under more of some budget."""
-        earlier = self._locked.study.user_attrs.get("ended at", [])
+        earlier = self._locked.study.user_attrs.get(trials.ENDED_AT, [])
         pairs = zip(earlier, self._scenario.budgets[:BUDGET_KINDS], strict=False)
         return any(then and now and then > now for then, now in pairs)
 
@@ -147,7 +149,7 @@ class Driver:
     def has_budget_left(self) -> bool:
         self._scenario = self._make_scenario()  # the references' time is not the search's
         study = self._locked.study
-        if study.user_attrs.get("ended at") == self._scenario.budgets:
+        if trials.has_ended(study, self._scenario):
             return False
         outcomes = [trial.user_attrs["outcome"] for trial in trials.finished(study)]
         return self._scenario.share(len(outcomes), sum(o["new_cpu_seconds"] for o in outcomes)) < 1
@@ -175,23 +177,27 @@ class Driver:
         study = self._locked.study
         evaluator = self._evaluator
         self._scenario = self._make_scenario()
+        yardstick = [] if plan.tunes_the_yardstick else [YARDSTICK]
+        charged = dict(zip(*self._own_runs(_CHARGED, yardstick).to_pydict().values(), strict=True))
         if self._locked.sampler != "model":
             # Samplers store no state, so the same seed would repeat the start-up points.
             seed = int(digest(plan.spec.seed, len(study.get_trials(deepcopy=False))), 16) % 2**32
             study.sampler = racing_sampler(self._locked.sampler, seed)
-            return RacingSearch(study, plan.space, self._scenario, retry_failed)
+            stored = dict(self._stored_runs(charged))
+            return RacingSearch(study, plan.space, self._scenario, retry_failed, stored, charged)
         kind = FixedTimeSearch if plan.target.is_single else BayesianSearch
         search = kind(study, plan.space, self._scenario)
-        yardstick = [] if plan.tunes_the_yardstick else [YARDSTICK]
-        charged = dict(zip(*self._own_runs(_CHARGED, yardstick).to_pydict().values(), strict=True))
-        search.resume(self._stored_runs(), evaluator.parse, charged, retry_failed)
+        search.resume(self._stored_runs(charged), evaluator.parse, charged, retry_failed)
         return search
 
-    def _stored_runs(self) -> Iterator[tuple[Run, RunResult]]:
-        """Yield the evidence. A contender knows only its own trials, so that all start level."""
+    def _stored_runs(self, own: Container[str] = ()) -> Iterator[tuple[Run, RunResult]]:
+        """Yield the evidence. A contender knows only its own trials, so that all start level.
+
+        Those include the pipelines of its `own` runs, as a kill may have lost their trials.
+        """
         tried = {trial.user_attrs.get("pipeline") for trial in self._locked.study.get_trials(False)}
         for pipeline, instance in self._evaluator.stored(self.train):
-            if self.plan.contender and pipeline.text not in tried:
+            if self.plan.contender and pipeline.text not in tried and pipeline.text not in own:
                 continue
             if run_result := self._evaluator.run_result(pipeline, instance):
                 yield Run(pipeline, self._index[instance]), run_result

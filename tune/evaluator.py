@@ -9,6 +9,7 @@ from qtsp.errors import InputError, QtspError
 from qtsp.model.context import LP_KEY, Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
+from qtsp.pipelines.timeouts import NEARLY_ALL
 from storage.analysis.suspects import suspect_runs
 from storage.states import RunStatus
 from sweeps.execution.batching import make_batches
@@ -20,10 +21,11 @@ from sweeps.specs.run_spec import RunSpec
 from tune.plan import YARDSTICK, StudyPlan
 from tune.search.base import RunResult, RunState
 
-_STORED = """
+_STORED = f"""
 SELECT problem_id, pipeline, key, time_limit, status, cost, scaled_seconds AS seconds FROM runs
 WHERE problem_id IN (SELECT unnest($1)) AND coalesce(solver, $2) = $2 AND (
-    (status = 'ok' AND (time_limit = $3 OR wall_seconds < coalesce($3, 'inf'::DOUBLE)))
+    (status = 'ok' AND (time_limit = $3
+        OR wall_seconds < least($3, {NEARLY_ALL} * time_limit, 'inf'::DOUBLE)))
     OR (status = 'infeasible' AND time_limit IS NOT DISTINCT FROM $3)
     OR (status = 'timeout' AND time_limit = $3 AND NOT $4))
 ORDER BY status <> 'ok' DESC, created
@@ -34,7 +36,8 @@ RunRequest = tuple[Pipeline, Instance]
 class Evaluator:
     """This gets a study's runs done, or finds them in the store.
 
-    A run that a sweep finished under another time limit counts too, if it would fit in ours.
+    A run that a sweep finished under another time limit counts too, if it was well within that one
+    and would fit in ours.
     Contenders share one evaluator, so that no run or reference is made twice.
     """
 

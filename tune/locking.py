@@ -24,13 +24,14 @@ from tune.search.trials import OBJECTIVES, quiet_optuna
 from tune.spec import DEFAULT_SAMPLER
 
 
-@dataclass(frozen=True)
+@dataclass
 class LockedStudy:
-    """This is a study that one driver has opened, with its journal."""
+    """A study that one driver has opened, with its journal."""
 
     study: optuna.Study
     journal: Journal
     lease: Lease
+    store_runs: Callable[[], None] = lambda: None  # all that have finished
 
     @property
     def id(self) -> str | None:
@@ -42,48 +43,69 @@ class LockedStudy:
         return self.study.user_attrs["sampler"]
 
     def save(self) -> None:
-        """Write the new records. If this returns, every later driver will find them."""
+        """Write the new records, after the runs that they count.
+
+        If this returns, every later driver will find them.
+        """
+        self.store_runs()
         self.lease.check()
         self.journal.flush()
         self.lease.check()
 
 
 @contextmanager
-def open_study(
-    plan: StudyPlan, location: Location, notify: Callable[[str], None] = warnings.warn
-) -> Iterator[LockedStudy]:
-    """Create or reopen the plan's study, and keep other drivers out of it."""
-    name = journal_name(plan.name)
+def open_studies(
+    plans: list[StudyPlan], location: Location, notify: Callable[[str], None] = warnings.warn
+) -> Iterator[list[LockedStudy]]:
+    """Create or reopen the study of each plan, and keep other drivers out of them."""
+    study = plans[0].spec.name
     create(location)
     waiting = (
         f"waiting up to {LEASE_SECONDS:g} s to see whether the last driver of the study "
-        f"{plan.name!r} is alive"
+        f"{study!r} is alive"
     )
+    names = [f"{journal_name(plan.name)}.driver" for plan in plans]
     with ExitStack() as stack:
         try:
-            held = exclusive(location, f"{name}.driver", on_wait=lambda: notify(waiting))
-            lease = stack.enter_context(held)
+            leases = stack.enter_context(exclusive(location, names, lambda: notify(waiting)))
         except Timeout:
             raise InputError(
-                f"the study {plan.name!r} is being run by another driver; "
-                "wait, or choose another name"
+                f"the study {study!r} is being run by another driver; wait, or choose another name"
             ) from None
         stack.enter_context(quiet_optuna())
-        journal = Journal(location, name)
-        lease.check()  # or the journal may be a successor's
-        locked = LockedStudy(_open(plan, journal), journal, lease)
-        for note in journal.notes:
-            notify(note)
-        journal.begin(lease.epoch if lease.has_unreleased_predecessor else None)
-        lease.forget_predecessors()
-        try:
-            yield locked
-        except BaseException:
-            with suppress(StoreError):
-                locked.save()
-            raise
-        locked.save()
-        journal.close()
+        yield [
+            stack.enter_context(_under_lease(plan, lease, location, notify))
+            for plan, lease in zip(plans, leases, strict=True)
+        ]
+
+
+@contextmanager
+def open_study(
+    plan: StudyPlan, location: Location, notify: Callable[[str], None] = warnings.warn
+) -> Iterator[LockedStudy]:
+    with open_studies([plan], location, notify) as (locked,):
+        yield locked
+
+
+@contextmanager
+def _under_lease(
+    plan: StudyPlan, lease: Lease, location: Location, notify: Callable[[str], None]
+) -> Iterator[LockedStudy]:
+    journal = Journal(location, journal_name(plan.name))
+    lease.check()  # or the journal may be a successor's
+    locked = LockedStudy(_open(plan, journal), journal, lease)
+    for note in journal.notes:
+        notify(note)
+    journal.begin(lease.epoch if lease.has_unreleased_predecessor else None)
+    lease.forget_predecessors()
+    try:
+        yield locked
+    except BaseException:
+        with suppress(StoreError):
+            locked.save()
+        raise
+    locked.save()
+    journal.close()
 
 
 def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:

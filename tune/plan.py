@@ -1,5 +1,6 @@
 """Check a tuning spec, load its instances, and make a plan for its space or for each contender."""
 
+import math
 import random
 from collections import Counter
 from collections.abc import Callable
@@ -122,7 +123,7 @@ def make_plans(source: SpecSource, solver: str | None, notify: Notify) -> list[S
         def check(some: list[Instance]) -> None:
             for name, space in spaces.items():
                 is_by_size = samplers[name] in (None, "model") and not spec.target.is_single
-                (_check_some_fit if is_by_size else check_fit)(space.templates, some)
+                (_check_some_fit if is_by_size else check_fit)(space.variants(), some)
             with at("reference"):
                 check_computable(spec.reference, some)
 
@@ -135,7 +136,7 @@ def make_plans(source: SpecSource, solver: str | None, notify: Notify) -> list[S
         train = told_apart[: len(train)]
         test, overlap = _without_overlap(listed, train, notify)
         for space in spaces.values():
-            _check_each_has_an_instance(space.templates, train, notify)
+            _check_each_has_an_instance(space.variants(), train, notify)
         if spec.spaces:
             _check_test_can_tell(test, len(spaces), notify)
         train.sort(key=lambda instance: instance.content_id)
@@ -144,6 +145,7 @@ def make_plans(source: SpecSource, solver: str | None, notify: Notify) -> list[S
             reference = resolve_reference(spec.reference, folder, train + test, names, notify)
             if reference.kind in ("best", "none"):
                 raise InputError("a study needs fixed values: lp, tight, optimum or a CSV file")
+            _check_given_values(spec.reference, reference, train + test)
         limits = spec.limits(solver)
         return [
             StudyPlan(
@@ -161,6 +163,29 @@ def make_plans(source: SpecSource, solver: str | None, notify: Notify) -> list[S
             )
             for name, space in spaces.items()
         ]
+
+
+def may_give_no_ratio(instance: Instance) -> bool:
+    """Tell whether it is a table or a path. A cycle through points must turn, or have a length."""
+    return instance.table is not None or instance.is_path
+
+
+def _check_given_values(file: str, reference: Reference, instances: list[Instance]) -> None:
+    """Refuse a file that lacks an instance's value, or gives one that cannot be true."""
+    for instance in [] if reference.is_computed else instances:
+        value = reference.values.get(instance.problem_id)
+        if value is None:
+            fault = "no value"
+        elif value == math.inf and not instance.forbids_turns:
+            fault = "an infinite value, though it has a tour"
+        elif value < 0 or (value == 0 and not may_give_no_ratio(instance)):
+            fault = f"the value {value:g}"
+        else:
+            continue
+        raise InputError(
+            f"{instance.name} has no positive reference, as {file} gives it {fault}; "
+            "correct the file, or leave the instance out"
+        )
 
 
 def _spaces(spec: TuneSpec, catalog: Catalog, notify: Notify) -> dict[str | None, Space]:

@@ -24,7 +24,7 @@ from tune.contenders import compared, explain_unequal_budgets
 from tune.driver import Driver
 from tune.evaluator import Evaluator
 from tune.explanation import ablation_rows
-from tune.locking import open_study
+from tune.locking import open_studies
 from tune.main_loop import MainLoop
 from tune.plan import StudyPlan, make_plans
 from tune.recommendation import best_of
@@ -91,10 +91,7 @@ def execute(
     create(database.location)
     check_kind(plans, database)
     with ExitStack() as stack:
-        locked = [
-            stack.enter_context(open_study(plan, database.location, observer.notice))
-            for plan in plans
-        ]
+        locked = stack.enter_context(open_studies(plans, database.location, observer.notice))
         session = stack.enter_context(
             Session(shared.spec.name, "study", shared.limits, options, observer, database)
         )

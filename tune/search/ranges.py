@@ -28,6 +28,12 @@ class Ranges:
             given = settings_of(params, templates)
             for setting in given.values():
                 self._add(setting)
+        # The spec's own choices and ends of ranges, as opposed to those that methods declare.
+        self.named_values = [
+            (each.key, value)
+            for each in self.hyperparameters
+            for value in each.choices or (each.range_.low, each.range_.high)
+        ]
         stages = [stage for template in templates for stage in template.stages]
         declared = {each.key: each for stage in stages for each in _declared(stage, given)}
         for key in sorted(declared):

@@ -44,6 +44,7 @@ class Space:
         ranges = Ranges(table.params, self.templates)
         self._fixed = ranges.fixed
         self.hyperparameters = ranges.hyperparameters
+        self._named_values = ranges.named_values
         self.notices = ranges.notices
         keys = [
             {key for stage in template.stages for key in free_keys(stage)}
@@ -79,6 +80,16 @@ class Space:
         """Return each distinct template at its methods' defaults."""
         configurations = [self.configured(template, {}) for template in range(len(self.templates))]
         return list({each.pipeline.text: each for each in configurations}.values())
+
+    def variants(self) -> list[Pipeline]:
+        """Return each template with the fixed values, and with each value that the spec names."""
+        variants = {base.text: base for base in self._bases}
+        for key, value in self._named_values:
+            for base in self._bases:
+                if key in base.active_keys:
+                    variant = with_values(base, {key: value})
+                    variants.setdefault(variant.text, variant)
+        return list(variants.values())
 
     def sample(self, trial: Trial, only: Collection[str] | None = None) -> Pipeline:
         """Return the trial's pipeline. With `only`, all other parameters keep their defaults."""

@@ -13,7 +13,9 @@ from optuna.trial import TrialState as OptunaState
 from storage.analysis.statistics import Point
 from storage.states import TrialState
 from tune.search.base import Estimate, TrialSummary
+from tune.search.scenario import Scenario
 
+ENDED_AT = "ended at"  # the study's attribute that holds the budgets under which it ended
 OBJECTIVES = ["ratio", "seconds"]
 WORST_RATIO = 3.0  # told for a failed trial, unless worse ones are known
 FAILURES = (TrialState.FAILED, TrialState.CAPPED, TrialState.INFEASIBLE)
@@ -24,6 +26,11 @@ def finished(study: Study) -> list[FrozenTrial]:
     trials = study.get_trials(deepcopy=False, states=[OptunaState.COMPLETE])
     whole = [trial for trial in trials if {"outcome", "pipeline"} <= set(trial.user_attrs)]
     return list({first_number(trial): trial for trial in whole}.values())
+
+
+def has_ended(study: Study, scenario: Scenario) -> bool:
+    """Tell whether an earlier call spent these budgets."""
+    return study.user_attrs.get(ENDED_AT) == scenario.budgets
 
 
 def first_number(trial: FrozenTrial | Trial) -> int:

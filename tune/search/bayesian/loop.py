@@ -47,7 +47,7 @@ class ModelBasedSearch(ABC):
         self._recorder = TrialRecorder(study, space, scenario)
         self._budget = BudgetTracker(scenario)
         self._pending: dict[tuple[ConfigRecord, int], float] = {}  # with their expected seconds
-        self._again: list[ConfigRecord] = []
+        self._again: dict[ConfigRecord, int] = {}  # with the runs that each needs
         self._estimates: dict[ConfigRecord, Estimate] = {}
         self._front: list[ConfigRecord] = []
         self._runs: list[Run] = []  # what the present call of `ask` has decided on
@@ -70,11 +70,11 @@ class ModelBasedSearch(ABC):
         retry_failed: bool,
     ) -> None:
         """Start from the stored runs and the study's trials. `charged` is by pipeline."""
-        self._again = self._recorder.resume(stored, parse, retry_failed)
+        ended = trials.has_ended(self._study, self._scenario)
+        self._again = self._recorder.resume(stored, parse, () if ended else charged, retry_failed)
         for config in self._configs:
             config.cpu_seconds = max(config.cpu_seconds, charged.get(config.text, 0.0))
             self._budget.add_past(config.runs if config.cpu_seconds else 0, config.cpu_seconds)
-        ended = self._study.user_attrs.get("ended at") == self._scenario.budgets
         if ended and not self._again:
             self._phase = _Phase.ENDED
 
@@ -127,7 +127,7 @@ class ModelBasedSearch(ABC):
                 self._recorder.tell(config, self._estimates.get(config))
         trials.abandon_running(self._study)
         if ended and self._phase is not _Phase.ENDED:
-            self._study.set_user_attr("ended at", self._scenario.budgets)
+            self._study.set_user_attr(trials.ENDED_AT, self._scenario.budgets)
 
     @property
     def _configs(self) -> list[ConfigRecord]:
@@ -143,8 +143,8 @@ class ModelBasedSearch(ABC):
 
     def _begin(self) -> None:
         """Schedule one run of each default that the budget can spare."""
-        for config in self._again:
-            self._schedule(config, 1, 0.0)
+        for config, runs in self._again.items():
+            self._schedule(config, runs, 0.0)
         defaults = [
             config for config in self._configs if config.is_default and config.number is None
         ]

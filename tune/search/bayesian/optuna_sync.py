@@ -4,7 +4,7 @@ A configuration is one trial, from its first run. Optuna is told once it is no l
 A told trial cannot change, so the store's `trials` view, not Optuna, has any runs after that.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from typing import Any
 
 import optuna
@@ -55,18 +55,20 @@ class TrialRecorder:
         self,
         stored: Iterable[tuple[Run, RunResult]],
         parse: Callable[[str], Pipeline],
+        own: Container[str],
         retry_failed: bool,
-    ) -> list[ConfigRecord]:
+    ) -> dict[ConfigRecord, int]:
         """Adopt the stored runs and the study's trials.
 
-        Return the configurations that were cut short, or are to be retried.
+        Return the configurations to take up again, each with the runs that it needs. They were cut
+        short, are to be retried, have lost runs, or are among the study's `own` and lack a trial.
         """
         for trial in trials.finished(self._study):  # in their order, and also those of an ablation
             self._config_of(trial, parse)
         self._add_stored_runs(stored)
         for _ in self._study.get_trials(deepcopy=False, states=[OptunaState.WAITING]):
             self._study.tell(self._study.ask(), state=OptunaState.FAIL)  # another sampler's queue
-        again = []
+        again = {}
         for trial in trials.finished(self._study):
             self.trials += 1
             config = self._config_of(trial, parse)
@@ -85,11 +87,17 @@ class TrialRecorder:
                     config.timeouts.clear()
                     config.number = None
                     self.trials = self.trials - 1
-                    again.append(config)
+                    again[config] = 1
+                lost = len(outcome["log_ratios"]) - len(config.results)
+                if lost > 0 and not config.failure:
+                    again[config] = lost
         for trial in trials.unfinished(self._study):
             if config := self._config_of(trial, parse):
                 config.first_number = trials.first_number(trial)  # the store may have a row of it
-                again.append(config)
+                again[config] = 0 if config.results else 1
+        for text in sorted(filter(own.__contains__, self.configs)):
+            if self.configs[text].number is None:
+                again.setdefault(self.configs[text], 0)
         return again
 
     def open(self, config: ConfigRecord) -> None:

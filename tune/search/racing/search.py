@@ -1,7 +1,10 @@
 """Search with TPE, NSGA-II or random sampling: a trial at a time, raced over the instances."""
 
+import math
 from collections import defaultdict
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -17,11 +20,12 @@ from tune.search import trials
 from tune.search.base import Run, RunResult, RunState, TrialSummary
 from tune.search.racing.elimination import PartialResults, beaten
 from tune.search.scenario import Scenario
-from tune.search.space import Space
+from tune.search.space import Configuration, Space
 
 MAX_FORBIDDEN = 1000  # samples in a row
 TOO_SLOW = 2  # times the end of the target range, at which a trial leaves the race
 STALE_TRIALS = 100  # in a row that need no new run: the space is exhausted
+QueuedTrial = tuple[dict[str, Any], dict[str, Any]]  # its parameters and its attributes
 
 
 @dataclass
@@ -38,8 +42,15 @@ class RacingSearch:
     """This asks Optuna's sampler for trials, and races them."""
 
     def __init__(
-        self, study: optuna.Study, space: Space, scenario: Scenario, retry_failed: bool = False
+        self,
+        study: optuna.Study,
+        space: Space,
+        scenario: Scenario,
+        retry_failed: bool = False,
+        stored: Mapping[Run, RunResult] | None = None,
+        own: Container[str] = (),
     ) -> None:
+        """Go on from the study's trials. The `stored` runs of its `own` pipelines are paid for."""
         self._study = study
         self._space = space
         self._scenario = scenario
@@ -52,23 +63,43 @@ class RacingSearch:
         self._finished = 0
         self._repeats = 0
         self._worst_ratio = trials.WORST_RATIO
-        again = trials.unfinished(study)
-        self._retries: list[FrozenTrial] = []
-        for trial in trials.finished(study):
-            if retry_failed and trial.user_attrs["outcome"]["state"] in trials.FAILURES:
-                self._retries.append(trial)
+        self._queue: list[QueuedTrial] = []
+        self._owed = 0  # trials at the head of the queue, which begin even if the budget is spent
+        self._resume(retry_failed, stored or {}, own)
+
+    def _resume(
+        self, retry_failed: bool, stored: Mapping[Run, RunResult], own: Container[str]
+    ) -> None:
+        """Queue the trials to repeat, then those that a kill cut short, and then the defaults."""
+        results = {(run.pipeline.text, run.instance): result for run, result in stored.items()}
+        self._results |= {key: result for key, result in results.items() if key[0] in own}
+        again = trials.unfinished(self._study)
+        for trial in trials.finished(self._study):
+            outcome = trial.user_attrs["outcome"]
+            counted = product([trial.user_attrs["pipeline"]], range(len(outcome["seconds"])))
+            has_lost_runs = not all(key in results for key in counted)
+            if has_lost_runs or (retry_failed and outcome["state"] in trials.FAILURES):
+                repeats = {"repeats": trials.first_number(trial)}
+                self._queue.append((trial.params, _labels(trial) | repeats))
             else:
                 self._absorb(trial)
-        begun = {t.user_attrs["pipeline"] for t in trials.finished(study) + again if _is_default(t)}
-        self._queue: list[tuple[dict[str, Any], dict[str, Any]]] = [
-            *((t.params, _labels(t) | {"repeats": trials.first_number(t)}) for t in self._retries),
-            *((trial.params, _labels(trial)) for trial in again),
-            *(
-                (default.params, {"default": list(default.params)})
-                for default in space.defaults()
-                if default.pipeline.text not in begun
-            ),
-        ]
+        self._owed = len(self._queue)
+        self._queue += [(trial.params, _labels(trial)) for trial in again]
+        tried = trials.finished(self._study) + again
+        begun = {trial.user_attrs["pipeline"] for trial in tried}
+        defaults = {each.pipeline.text: each for each in self._space.defaults()}
+        lost = {run.pipeline.text: run.pipeline for run in stored if run.pipeline.text in own}
+        for text in sorted(lost.keys() - begun):
+            if text in defaults:
+                self._queue.append(_as_default(defaults.pop(text)))
+            elif located := self._space.locate(lost[text]):
+                self._queue.append((located.params, {}))
+        if not trials.has_ended(self._study, self._scenario):
+            room = (self._scenario.trials or math.inf) - self._finished
+            self._owed = max(self._owed, int(min(len(self._queue), room)))
+        for trial in filter(_is_default, tried):
+            defaults.pop(trial.user_attrs["pipeline"], None)
+        self._queue += map(_as_default, defaults.values())
 
     @property
     def share_used(self) -> float:
@@ -99,12 +130,14 @@ class RacingSearch:
 
     def close(self, ended: bool) -> None:
         trials.abandon_running(self._study)
+        if ended and not trials.has_ended(self._study, self._scenario):
+            self._study.set_user_attr(trials.ENDED_AT, self._scenario.budgets)
 
     def _may_start(self) -> bool:
         scenario = self._scenario
         exhausted = self._repeats >= STALE_TRIALS and not scenario.trials
         has_room = self._share(self._finished + len(self._running)) < 1 and not exhausted
-        return (bool(self._retries) or has_room) and scenario.runs_left(self._new_runs) > 0
+        return self._owed > 0 or (has_room and scenario.runs_left(self._new_runs) > 0)
 
     def _share(self, begun: int) -> float:
         return self._scenario.share(begun, sum(self._charged.values()), self._new_runs)
@@ -112,7 +145,7 @@ class RacingSearch:
     def _start(self) -> Running:
         if self._queue and not self._study.get_trials(deepcopy=False, states=[OptunaState.WAITING]):
             self._study.enqueue_trial(*self._queue.pop(0))
-            self._retries = self._retries[1:]
+            self._owed = max(0, self._owed - 1)
         trial = self._study.ask()
         only = trial.user_attrs.get("default")
         pipeline = self._space.sample(trial, only)
@@ -218,6 +251,10 @@ class RacingSearch:
 
 def _point_of(summary: TrialSummary) -> Point:
     return PartialResults(summary.log_ratios, summary.seconds).point
+
+
+def _as_default(default: Configuration) -> QueuedTrial:
+    return default.params, {"default": list(default.params)}
 
 
 def _is_default(trial: FrozenTrial) -> bool:
