@@ -21,7 +21,8 @@ class Solution:
         wall_seconds: The elapsed time of the same work.
         pipeline: The pipeline that ran, in its usual spelling.
         status: "infeasible" if no tour without a forbidden turn was found. Otherwise "timeout" if
-            the time limit or Ctrl-C cut a stage short, and else "ok".
+            the time limit or Ctrl-C cut a stage short, and else "ok". A last stage whose budget in
+            seconds is the limit is not cut short.
         bound: A lower bound on any tour's cost, if a stage computed one. It is infinite if that
             proved that there is no tour.
         optimal: Whether that bound is within a relative 1.2e-9 of the cost.

@@ -61,6 +61,7 @@ class SolveTask:
             instance, self.deadline, seed, check_solver(solver), threads=threads
         )
         self._start = now()
+        self._has_overrun = False
 
     def run(self, on_cost: Report = ignore, on_bound: Report = ignore) -> Solution:
         self._context.on_progress = on_cost
@@ -80,6 +81,7 @@ class SolveTask:
         cut_short = None
         try:
             cut_short = self._solution(self._pipeline, run_pipeline(self._pipeline, self._context))
+            self._has_overrun = cut_short.status == "timeout" or bool(self.deadline.flag[0])
             is_settled = cut_short.status == "ok" or cut_short.bound == math.inf
             if is_settled or self.deadline.cancelled:
                 return cut_short
@@ -88,6 +90,7 @@ class SolveTask:
         except QtspError:  # such as of a program that had no tour yet
             if not self.deadline.flag[0] or self.deadline.cancelled:
                 raise
+            self._has_overrun = True
         spent = now().minus(self._start)
         context = copy.copy(self._context)
         context.deadline = Deadline(self._reserve)
@@ -103,10 +106,9 @@ class SolveTask:
         )
 
     def _after_overrun(self, found: Solution, outcome: str, **times: Any) -> Solution:
-        has_overrun = bool(self.deadline.flag[0])
-        fault = "overran" if has_overrun else "found no tour"
+        fault = "overran" if self._has_overrun else "found no tour"
         reason = f"{self._pipeline} was chosen, as {self._reason}. It {fault}, so {outcome}"
-        status = "timeout" if has_overrun and found.tour else found.status
+        status = "timeout" if self._has_overrun and found.tour else found.status
         solution = replace(found, status=status, reason=reason, **times)
         vars(solution)["_instance"] = found._solved
         return solution
@@ -122,7 +124,6 @@ class SolveTask:
         if not self._context.kept:
             return None
         tour = min(self._context.kept, key=self._context.cost)
-        last = self._pipeline.stages[-1]
         return self._solution(
             self._pipeline,
             Outcome(
@@ -130,24 +131,19 @@ class SolveTask:
                 cost=self._context.cost(tour),
                 times=now().minus(self._start),
                 timed_out=True,
-                last_stage=last,
                 bound=None,
             ),
         )
 
     def _solution(self, pipeline: Pipeline, outcome: Outcome) -> Solution:
         instance = self._context.instance
-        last = pipeline.stages[-1]
-        budget = last.method.budgets[-1] if last.method.budgets else "seconds"
-        has_budget = outcome.last_stage is last and last.values.get(budget)
-        spent_budget = has_budget and not self.deadline.cancelled
         solution = Solution(
             cost=outcome.cost,
             tour=[instance.ids[row] for row in instance.rows(outcome.tour)],
             seconds=outcome.times.cpu,
             wall_seconds=outcome.times.wall,
             pipeline=pipeline.text,
-            status="timeout" if outcome.timed_out and not spent_budget else "ok",
+            status=outcome.status,
             bound=outcome.bound,
             optimal=outcome.optimal,
             message=outcome.message,
@@ -155,9 +151,7 @@ class SolveTask:
             **({} if instance.points is None else route_of(instance, outcome.tour)._asdict()),
         )
         if outcome.is_infeasible:
-            solution = replace(
-                solution, tour=[], status="infeasible", message=outcome.message or NONE_FOUND
-            )
+            solution = replace(solution, tour=[], message=outcome.message or NONE_FOUND)
         # It is no field, so that a solution's JSON stays as it is. The copy has no n² arrays.
         vars(solution)["_instance"] = copy.copy(instance)
         return solution

@@ -53,7 +53,8 @@ def solve(
             plug-ins and programs are taken.
         threads: How many threads `anneal` uses.
         store: A store of runs, which then chooses the pipeline: its best that fits this
-            instance and `time_limit` on this machine, or "anneal" if it knows none.
+            instance and `time_limit` on this machine, or "anneal" if it knows none. The
+            argument `pipeline` must then keep its default.
         start: The id at which a path starts. Its ends pay for no turn.
         end: The id at which it ends. By default that is free, and the start's id asks for a
             cycle that begins there.
@@ -76,7 +77,8 @@ def solve(
         (6283, True)
     """
     instance = read(instance, metric, angle_weight, start=start, end=end)
-    choice = choose(pipeline, store, instance, time_limit, methods(plugins))
+    named = None if pipeline == DEFAULT_PIPELINE else pipeline
+    choice = choose(named, store, instance, time_limit, methods(plugins))
     return SolveTask(instance, choice, seed, time_limit, solver, threads).run()
 
 

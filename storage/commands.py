@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from qtsp.cli.output import Format, FormatOption, notice, show, showing_steps
+from qtsp.cli.output import Format, FormatOption, notice, say, show, showing_steps
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.io.formatting import unique_names
 from storage.result_rows import is_worth_a_row
@@ -182,7 +182,7 @@ def verify(store: StoreOption = DEFAULT_STORE) -> None:
     with reading(store) as opened:
         result = opened.verify()
     for problem in result.problems:
-        typer.echo(problem)
+        say(problem)
     typer.echo(f"{result.checked} costs recomputed, {len(result.problems)} problem(s)")
     raise typer.Exit(1 if result.problems else 0)
 

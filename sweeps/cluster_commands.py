@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from qtsp.cli.output import Format, FormatOption, notice, show
+from qtsp.cli.output import Format, FormatOption, notice, say, show
 from qtsp.errors import QtspError
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def check(
         rows, problems = check_nodes()
     show(rows, format)
     for problem in problems:
-        typer.echo(f"problem: {problem}", err=True)
+        say(f"problem: {problem}", err=True)
     if problems:
         raise typer.Exit(1)
     notice(

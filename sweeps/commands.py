@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from qtsp.cli.output import notice
+from qtsp.cli.output import notice, say
 from qtsp.defaults import DEFAULT_STORE
 from storage.commands import StoreOption, show_summary
 from storage.states import CallState
@@ -58,7 +58,7 @@ def sweep(
     if dry_run:
         _, tally = find_missing(plan, database_for(plan, options, Observer()), retry_failed)
         stored = tally.total()
-        typer.echo(
+        say(
             f"{plan.name}: {plan.size} runs ({len(plan.pipelines)} pipelines, "
             f"{len(plan.instances) + plan.undrawn} instance and metric pairs, "
             f"{len(plan.seeds)} seeds); "

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 from qtsp.cli.output import notice
+from qtsp.io.formatting import cell_text
 from sweeps.eta import Eta
 from sweeps.observer import Observer
 
@@ -29,7 +30,7 @@ class ProgressBar(Observer):
 
     def begin(self, label: str, total: float, timed: bool = True) -> None:
         self._progress.start()
-        self._task = self._progress.add_task(label, total=total, note="", left="")
+        self._task = self._progress.add_task(cell_text(label), total=total, note="", left="")
         self._total = total
         self._eta = Eta() if timed else None
 

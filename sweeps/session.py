@@ -5,7 +5,7 @@ import threading
 import time
 import uuid
 from collections.abc import Collection, Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 from qtsp.model.instance import Instance
 from qtsp.pipelines.compiling import Compilation
@@ -137,7 +137,7 @@ class Session(ExitStack):
     def _open_pool(self) -> Pool:
         options = self._options
         if options.inline:
-            return InlinePool(self.limits)
+            return self._pool_stack.enter_context(closing(InlinePool(self.limits)))
         pool = RayPool(self.limits, self._pool_stack, options.address, options.workers)
         self.interrupts.install()
         return pool

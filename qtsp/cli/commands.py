@@ -41,6 +41,7 @@ Plugins = Annotated[
 @with_table_options
 def solve(
     table_options: TableOptions,
+    context: typer.Context,
     file: File,
     metric: Metric = "angle",
     angle_weight: AngleWeight = DEFAULT_ANGLE_WEIGHT,
@@ -77,7 +78,9 @@ def solve(
     from qtsp.solve_task import SolveTask
 
     instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
-    choice = choose(pipeline, store, instance, time_limit, methods(plugin or ()))
+    source = context.get_parameter_source("pipeline")
+    named = pipeline if source and source.name != "DEFAULT" else None
+    choice = choose(named, store, instance, time_limit, methods(plugin or ()))
     threads = granted_cpus() if threads is None else threads
     task = SolveTask(instance, choice, seed, time_limit, solver, threads)
     _check_outputs(file, instance, out, plot)

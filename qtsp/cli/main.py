@@ -11,10 +11,9 @@ from typing import Any
 
 import typer
 
-from qtsp.cli.output import notice
+from qtsp.cli.output import notice, say
 from qtsp.errors import InputError, QtspError
 from qtsp.io.streams import TolerantStream, tolerant_streams
-from qtsp.io.text import printable
 from qtsp.kernels.folders import set_matplotlib_cache
 
 
@@ -40,7 +39,7 @@ def main() -> None:
         try:
             build()(prog_name="qtsp")
         except QtspError as error:
-            print(f"error: {printable(str(error))}", file=sys.stderr)
+            say(f"error: {error}", err=True)
             sys.exit(2 if isinstance(error, InputError) else 1)
         except SystemExit as ending:
             sys.exit(_check_output(stdout) or ending.code)

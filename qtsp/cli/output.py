@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from qtsp.io import formatting
-from qtsp.io.text import printable
+from qtsp.io.text import printable, without_controls
 
 
 class Format(StrEnum):
@@ -26,8 +26,13 @@ FormatOption = Annotated[Format, typer.Option("--format")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 
 
+def say(text: object, err: bool = False) -> None:
+    """Print lines that may hold a user's text, on standard output or on standard error."""
+    print(without_controls(printable(str(text))), file=sys.stderr if err else sys.stdout)
+
+
 def notice(message: str) -> None:
-    print(f"note: {printable(message)}", file=sys.stderr)
+    say(f"note: {message}", err=True)
 
 
 @contextmanager
@@ -40,10 +45,10 @@ def showing_steps() -> Iterator[Callable[[str, str], None]]:
     logged: set[str] = set()
 
     def on_step(step: str, detail: str) -> None:
-        status.update(Text(f"{step} {detail}"))
+        status.update(Text(formatting.cell_text(f"{step} {detail}")))
         if not console.is_terminal and step not in logged:
             logged.add(step)
-            print(f"{step} …", file=sys.stderr)
+            say(f"{step} …", err=True)
 
     with console.status("") as status:
         yield on_step

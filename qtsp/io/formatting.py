@@ -5,11 +5,12 @@ import io
 import json
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
 from qtsp.io import latex
+from qtsp.io.text import without_controls
 
 Row = dict[str, Any]
 
@@ -24,13 +25,28 @@ def cell_text(value: Any) -> str:
         if abs(value) >= 1e15:  # further digits would be those of binary fractions
             return f"{value:.12g}"
         return f"{value:.3g}" if 0 < abs(value) < 0.01 else f"{value:.4f}"
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
+    return without_controls(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value)))
 
 
 def spreadsheet_safe(value: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if is_formula else value
+    """Put an apostrophe before text that a spreadsheet would run as a formula.
+
+    Of the control characters, only those stay that CSV can quote.
+    """
+    if not isinstance(value, str):
+        return value
+    text = without_controls(value, kept="\t\r\n")
+    return f"'{text}" if re.match(r"[\t\r]|\s*[-=+@]", text) else text
+
+
+def csv_text(lines: Iterable[Iterable[Any]]) -> str:
+    """Write lines of cells, with a line feed after each."""
+    written = []
+    for cells in lines:
+        line = io.StringIO()
+        csv.writer(line).writerow(cells)  # only under its usual line end does it quote a lone \r
+        written.append(line.getvalue().removesuffix("\r\n") + "\n")
+    return "".join(written)
 
 
 def as_table(names: list[str], rows: list[Row]) -> str:
@@ -41,10 +57,8 @@ def as_table(names: list[str], rows: list[Row]) -> str:
 
 
 def as_csv(names: list[str], rows: list[Row]) -> str:
-    text = io.StringIO()
     lines = [names, *([row[name] for name in names] for row in rows)] if names else []
-    csv.writer(text, lineterminator="\n").writerows(map(spreadsheet_safe, line) for line in lines)
-    return text.getvalue()
+    return csv_text(map(spreadsheet_safe, line) for line in lines)
 
 
 def as_json(names: list[str], rows: list[Row]) -> str:

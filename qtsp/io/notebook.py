@@ -24,7 +24,7 @@ def in_notebook() -> bool:
 
 
 def html_lines(*lines: str) -> str:
-    return f"<p>{'<br>'.join(map(escape, lines))}</p>" if lines else ""
+    return f"<p>{'<br>'.join(escape(cell_text(line)) for line in lines)}</p>" if lines else ""
 
 
 def html_table(rows: Sequence[Mapping[str, Any]]) -> str:

@@ -12,6 +12,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from qtsp.errors import InputError, unknown
+from qtsp.io.formatting import cell_text
 from qtsp.io.tours import rows_of
 from qtsp.kernels.arrays import Floats
 from qtsp.model.instance import Id, Instance
@@ -67,7 +68,7 @@ def tour_figure(instance: Instance, tour: Sequence[Id], title: str | None = None
     figure.colorbar(dots, label="turn (degrees)", shrink=0.8)
     axes.set_aspect("equal", adjustable="datalim")
     # Matplotlib's own wrapping would read dollar signs as mathematics.
-    axes.set_title(textwrap.fill(title or instance.name, 64), parse_math=False)
+    axes.set_title(textwrap.fill(cell_text(title or instance.name), 64), parse_math=False)
     if instance.sphere:
         axes.set(xlabel="km east of the centre", ylabel="km north of the centre")
     return figure

@@ -1,5 +1,6 @@
 """Read an instance from a file of any format, an array or a data frame."""
 
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -22,7 +23,9 @@ from qtsp.io.tabular.printed_lists import printed_rows
 from qtsp.io.tabular.rows import SEPARATORS, TextRow, split_rows, table_lines
 from qtsp.io.text import decode, printable, read_bytes, stem
 from qtsp.io.values import PointList, mentioning
+from qtsp.kernels.arrays import Floats
 from qtsp.model.instance import Extras, Id, Instance, from_points
+from qtsp.model.table_costs import is_a_table_of_an_instance, is_turn
 
 
 class Options(NamedTuple):
@@ -58,7 +61,7 @@ def read(
     Args:
         source: A path, a data frame, an (n, 2) array of points, an (n, n, n) array of costs
             indexed [i, j, k] with j in the middle, or an `Instance`. A cost of -1 or of infinity
-            forbids a turn.
+            forbids a turn. An instance's `table` has j first, and gives a warning.
         metric: "angle" or "angle-distance". By default it is the instance's own, or
             "angle".
         angle_weight: The length that a radian of turning costs under "angle-distance". The
@@ -266,8 +269,25 @@ def _from_array(source: Any, kind: str | None) -> Instance:
             f"cannot read points from this {type(source).__name__}: {error}"
         ) from error
     if array.ndim == 3 and len(set(array.shape)) == 1:
-        return from_costs("costs", array)
+        return _from_cost_array(source, array)
     if array.ndim != 2 or array.shape[1] != 2:
         raise InputError(f"an array must have the shape (n, 2) or (n, n, n), not {array.shape}")
     points = array[:, ::-1] if kind == "lat,lon" else array
     return from_points("points", points, sphere=kind not in (None, "x,y"))
+
+
+def _from_cost_array(source: Any, costs: Floats) -> Instance:
+    """Read an array of costs, and warn if it seems to be an instance's `table`."""
+    instance = from_costs("costs", costs)
+    as_a_table = np.where(is_turn(len(costs)), costs, 0.0)
+    if np.array_equal(as_a_table, as_a_table.transpose(1, 0, 2)):  # both orders mean the same
+        return instance
+    is_symmetric_as_a_table = np.array_equal(as_a_table, as_a_table.transpose(0, 2, 1))
+    if not (is_symmetric_as_a_table or is_a_table_of_an_instance(source)):
+        return instance
+    notice = (
+        "the array was read as costs[i, j, k], with j in the middle, but it looks like an "
+        "instance's `table`, which has j first; if it is one, give table.transpose(1, 0, 2)"
+    )
+    warnings.warn(notice, stacklevel=4)
+    return replace(instance, notices=(notice,))

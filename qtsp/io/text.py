@@ -21,6 +21,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Also the separators of lines, the marks that reverse text, and what XML cannot hold.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ufffe\uffff]")
 _DECLARED = re.compile(
     rb"<\?xml[^>]*encoding=[\"']((?:iso|windows|cp|shift|euc|gb|koi)[\w-]*)", re.I
 )
@@ -113,6 +115,11 @@ def printable(name: str) -> str:
     """Return a name as valid text. Bytes of a file's name that are not UTF-8 count as Latin-1."""
     latin = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), name)
     return latin.encode(errors="replace").decode()
+
+
+def without_controls(text: str, kept: str = "\n\t") -> str:
+    """Write control characters as escapes, so that none acts on a terminal or spoils a file."""
+    return _CONTROL.sub(lambda one: one[0] if one[0] in kept else ascii(one[0])[1:-1], text)
 
 
 def write_text(path: str | PathLike[str], text: str) -> None:

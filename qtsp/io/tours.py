@@ -15,7 +15,7 @@ from qtsp.errors import InputError
 from qtsp.io import unsupported
 from qtsp.io.formats import geojson, geoxml, kmz, mission_writer, tour_csv, tsplib
 from qtsp.io.formats.longitudes import with_wrapped_longitudes, wrapped
-from qtsp.io.formatting import spreadsheet_safe
+from qtsp.io.formatting import cell_text, spreadsheet_safe
 from qtsp.io.reader import geographic_points
 from qtsp.io.tabular import workbooks
 from qtsp.io.tabular.named_tables import NamedTable, find_table
@@ -99,7 +99,7 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
         )
     # TSPLIB knows only node numbers, so named points are written by their place in the file.
     nodes = [instance.ids[row] if _numbered(instance) else row + 1 for row in rows]
-    head = [f"NAME: {' '.join(instance.name.split())}", "TYPE: TOUR", f"DIMENSION: {instance.n}"]
+    head = [f"NAME: {cell_text(instance.name)}", "TYPE: TOUR", f"DIMENSION: {instance.n}"]
     if instance.is_path:
         head.append("COMMENT: a path, which does not return to its start")
     return "\n".join([*head, "TOUR_SECTION", *map(str, nodes), "-1", "EOF\n"])

@@ -17,12 +17,12 @@ class Deadline:
     def __init__(self, seconds: float | None = None, within: "Deadline | None" = None) -> None:
         self._within = within
         self.flag: Ints = np.zeros(1, np.uint8)
-        self._seconds = math.inf if seconds is None else seconds
+        self.seconds = math.inf if seconds is None else seconds
         self._end = math.inf
         self.cancelled = self.was_interrupted = False
 
     def __enter__(self) -> "Deadline":
-        self._arm(time.monotonic() + self._seconds)
+        self._arm(time.monotonic() + self.seconds)
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -30,7 +30,7 @@ class Deadline:
 
     @property
     def limited(self) -> bool:
-        return math.isfinite(self._seconds)
+        return math.isfinite(self.seconds)
 
     @property
     def remaining(self) -> float:

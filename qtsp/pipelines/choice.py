@@ -28,7 +28,7 @@ def check_time_limit(time_limit: float | None) -> None:
 
 
 def choose(
-    pipeline: str,
+    pipeline: str | None,
     store: str | os.PathLike[str] | None,
     instance: Instance,
     time_limit: float | None,
@@ -37,8 +37,8 @@ def choose(
     """Return the pipeline that is named, or the store's best for this instance and time."""
     check_time_limit(time_limit)
     if store is None:
-        return Choice(parse(pipeline, catalog))
-    if pipeline != DEFAULT_PIPELINE:
+        return Choice(parse(DEFAULT_PIPELINE if pipeline is None else pipeline, catalog))
+    if pipeline is not None:
         raise InputError("a store chooses the pipeline, so give one of the two, not both")
     if time_limit is None:
         raise InputError("a store chooses the best pipeline within a time, so give a time limit")

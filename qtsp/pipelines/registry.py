@@ -6,14 +6,13 @@ from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import import_module
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 from qtsp import heuristics
 from qtsp.errors import InputError
 from qtsp.model.method import Method
 from qtsp.model.param import Values
-from qtsp.pipelines.plugins.python import load_plugin
+from qtsp.pipelines.plugins.python import is_a_spec, load_plugin
 
 Catalog = Mapping[str, Method]
 Plugin = str | PathLike[str] | Method
@@ -46,7 +45,7 @@ def _declared_by(plugin: Plugin) -> list[Method]:
         raise InputError(
             f"{plugin!r:.60} is no plug-in; put it under @qtsp.construction or @qtsp.improvement"
         )
-    if Path(plugin).suffix.lower() != ".toml":
+    if not is_a_spec(plugin):
         return load_plugin(plugin)
     from qtsp.pipelines.plugins.declarations import methods_of_spec  # Pydantic is slow to import
 

@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import itemgetter
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from qtsp.kernels.arrays import Tour
 from qtsp.kernels.hashing import digest
@@ -19,6 +19,7 @@ from qtsp.model.tours import checked_tour
 from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.plugins.isolation import living_descendants_time, private_context
 from qtsp.pipelines.plugins.program import Command
+from qtsp.pipelines.timeouts import was_cut_short
 from qtsp.pipelines.tracing import ReportedTours, Trace, joined, stage_trace
 from qtsp.pipelines.warmup import warm_up
 
@@ -41,7 +42,6 @@ class Outcome:
     cost: float
     times: Times
     timed_out: bool
-    last_stage: Stage  # that was started
     bound: float | None
     message: str | None = None
     trace: Trace = field(default_factory=list)
@@ -53,6 +53,12 @@ class Outcome:
     @property
     def is_infeasible(self) -> bool:
         return self.cost == math.inf
+
+    @property
+    def status(self) -> Literal["ok", "timeout", "infeasible"]:
+        if self.is_infeasible:
+            return "infeasible"
+        return "timeout" if self.timed_out else "ok"
 
 
 class StageResult(NamedTuple):
@@ -97,14 +103,16 @@ def run_pipeline(
             results.append(context.memoised(key, compute))
             context.kept.append(results[-1].tour)
             times = times.plus(results[-1].times)
-        timed_out = context.deadline.expired
+        if len(results) < len(pipeline.stages) or results[-1].bound == math.inf:
+            timed_out = context.deadline.expired
+        else:
+            timed_out = was_cut_short(pipeline, context.n, context.deadline, times.wall)
     bounds = [result.bound for result in results if result.bound is not None]
     outcome = Outcome(
         tour=results[-1].tour,
         cost=results[-1].cost,
         times=times,
         timed_out=timed_out,
-        last_stage=pipeline.stages[len(results) - 1],
         bound=bounds[-1] if bounds else None,
         trace=joined([result.trace for result in results]),
     )

@@ -9,6 +9,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from qtsp.io.formatting import cell_text
 from storage.report.chart import MUTED, Chart, Series
 from storage.report.panel_figure import panel_figure
 from storage.report.print_style import MARKERS, STYLE, use_log_scale
@@ -68,8 +69,8 @@ def figure_of(chart: Chart, key: list[str] | None = None) -> Figure:
 
 
 def _wrapped(text: str, width: int, indent: str = "") -> str:
-    lines = (textwrap.fill(line, width, subsequent_indent=indent) for line in text.splitlines())
-    return "\n".join(lines)
+    lines = map(cell_text, text.split("\n"))
+    return "\n".join(textwrap.fill(line, width, subsequent_indent=indent) for line in lines)
 
 
 def _middle(area: Series) -> tuple[float, float]:

@@ -48,8 +48,9 @@ def attempt(
     memo: Memo,
     limits: Limits,
     on_best: Callable[[BestTour], None] = lambda best: None,
+    deadline: Deadline | None = None,
 ) -> Result:
-    deadline = Deadline(limits.seconds_for(run))
+    deadline = deadline or Deadline(limits.seconds_for(run))
     context = Context(instance, deadline, run.seed, limits.solver, memo)
     try:
         with tolerant_streams(sys.stderr):  # what a plug-in prints is not a result
@@ -91,7 +92,7 @@ def _bound(bound_method: BoundMethod, context: Context) -> Result:
 def _run(run: RunSpec, context: Context, on_best: Callable[[BestTour], None]) -> Result:
     outcome = run_pipeline(run.pipeline or Pipeline(run.stages), context, on_best)
     result = Result(
-        status=RunStatus.TIMEOUT if outcome.timed_out else RunStatus.OK,
+        status=RunStatus(outcome.status),
         message="stopped at the time limit" if outcome.timed_out else outcome.message,
         tour=outcome.tour,
         cost=outcome.cost,
@@ -101,6 +102,5 @@ def _run(run: RunSpec, context: Context, on_best: Callable[[BestTour], None]) ->
         trace=outcome.trace,
     )
     if outcome.is_infeasible:
-        status = RunStatus.INFEASIBLE
-        return result._replace(status=status, message=outcome.message, tour=None, cost=None)
+        return result._replace(message=outcome.message, tour=None, cost=None)
     return result

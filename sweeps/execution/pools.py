@@ -3,18 +3,21 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, wait
-from functools import cache
+from functools import cache, partial
 from queue import SimpleQueue
 from typing import NamedTuple, Protocol
 
 from qtsp.kernels.stopwatch import count_only_this_thread
 from sweeps.cluster.remote import TaskFailure
+from sweeps.execution.cancellation import Cancellation
 from sweeps.execution.messages import Batch, Reply
 from sweeps.execution.worker import work
 from sweeps.specs.run_spec import Limits
 
 POLL_SECONDS = 0.2
+CLOSING_SECONDS = 1.0
 RayTask = list[Batch]
+_Job = tuple[Future[list[Reply]], Callable[[], list[Reply]]]
 
 
 class EndedTask(NamedTuple):
@@ -53,6 +56,13 @@ class InlinePool:
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
         self._running: tuple[RayTask, Future[list[Reply]]] | None = None
+        self._cancellation = Cancellation()
+
+    def close(self) -> None:
+        """End the task that is running, if any, so that it holds up no exit and no later call."""
+        self._cancellation.request()
+        if self._running:
+            wait([self._running[1]], CLOSING_SECONDS)
 
     def room(self, queued: bool) -> int:
         return int(self._running is None)
@@ -60,7 +70,8 @@ class InlinePool:
     def submit(self, task: RayTask, expected_seconds: float) -> None:
         future: Future[list[Reply]] = Future()
         self._running = task, future
-        _inline_queue().put((future, task, self._limits))
+        job = partial(work, task, self._limits, may_exit=False, cancellation=self._cancellation)
+        _inline_queue().put((future, job))
 
     def collect(self, backlog: Callable[[], int]) -> list[EndedTask]:
         if not self._running:
@@ -76,18 +87,18 @@ class InlinePool:
 
 
 @cache
-def _inline_queue() -> "SimpleQueue[tuple[Future[list[Reply]], RayTask, Limits]]":
+def _inline_queue() -> SimpleQueue[_Job]:
     """Return the queue of inline tasks. One lasting thread serves it, and owns the sandbox."""
 
     def serve() -> None:
         count_only_this_thread()
         while True:
-            future, task, limits = queue.get()
+            future, job = queue.get()
             try:
-                future.set_result(work(task, limits, may_exit=False))
+                future.set_result(job())
             except BaseException as error:
                 future.set_exception(error)
 
-    queue: SimpleQueue[tuple[Future[list[Reply]], RayTask, Limits]] = SimpleQueue()
+    queue: SimpleQueue[_Job] = SimpleQueue()
     threading.Thread(target=serve, daemon=True).start()
     return queue

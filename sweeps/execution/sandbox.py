@@ -2,8 +2,11 @@
 
 import atexit
 import os
+import signal
 import sys
+import threading
 import time
+from collections.abc import Callable
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
@@ -44,18 +47,33 @@ class Sandbox:
         self._best: BestTour | None = None  # of the present run
         self._heard_at = 0.0
         self._trace: Trace = []
-        atexit.register(self.close)
+        self._in_use = threading.Lock()
+        atexit.register(self._leave)
 
     def attempt(
-        self, run: RunSpec, instance: Instance, memo: Memo, limits: Limits, silent: bool
+        self,
+        run: RunSpec,
+        instance: Instance,
+        memo: Memo,
+        limits: Limits,
+        silent: bool,
+        check: Callable[[], None] = lambda: None,
     ) -> tuple[Result, float]:
         """Return the result, and its wall seconds.
 
         What a `silent` run prints is dropped: a Ray worker's output goes to a log that nobody
-        reads, and could fill the temporary folder.
+        reads, and could fill the temporary folder. `check` is called often, and raises to end it.
         """
-        self._is_silent = silent
+        with self._in_use:
+            self._is_silent = silent
+            self._check = check
+            return self._attempt(run, instance, memo, limits)
+
+    def _attempt(
+        self, run: RunSpec, instance: Instance, memo: Memo, limits: Limits
+    ) -> tuple[Result, float]:
         for _ in range(CRASH_ATTEMPTS):
+            self._check()
             self._began = time.monotonic()
             self._best = None
             self._trace = []
@@ -81,6 +99,13 @@ class Sandbox:
             self._pipe.close()
         self._child = self._instance = None
 
+    def _leave(self) -> None:
+        """End the child at exit. If a thread is still using it, its pipes are that thread's."""
+        if self._in_use.acquire(blocking=False):
+            self.close()
+        elif child := self._child:
+            child.signal(signal.SIGKILL)
+
     def _send(self, run: RunSpec, instance: Instance, memo: Memo, limits: Limits) -> Result:
         child = self._child or self._start()
         try:
@@ -99,6 +124,7 @@ class Sandbox:
 
     def _replies_within(self, seconds: float) -> bool:
         """Wait for the run's reply, and meanwhile keep the best tour that it tells of."""
+        self._check()
         end = time.monotonic() + seconds
         while (left := end - time.monotonic()) > 0 and self._pipe.poll(left):
             message = self._pipe.recv()

@@ -8,6 +8,7 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.runner import prefix_key
 from sweeps.cluster.provenance import this_worker
 from sweeps.execution.attempt import attempt, freeze_loaded_code, prepare, watchdog
+from sweeps.execution.cancellation import Cancellation
 from sweeps.execution.messages import Batch, Reply, Result
 from sweeps.execution.sandbox import Sandbox
 from sweeps.specs.run_spec import Limits, RunSpec
@@ -19,11 +20,18 @@ _sandbox = Sandbox()
 _recent: dict[str, Instance] = {}
 
 
-def work(batches: list[Batch], limits: Limits, may_exit: bool, seconds: float = 0) -> list[Reply]:
+def work(
+    batches: list[Batch],
+    limits: Limits,
+    may_exit: bool,
+    seconds: float = 0,
+    cancellation: Cancellation | None = None,
+) -> list[Reply]:
     """Do runs for half a second or the `seconds` given, so that finished work is soon stored.
 
     With `may_exit`, the process may end itself over a built-in method that overruns.
     """
+    cancellation = cancellation or Cancellation()
     replies = []
     worker = this_worker()
     end = time.monotonic() + max(SLICE_SECONDS, seconds)
@@ -38,14 +46,17 @@ def work(batches: list[Batch], limits: Limits, may_exit: bool, seconds: float = 
             instance = _remembered(batch.instance)
             is_first = False
             if batch.losses or needs_sandbox(run, limits):
-                result, spent = _sandbox.attempt(run, instance, memo, limits, silent=may_exit)
+                result, spent = _sandbox.attempt(
+                    run, instance, memo, limits, silent=may_exit, check=cancellation.check
+                )
             else:
                 prepare(run, instance)
                 if may_exit:
                     freeze_loaded_code(run)
+                deadline = cancellation.deadline_after(limits.seconds_for(run))
                 start = time.monotonic()
                 with watchdog(limits.kill_after(run) if may_exit else None):
-                    result = attempt(run, instance, memo, limits)
+                    result = attempt(run, instance, memo, limits, deadline=deadline)
                     spent = time.monotonic() - start
             results.append(result)
             busy.append(spent)

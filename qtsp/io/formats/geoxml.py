@@ -10,6 +10,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from qtsp.errors import InputError
+from qtsp.io.formatting import cell_text
 from qtsp.io.unsupported import not_read
 from qtsp.io.values import Place, PointList, coordinate, first_kind_with_a_tour
 from qtsp.kernels.arrays import Ints
@@ -129,7 +130,7 @@ def _places(instance: Instance, rows: Ints, format: str) -> list[tuple[str, str,
 
 def _named(parent: Element, tag: str, name: str) -> Element:
     element = SubElement(parent, tag)
-    SubElement(element, "name").text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f]", " ", name)
+    SubElement(element, "name").text = cell_text(name)
     return element
 
 

@@ -1,11 +1,9 @@
 """Write a tour as CSV, with the other columns of the instance's file after our own."""
 
-import csv
-import io
 import re
 from collections.abc import Iterator, Sequence
 
-from qtsp.io.formatting import spreadsheet_safe, unique_names
+from qtsp.io.formatting import csv_text, spreadsheet_safe, unique_names
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Instance
 
@@ -14,12 +12,8 @@ _SIGNED_NUMBER = re.compile(r"[+-][\d.,]+([eE][+-]?\d+)?")  # which is no formul
 
 def format_tour(instance: Instance, rows: Ints) -> str:
     names, columns = zip(*_columns(instance), strict=True)
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(_distinct(["order", *names]))
-    for order, row in enumerate(rows, 1):
-        writer.writerow([order, *(cells[row] for cells in columns)])
-    return text.getvalue()
+    lines = ([order, *(cells[row] for cells in columns)] for order, row in enumerate(rows, 1))
+    return csv_text([_distinct(["order", *names]), *lines])
 
 
 def _columns(instance: Instance) -> Iterator[tuple[str, Sequence[object]]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from qtsp.errors import InputError
 from qtsp.io.coordinates import declare
+from qtsp.io.formatting import cell_text
 from qtsp.io.text import split_lines
 from qtsp.io.values import PointList, coordinate, repeated, to_int
 from qtsp.model.instance import MAX_POINTS, Id, Instance, check_size
@@ -141,6 +142,6 @@ def format_points(instance: Instance) -> str:
         ("GEOM", instance.points[:, ::-1]) if instance.sphere else ("EUC_2D", instance.points)
     )
     nodes = zip(instance.ids, points.tolist(), strict=True)
-    head = [f"NAME: {instance.name}", "TYPE: TSP", f"DIMENSION: {instance.n}"]
+    head = [f"NAME: {cell_text(instance.name)}", "TYPE: TSP", f"DIMENSION: {instance.n}"]
     body = [f"{label} {x:.17g} {y:.17g}" for label, (x, y) in nodes]
     return "\n".join([*head, f"EDGE_WEIGHT_TYPE: {weights}", "NODE_COORD_SECTION", *body, "EOF\n"])

@@ -14,7 +14,7 @@ from qtsp.model.param import Param, value_text
 from qtsp.pipelines.plugins.in_memory import packed
 from qtsp.pipelines.plugins.irace_file import read_parameter_file
 from qtsp.pipelines.plugins.program import program_method
-from qtsp.pipelines.plugins.python import load_plugin
+from qtsp.pipelines.plugins.python import is_a_spec, load_plugin
 
 
 def _checked_number(value: Any) -> int | float:
@@ -114,8 +114,11 @@ class Declarations(Section):
     plugins: Many[Plugin] = []  # noqa: RUF012
     programs: Many[Program] = []  # noqa: RUF012
 
-    def own_methods(self, folder: Path) -> list[Method]:
-        """Return the methods, each in a form that can travel to a worker."""
+    def own_methods(self, folder: Path, named_by: tuple[Path, ...] = ()) -> list[Method]:
+        """Return the methods, each in a form that can travel to a worker.
+
+        `named_by` has the specs whose `plugins` led to this one.
+        """
         with at("programs"):
             programs = [program.declare(folder) for program in self.programs]
         methods = []
@@ -123,6 +126,8 @@ class Declarations(Section):
             for plugin in self.plugins:
                 if isinstance(plugin, Method):
                     methods.append(packed(plugin))
+                elif is_a_spec(plugin):
+                    methods += methods_of_spec(_beside(folder, plugin), named_by)
                 else:
                     methods += load_plugin(_beside(folder, plugin))
         return methods + programs
@@ -131,12 +136,15 @@ class Declarations(Section):
         return [_beside(folder, plugin) for plugin in self.plugins if isinstance(plugin, str)]
 
 
-def methods_of_spec(path: str | PathLike[str]) -> list[Method]:
+def methods_of_spec(path: str | PathLike[str], named_by: tuple[Path, ...] = ()) -> list[Method]:
     """Return the methods that a sweep's or a study's spec declares. Its other keys are not read."""
     with at(path):
+        if (resolved := Path(path).resolve()) in named_by:
+            raise InputError("is among its own plugins; take it out of them")
         table = read_table(path, lambda notice: None)
         keys = {key: table[key] for key in Declarations.model_fields if key in table}
-        return validated(keys, Declarations).own_methods(Path(path).absolute().parent)
+        folder = Path(path).absolute().parent
+        return validated(keys, Declarations).own_methods(folder, (*named_by, resolved))
 
 
 def _beside(folder: Path, name: str) -> Path:

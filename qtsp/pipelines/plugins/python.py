@@ -68,6 +68,11 @@ class PluginFile:
         return _execute(self)
 
 
+def is_a_spec(plugin: str | PathLike[str]) -> bool:
+    """Tell a TOML file that declares methods from a file of Python."""
+    return Path(plugin).suffix.lower() == ".toml"
+
+
 def load_plugin(path: str | PathLike[str]) -> list[Method]:
     """Return the methods that a file declares. Their version is a hash of it and its modules."""
     file = Path(os.path.abspath(path))

@@ -108,3 +108,12 @@ def test_ctrl_c_before_there_is_a_bound_keeps_the_tour(points, monkeypatch):
     monkeypatch.setattr("qtsp.solving.bound_within", interrupted)
     code, out, _ = cli("solve", points, "--pipeline", "cif", "--bound", "--json")
     assert code == 0 and len(json.loads(out)["tour"]) == 20 and json.loads(out)["bound"] is None
+
+
+@pytest.mark.parametrize("pipeline", ["anneal", "cif"])
+def test_a_named_pipeline_is_refused_beside_a_store(tmp_path, pipeline):
+    file = write(tmp_path / "points.csv", "x,y\n0,0\n9,1\n8,7\n1,9\n")
+    code, _, err = cli(
+        "solve", file, "--pipeline", pipeline, "--store", tmp_path, "--time-limit", 1
+    )
+    assert code == 2 and "give one of the two" in err

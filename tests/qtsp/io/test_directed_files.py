@@ -2,13 +2,14 @@
 
 import json
 import math
+import warnings
 from itertools import permutations, product
 
 import numpy as np
 import pytest
 
 import qtsp
-from tests.helpers import cli, write
+from tests.helpers import cli, random_table, write
 from tests.qtsp.brute_force import drawn_costs
 
 COSTS = drawn_costs(6, 1, True, 0.3, "whole")
@@ -84,3 +85,12 @@ def test_evaluate_names_a_forbidden_turn():
     )
     with pytest.raises(qtsp.InputError, match="the turn 4 → 1 → 2, which costs forbids"):
         qtsp.evaluate(costs, [1, 2, 3, 4])
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_an_instances_own_table_is_not_read_back_in_silence(directed):
+    instance = qtsp.generate([6], directed=True)[0] if directed else random_table(6)
+    with pytest.warns(UserWarning, match=r"give table.transpose\(1, 0, 2\)"):
+        assert qtsp.read(instance.table if directed else instance.table.tolist()).notices
+    with warnings.catch_warnings(action="error"):
+        assert qtsp.read(instance.table.transpose(1, 0, 2)).content_id == instance.content_id
