@@ -1,6 +1,5 @@
-# UNTESTED: no Kubernetes was at hand. It needs the KubeRay operator, the image from the
-# Dockerfile here, and two secrets:
-#   kubectl create secret generic qtsp-ray --from-literal=RAY_AUTH_TOKEN="$(openssl rand -hex 32)"
+# UNTESTED: no Kubernetes was at hand. It needs the KubeRay operator, 1.5.1 or later, the image
+# from the Dockerfile here, and a secret:
 #   kubectl create secret generic qtsp-s3 --from-env-file=aws.env
 # Delete the job and apply it again to resume.
 apiVersion: ray.io/v1
@@ -16,10 +15,10 @@ spec:
       containers:
         - name: submitter
           image: REGISTRY/qtsp
-          envFrom:
-            - secretRef: { name: qtsp-ray }
   rayClusterSpec:
     rayVersion: "2.61.0"
+    # KubeRay makes Ray's token, and gives it to its own calls and to each container that needs it.
+    authOptions: { mode: token }
     headGroupSpec:
       rayStartParams: { num-cpus: "0" }
       template:
@@ -28,7 +27,6 @@ spec:
             - name: head
               image: REGISTRY/qtsp
               envFrom:
-                - secretRef: { name: qtsp-ray }
                 - secretRef: { name: qtsp-s3 }
               resources:
                 limits: { cpu: "2", memory: 4Gi }
@@ -43,7 +41,5 @@ spec:
             containers:
               - name: worker
                 image: REGISTRY/qtsp
-                envFrom:
-                  - secretRef: { name: qtsp-ray }
                 resources:
                   limits: { cpu: "4", memory: 4Gi }
