@@ -4,5 +4,5 @@
 `table_costs` and `precision` lay its costs out for the kernels, and `reduction` turns `paths` and
 forbidden turns into a plain cycle for them. `route` measures a tour for a vehicle. `method` is how
 a method is declared, with the `kinds` of problem that it takes, each `param` and its `conditions`,
-and `context` is what it is given. `tours` checks what it returns.
+which `r_operators` computes. `context` is what it is given, and `tours` checks what it returns.
 """

@@ -5,11 +5,12 @@ The logic is that of R, in which irace's conditions are written. An inactive par
 """
 
 import math
-import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+
+from qtsp.model.r_operators import OPERATORS, as_logical
 
 
 @dataclass(frozen=True)
@@ -40,10 +41,10 @@ class Condition:
     @cached_property
     def names(self) -> tuple[str, ...]:
         """Return the parameters that it reads."""
-        return tuple(dict.fromkeys(_names_in(self.expression)))
+        return tuple(dict.fromkeys(names_in(self.expression)))
 
     def holds(self, active: Mapping[str, Any]) -> bool:
-        return bool(_truth(_evaluate(self.expression, active)))
+        return bool(as_logical(evaluate(self.expression, active)))
 
 
 def active_values(conditions: Mapping[str, Condition], values: Mapping[str, Any]) -> dict[str, Any]:
@@ -63,97 +64,16 @@ def as_number(value: Any) -> float | None:
     return number if math.isfinite(number) else None
 
 
-def _names_in(expression: Expression) -> Iterator[str]:
-    if isinstance(expression, Name):
-        yield expression.name
-    elif isinstance(expression, Operation):
-        for operand in expression.operands:
-            yield from _names_in(operand)
+def names_in(expression: Expression) -> list[str]:
+    if isinstance(expression, Operation):
+        return [name for operand in expression.operands for name in names_in(operand)]
+    return [expression.name] if isinstance(expression, Name) else []
 
 
-def _evaluate(expression: Expression, active: Mapping[str, Any]) -> Any:
+def evaluate(expression: Expression, active: Mapping[str, Any]) -> Any:
     if isinstance(expression, Name):
         return active.get(expression.name)
     if isinstance(expression, Operation):
-        operands = [_evaluate(operand, active) for operand in expression.operands]
+        operands = [evaluate(operand, active) for operand in expression.operands]
         return OPERATORS[expression.operator](*operands)
     return expression
-
-
-def _truth(value: Any) -> bool | None:
-    if isinstance(value, str):
-        value = {"true": 1, "false": 0}.get(value.lower(), as_number(value))
-    return None if value is None else bool(value)
-
-
-def _all(*values: Any) -> bool | None:
-    truths = [_truth(value) for value in values]
-    if False in truths:
-        return False
-    return None if None in truths else True
-
-
-def _not(value: Any) -> bool | None:
-    truth = _truth(value)
-    return None if truth is None else not truth
-
-
-def _any(*values: Any) -> bool | None:
-    return _not(_all(*map(_not, values)))
-
-
-def _comparison(compare: Callable[[Any, Any], bool]) -> Callable[[Any, Any], bool | None]:
-    """Compare two texts as texts, and a text with a number as numbers if it spells one."""
-
-    def compared(left: Any, right: Any) -> bool | None:
-        if left is None or right is None:
-            return None
-        if isinstance(left, str) and isinstance(right, str):
-            return compare(left, right)
-        is_logical = isinstance(left, bool) or isinstance(right, bool)
-        convert = _truth if is_logical else as_number
-        if None in (convert(left), convert(right)):
-            return compare(str(left), str(right))
-        return compare(convert(left), convert(right))
-
-    return compared
-
-
-_equal = _comparison(operator.eq)
-
-
-def _is_among(value: Any, *choices: Any) -> bool:
-    return any(_equal(value, choice) for choice in choices)
-
-
-def _arithmetic(compute: Callable[..., Any]) -> Callable[..., float | None]:
-    def computed(*values: Any) -> float | None:
-        numbers = [as_number(value) for value in values]
-        try:
-            return None if None in numbers else compute(*numbers)
-        except (ArithmeticError, ValueError):
-            return None
-
-    return computed
-
-
-OPERATORS: dict[str, Callable[..., Any]] = {
-    "&": _all,
-    "|": _any,
-    "!": _not,
-    "%in%": _is_among,
-    "==": _equal,
-    "!=": _comparison(operator.ne),
-    "<": _comparison(operator.lt),
-    "<=": _comparison(operator.le),
-    ">": _comparison(operator.gt),
-    ">=": _comparison(operator.ge),
-    "+": _arithmetic(operator.add),
-    "-": _arithmetic(operator.sub),
-    "*": _arithmetic(operator.mul),
-    "/": _arithmetic(operator.truediv),
-    "%%": _arithmetic(operator.mod),
-    "is.na": lambda value: value is None,
-    "as.numeric": _arithmetic(float),
-    "as.integer": _arithmetic(math.trunc),
-}

@@ -67,5 +67,5 @@ class StageActivity:
         if name in self._columns and name not in stage.given:
             column = self._columns[name]
             if 0 <= (position := float(self._positions[row, column])) <= 1:
-                return self._hyperparameters[column].value(position)
+                return stage.method.check(name, self._hyperparameters[column].value(position))
         return stage.given.get(name, stage.method.params[name].default)

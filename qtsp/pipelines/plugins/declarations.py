@@ -87,8 +87,10 @@ class Program(Section):
         file = None
         if self.params_file is not None:
             defaults = {name: param.default for name, param in self.params.items()}
+            passes_switches = any("{params}" in argument for argument in self.command)
             with at("params_file"):
-                file = read_parameter_file(_beside(folder, self.params_file), defaults)
+                path = _beside(folder, self.params_file)
+                file = read_parameter_file(path, defaults, passes_switches=passes_switches)
             params = dict(file.params)
         in_file = {name.lower() for name in params}
         for name, param in self.params.items():

@@ -29,9 +29,11 @@ from qtsp.model.context import Context
 from qtsp.model.instance import Instance
 from qtsp.model.method import Method, Role
 from qtsp.model.param import Param, Value, Values, conditions_of, value_text
+from qtsp.model.r_operators import without_exponent
 from qtsp.model.table_costs import MAX_COST, with_penalties
 from qtsp.pipelines.plugins.irace_file import ParameterFile
 from qtsp.pipelines.plugins.report_pipe import ReportPipe
+from qtsp.pipelines.plugins.shell_words import shell_words
 from qtsp.pipelines.plugins.supervision import Exit, Supervised, Tail
 from qtsp.systems import refuse_on_windows
 
@@ -61,7 +63,7 @@ class Command:
     files: Mapping[int, bytes]  # by the index of the argument that names each
     prefixes: Mapping[str, str]  # of the parameters in `{params}`; a value is glued to its own
     conditions: Mapping[str, Condition]
-    splits_values: bool  # at spaces, as irace does
+    splits_values: bool  # as irace's shell does
     reads_forbidden: bool = False  # as -1; otherwise it gets a huge cost for such a turn
 
     def __call__(self, context: Context, start: Tour | None = None, /, **values: Value) -> Tour:
@@ -96,13 +98,17 @@ class Command:
         active = active_values(self.conditions, values)
         words = []
         for name, prefix in self.prefixes.items():
-            if (value := active.get(name)) is not None:
-                text = _without_exponent(value)
-                words += (prefix + text).split() if self.splits_values else [prefix.strip(), text]
+            if (value := active.get(name)) is None:
+                continue
+            if self.splits_values:
+                text = without_exponent(value) if isinstance(value, float) else str(value)
+                words += shell_words(prefix + text)
+            else:
+                words += [prefix.strip(), _in_full(value)]
         return words
 
     def _filled_in(self, folder: Path, values: Values, provided: Mapping[str, object]) -> list[str]:
-        switches = self.switches(values)
+        switches = self.switches(values) if self.uses(ALL_PARAMS) else []
         texts = {name: value_text(v) if isinstance(v, bool) else v for name, v in values.items()}
         fields = {ALL_PARAMS: shlex.join(switches), REPORT: folder / REPORT, **provided}
         fields |= {name: text for name, text in texts.items() if name not in PROVIDED}
@@ -166,7 +172,9 @@ def program_method(
         for index, data in named.items()
         if not Path(command[index]).is_absolute()
     }
-    from_switches = [prefixes] if params_file else []
+    from_switches: list[object] = [prefixes] if params_file else []
+    if params_file and ALL_PARAMS in used and _has_quotes(params_file):
+        from_switches.append("unquoted")  # stored runs that got the quotes must not be reused
     return Method(
         name.lower(),
         Command(
@@ -203,6 +211,11 @@ def _check_placeholders(
         raise InputError(f"the command of {name} must use {{{min(unused)}}}{instead}")
 
 
+def _has_quotes(file: ParameterFile) -> bool:
+    choices = [choice for param in file.params.values() for choice in param.choices]
+    return any(set(text) & set("'\"\\") for text in (*file.switches.values(), *choices))
+
+
 def _with_unix_line_ends(name: str, data: bytes) -> bytes:
     """Mend a script that was saved on Windows, whose first line would name no interpreter."""
     text = data.removeprefix(b"\xef\xbb\xbf")
@@ -212,7 +225,7 @@ def _with_unix_line_ends(name: str, data: bytes) -> bytes:
     return data
 
 
-def _without_exponent(value: Value) -> str:
+def _in_full(value: Value) -> str:
     if isinstance(value, float):
         return np.format_float_positional(value, trim="-")
     return value_text(value)

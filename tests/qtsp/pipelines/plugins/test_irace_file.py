@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 import qtsp
+import sweeps
+import tune
 from qtsp import InputError
 from qtsp.pipelines.pipeline import parse
 from qtsp.pipelines.plugins.declarations import Program
-from qtsp.pipelines.plugins.r_expressions import parse_condition
 from sweeps.specs.spec import Grid
 from tests.helpers import SHARED, needs_public_data, write
 from tune.search.fixed_time.model import Model
@@ -61,26 +62,92 @@ def test_defaults_come_from_params_and_are_never_forbidden(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text, holds",
+    "line, arguments",
     [
-        ("a == 1", True),
-        ('a == "1" & b < 2.5', True),
-        ("a %in% c(2, 1) | gone == 1", True),
-        ("gone == 1", False),
-        ("gone != 1", False),
-        ("!(gone == 1)", False),
-        ("!(gone %in% c(1))", True),
-        ("!(gone == 1 & b == 3)", True),
-        ("! a == 2", True),
-        ("a == 2 & b == 3 || t == 'x'", True),
-        ("a == 2 & (b == 3 | t == 'x')", False),
-        ("b - 1 - 1 == 0 && 1 + b * 2 == 5L && -b < 0", True),
-        ("is.na(gone) & as.numeric(a) >= 1e0", True),
-        ("t != 0", True),
+        ("""a "--a " c ('first', 'best')""", ["--a", "first"]),
+        ("""a "--a " c ("'swap  flip'", b)""", ["--a", "swap  flip"]),
+        ("""a "--a " c ('')""", ["--a", ""]),
+        ("""a "'--a is' " c (x\\ y"z w")""", ["--a is", "x yz w"]),
+        ("""a "--a=" c ('f($x);*')""", ["--a=f($x);*"]),
+        ('a "--a=" c (~{x}%!)', ["--a=~{x}%!"]),
+        ('a "-a" i (1e5, 1e5L)', ["-a100000"]),
     ],
 )
-def test_conditions_follow_r(text, holds):
-    assert parse_condition(text).holds({"a": "1", "b": 2, "t": "x"}) is holds
+def test_arguments_are_those_of_a_shell(tmp_path, line, arguments):
+    method = program(tmp_path, line)
+    assert method.function.switches({"a": method.params["a"].default}) == arguments
+
+
+@pytest.mark.parametrize(
+    "digits, value, passed",
+    [
+        (4, "0.123456", "0.1235"),
+        (4, "-0.00001", "0"),
+        (1, "0.45", "0.4"),
+        (8, "1e-7", "0.0000001"),
+        (15, "1.2345678901234567", "1.23456789012346"),
+    ],
+)
+def test_real_values_are_rounded_and_spelt_as_by_irace(tmp_path, digits, value, passed):
+    method = program(tmp_path, f'a "" r (-1, 2)\n[global]\ndigits = {digits}')
+    assert switches(method, f"p(a={value})") == passed
+
+
+@pytest.mark.parametrize(
+    "domain, bounds",
+    [
+        ("i (1L, 2^10)", (1, 1024, None)),
+        ('i (-2^2, "min(0x10, 99)")', (-4, 16, None)),
+        ("i (1, 0.1 * 30)", (1, 3, None)),
+        ("r (3 * 0.1, 1/2)", (0.3, 0.5, 4)),
+    ],
+)
+def test_bounds_may_be_constant_expressions(tmp_path, domain, bounds):
+    param = program(tmp_path, f'a "" {domain}').params["a"]
+    assert (param.low, param.high, param.digits) == bounds
+
+
+def test_a_parameter_may_be_called_t(tmp_path):
+    method = program(tmp_path, 'T "" i (0, 9)\nb "" c (on) | T > 5 | F')
+    assert [switches(method, f"p(T={value})") for value in (5, 6)] == ["5", "6 on"]
+
+
+def test_a_condition_sees_the_space_before_a_comma(tmp_path):
+    method = program(tmp_path, 'a "" c (x , y)\nb "" c (1) | a == "x"\nc "" c (2) | a == "x "')
+    assert switches(method, "p(a=x)") == "x 2"
+
+
+def test_a_command_without_the_switches_takes_any_value(tmp_path):
+    write(tmp_path / "p.txt", """a "" c (x*y, it's)""")
+    command = ["echo", "{instance}", "{a}"]
+    method = Program(name="p", command=command, params_file="p.txt").declare(tmp_path)
+    assert method.params["a"].choices == ("x*y", "it's")
+
+
+def test_the_version_is_the_released_one_unless_quotes_reached_the_program(tmp_path):
+    assert program(tmp_path, 'a "-a " c (x, y)').version == "aafee822dab35cac34976046"
+    assert program(tmp_path, """a "-a " c ('x', y)""").version != "aafee822dab35cac34976046"
+
+
+def test_a_forbidden_setting_is_never_run(tmp_path):
+    rules = 'kept "" i (1, 3)\nfresh "" r (-0.4, 4)\n[forbidden]\nkept / fresh > 1\n'
+    write(tmp_path / "p.txt", rules + "[global]\ndigits = 1")
+    seen = tmp_path / "seen"
+    command = ["sh", "-c", f'echo "$1 $2" >>{seen}; seq 12', "{instance}", "{params}"]
+    programs = [{"name": "p", "command": command, "params_file": str(tmp_path / "p.txt")}]
+    instances = qtsp.generate([12], count=4)
+    grid = {"construct": "p", "params": {"p.kept": [2], "p.fresh": [-0.01, 0, 1, 3]}}
+    sweep = {"name": "s", "programs": programs, "instances": instances[:1], "grid": [grid]}
+    sweeps.run(sweep, tmp_path / "store", inline=True)
+    assert set(seen.read_text().splitlines()) == {"2 3"}
+    study = {"name": "t", "programs": programs, "runs": 40, "space": {"construct": "p"}}
+    study |= {"train": instances[:2], "test": instances[2:], "target_seconds": 1}
+    tune.run(study, tmp_path / "store", inline=True)
+    settings = {tuple(map(float, line.split())) for line in seen.read_text().splitlines()}
+    assert len(settings) > 3
+    assert all(fresh < 0 or kept <= fresh for kept, fresh in settings)
+    with pytest.raises(InputError, match="forbidden"):
+        qtsp.solve(instances[0], "p(fresh=0)", plugins=[Program(**programs[0]).declare(tmp_path)])
 
 
 @pytest.mark.parametrize(
@@ -101,6 +168,25 @@ def test_conditions_follow_r(text, holds):
         ('b "" i (1, 2) | a = 1', "'=' is not supported"),
         ('b "" i (1, 2) | a ==', "ends too soon"),
         ('b "" i (1, 2) | ' + "(" * 500, "nested"),
+        ('b "" r (0, 1/0)', "finite numbers"),
+        ('b "" r (0, pi)', "unknown parameter 'pi'"),
+        ('b-c "" i (1, 2)', "may hold only"),
+        ('b "" c ("x#y")', "# starts a comment"),
+        ('b "" i (1, 2) | a == "x#y"', "# starts a comment"),
+        ('b "" i (1, 2) | a<-1', "assigns"),
+        ('b "" i (1, 2) | 0 < a < 2', "does not chain"),
+        ('b "" i (1, 2) | a == 1:2', "only after %in%"),
+        ('b "" i (1, 2) | 1 %in% 1:a', "at an end of from:to"),
+        ('b "" i (1, 2) | a %in% 1:1e9', "apart"),
+        ('b "" i (1, 2) | max(a, na.rm = TRUE) > 1', "named argument na.rm"),
+        ('b "" i (1, 2) | sqrt(a, 2) > 1', "2 argument"),
+        ('b "" i (1, 2) | ' + "a + " * 2000 + "a > 1", "nested"),
+        ("""b "" c (it's)""", "leaves a quote"),
+        ('b "" c (x"$y")', r"interpret the \$"),
+        *[
+            (f'b "" c ({value})', "shell would interpret")
+            for value in ("$x", "`x`", "x;y", "x>y", "f(x)", "x*", "[xy]", "~", '"{x,y}"')
+        ],
         ("[other]", "not supported"),
     ],
 )
