@@ -135,7 +135,8 @@ def _comparison(compare: Function) -> Function:
 
 def _extreme(choose: Function, of_none: float) -> Function:
     def chosen(*values: Any) -> Any:
-        items = _combined(0, *values)[1:]  # so that logical values become integers
+        parts = [_combined(0, each)[1:] for each in values]  # logical values become integers
+        items = _combined(*parts)
         if None in items:
             return None
         return math.nan if any(map(_is_nan, items)) else choose(items or [of_none], key=_sort_key)
@@ -156,6 +157,14 @@ def _arithmetic(compute: Function, *, keeps_integers: bool = False) -> Function:
         return _as_integer(result) if keeps_integers and are_integers else result
 
     return computed
+
+
+def _remainder(left: float, right: float) -> Any:
+    """Subtract the multiples in extended precision, which gives R's last digits."""
+    if not math.isfinite(right):
+        return left % right
+    rest = left - np.floor(left / right) * np.longdouble(right)
+    return rest - np.floor(float(rest / right)) * np.longdouble(right)
 
 
 def _quotient(left: float, right: float) -> float:
@@ -216,10 +225,11 @@ OPERATORS: dict[str, Function] = {
     "-": _arithmetic(operator.sub, keeps_integers=True),
     "*": _arithmetic(operator.mul, keeps_integers=True),
     "/": _arithmetic(operator.truediv),
-    "%%": _arithmetic(operator.mod, keeps_integers=True),
+    "%%": _arithmetic(_remainder, keeps_integers=True),
     "%/%": _arithmetic(_quotient, keeps_integers=True),
     "^": _power,
-    # Not of R: it gives the spelling that is the value and some trailing spaces, if there is one.
-    "padded": lambda value, *texts: next((x for x in texts if x.rstrip() == value), value),
+    # These two are not R's. A choice is spelt with its trailing spaces, if it was written so.
+    "choice": lambda value, *padded: next((x for x in padded if x.rstrip() == value), value),
+    "texts": lambda values: _combined("", values)[1:],
     **{name: function for name, (function, _, _) in FUNCTIONS.items()},
 }

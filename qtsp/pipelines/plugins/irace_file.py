@@ -155,9 +155,11 @@ def _split(number: int, text: str) -> tuple[str, _Line]:
 
 def _in_conditions(name: str, line: _Line) -> Expression:
     """Return what a condition reads. There, a bare choice keeps the spaces before its comma."""
-    items = _items(line.domain) if line.kind in ("c", "o") else []
-    padded = [item["bare"] for item in items if item["bare"] and item["bare"][-1].isspace()]
-    return Operation("padded", (Name(name), *padded)) if padded else Name(name)
+    if line.kind not in ("c", "o"):
+        return Name(name)
+    bare = [item["bare"] for item in _items(line.domain) if item["bare"]]
+    padded = [text for text in bare if text[-1].isspace()]
+    return Operation("choice", (Name(name), *padded))
 
 
 def _parameter(line: _Line, digits: int, scope: Scope) -> Param:

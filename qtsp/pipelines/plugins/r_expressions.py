@@ -137,6 +137,10 @@ class _Parser:
         _, least, most = FUNCTIONS[name]
         if not least <= len(arguments) <= most:
             raise InputError(f"{name}() is not supported with {len(arguments)} argument(s)")
+        operators = [each.operator for each in arguments if isinstance(each, Operation)]
+        if name == "c" and len(arguments) > 1 and "choice" in operators:
+            # Even an inactive choice is of R's type character, which the other items then take.
+            arguments = [Operation("texts", (each,)) for each in arguments]
         takes_vectors = name in ("c", "min", "max")
         return Operation(name, tuple(arguments if takes_vectors else map(_single, arguments)))
 

@@ -117,6 +117,11 @@ def test_a_condition_sees_the_space_before_a_comma(tmp_path):
     assert switches(method, "p(a=x)") == "x 2"
 
 
+def test_an_inactive_choice_still_makes_texts_of_a_vector(tmp_path):
+    lines = ['a "" c (x) | FALSE', 'b "" c (on) | "1" %in% c(TRUE, 2, a)', 'c "" c (end)']
+    assert switches(program(tmp_path, "\n".join(lines)), "p") == "end"
+
+
 def test_a_command_without_the_switches_takes_any_value(tmp_path):
     write(tmp_path / "p.txt", """a "" c (x*y, it's)""")
     command = ["echo", "{instance}", "{a}"]

@@ -76,6 +76,8 @@ VALUES = {
     "as.integer(-2.7)": -2,
     "as.character(1 / 3)": "0.333333333333333",
     "max('10', 9)": "9",
+    "max('01', FALSE)": "01",
+    "1 / (-2.5 %% -2.5)": math.inf,
     "min(b, gone)": None,
     "min(c(b, 3L), 4L)": 2,
     "round(2.5)": 2.0,
