@@ -15,9 +15,13 @@ import sweeps
 import tune
 from storage import result_rows
 from tests.helpers import ROOT, small_sweep, write
-from tests.release.surface import MEMBERS
 from tune.result_rows import AdviceRow, TrialRow
 
+# The manual names only these members; the others are for the built-in methods.
+MEMBERS = {
+    "Context": "instance n start end cost turn report rng seed deadline".split(),  # noqa: SIM905
+    "Deadline": ["expired", "remaining"],
+}
 PACKAGES = (qtsp, storage, sweeps, tune)
 EXPORTS = {
     f"{package.__name__}.{name}": getattr(package, name)
