@@ -197,7 +197,7 @@ def report(
     study: Study = None,
 ) -> None:
     """Write one HTML file that opens offline, its figures as PDF, and its tables as LaTeX."""
-    from storage.analysis.selections import select
+    from storage.catalog.selections import select
     from storage.files.location import existing
     from storage.files.sql import Database
     from storage.report.build import write_report

@@ -14,9 +14,10 @@ from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
 from qtsp.model.instance import MAX_POINTS, MIN_POINTS, Instance
-from storage.analysis import comparison, layouts, status, verification
+from storage.analysis import comparison, layouts
 from storage.analysis.results import Results, load_results
-from storage.analysis.selections import select
+from storage.catalog import status, verification
+from storage.catalog.selections import select
 from storage.files.instances import find_instance
 from storage.files.location import Location, existing
 from storage.files.sql import Database

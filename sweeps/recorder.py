@@ -12,9 +12,9 @@ from qtsp.io.text import printable
 from qtsp.model.instance import Instance
 from qtsp.model.precision import proves
 from qtsp.model.tours import checked_tour
-from storage.analysis.nodes import stored_nodes
-from storage.analysis.status import cut_off_meaning
-from storage.analysis.suspects import suspect_references
+from storage.catalog.nodes import stored_nodes
+from storage.catalog.status import cut_off_meaning
+from storage.catalog.suspects import suspect_references
 from storage.files.instances import instance_row, problem_columns
 from storage.files.schema import SCHEMAS
 from storage.files.sql import Database

@@ -14,9 +14,9 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import methods_of, size_limits_of, versions_of
 from qtsp.pipelines.solve_command import passes_time_limit
 from storage.analysis.results import load_results
-from storage.analysis.selections import planned_runs
-from storage.analysis.status import version_notes
-from storage.analysis.suspects import suspect_runs
+from storage.catalog.selections import planned_runs
+from storage.catalog.status import version_notes
+from storage.catalog.suspects import suspect_runs
 from storage.files.location import is_store, locate
 from storage.files.sql import Database
 from storage.result_rows import SummaryRow

@@ -8,7 +8,7 @@ from storage.files.schema import SCHEMAS
 from sweeps.specs.spec import CommonSpec, SweepSpec
 from tests.helpers import ROOT, SHARED, cli, needs_public_data
 from tests.test_public_names import EXPORTS, METHODS
-from tune.spec import TuneSpec
+from tune.planning.spec import TuneSpec
 
 
 def page(name):

@@ -14,8 +14,8 @@ import storage
 import sweeps
 import tune
 from storage import result_rows
+from storage.answers.rows import AdviceRow, TrialRow
 from tests.helpers import ROOT, small_sweep, write
-from tune.result_rows import AdviceRow, TrialRow
 
 # The manual names only these members; the others are for the built-in methods.
 MEMBERS = {

@@ -13,7 +13,7 @@ from sweeps.commands import PANEL, Address, Inline, Solver, Spec, Submit, Worker
 
 if TYPE_CHECKING:
     from sweeps.options import RunOptions
-    from tune.plan import StudyPlan
+    from tune.planning.plan import StudyPlan
 
 app = typer.Typer()
 
@@ -34,7 +34,7 @@ def tune(
 ) -> None:
     """Tune for a time or for a front, or compare tuned contenders. A second call resumes."""
     from sweeps.options import RunOptions
-    from tune.plan import make_plans
+    from tune.planning.plan import make_plans
 
     options = RunOptions(store, address, workers, inline)
     plans = make_plans(spec, solver, notice)
@@ -50,8 +50,8 @@ def _execute(
     options: "RunOptions", plans: "list[StudyPlan]", retry_failed: bool, json: bool
 ) -> None:
     from sweeps.progress import watched
+    from tune.running.left_out import without
     from tune.screen import screen_of
-    from tune.screening import without
     from tune.study import execute
 
     with watched() as observer:

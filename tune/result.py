@@ -7,10 +7,10 @@ from qtsp.io.formatting import Row
 from qtsp.io.notebook import data_frame, html_figure, html_lines, html_table
 from storage.analysis.curves.panels import Curves
 from storage.analysis.curves.standings import verdicts
+from storage.answers import words as answer
+from storage.answers.rows import AblationRow, AdviceRow, SizeRow, TrialRow, YardstickRow
 from storage.report.overview import TABLE_CAPTION, standings_table
 from storage.result_rows import StandingRow
-from tune import answer
-from tune.result_rows import AblationRow, AdviceRow, SizeRow, TrialRow, YardstickRow
 
 SHOWN_STEPS = 5  # of the ablation
 SHOWN_STEPS_OF_A_FRONT = 2

@@ -6,11 +6,11 @@ import shlex
 from qtsp.io.formatting import WRITERS, Row
 from qtsp.pipelines.solve_command import store_command
 from storage.analysis.curves.standings import verdicts
+from storage.answers import words as answer
+from storage.answers.advice import in_words
 from storage.report.overview import TABLE_CAPTION, standings_table
 from storage.surrogate.sizes import is_a_mixture
-from tune import answer
-from tune.advice import in_words
-from tune.plan import StudyPlan
+from tune.planning.plan import StudyPlan
 from tune.result import TuneResult, explanation_of, yardstick_of
 
 WIDTH = 100

@@ -11,6 +11,7 @@ from qtsp.errors import QtspError
 from qtsp.io.spec_file import SpecSource
 from qtsp.pipelines.pipeline import methods_of, versions_of
 from qtsp.pipelines.solve_command import solve_command
+from storage.answers.recommendation import best_of
 from storage.files.location import create, locate
 from storage.files.sql import Database
 from storage.states import TrialState
@@ -18,18 +19,17 @@ from sweeps.notebook_progress import observer_for_python
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
 from sweeps.session import Session
-from tune.calls import check_kind, register
-from tune.conclusion import Conclusion
-from tune.contenders import compared, explain_unequal_budgets
-from tune.driver import Driver
-from tune.evaluator import Evaluator
-from tune.explanation import ablation_rows
-from tune.locking import open_studies
-from tune.main_loop import MainLoop
-from tune.plan import StudyPlan, make_plans
-from tune.recommendation import best_of
+from tune.concluding.ablation import ablation_rows
+from tune.concluding.conclusion import Conclusion
+from tune.concluding.contenders import compared, explain_unequal_budgets
+from tune.planning.plan import StudyPlan, make_plans
+from tune.records.calls import check_kind, register
+from tune.records.locking import open_studies
 from tune.result import TuneResult, with_trials
-from tune.screening import unrated_instances, without
+from tune.running.driver import Driver
+from tune.running.evaluator import Evaluator
+from tune.running.left_out import unrated_instances, without
+from tune.running.main_loop import MainLoop
 from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
 

@@ -9,7 +9,7 @@ import numpy as np
 from measuring import figure, run_parts, with_data_folder
 
 import qtsp
-from storage.analysis.statistics import student_interval
+from storage.statistics import student_interval
 
 SEEDS = range(1, 11)
 ENDS = {"cycle": (None, None), "both ends": (1, 2), "free end": (1, None)}

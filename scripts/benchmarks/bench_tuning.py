@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import sweeps
 import tune
 from qtsp.pipelines.pipeline import parse
-from storage.analysis.statistics import pareto_indices
+from storage.statistics import pareto_indices
 from sweeps.cluster import launch
 from sweeps.cluster.connection import connect
 from sweeps.cluster.environment import LOOPBACK

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from paper import published
 
 import storage
-from storage.analysis.statistics import pareto_indices
 from storage.report.chart import MUTED, PALETTE
+from storage.statistics import pareto_indices
 
 DOCS = Path(__file__).parents[2] / "docs"
 RANGES = {"angle": (1.09, 1.75), "angle-distance": (1.06, 1.27)}

@@ -25,10 +25,11 @@ from qtsp import Param
 from qtsp.cli.output import show
 from qtsp.pipelines.pipeline import Pipeline, Stage
 from storage.analysis.effects import effects
-from storage.analysis.statistics import student_interval
-from tune.advice import Candidate, advise
-from tune.explanation import ablation_rows, path_from_runs
-from tune.plan import make_plans
+from storage.answers.advice import Candidate, advise
+from storage.statistics import student_interval
+from tune.concluding.ablation import ablation_rows, path_from_runs
+from tune.planning.plan import make_plans
+from tune.records.trial_rows import measured_interval
 from tune.search.base import Search, TrialSummary
 from tune.search.bayesian.search import BayesianSearch
 from tune.search.fixed_time.search import FixedTimeSearch, stored_path
@@ -37,7 +38,6 @@ from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, TimeRange
 from tune.search.space import Space
 from tune.search.trials import quiet_optuna
-from tune.trial_rows import measured_interval
 
 MIN_COVERAGE = 0.92
 MAX_FALSE_EFFECTS = 0.08

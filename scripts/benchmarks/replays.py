@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_limits
 import storage
 from qtsp.cli.output import show
 from qtsp.pipelines.pipeline import parse
-from tune.plan import make_plans
+from tune.planning.plan import make_plans
 from tune.search.bayesian.instance_order import spread_by_size
 from tune.search.bayesian.search import BayesianSearch
 from tune.search.racing.samplers import racing_sampler

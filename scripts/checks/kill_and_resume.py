@@ -15,7 +15,7 @@ import psutil
 import storage
 import sweeps
 from storage.files.location import locate
-from tune.journal import Journal
+from tune.records.journal import Journal
 
 MAX_LOST_SECONDS = 5
 # A program that logs when it finishes, so that work which is done twice shows.

@@ -19,7 +19,7 @@ import optuna
 
 import storage
 from storage.files.location import locate
-from tune.journal import Journal
+from tune.records.journal import Journal
 from tune.search.trials import finished, quiet_optuna
 
 RUNS = 60  # of each search

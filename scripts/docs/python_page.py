@@ -11,7 +11,7 @@ import storage
 import sweeps
 import tune
 from storage import result_rows as store_rows
-from tune import result_rows as study_rows
+from storage.answers import rows as study_rows
 
 PAGE = Path(__file__).parents[2] / "docs/python.md"
 PACKAGES = (qtsp, sweeps, tune, storage)

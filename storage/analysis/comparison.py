@@ -8,7 +8,7 @@ from qtsp.errors import InputError, QtspError, unknown
 from qtsp.io.formatting import Row
 from storage.analysis.cells import Array
 from storage.analysis.results import Results
-from storage.analysis.statistics import TIE, signed_rank_p, student_interval
+from storage.statistics import TIE, signed_rank_p, student_interval
 
 
 def compare(

@@ -9,9 +9,9 @@ import numpy as np
 from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
 from qtsp.io.formatting import Row
 from storage.analysis.cells import Array, read_cells
-from storage.analysis.statistics import least_ratio, pareto_indices, student_interval
 from storage.analysis.studies import finalists, held_out_problems
 from storage.files.sql import Database
+from storage.statistics import least_ratio, pareto_indices, student_interval
 
 COUNTS = ("runs", "timeouts", "failed", "infeasible")  # of runs, in each cell and each ranked row
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from qtsp.io.formatting import Row
-from storage.analysis.legacy import upgraded_trials
-from storage.analysis.selections import latest_calls
-from storage.analysis.statistics import (
+from storage.catalog.legacy import upgraded_trials
+from storage.catalog.selections import latest_calls
+from storage.files.sql import Database
+from storage.statistics import (
     Point,
     hypervolume,
     interval_text,
@@ -17,7 +18,6 @@ from storage.analysis.statistics import (
     nondominated,
     reference_point_beyond,
 )
-from storage.files.sql import Database
 
 BINS = 5
 

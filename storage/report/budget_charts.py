@@ -5,11 +5,11 @@ from itertools import groupby
 
 from qtsp.io.formatting import Row
 from storage.analysis.effects import Effect, as_level, effects
-from storage.analysis.legacy import parameter_defaults, upgraded_history
-from storage.analysis.statistics import Point, hypervolume, reference_point_beyond
 from storage.analysis.studies import train_point
+from storage.catalog.legacy import parameter_defaults, upgraded_history
 from storage.files.sql import Database, among
 from storage.report.chart import Chart, Series, colour
+from storage.statistics import Point, hypervolume, reference_point_beyond
 
 MAX_BARS = 14
 MAX_STEPS = 200

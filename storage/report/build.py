@@ -16,7 +16,7 @@ from qtsp.errors import InputError
 from qtsp.io import latex
 from qtsp.io.formatting import Row
 from qtsp.kernels.atomic_files import write_atomically
-from storage.analysis.selections import Selection, select
+from storage.catalog.selections import Selection, select
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.chart import Chart, rounded

@@ -12,11 +12,11 @@ from storage.analysis.curves.contenders import contender_curves
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import Curves
 from storage.analysis.layouts import matrix_of, split_pipeline
-from storage.analysis.legacy import withheld_notes
 from storage.analysis.results import Results, load_results, titles_of
-from storage.analysis.selections import WHOLE_STORE, Selection, has_contenders, latest_calls
-from storage.analysis.status import caveats, failures
 from storage.analysis.studies import reported_point, trial_table, trials_by_study, varied_parameters
+from storage.catalog.legacy import withheld_notes
+from storage.catalog.selections import WHOLE_STORE, Selection, has_contenders, latest_calls
+from storage.catalog.status import caveats, failures
 from storage.files.instances import find_instance, instance_id_of
 from storage.files.sql import Database
 from storage.report import budget_charts, study_charts, sweep_charts

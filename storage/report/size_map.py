@@ -9,8 +9,8 @@ import numpy as np
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Floats
 from storage.analysis.by_size.forecast import Forecast, Outlook, forecast_of
-from storage.analysis.by_size.shortlist import front_among, outlooks_across, shortlist_of
 from storage.analysis.results import Results
+from storage.answers.shortlist import front_among, outlooks_across, shortlist_of
 from storage.files.sql import Database
 from storage.report.chart import PALETTE, Chart, Series
 from storage.surrogate.sizes import is_a_mixture

@@ -6,8 +6,8 @@ Otherwise a slow node could decide a front.
 from collections.abc import Callable
 
 from qtsp.io.formatting import Row
-from storage.analysis.nodes import time_scale
-from storage.analysis.status import scaling_note
+from storage.catalog.nodes import time_scale
+from storage.catalog.status import scaling_note
 from sweeps.cluster.provenance import Worker
 
 

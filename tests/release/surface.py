@@ -25,7 +25,7 @@ from qtsp.cli.main import build
 from sweeps.specs.spec import SweepSpec
 from tests.helpers import COMMAND, ROOT, cli
 from tests.release.records import add_lines
-from tune.spec import TuneSpec
+from tune.planning.spec import TuneSpec
 
 FIXTURES = ROOT / "tests/fixtures"
 VIEWS = "SELECT view_name FROM duckdb_views() WHERE NOT internal ORDER BY ALL"

@@ -1,4 +1,4 @@
-from tune.advice import Candidate, advise, in_words
+from storage.answers.advice import Candidate, advise, in_words
 
 
 def candidate(name, seconds, *log_ratios):

@@ -7,8 +7,8 @@ import pytest
 import qtsp
 import tune
 from qtsp.io.formats.tsplib import format_points
+from storage.answers.recommendation import best_of
 from tests.helpers import cli, random_points, rows, write
-from tune.recommendation import best_of
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")
 SPEC = """trials = 30

@@ -10,8 +10,8 @@ import tune
 from storage.files import writer
 from storage.files.location import Location
 from tests.helpers import rows
-from tune import driver
-from tune.journal import Journal
+from tune.records.journal import Journal
+from tune.running import driver
 
 RUNS = 16
 STUDY = {

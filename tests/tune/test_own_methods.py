@@ -15,7 +15,7 @@ from storage.files.sql import Database
 from tests.helpers import cli, rows, write
 from tune.dashboard.pages import runs as runs_page
 from tune.dashboard.pages import study as study_page
-from tune.plan import make_plans
+from tune.planning.plan import make_plans
 
 PLUGIN = """
 import numpy as np

@@ -9,11 +9,11 @@ import sweeps
 import tune
 from storage.files.location import locate
 from tests.helpers import ROOT, cli, rows, write
-from tune.journal import Journal
-from tune.journal_files import journal_name
-from tune.locking import open_study
-from tune.plan import make_plans
-from tune.trial_rows import TrialRows
+from tune.planning.plan import make_plans
+from tune.records.journal import Journal
+from tune.records.journal_files import journal_name
+from tune.records.locking import open_study
+from tune.records.trial_rows import TrialRows
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")
 SPACE = {"construct": ["chl", "nn"], "improve": ["none", "lens"], "params": {"lens.iterations": 50}}

@@ -13,8 +13,8 @@ from qtsp.io.formatting import Row
 from storage.analysis.studies import importances, trials_by_study
 from storage.files.sql import Database
 from storage.states import TrialState
-from tune.journal import Journal
-from tune.journal_files import journal_name
+from tune.records.journal import Journal
+from tune.records.journal_files import journal_name
 from tune.search.hyperparameters import Hyperparameter
 from tune.search.trials import OBJECTIVES, quiet_optuna
 

@@ -12,7 +12,7 @@ from qtsp.errors import InputError
 from qtsp.io.formatting import Row, as_csv, to_json
 from qtsp.model.instance import MAX_POINTS, MIN_POINTS
 from storage.analysis.comparison import as_stored
-from storage.analysis.status import liveness
+from storage.catalog.status import liveness
 from storage.files.heartbeat import read_heartbeats
 from storage.report.build import page_data, render_page
 from storage.report.contents import gather

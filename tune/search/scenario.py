@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtsp.kernels.arrays import Ints
-from storage.analysis.statistics import pareto_indices
+from storage.statistics import pareto_indices
 from storage.surrogate.sizes import SizeBands
 
 MAX_BANDS = 4

@@ -10,8 +10,8 @@ from optuna import Study, Trial
 from optuna.trial import FrozenTrial
 from optuna.trial import TrialState as OptunaState
 
-from storage.analysis.statistics import Point
 from storage.states import TrialState
+from storage.statistics import Point
 from tune.search.base import Estimate, TrialSummary
 from tune.search.scenario import Scenario
 

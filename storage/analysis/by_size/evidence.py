@@ -6,7 +6,7 @@ import numpy as np
 
 from qtsp.kernels.arrays import Flags, Floats, Ints
 from storage.analysis.results import Results
-from storage.analysis.statistics import pareto_indices
+from storage.statistics import pareto_indices
 from storage.surrogate.objectives import PAST_THE_CAP, RATIO
 from storage.surrogate.sizes import SizeBands
 

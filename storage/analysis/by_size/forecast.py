@@ -15,10 +15,10 @@ from qtsp.pipelines.registry import Catalog, methods
 from qtsp.pipelines.stages import method_names, split_stages
 from storage.analysis.by_size.encoding import encode
 from storage.analysis.by_size.evidence import Evidence, evidence_of
-from storage.analysis.legacy import size_limits
 from storage.analysis.results import COUNTS, Results
-from storage.analysis.statistics import least_ratio, pareto_indices
+from storage.catalog.legacy import size_limits
 from storage.files.sql import Database, among
+from storage.statistics import least_ratio, pareto_indices
 from storage.surrogate.design import EncodedConfigs
 from storage.surrogate.gp import Observations, Posterior
 from storage.surrogate.objectives import SECONDS, Objectives

@@ -18,7 +18,7 @@ from storage.analysis.curves.panels import (
     with_ratios,
 )
 from storage.analysis.results import Results, load_results
-from storage.analysis.selections import contender_calls
+from storage.catalog.selections import contender_calls
 from storage.files.sql import Database, among
 
 Members = dict[SizeSpan, dict[str, list[str]]]  # by size and contender, the worst first

@@ -19,7 +19,7 @@ from storage.analysis.curves.panels import (
     with_ratios,
 )
 from storage.analysis.results import Results
-from storage.analysis.statistics import pareto_indices
+from storage.statistics import pareto_indices
 
 SHOWN_LINES = 8
 MAX_FINALISTS = 20

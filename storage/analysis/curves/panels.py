@@ -10,7 +10,7 @@ import numpy as np
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Floats, Ints
 from storage.analysis.results import Results
-from storage.analysis.statistics import least_ratio, student_interval
+from storage.statistics import least_ratio, student_interval
 
 MAX_PANELS = 8
 POOLED_PANELS = 6  # if there are more sizes than panels

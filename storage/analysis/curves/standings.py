@@ -12,8 +12,8 @@ import numpy as np
 
 from qtsp.io.formatting import duration_text
 from storage.analysis.curves.panels import Curves, Entry, Panel, SizeSpan, pooled
-from storage.analysis.statistics import TIE, holm, signed_rank_p, student_interval
 from storage.result_rows import StandingRow
+from storage.statistics import TIE, holm, signed_rank_p, student_interval
 
 ALPHA = 0.05
 GRACE = 1.1  # times a budget, as a method that is told a time ends just after it

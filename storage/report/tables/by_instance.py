@@ -7,10 +7,10 @@ from collections.abc import Callable
 from qtsp.io.formatting import Row, as_csv
 from storage.analysis.curves.panels import Curves, Panel
 from storage.analysis.curves.standings import overall
-from storage.analysis.statistics import TIE
 from storage.files.sql import Database, among
 from storage.report.tables import booktabs
 from storage.result_rows import StandingRow
+from storage.statistics import TIE
 
 MAX_COLUMNS = 4  # of one tabular
 HEADING_WIDTH = 13  # characters

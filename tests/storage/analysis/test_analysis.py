@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import storage
-from storage.analysis.statistics import hypervolume
+from storage.statistics import hypervolume
 from tests.helpers import cli, rows
 from tests.storage.rows import fill, run
 

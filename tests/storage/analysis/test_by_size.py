@@ -14,7 +14,7 @@ from qtsp.errors import InputError
 from qtsp.io.formats.tsplib import format_points
 from qtsp.kernels.speed import core_speed
 from storage.analysis.by_size import evidence
-from storage.analysis.by_size.shortlist import shortlist
+from storage.answers.shortlist import shortlist
 from storage.files.location import locate
 from storage.files.writer import Writer
 from tests.helpers import cli, random_points, write

@@ -8,10 +8,10 @@ from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import size_spans
 from storage.analysis.curves.standings import instances_needed, standings
 from storage.analysis.results import load_results
-from storage.analysis.statistics import holm, signed_rank_p
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.curve_charts import trace_chart
+from storage.statistics import holm, signed_rank_p
 from tests.storage.rows import fill, run
 
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 from qtsp.io.formatting import Row
 from storage.analysis import comparison
 from storage.analysis.results import Results, load_results
-from storage.analysis.statistics import interval_text
-from storage.analysis.status import caveats
+from storage.catalog.status import caveats
 from storage.files.sql import Database, among
 from storage.report.chart import Chart, Series, colour, symbol
+from storage.statistics import interval_text
 from tune.dashboard.links import Link, address
 from tune.dashboard.pages.runs import drawn, find_run
 

@@ -2,9 +2,9 @@
 
 from qtsp.io.formatting import Row
 from storage.analysis.curves.contenders import contender_curves
-from storage.analysis.selections import contender_calls, has_contenders, latest_call, select
-from storage.analysis.status import caveats, failures
 from storage.analysis.studies import trials_of
+from storage.catalog.selections import contender_calls, has_contenders, latest_call, select
+from storage.catalog.status import caveats, failures
 from storage.files.sql import Database
 from storage.report.overview import overview_of
 from tune.dashboard.links import Link, address

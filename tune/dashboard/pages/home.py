@@ -1,9 +1,9 @@
 """List every sweep and study, with its best so far."""
 
 from qtsp.io.formatting import Row
-from storage.analysis.selections import latest_call, study_names
-from storage.analysis.status import status
 from storage.analysis.studies import nondominated_members, reported_point, trials_of
+from storage.catalog.selections import latest_call, study_names
+from storage.catalog.status import status
 from storage.files.sql import Database
 from tune.dashboard.links import NotFound
 from tune.dashboard.pages.sweep import results_of

@@ -8,7 +8,7 @@ from urllib.parse import quote
 from qtsp.io.formats import instance_files
 from qtsp.io.formatting import Row
 from qtsp.pipelines.solve_command import SolveOptions, solve_command
-from storage.analysis.selections import latest_call, runs_of
+from storage.catalog.selections import latest_call, runs_of
 from storage.files.instances import find_instance
 from storage.files.sql import Database, among
 from storage.report.chart import Chart

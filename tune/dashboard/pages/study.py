@@ -6,29 +6,29 @@ from typing import NamedTuple
 from qtsp.io.formatting import Row
 from qtsp.pipelines.solve_command import SolveOptions, solve_command
 from storage.analysis.by_size.forecast import Forecast, span_text
-from storage.analysis.by_size.shortlist import front_among
 from storage.analysis.by_size.study import study_forecast
 from storage.analysis.curves.methods import method_curves
-from storage.analysis.legacy import withheld_notes
 from storage.analysis.results import load_results
-from storage.analysis.selections import latest_call
-from storage.analysis.statistics import Point
-from storage.analysis.status import caveats, failures
 from storage.analysis.studies import (
     nondominated_members,
     reported_point,
     trial_table,
     trials_of,
 )
+from storage.answers.advice import Candidate, advise
+from storage.answers.recommendation import ABOUT_AS_QUICK
+from storage.answers.shortlist import front_among
+from storage.catalog.legacy import withheld_notes
+from storage.catalog.selections import latest_call
+from storage.catalog.status import caveats, failures
 from storage.files.sql import Database, among
 from storage.report import budget_charts, study_charts
 from storage.report.overview import overview_of
 from storage.report.size_map import SizeMap, size_map
 from storage.states import RULED_OUT
+from storage.statistics import Point
 from storage.surrogate.sizes import is_a_mixture
-from tune.advice import Candidate, advise
 from tune.dashboard.links import Link, NotFound, address
-from tune.recommendation import ABOUT_AS_QUICK
 
 _ANGLE_WEIGHT = "SELECT any_value(angle_weight) FROM reference_values WHERE problem_id = ?"
 _SIZES = "SELECT DISTINCT n FROM stored_runs WHERE {} ORDER BY n"

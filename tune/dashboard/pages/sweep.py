@@ -7,14 +7,14 @@ import numpy as np
 from qtsp.io.formatting import Row
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.results import COUNTS, Results, load_results, titles_of
-from storage.analysis.selections import latest_call, runs_of
-from storage.analysis.statistics import interval_text
-from storage.analysis.status import caveats, failures
+from storage.catalog.selections import latest_call, runs_of
+from storage.catalog.status import caveats, failures
 from storage.files.sql import Database
 from storage.report import sweep_charts
 from storage.report.contents import MAX_SIZES, small_matrix
 from storage.report.overview import overview_of
 from storage.report.size_map import size_map_of
+from storage.statistics import interval_text
 from tune.dashboard.links import Link, NotFound, address
 
 MAX_ROWS = 300

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from qtsp.kernels.arrays import Floats, Ints
-from storage.analysis.statistics import Point, pareto_indices
+from storage.statistics import Point, pareto_indices
 from storage.surrogate.gp import PRIOR_DOF
 from tune.search.base import Estimate
 from tune.search.bayesian.acquisition import sample_normal

@@ -13,8 +13,8 @@ from optuna.trial import FrozenTrial, create_trial
 from optuna.trial import TrialState as OptunaState
 
 from qtsp.pipelines.pipeline import Pipeline
-from storage.analysis.statistics import Point
 from storage.states import TrialState
+from storage.statistics import Point
 from tune.search import trials
 from tune.search.base import Estimate, Run, RunResult, RunState, TrialSummary
 from tune.search.bayesian.front import measured

@@ -7,7 +7,7 @@ last part of the budget intensifies: it gives the front's members more instances
 import numpy as np
 import optuna
 
-from storage.analysis.statistics import pareto_indices
+from storage.statistics import pareto_indices
 from storage.surrogate.design import EncodedConfigs
 from tune.search.bayesian.batch import BatchSelector, Pick
 from tune.search.bayesian.candidates import Candidates

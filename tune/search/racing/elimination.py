@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.special import stdtr
 
-from storage.analysis.statistics import Point
+from storage.statistics import Point
 
 SIGNIFICANCE = 0.15  # one-sided; lenient, since a good region gets sampled again
 MIN_INSTANCES = 2

@@ -14,8 +14,8 @@ from optuna.trial import TrialState as OptunaState
 
 from qtsp.errors import InputError
 from qtsp.pipelines.pipeline import Pipeline
-from storage.analysis.statistics import Point, nondominated
 from storage.states import TrialState
+from storage.statistics import Point, nondominated
 from tune.search import trials
 from tune.search.base import Run, RunResult, RunState, TrialSummary
 from tune.search.racing.elimination import PartialResults, beaten

@@ -9,8 +9,8 @@ from threadpoolctl import threadpool_limits
 from qtsp.model.instance import Instance
 from sweeps.observer import Observer
 from sweeps.session import Session
-from tune.driver import Driver
-from tune.evaluator import Evaluator
+from tune.running.driver import Driver
+from tune.running.evaluator import Evaluator
 
 FIRST_REFERENCES = 64  # the others are computed if a search comes to them
 

@@ -8,11 +8,11 @@ from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.pipelines.pipeline import methods_of, size_limits_of
 from qtsp.pipelines.solve_command import passes_time_limit
-from storage.analysis.selections import has_contenders, latest_call
+from storage.catalog.selections import has_contenders, latest_call
 from storage.files.sql import Database
 from sweeps.session import Session
-from tune.locking import LockedStudy
-from tune.plan import StudyPlan
+from tune.planning.plan import StudyPlan
+from tune.records.locking import LockedStudy
 
 _CONCLUSION = ("members", "is_late")  # the details that a contender's row gains at the end
 

@@ -13,11 +13,12 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline
 from storage.files.writer import FLUSH_SECONDS
 from sweeps.session import Session
-from tune.calls import ContenderCall
-from tune.evaluator import Evaluator, RunRequest
-from tune.explanation import path_from_runs
-from tune.locking import LockedStudy
-from tune.plan import YARDSTICK, StudyPlan
+from tune.concluding.ablation import path_from_runs
+from tune.planning.plan import YARDSTICK, StudyPlan
+from tune.records.calls import ContenderCall
+from tune.records.locking import LockedStudy
+from tune.records.trial_rows import TrialRows
+from tune.running.evaluator import Evaluator, RunRequest
 from tune.search import trials
 from tune.search.base import Run, RunResult, Search, TrialSummary
 from tune.search.bayesian.instance_order import spread_by_size
@@ -27,7 +28,6 @@ from tune.search.fixed_time.search import FixedTimeSearch, stored_path
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, stopwatch
-from tune.trial_rows import TrialRows
 
 BUDGET_KINDS = 4  # with which a scenario's `budgets` begin
 PUBLISH_SECONDS = 2.0  # the least interval between two updates of the trials' rows

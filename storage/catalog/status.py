@@ -1,8 +1,8 @@
 """Report how far sweeps and studies have come, and what failed."""
 
 from qtsp.io.formatting import Row
-from storage.analysis.nodes import stored_nodes
-from storage.analysis.suspects import suspect_references
+from storage.catalog.nodes import stored_nodes
+from storage.catalog.suspects import suspect_references
 from storage.files.heartbeat import read_heartbeats
 from storage.files.sql import Database
 from storage.states import CallState

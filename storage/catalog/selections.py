@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import Row
-from storage.analysis.legacy import upgraded_call
+from storage.catalog.legacy import upgraded_call
 from storage.files.sql import Database, among
 
 _LATEST_CALLS = """

@@ -1,11 +1,11 @@
 """Mention where a study fell short: in its trials, in its target, or on the test instances."""
 
 from qtsp.io.formatting import Row
+from storage.answers.rows import TrialRow
 from storage.states import TrialState
 from sweeps.observer import Observer
-from tune.evaluator import Evaluator
-from tune.plan import StudyPlan
-from tune.result_rows import TrialRow
+from tune.planning.plan import StudyPlan
+from tune.running.evaluator import Evaluator
 from tune.search.base import RunState
 
 LATE = 1.1  # times the target, above which a time on the test instances is mentioned

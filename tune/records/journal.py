@@ -13,7 +13,13 @@ from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from storage.errors import StoreError
 from storage.files.location import Location
-from tune.journal_files import delete_generation, lines_before, part_name, read_files, stem_of
+from tune.records.journal_files import (
+    delete_generation,
+    lines_before,
+    part_name,
+    read_files,
+    stem_of,
+)
 
 
 class Journal(BaseJournalBackend):

@@ -6,8 +6,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from qtsp.io.formatting import Row, duration_text
-from storage.analysis.statistics import student_interval
-from tune.result_rows import AdviceRow
+from storage.answers.rows import AdviceRow
+from storage.statistics import student_interval
 
 MIN_SPEED_UP = 1.5  # that is worth a mention
 

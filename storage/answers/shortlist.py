@@ -4,7 +4,7 @@ import numpy as np
 
 from qtsp.kernels.arrays import Floats, Ints
 from storage.analysis.by_size.forecast import Forecast, Outlook
-from storage.analysis.statistics import pareto_indices
+from storage.statistics import pareto_indices
 from storage.surrogate.design import QUICKEST
 
 SHORT = 5

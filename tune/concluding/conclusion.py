@@ -12,22 +12,22 @@ from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from storage.analysis.by_size.study import study_forecast
 from storage.analysis.curves.panels import size_spans
-from storage.analysis.statistics import Point, student_interval
 from storage.analysis.studies import hypervolumes, nondominated_members, reported_point
+from storage.answers.advice import Candidate, advise
+from storage.answers.recommendation import Recommendation, SizedShortlist, at_one_size, best_of
+from storage.answers.rows import TrialRow
 from storage.states import RULED_OUT, TrialState
+from storage.statistics import Point, student_interval
 from storage.surrogate.sizes import is_a_mixture
 from sweeps.observer import Observer
 from sweeps.session import Session
-from tune.advice import Candidate, advise
-from tune.evaluator import Evaluator
-from tune.notices import explain_lateness, explain_shortfalls, explain_tests
-from tune.plan import StudyPlan
-from tune.recommendation import Recommendation, SizedShortlist, at_one_size, best_of
+from tune.concluding.notices import explain_lateness, explain_shortfalls, explain_tests
+from tune.concluding.yardstick import run_yardstick
+from tune.planning.plan import StudyPlan
+from tune.records.trial_rows import ESTIMATE_COLUMNS, TEST_COLUMNS
 from tune.result import TuneResult
-from tune.result_rows import TrialRow
+from tune.running.evaluator import Evaluator
 from tune.search.base import RunState, TrialSummary
-from tune.trial_rows import ESTIMATE_COLUMNS, TEST_COLUMNS
-from tune.yardstick import run_yardstick
 
 OVERRUN = 1.25  # times the target, above which a contender is not quick enough to compete
 _SHOWN = (

@@ -8,8 +8,8 @@ from dataclasses import replace
 from qtsp.errors import InputError
 from qtsp.model.instance import Instance
 from sweeps.observer import Observer
-from tune.evaluator import Evaluator
-from tune.plan import YARDSTICK, StudyPlan, may_give_no_ratio
+from tune.planning.plan import YARDSTICK, StudyPlan, may_give_no_ratio
+from tune.running.evaluator import Evaluator
 
 SCOUT = f"{YARDSTICK}(iterations=1000000)"  # looks for any tour, where a bound shows nothing
 IS_ZERO = "the reference is 0"

@@ -9,7 +9,7 @@ from qtsp.errors import InputError
 from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Instance
 from qtsp.model.paths import keeps_the_ends
-from storage.analysis.suspects import suspect_references, suspect_runs
+from storage.catalog.suspects import suspect_references, suspect_runs
 from storage.files.instances import as_solved, instance_from_row
 from storage.files.sql import Database
 

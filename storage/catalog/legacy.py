@@ -10,9 +10,9 @@ from itertools import accumulate
 from typing import Any
 
 from qtsp.io.formatting import Row
-from storage.analysis.statistics import Point, nondominated
 from storage.files.sql import Database, among, quoted
 from storage.states import TrialState
+from storage.statistics import Point, nondominated
 
 _TOO_NARROW = ("test_ratio_low", "test_ratio_high", "estimated_ratio_low", "estimated_ratio_high")
 _TRAINED_ON = "SELECT max(instances) FROM trials WHERE study = ? AND state = 'complete'"

@@ -10,7 +10,7 @@ from qtsp.model.context import LP_KEY, Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.timeouts import NEARLY_ALL
-from storage.analysis.suspects import suspect_runs
+from storage.catalog.suspects import suspect_runs
 from storage.states import RunStatus
 from sweeps.execution.batching import make_batches
 from sweeps.execution.messages import Result
@@ -18,7 +18,7 @@ from sweeps.observer import Observer
 from sweeps.recorder import reference_value
 from sweeps.session import Session, reference_runs
 from sweeps.specs.run_spec import RunSpec
-from tune.plan import YARDSTICK, StudyPlan
+from tune.planning.plan import YARDSTICK, StudyPlan
 from tune.search.base import RunResult, RunState
 
 _STORED = f"""

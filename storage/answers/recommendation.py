@@ -9,14 +9,14 @@ import numpy as np
 
 from qtsp.model.instance import Instance
 from storage.analysis.by_size.forecast import Forecast
-from storage.analysis.by_size.shortlist import (
+from storage.answers.advice import Candidate, advise
+from storage.answers.rows import AdviceRow, SizeRow
+from storage.answers.shortlist import (
     front_among,
     outlooks_across,
     shortlist,
     shortlist_of,
 )
-from tune.advice import Candidate, advise
-from tune.result_rows import AdviceRow, SizeRow
 from tune.search.scenario import TimeRange
 
 ABOUT_AS_QUICK = 1.5  # times a member's time, within which a default is its baseline

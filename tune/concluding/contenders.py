@@ -5,14 +5,14 @@ from typing import cast
 from qtsp.io.formatting import Row
 from storage.analysis.curves.contenders import contender_curves
 from storage.analysis.curves.standings import standings
-from storage.analysis.selections import latest_call
 from storage.analysis.studies import hypervolumes, nondominated_members, reported_point
+from storage.answers.rows import TrialRow
+from storage.catalog.selections import latest_call
 from storage.files.sql import Database
 from storage.states import TrialState
 from sweeps.observer import Observer
-from tune.driver import Driver
 from tune.result import TuneResult, with_curves, with_trials
-from tune.result_rows import TrialRow
+from tune.running.driver import Driver
 
 
 def explain_unequal_budgets(drivers: list[Driver], observer: Observer) -> None:

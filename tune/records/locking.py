@@ -12,16 +12,16 @@ import optuna
 from filelock import Timeout
 
 from qtsp.errors import InputError
-from storage.analysis.legacy import journal_sampler
+from storage.catalog.legacy import journal_sampler
 from storage.errors import StoreError
 from storage.files.lease import LEASE_SECONDS, Lease
 from storage.files.location import Location, create
 from storage.files.locks import exclusive
-from tune.journal import Journal
-from tune.journal_files import journal_name
-from tune.plan import StudyPlan
+from tune.planning.plan import StudyPlan
+from tune.planning.spec import DEFAULT_SAMPLER
+from tune.records.journal import Journal
+from tune.records.journal_files import journal_name
 from tune.search.trials import OBJECTIVES, quiet_optuna
-from tune.spec import DEFAULT_SAMPLER
 
 
 @dataclass

@@ -8,11 +8,11 @@ import numpy as np
 
 from qtsp.io.formatting import Row
 from qtsp.kernels.hashing import digest
-from storage.analysis.statistics import student_interval
 from storage.analysis.studies import within_reach
 from storage.states import TrialState
+from storage.statistics import student_interval
 from sweeps.session import Session
-from tune.plan import StudyPlan
+from tune.planning.plan import StudyPlan
 from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
 

@@ -17,8 +17,8 @@ from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.stages import method_names
 from qtsp.systems import cpu_model
 from storage.analysis.by_size.forecast import Forecast, forecast_of, span_text
-from storage.analysis.nodes import stored_nodes, time_scale
 from storage.analysis.results import Results, load_results
+from storage.catalog.nodes import stored_nodes, time_scale
 from storage.files.location import existing
 from storage.files.sql import Database, quoted
 

@@ -6,11 +6,11 @@ from statistics import fmean
 import numpy as np
 
 from qtsp.model.instance import Instance
-from storage.analysis.statistics import student_interval
+from storage.answers.rows import YardstickRow
+from storage.statistics import student_interval
 from sweeps.observer import Observer
-from tune.evaluator import Evaluator
-from tune.plan import YARDSTICK, YARDSTICK_INSTANCES, StudyPlan
-from tune.result_rows import YardstickRow
+from tune.planning.plan import YARDSTICK, YARDSTICK_INSTANCES, StudyPlan
+from tune.running.evaluator import Evaluator
 from tune.search.bayesian.instance_order import spread_by_size
 
 LEAST_SECONDS = 0.005  # of a run

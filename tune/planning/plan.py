@@ -17,15 +17,15 @@ from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.solve_command import SolveOptions, passes_time_limit
 from storage.analysis.curves.panels import size_spans
 from storage.analysis.curves.standings import instances_needed
-from storage.analysis.selections import contender_name
+from storage.catalog.selections import contender_name
 from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.plan import check_fit
 from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.run_spec import Limits
+from tune.planning.spec import SAMPLERS, TuneSpec
 from tune.search.scenario import TimeRange
 from tune.search.space import Space
-from tune.spec import SAMPLERS, TuneSpec
 
 DEFAULT_TRIALS = 100
 MAX_TEMPLATES = 1000

@@ -3,10 +3,10 @@
 from string import ascii_uppercase
 
 from qtsp.io.formatting import Row, duration_text
-from storage.analysis.statistics import interval_text
-from tune.advice import in_words, verdict
-from tune.explanation import ablation_in_words
-from tune.result_rows import AblationRow, AdviceRow, SizeRow, TrialRow, YardstickRow
+from storage.answers.advice import in_words, verdict
+from storage.answers.rows import AblationRow, AdviceRow, SizeRow, TrialRow, YardstickRow
+from storage.statistics import interval_text
+from tune.concluding.ablation import ablation_in_words
 
 SHOWN_DEFAULTS = 2  # beside a single answer
 MAX_NAME = 40  # characters of a pipeline in a table

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from storage.analysis.statistics import student_interval
-from tune.result_rows import AblationRow
+from storage.answers.rows import AblationRow
+from storage.statistics import student_interval
 from tune.search.base import Run, RunResult
 from tune.search.bayesian.history import ConfigRecord
 from tune.search.fixed_time.ablation import Step, ablate
