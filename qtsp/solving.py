@@ -34,6 +34,8 @@ def solve(
     store: str | os.PathLike[str] | None = None,
     start: Id | None = None,
     end: Id | None = None,
+    sweep: str | None = None,
+    study: str | None = None,
 ) -> Solution:
     """Find a tour of an instance.
 
@@ -58,6 +60,8 @@ def solve(
         start: The id at which a path starts. Its ends pay for no turn.
         end: The id at which it ends. By default that is free, and the start's id asks for a
             cycle that begins there.
+        sweep: The name of a sweep in `store`, whose runs alone then choose.
+        study: The name of a study in `store`, whose advice is then followed.
 
     Returns:
         The best tour found. There is one even at the time limit, unless turns are forbidden: then
@@ -78,7 +82,7 @@ def solve(
     """
     instance = read(instance, metric, angle_weight, start=start, end=end)
     named = None if pipeline == DEFAULT_PIPELINE else pipeline
-    choice = choose(named, store, instance, time_limit, methods(plugins))
+    choice = choose(named, store, instance, time_limit, methods(plugins), sweep, study)
     return SolveTask(instance, choice, seed, time_limit, solver, threads).run()
 
 

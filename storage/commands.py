@@ -20,8 +20,8 @@ app = typer.Typer()
 PANEL = "Read results"
 StoreOption = Annotated[str, typer.Option("--store", help="A folder, or an s3:// address.")]
 Where = Annotated[str | None, typer.Option(help="An SQL condition on the view `runs`.")]
-Sweep = Annotated[str | None, typer.Option(help="Keep to the runs of the sweep of this name.")]
-Study = Annotated[str | None, typer.Option(help="Keep to the runs of the study of this name.")]
+Sweep = Annotated[list[str] | None, typer.Option(help="Keep to this sweep; may be repeated.")]
+Study = Annotated[list[str] | None, typer.Option(help="Keep to this study; may be repeated.")]
 Rows = Sequence[Mapping[str, Any]]
 _MISHAPS = ("timeouts", "failed", "infeasible")
 
@@ -49,13 +49,17 @@ def reading(store: str) -> Iterator["Store"]:
 
 @app.command(rich_help_panel=PANEL)
 def query(
-    sql: str, store: StoreOption = DEFAULT_STORE, format: FormatOption = Format.table
+    sql: str,
+    store: StoreOption = DEFAULT_STORE,
+    format: FormatOption = Format.table,
+    sweep: Sweep = None,
+    study: Study = None,
 ) -> None:
     """Run one read-only SQL statement on the views, such as runs and trials."""
     with reading(store) as opened:
-        table = opened.query(sql)
-    names = unique_names(table.column_names)
-    show(table.rename_columns(names).to_pylist(), format, names)
+        table = opened.query(sql, sweep=sweep, study=study)
+        names = unique_names(table.column_names)
+        show(table.rename_columns(names).to_pylist(), format, names)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -125,7 +129,7 @@ def pareto(
                 rows if any(row["extrapolated"] for row in rows) else _without(rows, "extrapolated")
             )
         show(rows, format)
-    if any(row.get("held_out") for row in rows):
+    if not study and any(row.get("held_out") for row in rows):
         notice(
             "ranked on the studies' test instances, among the pipelines that ran there; "
             "to rank all that are stored, add --n with your number of points"
@@ -141,10 +145,12 @@ def compare(
     store: StoreOption = DEFAULT_STORE,
     where: Where = None,
     format: FormatOption = Format.table,
+    sweep: Sweep = None,
+    study: Study = None,
 ) -> None:
     """Compare two pipelines, paired on instances. Below 1, cost_ratio favours the first."""
     with reading(store) as opened:
-        rows: Rows = opened.compare(first, second, where)
+        rows: Rows = opened.compare(first, second, where, sweep=sweep, study=study)
         if format == Format.table:  # too wide for one line each
             rows = _transposed(rows)
         show(rows, format)
@@ -165,10 +171,15 @@ def status(store: StoreOption = DEFAULT_STORE, format: FormatOption = Format.tab
     """Show how far each sweep and study has come, and what failed."""
     with reading(store) as opened:
         rows: Rows = opened.status()
-        failures = opened.failures() if format == Format.table else []
+        failures = [
+            {"name": row["name"], **failure}
+            for row in rows
+            if format == Format.table and row["ok"] < row["done"]
+            for failure in opened.failures(**{row["origin"]: row["name"]})
+        ]
     if format == Format.table:
         rows = [{**row} | {"share": row["share"] and f"{row['share']:.0%}"} for row in rows]
-        for name in ("infeasible", "share", "workers", "seconds_left", "job", "message"):
+        for name in ("infeasible", "failed", "share", "workers", "seconds_left", "job", "message"):
             if not any(row[name] for row in rows):
                 rows = _without(rows, name)
     show(rows, format)
@@ -202,8 +213,7 @@ def report(
     from storage.files.sql import Database
     from storage.report.build import write_report
 
-    database = Database(existing(store), notice)
-    selection = select(database, sweep, study)
+    database = select(Database(existing(store), notice), sweep, study)
     with showing_steps() as on_step:
-        page = write_report(database, out, selection, where, instance, on_step)
+        page = write_report(database, out, where, instance, on_step)
     typer.echo(page)

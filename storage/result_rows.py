@@ -68,6 +68,7 @@ class StatusRow(TypedDict):
     error: int
     crash: int
     infeasible: int
+    failed: int  # the errors, the crashes, and the timeouts that have no tour
     updated_utc: str | None
     state: str  # submitted, running, ended, stopped, failed or lost
     share: float | None  # of the work that is done
@@ -78,13 +79,14 @@ class StatusRow(TypedDict):
 
 
 class FailureRow(TypedDict):
-    """This counts a pipeline's runs with one status other than `ok`, for `Store.failures`."""
+    """A pipeline's runs with one status other than `ok` and one reason, for `Store.failures`."""
 
     pipeline: str
     status: str
     runs: int
     example: str  # an instance's name
     message: str | None  # of the run on that instance
+    failed: bool  # whether they have no tour, without being infeasible
 
 
 class StandingRow(TypedDict):

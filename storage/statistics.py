@@ -1,7 +1,7 @@
 """Compute fronts, hypervolume and intervals, for results and for studies alike."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import moocore
@@ -107,6 +107,37 @@ def holm(p_values: Sequence[float]) -> list[float]:
 def least_ratio(reference_kind: str) -> float:
     """Return the least ratio that a tour can have, below which no interval need reach."""
     return 1.0 if reference_kind in ("lp", "tight", "optimum", "best") else 0.0
+
+
+def ratio_interval(
+    log_ratios: NDArray[Any], reference_kind: str
+) -> tuple[float, float | None, float | None]:
+    """Return a mean ratio and its 95% interval, which reaches no lower than a ratio can."""
+    ratio, low, high = student_interval(log_ratios)
+    return ratio, floored(low, ratio, reference_kind), high
+
+
+def floored(low: float | None, ratio: float, reference_kind: str) -> float | None:
+    """Cut an interval off where no ratio can lie, such as below 1 for a lower bound."""
+    return low and max(low, min(ratio, least_ratio(reference_kind)))
+
+
+def paired_gain(
+    ours: Mapping[str, float], theirs: Mapping[str, float], were_selected: bool
+) -> dict[str, Any]:
+    """Return the share of their cost that we save, with its 95% interval, on shared `instances`.
+
+    Both have log ratios by problem.
+    """
+    shared = sorted(ours.keys() & theirs.keys())
+    differences = np.array([ours[problem] - theirs[problem] for problem in shared])
+    ratio, low, high = student_interval(differences, were_selected) if shared else (None,) * 3
+    return {
+        "instances": len(shared),
+        "gain": ratio and 1 - ratio,
+        "gain_low": high and 1 - high,
+        "gain_high": low and 1 - low,
+    }
 
 
 def interval_text(low: float | None, high: float | None) -> str | None:

@@ -3,28 +3,27 @@
 import json
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from numbers import Integral
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, cast
 
 import pyarrow as pa
 
 from qtsp.defaults import DEFAULT_STORE
-from qtsp.errors import InputError, unknown
+from qtsp.errors import unknown
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
-from qtsp.model.instance import MAX_POINTS, MIN_POINTS, Instance
+from qtsp.model.instance import Instance
 from storage.analysis import comparison, layouts
 from storage.analysis.results import Results, load_results
-from storage.catalog import status, verification
-from storage.catalog.selections import select
+from storage.catalog import notes, status, verification
+from storage.catalog.selections import Names, select, the_study
 from storage.files.instances import find_instance
 from storage.files.location import Location, existing
 from storage.files.sql import Database
 from storage.result_rows import ComparisonRow, FailureRow, ParetoRow, StatusRow, SummaryRow
 from storage.surrogate.sizes import is_a_mixture
 
-_SHOWN_STATUS = ("name", "origin", "state", "ok", "timeout", "error", "crash", "infeasible")
+_SHOWN_STATUS = ("name", "origin", "state", "ok", "timeout", "failed", "infeasible")
 
 
 class Store:
@@ -50,31 +49,39 @@ class Store:
         self._database = Database(location, on_damage)
         self._on_note = on_note
 
-    def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
+    def query(
+        self, sql: str, parameters: Sequence[Any] = (), *, sweep: Names = None, study: Names = None
+    ) -> pa.Table:
         """Run one read-only SQL statement.
 
         Args:
             sql: A DuckDB query on the views `runs`, `traces`, `trials`, `reference_values`,
                 `instances`, `sweeps` and `nodes`.
             parameters: A value for each `?` in it.
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
 
         Returns:
             The result, as an Arrow table.
 
         Raises:
-            InputError: The statement is not valid, or would write.
+            InputError: The statement is not valid or would write, or the store has no such name.
         """
-        return self._database.query(sql, parameters)
+        database = select(self._database, sweep, study)
+        table = database.query(sql, parameters)
+        if self._on_note:
+            self._tell(notes.hidden_notes(database) + notes.first_name_notes(database, sql))
+        return table
 
     def summary(
-        self, where: str | None = None, *, sweep: str | None = None, study: str | None = None
+        self, where: str | None = None, *, sweep: Names = None, study: Names = None
     ) -> list[SummaryRow]:
         """Rank the pipelines by geometric-mean ratio, on the instances that they share.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
-            sweep: The name of a sweep, to keep to the runs of its plan.
-            study: The name of a study, to keep to its trials on its instances.
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
 
         Returns:
             A row for each pipeline and metric, best first.
@@ -89,16 +96,16 @@ class Store:
         where: str | None = None,
         value: str = "ratio",
         *,
-        sweep: str | None = None,
-        study: str | None = None,
+        sweep: Names = None,
+        study: Names = None,
     ) -> list[Row]:
         """Lay the summary out by construction and improvement.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
             value: "ratio" or "seconds".
-            sweep: The name of a sweep, to keep to the runs of its plan.
-            study: The name of a study, to keep to its trials on its instances.
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
 
         Returns:
             A row for each construction, with a column for each improvement.
@@ -114,16 +121,16 @@ class Store:
         where: str | None = None,
         value: str = "ratio",
         *,
-        sweep: str | None = None,
-        study: str | None = None,
+        sweep: Names = None,
+        study: Names = None,
     ) -> list[Row]:
         """Summarise each number of points on its own.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
             value: "ratio" or "seconds".
-            sweep: The name of a sweep, to keep to the runs of its plan.
-            study: The name of a study, to keep to its trials on its instances.
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
 
         Returns:
             A row for each pipeline, with a column such as "n=100" for each size.
@@ -142,10 +149,13 @@ class Store:
         max_seconds: float | None = None,
         *,
         n: int | None = None,
-        sweep: str | None = None,
-        study: str | None = None,
+        sweep: Names = None,
+        study: Names = None,
     ) -> list[ParetoRow]:
         """Find the pipelines that no other beats in both ratio and time.
+
+        For one study and no condition, these are its answer: its front, or with `n` or
+        `max_seconds` the pipelines that it advises.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
@@ -153,8 +163,8 @@ class Store:
                 studies' test instances, if there are any.
             n: A number of points. Ratios and times are then those that a model of all the
                 runs expects at that size, and not means over the stored instances.
-            sweep: The name of a sweep, to keep to the runs of its plan.
-            study: The name of a study, to keep to its trials on its instances.
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
 
         Returns:
             The front, best first.
@@ -162,32 +172,33 @@ class Store:
         Raises:
             InputError: The condition is not valid SQL, or `n` is no number of points.
         """
-        groups = self._results(where, sweep, study)
-        if n is not None:
-            return cast(list[ParetoRow], self._front_at(n, groups, max_seconds))
-        rows = []
-        for results in groups:
-            if self._on_note and is_a_mixture(results.sizes):
-                self._on_note(
-                    f"{results.label}: these are means over a mixture of sizes, from "
-                    f"{results.sizes[0]:,} to {results.sizes[-1]:,} points; for one size, add --n"
-                )
-            held_out = None if max_seconds is None else results.held_out()
-            rows += [
-                {name: value for name, value in row.items() if name != "pareto"}
-                | ({} if max_seconds is None else {"held_out": bool(held_out)})
-                for row in self._ranking(held_out or results)
-                if row["pareto"] and (max_seconds is None or row["seconds"] <= max_seconds)
-            ]
-        return cast(list[ParetoRow], rows)
+        database = self._selected(where, sweep, study)
+        if the_study(database) and not where:
+            rows = self._advised(database, n, max_seconds)
+        elif n is not None:
+            rows = self._front_at(database, where, n)
+        else:
+            rows = self._front(database, where, is_judged=max_seconds is not None)
+        fitting = [row for row in rows if max_seconds is None or row["seconds"] <= max_seconds]
+        return cast(list[ParetoRow], fitting)
 
-    def compare(self, first: str, second: str, where: str | None = None) -> list[ComparisonRow]:
+    def compare(
+        self,
+        first: str,
+        second: str,
+        where: str | None = None,
+        *,
+        sweep: Names = None,
+        study: Names = None,
+    ) -> list[ComparisonRow]:
         """Compare two pipelines, paired on the instances that both finished.
 
         Args:
             first: A pipeline. Below 1, `cost_ratio` favours it.
             second: The other pipeline.
             where: An SQL condition on the view `runs`, such as "n >= 100".
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
 
         Returns:
             A row for each metric.
@@ -195,33 +206,35 @@ class Store:
         Raises:
             InputError: A pipeline is not stored, or the two share no instance.
         """
-        rows = comparison.compare(
-            self._results(where), first, second, self._on_note or warnings.warn
-        )
+        groups = self._results(where, sweep, study)
+        rows = comparison.compare(groups, first, second, self._on_note or warnings.warn)
         return cast(list[ComparisonRow], rows)
 
     def status(self) -> list[StatusRow]:
         """Tell how far each sweep and study has come.
 
         Returns:
-            A row for each name.
+            A row for each. It counts all the runs that it rests on, whoever stored them.
         """
         return cast(list[StatusRow], status.status(self._database))
 
-    def failures(self, where: str | None = None) -> list[FailureRow]:
+    def failures(
+        self, where: str | None = None, *, sweep: Names = None, study: Names = None
+    ) -> list[FailureRow]:
         """Count the runs that did not end `ok`.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
 
         Returns:
-            A row for each pipeline and status, the commonest first. Infeasible runs that proved
-            that there is no tour have a row of their own.
+            A row for each pipeline, status and reason, the commonest first.
 
         Raises:
             InputError: The condition is not valid SQL.
         """
-        return cast(list[FailureRow], status.failures(self._database, where))
+        return cast(list[FailureRow], status.failures(select(self._database, sweep, study), where))
 
     def verify(self) -> verification.Verification:
         """Read every file, recompute every cost, and look for bounds that may be false.
@@ -245,11 +258,15 @@ class Store:
         """
         return find_instance(self._database, name)
 
-    def to_pandas(self, where: str | None = None) -> Any:
+    def to_pandas(
+        self, where: str | None = None, *, sweep: Names = None, study: Names = None
+    ) -> Any:
         """Convert the runs to a data frame.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
 
         Returns:
             A row for each run. In place of `params` it has a column such as "lens.gamma" for each
@@ -259,7 +276,8 @@ class Store:
             InputError: The condition is not valid SQL.
             QtspError: pandas is not installed.
         """
-        runs = self.query(f"FROM runs WHERE ({where or 'true'}\n) ORDER BY created")
+        sql = f"FROM runs WHERE ({where or 'true'}\n) ORDER BY created"
+        runs = self.query(sql, sweep=sweep, study=study)
         params = data_frame([json.loads(text or "{}") for text in runs["params"].to_pylist()])
         return runs.drop_columns("params").to_pandas().join(params)
 
@@ -271,44 +289,74 @@ class Store:
         ]
         groups = load_results(self._database, None)
         summary = [row for results in groups for row in results.ranking()]
-        notes = status.caveats(self._database) + [n for results in groups for n in results.notes()]
+        said = notes.caveats(self._database) + [n for results in groups for n in results.notes()]
         heading = html_lines(f"The store {self._database.location.name}")
-        return heading + html_table(calls) + summary_html(summary) + html_lines(*notes[:MAX_ROWS])
+        return heading + html_table(calls) + summary_html(summary) + html_lines(*said[:MAX_ROWS])
 
-    def _front_at(self, n: int, groups: list[Results], max_seconds: float | None) -> list[Row]:
-        from storage.analysis.by_size.forecast import forecast_of  # SciPy is slow to import
+    def _advised(self, database: Database, n: int | None, max_seconds: float | None) -> list[Row]:
+        from storage.analysis.by_size.forecast import checked_size  # SciPy is slow to import
+        from storage.answers.contest import answer_of
 
-        if not isinstance(n, Integral) or not MIN_POINTS <= n <= MAX_POINTS:
-            raise InputError(
-                f"n must be a whole number from {MIN_POINTS} to {MAX_POINTS:,}, not {n!r}"
-            )
+        answer = answer_of(database)
+        rows = answer.pareto(None if n is None else checked_size(n), max_seconds is not None)
+        self._tell(answer.notes)
+        if self._on_note and rows and n is not None:
+            self._on_note(f"these figures are {answer.basis_at(n)}")
+        elif rows and n is None:
+            self._mention_mixture(answer.name, answer.sizes)
+        return rows
+
+    def _front_at(self, database: Database, where: str | None, n: int) -> list[Row]:
+        from storage.analysis.by_size.forecast import checked_size, forecast_of
+
+        n = checked_size(n)
         rows = []
-        for results in groups:
-            if forecast := forecast_of(self._database, results):
-                outlook = forecast.at(int(n))
-                rows += forecast.rows(outlook, outlook.front(max_seconds)[::-1])
-                for note in forecast.notes(outlook):
-                    (self._on_note or warnings.warn)(f"{results.label}: {note}")
+        for results in load_results(database, where):
+            if forecast := forecast_of(database, results):
+                outlook = forecast.at(n)
+                options = forecast.options(outlook, outlook.front()[::-1])
+                rows += [option.row(forecast.results, n) for option in options]
+                self._tell(f"{results.label}: {note}" for note in forecast.notes(outlook))
+        return rows
+
+    def _front(self, database: Database, where: str | None, is_judged: bool) -> list[Row]:
+        rows = []
+        for results in load_results(database, where):
+            self._mention_mixture(results.label, results.sizes)
+            held_out = results.held_out() if is_judged else None
+            for row in self._summary([held_out or results]):
+                if row.pop("pareto"):
+                    rows.append(row | ({"held_out": bool(held_out)} if is_judged else {}))
         return rows
 
     def _summary(self, groups: list[Results]) -> list[Row]:
-        return [row for results in groups for row in self._ranking(results)]
+        for results in groups:
+            self._mention(results)
+        return [row for results in groups for row in results.ranking()]
 
-    def _results(
-        self, where: str | None, sweep: str | None = None, study: str | None = None
-    ) -> list[Results]:
-        groups = load_results(self._database, where, select(self._database, sweep, study).runs)
-        notes = status.caveats if self._on_note else status.version_notes
-        for note in notes(self._database):
-            (self._on_note or warnings.warn)(note)
-        return groups
+    def _results(self, where: str | None, sweep: Names, study: Names) -> list[Results]:
+        return load_results(self._selected(where, sweep, study), where)
 
-    def _ranking(self, results: Results) -> list[Row]:
-        self._mention(results)
-        return results.ranking()
+    def _selected(self, where: str | None, sweep: Names, study: Names) -> Database:
+        database = select(self._database, sweep, study)
+        if self._on_note:
+            self._tell(notes.caveats(database) + notes.first_name_notes(database, where or ""))
+        else:
+            self._tell(notes.version_notes(database, also_replaced=False))
+        return database
 
     def _mention(self, results: Results) -> None:
-        for note in results.notes() if self._on_note else results.unrated_notes():
+        self._tell(results.notes() if self._on_note else results.unrated_notes())
+
+    def _mention_mixture(self, label: str, sizes: list[int]) -> None:
+        if self._on_note and sizes and is_a_mixture(sizes):
+            self._on_note(
+                f"{label}: these are means over a mixture of sizes, from {sizes[0]:,} to "
+                f"{sizes[-1]:,} points; for one size, add --n"
+            )
+
+    def _tell(self, said: Iterable[str]) -> None:
+        for note in said:
             (self._on_note or warnings.warn)(note)
 
 

@@ -56,8 +56,8 @@ def sweep(
     options = RunOptions(store, address, workers, inline)
     plan = make_plan(spec, solver, notice, stored_names(options) if dry_run else None)
     if dry_run:
-        _, tally = find_missing(plan, database_for(plan, options, Observer()), retry_failed)
-        stored = tally.total()
+        database = database_for(plan, options, Observer())
+        stored = len(find_missing(plan, database, retry_failed).reused)
         say(
             f"{plan.name}: {plan.size} runs ({len(plan.pipelines)} pipelines, "
             f"{len(plan.instances) + plan.undrawn} instance and metric pairs, "

@@ -2,32 +2,40 @@
 
 import json
 import math
-from collections.abc import Callable
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from datetime import timedelta
 from functools import partial
 from typing import Any
 
 from qtsp.errors import MethodError
+from qtsp.io.formatting import Row
 from qtsp.io.text import printable
 from qtsp.model.instance import Instance
 from qtsp.model.precision import proves
 from qtsp.model.tours import checked_tour
 from storage.catalog.nodes import stored_nodes
-from storage.catalog.status import cut_off_meaning
+from storage.catalog.notes import cut_off_meaning
 from storage.catalog.suspects import suspect_references
 from storage.files.instances import instance_row, problem_columns
 from storage.files.schema import SCHEMAS
 from storage.files.sql import Database
 from storage.files.writer import Writer, utc_now
 from storage.states import RunStatus
-from sweeps.execution.executor import CompletedRun
+from sweeps.execution.executor import CompletedRun, RunRow
 from sweeps.execution.messages import Result
 from sweeps.execution.time_scales import TimeScales
 from sweeps.specs.references import Reference
 from sweeps.specs.run_spec import Limits, reference_id
 
 _KNOWN = """
-SELECT problem_id, value FROM reference_values WHERE kind = ? AND coalesce(cut_off_at >= ?, true)
+SELECT problem_id, value, seconds, cut_off_at, proved FROM reference_values
+WHERE problem_id IN (SELECT unnest(?)) AND kind = ? AND coalesce(cut_off_at >= ?, true)
+"""
+_BEST = """
+SELECT problem_id, min(cost) AS value FROM stored_runs
+WHERE problem_id IN (SELECT unnest(?)) AND cost IS NOT NULL GROUP BY ALL
 """
 _LATEST = " UNION ALL ".join(f"SELECT max(created) FROM stored_{table}" for table in SCHEMAS)
 MAX_CLOCK_SKEW = timedelta(minutes=1)  # that passes without a notice
@@ -49,29 +57,34 @@ class Recorder:
         self._limits = limits
         self._labels = labels
         self._notify = notify
+        self._write_after_stored_rows()
         nodes = stored_nodes(database)
         self.time_scales = TimeScales(nodes, partial(writer.add, "nodes"), notify)
 
     def register(
-        self, instances: list[Instance], reference: Reference, redo: bool, **columns: Any
+        self, instances: list[Instance], reference: Reference, redo: bool
     ) -> dict[str, float]:
-        """Store the instances, and a row of `sweeps`. Return the references known, by problem.
+        """Store the instances, and the call's own copy of each reference that is known.
 
-        One that met a time limit is known only if ours is no longer, and we do not `redo` it.
+        Return those, by problem. One that met a time limit is known only if ours is no longer, and
+        we do not `redo` it.
         """
-        self._write_after_stored_rows()
         self._add_instances(instances)
-        known = self._known_references(reference.kind, redo)
-        if reference.values:
-            for instance in instances:
-                value = reference.values.get(instance.problem_id)
-                if value != known.get(instance.problem_id):
-                    self._add_reference(instance, reference.kind, value=value, proved=False)
-                    known[instance.problem_id] = value or 0.0
-        self.add_call(
-            self._labels["sweep"], self._labels["sweep_id"], instances, reference, **columns
-        )
-        return known
+        known = self._known_references(instances, reference, redo)
+        for instance in instances:
+            if columns := known.get(instance.problem_id):
+                self._add_reference(instance, reference.kind, **columns)
+        return {problem: columns["value"] or 0.0 for problem, columns in known.items()}
+
+    def reuse(self, call_id: str, runs: Iterable[RunRow]) -> None:
+        """Record that a call rests on some runs that others stored."""
+        by_source = defaultdict(list)
+        for source, created in runs:
+            by_source[source].append(created)
+        by_source.pop(call_id, None)
+        for source, times in by_source.items():
+            row = {"id": uuid.uuid4().hex, "sweep_id": call_id, "source": source, "runs": times}
+            self._writer.add("reuses", row)
 
     def add_call(
         self,
@@ -88,14 +101,14 @@ class Recorder:
             "name": name,
             "origin": self._labels["origin"],
             "reference_kind": reference.kind,
-            "method_versions": json.dumps(self._database.own_versions),
             "problems": [instance.problem_id for instance in instances],
+            "instance_names": [instance.name for instance in instances],
         }
-        self._writer.add("sweeps", call | columns)
+        self._writer.add("sweeps", call | self._database.methods.columns() | columns)
         self._writer.flush()
 
     def _write_after_stored_rows(self) -> None:
-        latest = max(filter(None, self._database.query(_LATEST)[0].to_pylist()), default=None)
+        latest = max(filter(None, self._database.column(_LATEST)), default=None)
         if latest is None:
             return
         self._writer.write_after(latest)
@@ -118,12 +131,20 @@ class Recorder:
                 "instance_id"
             )
 
-    def _known_references(self, kind: str, redo: bool) -> dict[str, float]:
-        limit = math.inf if redo else self._limits.reference_time_limit
-        rows = self._database.query(_KNOWN, [kind, limit]).to_pylist()
-        known = {row["problem_id"]: row["value"] for row in rows}
+    def _known_references(
+        self, instances: list[Instance], reference: Reference, redo: bool
+    ) -> dict[str, Row]:
+        problems = [instance.problem_id for instance in instances]
+        if reference.values:
+            return {one: {"value": reference.values.get(one), "proved": False} for one in problems}
+        if reference.kind == "best":
+            rows = self._database.rows(_BEST, problems)
+        else:
+            limit = math.inf if redo else self._limits.reference_time_limit
+            rows = self._database.rows(_KNOWN, problems, reference.kind, limit)
+        known = {row.pop("problem_id"): row for row in rows}
         for suspect in suspect_references(self._database):
-            if suspect["kind"] == kind:
+            if suspect["kind"] == reference.kind:
                 known.pop(suspect["problem_id"], None)
         return known
 
@@ -148,15 +169,18 @@ class Recorder:
             "pipeline": run.pipeline.text,
             "params": json.dumps(run.pipeline.params),
             "seed": run.seed,
+            "seedless": not run.pipeline.random,
             "time_limit": self._limits.time_limit,
             "solver": self._limits.solver if run.pipeline.uses_solver else None,
             "tour": None if result.tour is None else (instance.rows(result.tour) + 1).astype("i4"),
             "trace_seconds": [seconds for seconds, _ in result.trace or ()] or None,
             "trace_costs": [cost for _, cost in result.trace or ()] or None,
         }
-        self._writer.add("runs", row)
+        created = self._writer.add("runs", row)
         return done._replace(
-            result=result, scaled_seconds=result.seconds and scale * result.seconds
+            result=result,
+            scaled_seconds=result.seconds and scale * result.seconds,
+            row=(row["sweep_id"], created),
         )
 
     def _record_reference(self, instance: Instance, kind: str, result: Result) -> None:
@@ -183,7 +207,7 @@ class Recorder:
 
     def _add_reference(self, instance: Instance, kind: str, **columns: Any) -> None:
         row = {"id": reference_id(instance, kind), "kind": kind, **columns}
-        self._writer.add("references", row | problem_columns(instance))
+        self._writer.add("references", row | self._labels | problem_columns(instance))
 
 
 def reference_value(result: Result) -> float | None:

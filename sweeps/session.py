@@ -49,12 +49,12 @@ class Session(ExitStack):
         self.limits = limits
         self._options = options
         self._observer = observer
-        self._labels = {"sweep": name, "origin": origin, "sweep_id": uuid.uuid4().hex}
+        self.call_id = uuid.uuid4().hex
         self.database = database
         location = database.location
         job = os.environ.get(JOB)
         self._heartbeat = Heartbeat(
-            location, job or self._labels["sweep_id"], name=name, origin=origin, job=job
+            location, job or self.call_id, name=name, origin=origin, job=job
         )
         self.writer = Writer(location, self._heartbeat.check)
         self.enter_context(self._heartbeat)
@@ -64,9 +64,11 @@ class Session(ExitStack):
         self.executor = Executor(self._open_pool)
         self._eta = Eta()
         self._share = 0.0
+        self._phase: str | None = None
         self._said: set[str] = set()
         location.with_retry.on_wait = self._wait_for_store
-        self.recorder = Recorder(database, self.writer, limits, self._labels, observer.notice)
+        labels = {"sweep": name, "origin": origin, "sweep_id": self.call_id}
+        self.recorder = Recorder(database, self.writer, limits, labels, observer.notice)
 
     def prepare(self, runs: Collection[RunSpec], instances: Iterable[Instance]) -> None:
         """Start the workers, and compile what these runs need as a phase of its own."""
@@ -107,8 +109,13 @@ class Session(ExitStack):
         self.writer.flush_if_due()
         return done
 
-    def progress(self, share: float) -> None:
-        """Tell `qtsp status` and the dashboard what share of this call's work is done."""
+    def progress(self, share: float, phase: str | None = None) -> None:
+        """Tell `qtsp status` and the dashboard what share is done, of the work or of a `phase`."""
+        if phase != self._phase:
+            self._phase = phase
+            self._eta = Eta()
+            self._share = share
+            self._heartbeat.facts = self._heartbeat.facts | {"message": phase}
         self._eta.add(share - self._share, now := time.monotonic())
         self._share = share
         left = self._eta.seconds_left(now)
@@ -125,7 +132,7 @@ class Session(ExitStack):
             if trouble not in self._said:
                 self._observer.notice(trouble)
         self._said = set(troubles) if has_progressed else self._said | set(troubles)
-        facts = {"workers": pool.workers, "message": "; ".join(troubles) or None}
+        facts = {"workers": pool.workers, "message": "; ".join(troubles) or self._phase}
         self._heartbeat.facts = self._heartbeat.facts | facts
 
     def _wait_for_store(self, reason: str, is_first: bool) -> None:

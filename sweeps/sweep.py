@@ -4,25 +4,26 @@ import json
 import os
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import data_frame, html_lines
 from qtsp.io.spec_file import SpecSource
 from qtsp.model.instance import Instance
-from qtsp.pipelines.pipeline import methods_of, size_limits_of, versions_of
+from qtsp.pipelines.pipeline import methods_of, size_limits_of
 from qtsp.pipelines.solve_command import passes_time_limit
 from storage.analysis.results import load_results
-from storage.catalog.selections import planned_runs
-from storage.catalog.status import version_notes
+from storage.catalog.calls import planned_runs
+from storage.catalog.selections import select
 from storage.catalog.suspects import suspect_runs
 from storage.files.location import is_store, locate
 from storage.files.sql import Database
+from storage.files.versions import MethodsUsed
 from storage.result_rows import SummaryRow
 from storage.states import ENDED_WELL, RunStatus
 from sweeps.execution.batching import make_batches
-from sweeps.execution.executor import CompletedRun
+from sweeps.execution.executor import CompletedRun, RunRow
 from sweeps.execution.messages import Batch
 from sweeps.execution.runtime_estimates import guessed_seconds
 from sweeps.notebook_progress import observer_for_python
@@ -34,10 +35,18 @@ from sweeps.specs.plan import Plan, make_plan
 from sweeps.specs.run_spec import RunSpec
 
 _STORED = """
-SELECT key, status, cost FROM stored_runs WHERE {condition}
-QUALIFY is_newest(id, created) AND NOT is_outdated(sweep_id, pipeline)
+SELECT key, status, cost, sweep_id, created FROM latest_version_runs WHERE {condition}
+QUALIFY is_newest((id, key), created)
 AND (status IN ('ok', 'infeasible') OR (status <> 'crash' AND NOT ?))
 """
+
+
+class Found(NamedTuple):
+    """What a store holds of a plan."""
+
+    missing: list[list[RunSpec]]  # the runs still to make on each instance
+    reused: list[RunRow]
+    tally: Counter[RunStatus]  # how those ended
 
 
 @dataclass(frozen=True)
@@ -143,15 +152,17 @@ def execute(
     fail_fast: bool = False,
 ) -> SweepResult:
     database = database_for(plan, options, observer)
-    missing, tally = find_missing(plan, database, retry_failed)
-    reused = tally.total()
+    missing, reused, tally = find_missing(plan, database, retry_failed)
     with Session(plan.name, "sweep", plan.limits, options, observer, database) as session:
-        known = session.recorder.register(
+        known = session.recorder.register(plan.instances, plan.reference, retry_failed)
+        session.recorder.reuse(session.call_id, reused)
+        session.recorder.add_call(
+            plan.name,
+            session.call_id,
             plan.instances,
             plan.reference,
-            retry_failed,
             planned=plan.size,
-            reused=reused,
+            reused=len(reused),
             details=json.dumps(_described(plan)),
         )
         batches = [
@@ -168,15 +179,15 @@ def execute(
             else 0
         )
     summary = []
-    for results in load_results(database, None, _rows_of(plan)):
+    for results in load_results(select(database, sweep=plan.name)):
         summary += results.ranking()
         for note in results.unrated_notes() + results.infeasible_notes() + results.unshared_notes():
             observer.notice(note)
-    for note in version_notes(database) + _reuse_notes(plan, missing):
+    for note in _reuse_notes(plan, missing):
         observer.notice(note)
     result = SweepResult(
         planned=plan.size,
-        reused=reused,
+        reused=len(reused),
         ran=ran,
         failed=tally[RunStatus.ERROR],
         timeouts=tally[RunStatus.TIMEOUT],
@@ -246,44 +257,37 @@ def stored_names(options: RunOptions) -> set[str]:
     if not is_store(location := locate(options.store)):
         return set()
     database = Database(location, lambda damage: None, problems=[])
-    return set(database.query("SELECT name FROM stored_instances")["name"].to_pylist())
+    return set(database.column("SELECT name FROM stored_instances"))
 
 
 def database_for(plan: Plan, options: RunOptions, observer: Observer) -> Database:
     """Open only the files that hold the plan's runs. The best tour may be any pipeline's."""
-    pipelines = (
-        None if plan.reference.kind in ("best", "none") else [p.text for p in plan.pipelines]
-    )
+    pipelines = None if plan.reference.kind == "best" else [p.text for p in plan.pipelines]
     problems = [instance.problem_id for instance in plan.instances]
-    return Database(
-        locate(options.store),
-        observer.notice,
-        problems,
-        pipelines,
-        versions_of(methods_of(plan.pipelines)),
-    )
+    methods = MethodsUsed.of(methods_of(plan.pipelines))
+    return Database(locate(options.store), observer.notice, problems, pipelines, methods)
 
 
-def find_missing(
-    plan: Plan, database: Database, retry_failed: bool
-) -> tuple[list[list[RunSpec]], Counter[RunStatus]]:
-    """Return the runs still to run on each instance, and how the stored ones ended."""
+def find_missing(plan: Plan, database: Database, retry_failed: bool) -> Found:
     stored = {}
     if is_store(database.location):
-        rows = database.query(_STORED.format(condition=_rows_of(plan)), [retry_failed])
-        stored = {
-            key: _outcome(*rest) for key, *rest in zip(*rows.to_pydict().values(), strict=True)
-        }
+        problems = [instance.problem_id for instance in plan.instances]
+        sql = _STORED.format(condition=planned_runs(problems, _described(plan)))
+        columns = database.query(sql, [retry_failed]).to_pydict().values()
+        stored = {key: rest for key, *rest in zip(*columns, strict=True)}
         for suspect in suspect_runs(database):
             stored.pop(suspect["key"], None)
     runs = list(plan.runs())
-    missing = []
-    tally = Counter[RunStatus]()
-    for instance in plan.instances:
-        outcomes = [stored.get(run.key(instance, plan.limits)) for run in runs]
-        missing.append([run for run, outcome in zip(runs, outcomes, strict=True) if not outcome])
-        tally.update(filter(None, outcomes))
-    return missing, tally
+    found = Found([[] for _ in plan.instances], [], Counter())
+    for instance, missing in zip(plan.instances, found.missing, strict=True):
+        for run in runs:
+            if row := stored.get(run.key(instance, plan.limits)):
+                status, cost, source, created = row
+                found.reused.append((source, created))
+                found.tally[_outcome(status, cost)] += 1
+            else:
+                missing.append(run)
+    return found
 
 
 def _weight(run: RunSpec, instance: Instance) -> float:
@@ -310,7 +314,3 @@ def _described(plan: Plan) -> Row:
         "passes_time_limit": passes_time_limit(plan.pipelines),
         "max_n": size_limits_of(methods_of(plan.pipelines)),
     }
-
-
-def _rows_of(plan: Plan) -> str:
-    return planned_runs([instance.problem_id for instance in plan.instances], _described(plan))

@@ -1,12 +1,9 @@
 """This package does algorithm configuration for two objectives, ratio and time, as Optuna studies.
 
 `run` does a study. The names in `__all__` are the public interface, and the submodules are private.
-A `spec` gives a `plan`, or one for each of its `contenders`, and `study` carries them out, on the
-instances that pass its `screening`. In the `main_loop`, a `driver` asks its `search` for runs, and
-the `evaluator` has them done. `locking` and `journal` keep the study in its `journal_files`, and
-`calls` and `trial_rows` store it. The `conclusion` tests a `recommendation` and the `yardstick`,
-and gives the `result`, with `advice`, an `explanation` and `notices`. `answer` puts that in words,
-and `screen` lays them out. `dashboard` shows sweeps and studies in a browser.
+`study` joins the stages, which have a folder each: `planning`, `running`, which asks a `search`
+what to run, and `concluding`. The last two write the study's `records`. Its answer is then read
+from the store, as a `result` or for the `screen`. `dashboard` shows sweeps and studies.
 """
 
 from typing import TYPE_CHECKING

@@ -50,16 +50,17 @@ def _execute(
     options: "RunOptions", plans: "list[StudyPlan]", retry_failed: bool, json: bool
 ) -> None:
     from sweeps.progress import watched
-    from tune.running.left_out import without
+    from tune.result import result_of
     from tune.screen import screen_of
     from tune.study import execute
 
     with watched() as observer:
-        result = execute(plans, options, observer, retry_failed)
+        answer = execute(plans, options, observer, retry_failed)
+    result = result_of(answer)
     if json:
         typer.echo(to_json(asdict(result)))
     else:
-        say(screen_of(result, without(plans[0], result.left_out), str(options.store)))
+        say(screen_of(answer, str(options.store)))
     why = f"`{options.status_command}` says why"
     if result.failed:
         notice(f"{result.failed} trial(s) failed; {why}, and --retry-failed repeats them")

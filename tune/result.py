@@ -1,25 +1,33 @@
-"""Define a study's answer, and how it reads in a terminal and in a notebook."""
+"""Define the result of `tune.run`, which holds a study's answer, and how a notebook shows it."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import data_frame, html_figure, html_lines, html_table
 from storage.analysis.curves.panels import Curves
-from storage.analysis.curves.standings import verdicts
-from storage.answers import words as answer
+from storage.analysis.studies import hypervolumes
+from storage.answers.contest import ContestAnswer
 from storage.answers.rows import AblationRow, AdviceRow, SizeRow, TrialRow, YardstickRow
-from storage.report.overview import TABLE_CAPTION, standings_table
+from storage.answers.study import StudyAnswer
+from storage.answers.words import Block, blocks_of
 from storage.result_rows import StandingRow
+from storage.states import TrialState
 
-SHOWN_STEPS = 5  # of the ablation
-SHOWN_STEPS_OF_A_FRONT = 2
 _NOT_IN_A_FRAME = ("id", "study", "study_id", "created", "params", "study_cpu_seconds")
+
+
+class _Display(NamedTuple):
+    """What a result has for a notebook. It is no field, so that its JSON and text stay short."""
+
+    blocks: list[Block]
+    trials: list[Row]
+    curves: list[Curves]
 
 
 @dataclass(frozen=True)
 class TuneResult:
-    """This is the answer of a study. Its rows come quickest first.
+    """The answer of a study. Its rows come quickest first.
 
     A notebook displays it as a short table, a figure and the advice.
 
@@ -34,7 +42,7 @@ class TuneResult:
         hypervolume: The area that the front dominates, in ratio × decades of seconds. It is
             on the test instances, if there are any.
         default_hypervolume: The same for the defaults.
-        advice: What to run for each span of time.
+        advice: What to run for each span of time, on instances like the study's.
         failed_tests: The runs on test instances that ended in an error or a crash.
         ablation: The changes that lead from the defaults to the shortlist's best member, the
             most helpful first.
@@ -83,74 +91,68 @@ class TuneResult:
         """
         rows = [
             {name: row[name] for name in row if name not in _NOT_IN_A_FRAME} | row["params"]
-            for row in self._all_trials
+            for row in self._display.trials
         ]
         return data_frame(rows)
 
     @property
-    def _all_trials(self) -> list[Row]:
-        return vars(self).get("_trials", [])
+    def _display(self) -> _Display:
+        return vars(self).get("_shown", _Display([], [], []))
 
     def _repr_html_(self) -> str:
+        from storage.report.curve_charts import quality_chart
         from storage.report.for_print import figure_of
         from storage.report.study_charts import front_chart
 
-        heading = f"Study {self.study}: {self.trials} trials, {self.cpu_seconds:.1f} CPU seconds"
-        if self.contenders:
-            return html_lines(heading) + _contenders_html(self)
-        parts = [html_lines(heading, *answer.shortlist_lines(self.shortlist, self.by_size))]
-        if self.shortlist:
-            caption = answer.size_table_caption(self.by_size, self.shortlist[0]["held_out"])
-            table = answer.size_table(self.shortlist, self.by_size)
-            parts += [html_lines(caption), html_table(table)]
-        if rated := [row for row in self._all_trials if row["ratio"]]:
-            chart = front_chart(rated)
-            parts.append(html_figure(figure_of(chart), chart.title))
-        return "".join([*parts, html_lines(*yardstick_of(self), *explanation_of(self))])
+        blocks, trials, curves = self._display
+        charts = [quality_chart(each) for each in curves]
+        if not self.contenders and (rated := [row for row in trials if row["ratio"]]):
+            charts = [front_chart(rated)]
+        parts = [html_lines(f"Study {self.study}")]
+        parts += [html_lines(*block.lines) + html_table(block.table) for block in blocks]
+        return "".join(parts + [html_figure(figure_of(chart), chart.title) for chart in charts])
 
 
-def with_trials(result: TuneResult, trials: list[Row]) -> TuneResult:
-    """Attach all the trials. They are no field, so that the result's JSON and text stay short."""
-    vars(result)["_trials"] = trials
-    return result
-
-
-def with_curves(result: TuneResult, curves: list[Curves]) -> TuneResult:
-    """Attach the contenders' curves, which a notebook draws."""
-    vars(result)["_curves"] = curves
-    return result
-
-
-def _contenders_html(result: TuneResult) -> str:
-    from storage.report.curve_charts import quality_chart
-    from storage.report.for_print import figure_of
-
-    charts = [quality_chart(curves) for curves in vars(result).get("_curves", [])]
-    table = standings_table(result.standings, list(result.contenders))
-    return "".join(
-        [
-            *(html_figure(figure_of(chart), chart.title) for chart in charts),
-            html_lines(*verdicts(result.standings)),
-            html_table(table),
-            html_lines(TABLE_CAPTION),
-        ]
+def result_of(answer: StudyAnswer | ContestAnswer, left_out: Row | None = None) -> TuneResult:
+    """Lay an answer out as plain data."""
+    left_out = answer.details.get("left_out", left_out or {})
+    if isinstance(answer, StudyAnswer):
+        volumes = hypervolumes(answer.judged(answer.front), answer.judged(answer.defaults))
+        own: Row = {
+            "advice": answer.advice,
+            "failed_tests": answer.failed_tests,
+            "ablation": answer.details.get("ablation", []),
+            "command": answer.command_for(answer.best),
+            "shortlist": answer.shortlist,
+            "by_size": answer.by_size,
+            "yardstick": answer.details.get("yardstick"),
+        }
+    else:
+        volumes = hypervolumes(answer.front, answer.defaults)
+        answered = {name: one for name, one in answer.contenders.items() if one.front or one.chosen}
+        own = {
+            "failed_tests": sum(one.failed_tests for one in answered.values()),
+            "contenders": {name: result_of(one, left_out) for name, one in answered.items()},
+            "standings": answer.standings,
+        }
+    result = TuneResult(
+        study=answer.name,
+        front=[_trial_row(row) for row in answer.front],
+        defaults=[_trial_row(row) for row in answer.defaults],
+        trials=len(answer.trials),
+        failed=sum(row["state"] == TrialState.FAILED for row in answer.trials),
+        cpu_seconds=answer.cpu_seconds,
+        hypervolume=volumes[0],
+        default_hypervolume=volumes[1],
+        infeasible=sum(row["state"] == TrialState.INFEASIBLE for row in answer.trials),
+        left_out=left_out,
+        **own,
     )
+    curves = answer.curves if isinstance(answer, ContestAnswer) else []
+    vars(result)["_shown"] = _Display(blocks_of(answer), answer.trials, curves)
+    return result
 
 
-def yardstick_of(result: TuneResult) -> list[str]:
-    row = result.yardstick
-    return [answer.yardstick_in_words(row, _name_of(result, row["against"]))] if row else []
-
-
-def explanation_of(result: TuneResult) -> list[str]:
-    if not result.ablation:
-        return []
-    name = _name_of(result, result.ablation[-1]["pipeline"])
-    steps = SHOWN_STEPS if len(result.shortlist) == 1 else SHOWN_STEPS_OF_A_FRONT
-    return answer.explanation_lines(result.ablation, result.shortlist, name, steps)
-
-
-def _name_of(result: TuneResult, pipeline: str) -> str:
-    if len(result.shortlist) == 1:
-        return answer.SINGLE
-    return answer.letters_of(result.shortlist).get(pipeline, pipeline)
+def _trial_row(trial: Row) -> TrialRow:
+    row = trial | {"runs": trial["instances"]}
+    return cast(TrialRow, {name: row[name] for name in TrialRow.__annotations__})

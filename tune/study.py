@@ -1,37 +1,31 @@
 """Run a study from start to end: references, trials, and the conclusion."""
 
-import json
 import os
 from contextlib import ExitStack
-from dataclasses import replace
-from functools import partial
 
 from qtsp.defaults import DEFAULT_STORE
-from qtsp.errors import QtspError
 from qtsp.io.spec_file import SpecSource
-from qtsp.pipelines.pipeline import methods_of, versions_of
-from qtsp.pipelines.solve_command import solve_command
-from storage.answers.recommendation import best_of
+from qtsp.pipelines.pipeline import methods_of
+from storage.answers.contest import ContestAnswer, answer_of
+from storage.answers.study import StudyAnswer
+from storage.catalog.selections import select
 from storage.files.location import create, locate
 from storage.files.sql import Database
-from storage.states import TrialState
+from storage.files.versions import MethodsUsed
 from sweeps.notebook_progress import observer_for_python
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
 from sweeps.session import Session
-from tune.concluding.ablation import ablation_rows
 from tune.concluding.conclusion import Conclusion
-from tune.concluding.contenders import compared, explain_unequal_budgets
+from tune.concluding.notices import explain_shortfalls, explain_unequal_budgets, no_answer
 from tune.planning.plan import StudyPlan, make_plans
-from tune.records.calls import check_kind, register
-from tune.records.locking import open_studies
-from tune.result import TuneResult, with_trials
+from tune.records.calls import check_defaults, check_shape, contest_call, search_call
+from tune.records.locking import LockedStudy, open_studies
+from tune.result import TuneResult, result_of
 from tune.running.driver import Driver
 from tune.running.evaluator import Evaluator
-from tune.running.left_out import unrated_instances, without
+from tune.running.left_out import described, unrated_instances, without
 from tune.running.main_loop import MainLoop
-from tune.search.base import TrialSummary
-from tune.search.trials import FAILURES
 
 
 def run(
@@ -77,89 +71,74 @@ def run(
     """
     options = RunOptions(store, address, workers, inline)
     observer = observer_for_python()
-    return execute(make_plans(spec, solver, observer.notice), options, observer, retry_failed)
+    plans = make_plans(spec, solver, observer.notice)
+    return result_of(execute(plans, options, observer, retry_failed))
 
 
 def execute(
     plans: list[StudyPlan], options: RunOptions, observer: Observer, retry_failed: bool = False
-) -> TuneResult:
+) -> StudyAnswer | ContestAnswer:
     """Carry out the one plan of a study, or the plans of its contenders."""
     shared = plans[0]
     problems = [instance.problem_id for instance in shared.train + shared.test]
-    versions = versions_of(methods_of(one for plan in plans for one in plan.space.templates))
-    database = Database(locate(options.store), observer.notice, problems, versions=versions)
+    methods = MethodsUsed.of(methods_of(one for plan in plans for one in plan.space.templates))
+    database = Database(locate(options.store), observer.notice, problems, methods=methods)
     create(database.location)
-    check_kind(plans, database)
+    check_shape(shared, database)
     with ExitStack() as stack:
         locked = stack.enter_context(open_studies(plans, database.location, observer.notice))
+        for pair in zip(plans, locked, strict=True):
+            check_defaults(*pair, database)
         session = stack.enter_context(
             Session(shared.spec.name, "study", shared.limits, options, observer, database)
         )
-        evaluator = Evaluator(plans, session, register(plans, locked[0], session), retry_failed)
-        left_out = unrated_instances(shared, evaluator, observer)
-        plans = [without(plan, left_out) for plan in plans]
-        drivers = [Driver(*pair, session, evaluator) for pair in zip(plans, locked, strict=True)]
+        known = session.recorder.register(shared.train + shared.test, shared.reference, False)
+        evaluator = Evaluator(plans, session, known, retry_failed)
+        drivers = _drivers(plans, locked, session, evaluator, observer)
         explain_unequal_budgets(drivers, observer)
         MainLoop(drivers, session, evaluator, observer).run(retry_failed)
-        results = _conclude(drivers, session, evaluator, observer)
-        if not results:
-            raise _no_answer([each for driver in drivers for each in driver.summaries], options)
-    explained = {
-        driver: _explained(result, driver, evaluator, left_out)
-        for driver, result in results.items()
-    }
-    if not shared.contender:
-        return explained[drivers[0]]
-    return compared(database, drivers, explained, observer)
+        if not _conclude(drivers, evaluator, observer):
+            raise no_answer(drivers, options.status_command)
+    answer = answer_of(select(database, study=shared.spec.name))
+    for note in answer.notes:
+        observer.notice(note)
+    return answer
 
 
-def _conclude(
-    drivers: list[Driver], session: Session, evaluator: Evaluator, observer: Observer
-) -> dict[Driver, TuneResult]:
-    """Run all the tests side by side, and return the result of each search that has an answer."""
-    conclusions = {}
-    for driver in drivers:
-        conclusion = Conclusion(driver.plan, session, evaluator, observer, driver.summaries)
-        if conclusion.has_an_answer:
-            conclusion.request_tests(driver.call_id)
-            conclusions[driver] = conclusion
+def _drivers(
+    plans: list[StudyPlan],
+    locked: list[LockedStudy],
+    session: Session,
+    evaluator: Evaluator,
+    observer: Observer,
+) -> list[Driver]:
+    """Record the study, leave out the instances that give no ratio, and set up each search."""
+    shared = plans[0]
+    call = (
+        contest_call(plans, session)
+        if shared.contender
+        else search_call(shared, locked[0], session)
+    )
+    left_out = unrated_instances(shared, call.id, evaluator, observer)
+    if left_out:
+        call.write(described(shared, left_out))
+    drivers = []
+    for whole, study in zip(plans, locked, strict=True):
+        plan = without(whole, left_out)
+        own = search_call(plan, study, session) if plan.contender else call
+        drivers.append(Driver(plan, study, own, session, evaluator))
+    return drivers
+
+
+def _conclude(drivers: list[Driver], evaluator: Evaluator, observer: Observer) -> bool:
+    """Run all the tests side by side, and return whether some search has an answer."""
+    conclusions = [Conclusion(driver, evaluator) for driver in drivers]
+    answered = [conclusion for conclusion in conclusions if conclusion.has_an_answer]
+    for conclusion in answered:
+        conclusion.request_tests()
     evaluator.finish(observer, "test instances")
-    results = {}
-    for driver, conclusion in conclusions.items():
-        rows = driver.rows.publish(driver.summaries, conclusion.test_columns(driver.rows.tested))
-        if driver.call:
-            driver.call.write(conclusion.curve_details())
-        result = conclusion.result(rows, driver.runs_left())
-        trials = [row | {"params": json.loads(row["params"])} for row in rows]
-        results[driver] = with_trials(result, trials)
-    return results
-
-
-def _explained(
-    result: TuneResult, driver: Driver, evaluator: Evaluator, left_out: dict[str, str]
-) -> TuneResult:
-    """Add the best pipeline's ablation and command, and the instances that were left out."""
-    plan = driver.plan
-    best = best_of(result.by_size) if result.by_size else result.front[-1]["pipeline"]
-    log_ratios = partial(evaluator.log_ratios, instances=plan.train)
-    explained = replace(
-        result,
-        ablation=ablation_rows(driver.path_to(best), log_ratios),
-        command=solve_command("FILE", best, plan.solve_options),
-        left_out=left_out,
-    )
-    return with_trials(explained, result._all_trials)
-
-
-def _no_answer(summaries: list[TrialSummary], options: RunOptions) -> QtspError:
-    if not any(summary.state in FAILURES for summary in summaries):
-        return QtspError("the budget ended before any trial did; raise it, and resume")
-    if all(summary.state == TrialState.INFEASIBLE for summary in summaries):
-        return QtspError(
-            f"each of {len(summaries)} trial(s) was infeasible, as it found no tour of some "
-            "training instance; give the space a stronger method, or a larger budget"
-        )
-    return QtspError(
-        f"no trial finished without a failure; `{options.status_command}` says why. "
-        "If they timed out, raise time_limit. If the cause is mended, use --retry-failed"
-    )
+    for driver, conclusion in zip(drivers, conclusions, strict=True):
+        if conclusion.has_an_answer:
+            explain_shortfalls(driver, observer)
+            conclusion.record(observer)
+    return bool(answered)

@@ -65,6 +65,8 @@ def solve(
     store: Annotated[
         str | None, typer.Option(help="Run this store's best pipeline within --time-limit.")
     ] = None,
+    sweep: Annotated[str | None, typer.Option(help="Choose by this sweep's runs alone.")] = None,
+    study: Annotated[str | None, typer.Option(help="Run what this study advises.")] = None,
     start: Start = None,
     end: End = None,
 ) -> None:
@@ -80,7 +82,7 @@ def solve(
     instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
     source = context.get_parameter_source("pipeline")
     named = pipeline if source and source.name != "DEFAULT" else None
-    choice = choose(named, store, instance, time_limit, methods(plugin or ()))
+    choice = choose(named, store, instance, time_limit, methods(plugin or ()), sweep, study)
     threads = granted_cpus() if threads is None else threads
     task = SolveTask(instance, choice, seed, time_limit, solver, threads)
     _check_outputs(file, instance, out, plot)

@@ -33,9 +33,15 @@ def choose(
     instance: Instance,
     time_limit: float | None,
     catalog: Catalog,
+    sweep: str | None = None,
+    study: str | None = None,
 ) -> Choice:
     """Return the pipeline that is named, or the store's best for this instance and time."""
     check_time_limit(time_limit)
+    if sweep is not None and study is not None:
+        raise InputError("one sweep or one study chooses the pipeline, so give one of the two")
+    if store is None and (sweep, study) != (None, None):
+        raise InputError("a sweep or a study is in a store, so give that too")
     if store is None:
         return Choice(parse(DEFAULT_PIPELINE if pipeline is None else pipeline, catalog))
     if pipeline is not None:
@@ -43,5 +49,5 @@ def choose(
     if time_limit is None:
         raise InputError("a store chooses the best pipeline within a time, so give a time limit")
     for entry in entry_points(group="qtsp.choosers", name="store"):
-        return entry.load()(store, instance, time_limit, catalog)
+        return entry.load()(store, instance, time_limit, catalog, sweep, study)
     raise QtspError("this installation of qtsp cannot read a store; install it again")

@@ -35,10 +35,10 @@ def solve_command(file: str, pipeline: str, options: SolveOptions) -> str | None
     return _command(file, {"--pipeline": pipeline}, options, plugins)
 
 
-def store_command(file: str, store: str, seconds: float, options: SolveOptions) -> str:
-    """Return the command that lets a store choose the pipeline."""
+def store_command(file: str, store: str, study: str, seconds: float, options: SolveOptions) -> str:
+    """Return the command that lets a study choose the pipeline."""
     timed = replace(options, time_limit=seconds)
-    return _command(file, {"--store": store}, timed, options.plugin_options or ())
+    return _command(file, {"--store": store, "--study": study}, timed, options.plugin_options or ())
 
 
 def _command(file: str, first: dict[str, str], options: SolveOptions, last: Sequence[str]) -> str:

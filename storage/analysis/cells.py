@@ -12,18 +12,18 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from qtsp.io.formatting import Row
+from storage.catalog.kinds import KIND_COLUMNS
 from storage.files.sql import Connection, select
 
 Array = NDArray[Any]
 _RUNS = """
-SELECT problem_id, pipeline, hash(id) AS id, epoch_us(created) AS created,
-       hash(problem_id, pipeline, seed) AS attempt,
+SELECT problem_id, pipeline, hash(id) AS id, epoch_us(created) AS created, attempt,
        coalesce(cost, 'nan') AS cost, coalesce(scaled_seconds, 'nan') AS seconds,
        (({where}
        ) IS TRUE)::UTINYINT + 2 * (status = 'ok')::UTINYINT + 4 * (status = 'timeout')::UTINYINT
        + 8 * (origin = 'sweep' IS TRUE)::UTINYINT + 16 * (status = 'infeasible')::UTINYINT
        AS flags,
-       metric, angle_weight, reference_kind, n, reference, is_path(path_start, path_end) AS is_path
+       instance, instance_id, n, reference, reference_kind, {kind}
 FROM with_references('latest_version_runs') AS runs WHERE {within}
 """
 _WANTED = 1
@@ -31,7 +31,8 @@ _OK = 2
 _LATE = 4
 _SWEPT = 8
 _INFEASIBLE = 16
-_PROBLEM = ["problem_id", "metric", "angle_weight", "reference_kind", "n", "reference", "is_path"]
+_REPEATED = 32
+_OF_THE_RUN = ["pipeline", "id", "created", "attempt", "cost", "seconds", "flags"]
 _BATCH = 2**18
 
 
@@ -48,18 +49,27 @@ def read_cells(connection: Connection, where: str | None, within: str | None) ->
 
     `within` may name only what all rows of an id share, such as the problem and pipeline.
     """
-    sql = _RUNS.format(where=where or "true", within=within or "true")
+    sql = _RUNS.format(where=where or "true", within=within or "true", kind=KIND_COLUMNS)
     pipelines, problems, runs = _scan(select(connection, sql).to_arrow_reader(_BATCH))
     if not runs:
         return Cells([], [], {})
-    keep = _least_of_each(runs.pop("id"), [(runs["created"], -1)]) & (runs["flags"] & _WANTED > 0)
-    _filter(runs, keep)
+    keep = _least_of_each(runs.pop("id"), [(runs["created"], -1), (runs["flags"], -1)])
+    _filter(runs, keep & (runs["flags"] & _WANTED > 0))
     # One run can stand under several time limits or solvers. Its best outcome counts, once.
     order = [(runs["flags"] & _OK == 0, 1), (runs["cost"], 1), (runs.pop("created"), -1)]
-    keep = _least_of_each(runs.pop("attempt"), order)
+    keep = _least_of_each(runs["attempt"], order)
     del order
+    runs["flags"][np.isin(runs["attempt"], runs["attempt"][~keep])] |= _REPEATED
     _filter(runs, keep)
-    return Cells(pipelines, problems, _by_cell(runs, len(problems)))
+    # Sums are taken in an order that the files do not decide, so that their last digits stay.
+    runs["pipeline"] = _ranks(pipelines)[runs["pipeline"]]
+    runs["problem"] = _ranks([row["problem_id"] for row in problems])[runs["problem"]]
+    problems.sort(key=lambda row: row["problem_id"])
+    return Cells(sorted(pipelines), problems, _by_cell(runs, len(problems)))
+
+
+def _ranks(names: list[str]) -> Array:
+    return np.argsort(sorted(range(len(names)), key=names.__getitem__)).astype(np.int32)
 
 
 def _scan(batches: pa.RecordBatchReader) -> tuple[list[str], list[Row], dict[str, Array]]:
@@ -73,7 +83,7 @@ def _scan(batches: pa.RecordBatchReader) -> tuple[list[str], list[Row], dict[str
         if len(problems) > len(described):
             new = np.flatnonzero(numbers >= len(described))
             firsts = new[np.unique(numbers[new], return_index=True)[1]]
-            described += batch.select(_PROBLEM).take(firsts).to_pylist()
+            described += batch.drop_columns(_OF_THE_RUN).take(firsts).to_pylist()
         for name in ("id", "created", "attempt", "cost", "seconds"):
             parts[name].append(batch[name].to_numpy().copy())
         parts["flags"].append(batch["flags"].to_numpy().astype(np.uint8))
@@ -123,7 +133,7 @@ def _least_of_each(groups: Array, keys: list[tuple[Array, int]]) -> Array:
 
 def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
     cell = runs["pipeline"].astype(np.int64) * problems + runs["problem"]
-    order = np.argsort(cell)
+    order = np.lexsort((runs.pop("attempt"), cell))
     starts = np.flatnonzero(np.diff(cell[order], prepend=-1)).astype(np.int32)
     del cell
     for name in runs:
@@ -153,6 +163,7 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
         "failed": total(failed),
         "infeasible": total(is_infeasible),
         "timeouts": total((flags & _LATE > 0) & ~failed),
+        "repeated": total(flags & _REPEATED > 0),
         "swept": total(flags & _SWEPT > 0) > 0,
         "log_cost": mean(log_cost),
         "seconds": mean(runs.pop("seconds")),

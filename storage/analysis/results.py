@@ -1,4 +1,4 @@
-"""Run boiled down to one cell per pipeline and instance, and the fair ranking of pipelines."""
+"""Runs boiled down to one cell per pipeline and instance, and the fair ranking of pipelines."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -6,37 +6,27 @@ from functools import cached_property
 
 import numpy as np
 
-from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
 from qtsp.io.formatting import Row
 from storage.analysis.cells import Array, read_cells
 from storage.analysis.studies import finalists, held_out_problems
+from storage.catalog.kinds import Kind, kinds_of
 from storage.files.sql import Database
-from storage.statistics import least_ratio, pareto_indices, student_interval
+from storage.statistics import pareto_indices, ratio_interval
 
 COUNTS = ("runs", "timeouts", "failed", "infeasible")  # of runs, in each cell and each ranked row
 
 
 @dataclass(frozen=True)
 class Results:
-    """These are the cells of one metric and one kind of reference, of cycles or of paths.
+    """The cells of one kind of problem and one kind of reference. Seeds are averaged in a cell."""
 
-    Seeds are averaged within a cell.
-    """
-
-    metric: str
-    angle_weight: float | None
+    kind: Kind
+    label: str
     reference_kind: str
     pipelines: list[str]
     cells: dict[str, Array]  # `pipeline` and `problem` are numbers
-    problems: dict[str, Array]  # `problem_id`, `n`, `reference` and `held_out`, by that number
+    problems: dict[str, Array]  # `problem_id`, `instance`, `n`, `reference` and `held_out`
     finalists: Array  # which pipelines are on a study's front
-    of_paths: bool = False
-
-    @property
-    def label(self) -> str:
-        usual = self.angle_weight in (None, DEFAULT_ANGLE_WEIGHT)
-        label = self.metric if usual else f"{self.metric}(w={self.angle_weight:g})"
-        return f"{label} path" if self.of_paths else label
 
     @property
     def names(self) -> list[str]:
@@ -57,8 +47,10 @@ class Results:
         chosen = self.problems["held_out"][self.cells["problem"]]
         return self.only(chosen) if chosen.any() else None
 
-    def over_the_best_cost(self) -> "Results":
-        """Return the results with each instance's best cell as its reference."""
+    def with_ratios(self) -> "Results":
+        """Return results that have ratios. Without a reference, the best cost serves as one."""
+        if self.reference_kind != "none":
+            return self
         best = np.full(len(self.problems["n"]), np.inf)
         np.fmin.at(best, self.cells["problem"], self.cells["log_cost"])
         problems = self.problems | {"reference": np.where(best < np.inf, np.exp(best), 0)}
@@ -123,13 +115,18 @@ class Results:
         ]
 
     def failure_notes(self) -> list[str]:
-        """Mention the runs that failed or were cut short."""
+        """Mention the runs that failed, were cut short, or stand for several."""
         notes = []
         if failed := self.cells["failed"].sum():
             notes.append(f"{self.label}: {failed} run(s) failed; `qtsp status` says why")
         if timeouts := self.cells["timeouts"].sum():
             notes.append(
                 f"{self.label}: {timeouts} run(s) timed out, and count with their best tour"
+            )
+        if repeated := self.cells["repeated"].sum():
+            notes.append(
+                f"{self.label}: {repeated} run(s) are stored under several time limits or solvers, "
+                "and only their best outcome counts; --sweep or --study shows each experiment's own"
             )
         return notes
 
@@ -167,8 +164,7 @@ class Results:
         logs = self.log_ratio[span][self.counted[span]]
         if not len(logs) or np.isnan(logs).any():
             return None, None
-        ratio, low, high = student_interval(logs)
-        return low and max(low, min(ratio, least_ratio(self.reference_kind))), high
+        return ratio_interval(logs, self.reference_kind)[1:]
 
     def cells_of(self, pipeline: str) -> slice:
         """Return where a pipeline's cells are. They are in order of pipeline, then of problem."""
@@ -245,8 +241,10 @@ def _common_instances(
     return np.isin(np.arange(shape[1]), list(max(widest, key=cells_ranked)))
 
 
-def load_results(database: Database, where: str | None, within: str | None = None) -> list[Results]:
-    """Return the results for each metric and kind of reference."""
+def load_results(
+    database: Database, where: str | None = None, within: str | None = None, pooled: bool = False
+) -> list[Results]:
+    """Return the results for each kind of problem and of reference, or all `pooled` as one."""
     names, rows, cells = database.read(lambda connection: read_cells(connection, where, within))
     if not cells:
         return []
@@ -254,20 +252,28 @@ def load_results(database: Database, where: str | None, within: str | None = Non
     on_fronts = finalists(database)
     problems = {
         "problem_id": np.array([row["problem_id"] for row in rows]),
+        "instance": np.array([row["instance"] for row in rows], object),
         "n": np.array([row["n"] for row in rows]),
         "reference": np.array([row["reference"] or 0.0 for row in rows]),
         "held_out": np.array([row["problem_id"] in held_out for row in rows]),
     }
-    keys = [
-        (row["metric"], row["angle_weight"], row["reference_kind"], row["is_path"]) for row in rows
-    ]
+    kinds = kinds_of(database, rows)
+    keys = [(kind, row["reference_kind"]) for kind, row in zip(kinds, rows, strict=True)]
+    if pooled:
+        keys = [max(keys, key=_order)] * len(keys)
     groups = []
-    for key in sorted(set(keys), key=lambda key: (key[0], key[1] is None, key[1] or 0, *key[2:])):
+    for key in sorted(set(keys), key=_order):
+        kind, reference = key
         chosen = np.array([each == key for each in keys])[cells["problem"]]
-        if chosen.any():
-            members = np.array([(key[0], name) in on_fronts for name in names])
-            groups.append(Results(*key[:3], names, cells, problems, members, key[3]).only(chosen))
+        members = np.array([(kind.metric, name) in on_fronts for name in names])
+        results = Results(kind, kind.label(kinds), reference, names, cells, problems, members)
+        groups += [results.only(chosen)] if chosen.any() else []
     return groups
+
+
+def _order(key: tuple[Kind, str]) -> tuple[object, ...]:
+    kind, reference = key
+    return kind.metric, kind.angle_weight is None, kind.angle_weight or 0, reference, *kind[2:]
 
 
 def titles_of(groups: list[Results]) -> list[str]:

@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 
 from qtsp.io.formatting import Row
+from storage.catalog.calls import latest_calls
 from storage.catalog.legacy import upgraded_trials
-from storage.catalog.selections import latest_calls
 from storage.files.sql import Database
 from storage.statistics import (
     Point,
+    floored,
     hypervolume,
     interval_text,
-    least_ratio,
     nondominated,
     reference_point_beyond,
 )
 
 BINS = 5
+_FINALISTS = """
+SELECT metric, pipeline FROM trials WHERE on_front
+QUALIFY test_ratio IS NOT NULL OR count(test_ratio) OVER (PARTITION BY study) = 0
+"""
 
 
 def held_out_problems(database: Database) -> set[str]:
@@ -30,8 +34,8 @@ def held_out_problems(database: Database) -> set[str]:
 
 
 def finalists(database: Database) -> set[tuple[str, str]]:
-    rows = database.query("SELECT metric, pipeline FROM trials WHERE on_front")
-    return set(zip(*rows.to_pydict().values(), strict=True))
+    """Return the metric and pipeline of each member of a front that its tests did not withdraw."""
+    return {(row["metric"], row["pipeline"]) for row in database.rows(_FINALISTS)}
 
 
 def trials_by_study(database: Database, name: str | None = None) -> dict[str, list[Row]]:
@@ -39,7 +43,7 @@ def trials_by_study(database: Database, name: str | None = None) -> dict[str, li
     studies: dict[str, list[Row]] = {}
     sql = "FROM trials WHERE study = coalesce(?, study) ORDER BY study, number"
     calls = latest_calls(database, "study", name)
-    for row in database.query(sql, [name]).to_pylist():
+    for row in database.rows(sql, name):
         kind = calls.get(row["study"], {}).get("reference_kind", "none")
         parsed = row | {"params": json.loads(row["params"])}
         studies.setdefault(row["study"], []).append(within_reach(parsed, kind))
@@ -73,11 +77,11 @@ def trial_table(trials: Iterable[Mapping[str, Any]]) -> list[Row]:
 
 
 def within_reach(trial: Row, reference_kind: str) -> Row:
-    """Cut a trial's intervals off where no ratio can lie, such as below 1 for a lower bound."""
+    """Cut all of a trial's intervals off where no ratio can lie."""
     cut = dict(trial)
     for name in ("ratio", "estimated_ratio", "test_ratio"):
         if low := trial.get(f"{name}_low"):
-            cut[f"{name}_low"] = max(low, min(trial[name], least_ratio(reference_kind)))
+            cut[f"{name}_low"] = floored(low, trial[name], reference_kind)
     return cut
 
 

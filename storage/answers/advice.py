@@ -3,11 +3,9 @@
 import math
 from typing import NamedTuple, cast
 
-import numpy as np
-
 from qtsp.io.formatting import Row, duration_text
 from storage.answers.rows import AdviceRow
-from storage.statistics import student_interval
+from storage.statistics import paired_gain
 
 MIN_SPEED_UP = 1.5  # that is worth a mention
 
@@ -56,21 +54,11 @@ def advise(
 
 
 def _paired_comparison(member: Candidate, baseline: Candidate, held_out: bool) -> Row | None:
-    shared = sorted(member.log_ratios.keys() & baseline.log_ratios.keys())
-    if not shared:
-        return None
-    ratio, low, high = student_interval(
-        np.array([member.log_ratios[problem] - baseline.log_ratios[problem] for problem in shared]),
-        were_selected=not held_out,
+    gain = paired_gain(member.log_ratios, baseline.log_ratios, were_selected=not held_out)
+    speed_up = baseline.seconds / max(member.seconds, 1e-9)
+    return (
+        {"default": baseline.pipeline, **gain, "speed_up": speed_up} if gain["instances"] else None
     )
-    return {
-        "default": baseline.pipeline,
-        "instances": len(shared),
-        "gain": 1 - ratio,
-        "gain_low": high and 1 - high,
-        "gain_high": low and 1 - low,
-        "speed_up": baseline.seconds / max(member.seconds, 1e-9),
-    }
 
 
 def in_words(row: AdviceRow) -> str:

@@ -12,15 +12,20 @@ from qtsp.io.formatting import duration_text
 from qtsp.kernels.speed import core_speed
 from qtsp.model.instance import Instance
 from qtsp.pipelines.choice import DEFAULT_PIPELINE, RESERVE, Choice
-from qtsp.pipelines.pipeline import Pipeline, parse, versions_of
+from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.stages import method_names
 from qtsp.systems import cpu_model
 from storage.analysis.by_size.forecast import Forecast, forecast_of, span_text
 from storage.analysis.results import Results, load_results
+from storage.answers.base import Answer
+from storage.answers.contest import answer_of
+from storage.catalog.kinds import Kind
 from storage.catalog.nodes import stored_nodes, time_scale
+from storage.catalog.selections import select, the_study
 from storage.files.location import existing
 from storage.files.sql import Database, quoted
+from storage.files.versions import MethodsUsed
 
 MARGIN = NormalDist().inv_cdf(0.95)  # standard deviations of log time
 START_SECONDS = 3e-4  # that a lone run takes beyond one among many
@@ -29,12 +34,16 @@ MOSTLY_IDLE = 0.25  # of the limit; below it, the reason points to the default p
 
 
 def choose(
-    store: str | os.PathLike[str], instance: Instance, time_limit: float, catalog: Catalog
+    store: str | os.PathLike[str],
+    instance: Instance,
+    time_limit: float,
+    catalog: Catalog,
+    sweep: str | None = None,
+    study: str | None = None,
 ) -> Choice:
     """Return the choice, or the default pipeline with the reason why the store has none."""
     damage: list[str] = []
-    own = versions_of(method for method in catalog.values() if not method.builtin)
-    database = Database(existing(store), damage.append, versions=own)
+    database = select(Database(existing(store), damage.append), sweep, study)
     chooser = _Chooser(database, instance, time_limit, catalog)
     with threadpool_limits(1):  # or idle threads would spin on, and slow the run that follows
         best = chooser.best()
@@ -44,31 +53,32 @@ def choose(
 
 
 class _Chooser:
-    """This goes through the forecasts for the instance's metric, and notes what is lacking."""
+    """Follows a study's answer, or else forecasts from the runs. It notes what is lacking."""
 
     def __init__(
         self, database: Database, instance: Instance, time_limit: float, catalog: Catalog
     ) -> None:
-        self._database = database
+        own = MethodsUsed.of(method for method in catalog.values() if not method.builtin)
+        calls = database.selection.calls if database.selection else []
+        self._database = database if calls else database.view(None, own)
+        self._edited = {
+            name for call in calls for name in MethodsUsed.in_call(call).changed_in(own)
+        }
         self._instance = instance
         self._n = instance.n
         self._time_limit = time_limit
         self._catalog = catalog
-        self._scale = time_scale(stored_nodes(database), cpu_model(), core_speed())
-        self._unknown_methods: set[str] = set()
-        runs = "runs on paths" if instance.is_path else "runs"
-        self.lack = f"the store has no {runs} under the metric {instance.metric}"
-        if instance.angle_weight is not None:
-            self.lack += f" with the angle weight {instance.angle_weight:g}"
+        self._scale = time_scale(stored_nodes(database.whole), cpu_model(), core_speed())
+        self._passed_over: set[str] = set()  # the methods of pipelines that looked better
+        owner = f"the {calls[0]['origin']} {calls[0]['name']!r}" if calls else "the store"
+        self.lack = f"{owner} has no {_runs_like(instance)}"
 
     def best(self) -> Choice | None:
         """Ratios to different kinds of reference do not compare, so the kinds take turns."""
-        instance = self._instance
-        groups = load_results(self._database, None, f"metric = {quoted(instance.metric)}")
-        wanted = instance.angle_weight, instance.is_path
-        alike = [
-            results for results in groups if (results.angle_weight, results.of_paths) == wanted
-        ]
+        groups = load_results(self._database, None, f"metric = {quoted(self._instance.metric)}")
+        alike = [results for results in groups if results.kind == Kind.of(self._instance)]
+        if alike and the_study(self._database):
+            return self._advised_by(answer_of(self._database))
         for results in sorted(alike, key=self._cells_nearby, reverse=True):
             forecast = forecast_of(self._database, results)
             if forecast is None:
@@ -78,11 +88,26 @@ class _Chooser:
         return None
 
     def remarks(self) -> Iterator[str]:
-        if self._unknown_methods:
-            names = ", ".join(sorted(self._unknown_methods))
+        if names := ", ".join(sorted(self._passed_over - set(self._catalog))):
             yield f"pipelines with {names} look better, but need their plug-in (--plugin)"
+        if names := ", ".join(sorted(self._passed_over & self._edited)):
+            yield f"pipelines with {names} look better, but ran with another version or defaults"
         if self._scale != 1:
             yield f"this machine has {self._scale:.2f} times the speed of the store's"
+
+    def _advised_by(self, answer: Answer) -> Choice | None:
+        question = f"{duration_text(self._time_limit)} on {self._n:,} points"
+        for option in reversed(answer.options_at(self._n)):
+            seconds = option.seconds / self._scale
+            if seconds <= self._time_limit and (pipeline := self._runnable(option.pipeline)):
+                reason = (
+                    f"the study {answer.name!r} advises it for {question}: a ratio of "
+                    f"{option.ratio:.3f} in {duration_text(seconds)}, {answer.basis_at(self._n)}"
+                )
+                has_room = seconds + START_SECONDS <= (1 - RESERVE) * self._time_limit
+                return Choice(pipeline, reason, may_overrun=has_room)
+        self.lack = f"the study {answer.name!r} has nothing to run within {question}"
+        return None
 
     def _cells_nearby(self, results: Results) -> int:
         sizes = results.problems["n"][results.cells["problem"]]
@@ -119,11 +144,21 @@ class _Chooser:
         return None
 
     def _runnable(self, text: str) -> Pipeline | None:
-        """Parse a stored pipeline, if we have its methods and they take the instance."""
-        self._unknown_methods |= set(method_names(text)) - set(self._catalog)
+        """Parse a stored pipeline, if its methods are as they ran, and take the instance."""
+        self._passed_over.update(method_names(text))
+        if self._edited.intersection(method_names(text)):
+            return None
         try:
             pipeline = parse(text, self._catalog)
             pipeline.check_fits(self._instance)
         except QtspError:
             return None
         return pipeline
+
+
+def _runs_like(instance: Instance) -> str:
+    words = f"runs{' on paths' if instance.is_path else ''} under the metric {instance.metric}"
+    if instance.table is not None:
+        return f"{words} with {'directed' if instance.is_directed else 'symmetric'} costs"
+    weight = instance.angle_weight
+    return words if weight is None else f"{words} with the angle weight {weight:g}"

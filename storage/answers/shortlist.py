@@ -1,9 +1,12 @@
 """Find the few pipelines that really differ, and with which a user gives up least."""
 
+import math
+from collections.abc import Container, Sequence
+
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints
-from storage.analysis.by_size.forecast import Forecast, Outlook
+from qtsp.kernels.arrays import Floats
+from storage.analysis.by_size.forecast import Forecast, Option
 from storage.statistics import pareto_indices
 from storage.surrogate.design import QUICKEST
 
@@ -55,28 +58,42 @@ def _losses(log_ratios: Floats, seconds: Floats) -> Floats:
     return np.minimum(within, log_ratios[front[0]] + UNSERVED) - best
 
 
-def outlooks_across(forecast: Forecast, most_seconds: float) -> list[Outlook]:
-    """Look at the sizes that were run, or if they are many, at a few across their span."""
+def shown_sizes(forecast: Forecast) -> list[int]:
+    """Return the sizes that were run, or if they are many, a few across their span."""
     low, high = forecast.span
     sizes = [n for n in forecast.results.sizes if low <= n <= high]
-    if len(sizes) > SHOWN_SIZES:
-        sizes = np.unique(np.geomspace(low, high, SHOWN_SIZES).round().astype(int)).tolist()
-    return [forecast.at(n).no_slower_than(most_seconds) for n in sizes]
+    if len(sizes) <= SHOWN_SIZES:
+        return sizes
+    return np.unique(np.geomspace(low, high, SHOWN_SIZES).round().astype(int)).tolist()
 
 
 def shortlist_of(
-    outlooks: list[Outlook], least_seconds: float, most: int = SHORT, min_gain: float = MIN_GAIN
-) -> list[int]:
-    """Choose among the members of the outlooks' fronts, for users who have at least some time."""
+    forecast: Forecast,
+    sizes: list[int],
+    target: Sequence[float] = (0, math.inf),
+    most: int = SHORT,
+    min_gain: float = MIN_GAIN,
+) -> list[str]:
+    """Choose among the members of the fronts at some sizes, for users with a range of time."""
+    outlooks = [forecast.at(n).no_slower_than(target[1]) for n in sizes]
     members = np.unique(np.concatenate([outlook.front() for outlook in outlooks]))
     if not len(members):
         return []
     log_ratios = np.column_stack([outlook.cautious_log_ratios[members] for outlook in outlooks])
     seconds = np.column_stack([outlook.seconds[members] for outlook in outlooks])
-    return members[shortlist(log_ratios, seconds.clip(least_seconds), most, min_gain)].tolist()
+    chosen = shortlist(log_ratios, seconds.clip(target[0]), most, min_gain)
+    return [forecast.pipelines[row] for row in members[chosen]]
 
 
-def front_among(outlook: Outlook, listed: list[int]) -> Ints:
-    """Return those of some pipelines that are worth running at a size, quickest first."""
-    rows = np.array([row for row in listed if outlook.is_usable[row]], int)
-    return rows[pareto_indices(outlook.log_ratios[rows], outlook.seconds[rows])]
+def expected(forecast: Forecast, pipelines: Container[str], n: int) -> list[Option]:
+    """Return what to expect of some pipelines on n points, of those that can be run there."""
+    outlook = forecast.at(n)
+    usable = forecast.options(outlook, np.flatnonzero(outlook.is_usable))
+    return [option for option in usable if option.pipeline in pipelines]
+
+
+def worth_running(options: list[Option], most_seconds: float = math.inf) -> list[Option]:
+    """Return the front within a time, quickest first. If none is so quick, the quickest stands."""
+    rows = pareto_indices([each.ratio for each in options], [each.seconds for each in options])
+    front = [options[row] for row in rows]
+    return [option for option in front if option.seconds <= most_seconds] or front[:1]

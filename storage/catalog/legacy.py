@@ -1,4 +1,4 @@
-"""Upgrade what formats 1 and 2 stored, as it is read. No other analysis knows those formats.
+"""Upgrade the calls and trials of older formats, as they are read.
 
 The views show old rows as they were, with null in the newer columns. These functions fill in what
 can be worked out, and withhold what was wrong. `storage.files.legacy_versions` does the same for
@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import Any
 
 from qtsp.io.formatting import Row
-from storage.files.sql import Database, among, quoted
+from storage.files.sql import Database
 from storage.states import TrialState
 from storage.statistics import Point, nondominated
 
@@ -19,30 +19,25 @@ _TRAINED_ON = "SELECT max(instances) FROM trials WHERE study = ? AND state = 'co
 
 
 def upgraded_call(database: Database, call: Row) -> Row:
-    """Complete a row of `sweeps` whose `details` are parsed.
+    """Give a study's row its `train` problems, and keep only the others as `held_out`.
 
-    A study's row gains `train`, its training problems, and `held_out` keeps only the others. The
-    row of a sweep that kept no plan gains `runs`, an SQL condition for the runs it stands for.
+    Neither has those that the study left out.
     """
-    if call["origin"] == "study":
-        return call | _split_of(database, call)
-    if "seeds" in call["details"]:
+    if call["origin"] != "study":
         return call
-    # Such a sweep stands for its own runs or, if it reused some, for all on its problems.
-    own_runs = "" if call["reused"] else f" AND sweep = {quoted(call['name'])}"
-    return call | {"runs": among("problem_id", call["problems"]) + own_runs}
-
-
-def _split_of(database: Database, call: Row) -> Row:
     problems = call["problems"]
     tested = call["held_out"]
     if tested is None:  # the training problems come first, and a complete trial ran on them all
-        count = database.query(_TRAINED_ON, [call["name"]])[0][0].as_py()
+        [count] = database.column(_TRAINED_ON, call["name"])
         tested = problems[count:] if count else []
     train = problems[: len(problems) - len(tested)]
-    trained_on = set(train)
-    held_out = [problem for problem in tested if problem not in trained_on]
-    return {"train": train, "held_out": held_out, "tested_on_training": held_out != tested}
+    unrated = set(call["details"].get("unrated", ()))
+    not_tested = unrated.union(train)
+    return call | {
+        "train": [problem for problem in train if problem not in unrated],
+        "held_out": [problem for problem in tested if problem not in not_tested],
+        "tested_on_training": not set(train).isdisjoint(tested),
+    }
 
 
 def upgraded_trials(trials: list[Row], call: Row | None) -> list[Row]:
@@ -97,7 +92,7 @@ def parameter_defaults(call: Row) -> Row:
 def size_limits(database: Database) -> dict[str, int]:
     """Return each method's `max_n`. Formats 1 and 2 kept none, so there they are today's."""
     limits: dict[str, int] = {}
-    for text in database.query("SELECT details FROM sweeps ORDER BY created")[0].to_pylist():
+    for text in database.column("SELECT details FROM sweeps ORDER BY created"):
         if (recorded := json.loads(text or "{}").get("max_n")) is None:
             from qtsp.pipelines.registry import methods
 

@@ -1,70 +1,71 @@
 """Report how far sweeps and studies have come, and what failed."""
 
 from qtsp.io.formatting import Row
-from storage.catalog.nodes import stored_nodes
-from storage.catalog.suspects import suspect_references
+from storage.catalog.calls import experiments
+from storage.catalog.selections import narrowed
 from storage.files.heartbeat import read_heartbeats
 from storage.files.sql import Database
-from storage.states import CallState
+from storage.states import CallState, RunStatus
 
-_STATUS = """
-WITH latest AS (
-    FROM sweeps WHERE parent IS NULL QUALIFY is_newest(name, created)),
-newest AS MATERIALIZED (
-    SELECT arg_max_null(sweep, created) AS name, arg_max_null(sweep_id, created) AS sweep_id,
-           arg_max_null(status, created) AS status, max(created) AS "at"
-    FROM stored_runs GROUP BY hash(id)),
-written AS (SELECT sweep_id, count(*) AS new, max("at") AS last_row FROM newest GROUP BY ALL),
-outcomes AS (
-    SELECT name, count(*) FILTER (status = 'ok') AS ok,
-           count(*) FILTER (status = 'timeout') AS timeout,
-           count(*) FILTER (status = 'error') AS error, count(*) FILTER (status = 'crash') AS crash,
-           count(*) FILTER (status = 'infeasible') AS infeasible
-    FROM newest GROUP BY ALL)
-SELECT name, origin, planned,
-       CASE WHEN origin = 'study' THEN coalesce(ok + timeout + error + crash + infeasible, 0)
-            ELSE reused + coalesce(new, 0) END AS done,
-       coalesce(ok, 0) AS ok,
-       coalesce(timeout, 0) AS timeout, coalesce(error, 0) AS error, coalesce(crash, 0) AS crash,
-       coalesce(infeasible, 0) AS infeasible,
-       strftime(coalesce(last_row, created), '%Y-%m-%d %H:%M:%S') AS updated_utc
-FROM latest LEFT JOIN written USING (sweep_id) LEFT JOIN outcomes USING (name) ORDER BY created
+MAX_REASONS = 10  # of one pipeline and status; beyond them, numbers do not tell messages apart
+_COUNTS = f"""
+WITH newest AS (
+    SELECT min(sweep) AS name, min(origin) AS origin, arg_max(status, created) AS status,
+           arg_max(has_failed(status, cost), created) AS failed, max(created) AS created
+    FROM stored_runs GROUP BY hash(sweep, origin, id))
+SELECT name, origin, count(*) AS done,
+       {", ".join(f"count(*) FILTER (status = '{each}') AS {each}" for each in RunStatus)},
+       count(*) FILTER (failed) AS failed, max(created) AS updated
+FROM newest GROUP BY ALL
 """
-_CUT_OFF = """
-SELECT kind, count(*) FROM reference_values SEMI JOIN reference_choices USING (problem_id, kind)
-WHERE cut_off_at IS NOT NULL GROUP BY ALL ORDER BY ALL
-"""
-_UNREPLACED = """
-SELECT count(DISTINCT id) FROM stored_runs
-WHERE {outdated} AND id NOT IN (SELECT id FROM latest_version_runs)
-"""
-_FAILURES = """
-SELECT pipeline, status, count(*) AS runs, min(instance) AS example,
-       arg_min(message, instance) AS message
-FROM (
+_COUNTED = ("done", "ok", "timeout", "error", "crash", "infeasible", "failed")
+# As in a ranking, a run that is stored under several limits counts once, with its best outcome.
+_FAILURES = f"""
+WITH newest AS (
     FROM with_references('latest_version_runs')
-    WHERE id IN (SELECT id FROM stored_runs WHERE status <> 'ok')
-    QUALIFY is_newest(id, created)) AS runs
-WHERE status <> 'ok' AND ({where}
-) GROUP BY pipeline, status, status = 'infeasible' AND bound IS NOT DISTINCT FROM 'inf'::DOUBLE
-ORDER BY runs DESC, pipeline, status, message
+    SEMI JOIN (FROM stored_runs WHERE status <> 'ok') USING (problem_id, pipeline)
+    QUALIFY is_newest(id, created)),
+counted AS (
+    SELECT pipeline, status, instance, message, has_failed(status, cost) AS failed
+    FROM newest AS runs WHERE ({{where}}
+    ) QUALIFY status <> 'ok' AND row_number() OVER (
+        PARTITION BY attempt ORDER BY status <> 'ok', cost NULLS LAST, created DESC) = 1),
+explained AS (
+    SELECT *, if(count(DISTINCT message) OVER (PARTITION BY pipeline, status) > {MAX_REASONS},
+                 regexp_replace(message, '[0-9.]+', '', 'g'), message) AS reason FROM counted)
+SELECT pipeline, status, count(*) AS runs, min(instance) AS example,
+       first(message ORDER BY instance, message) AS message, failed
+FROM explained GROUP BY pipeline, status, failed, reason ORDER BY runs DESC, 1, 2, 5, 6
 """
 
 
 def status(database: Database) -> list[Row]:
-    """Return a row for each name. A job that has not begun has only its heartbeat."""
+    """Return a row for each experiment, which counts all the runs that it rests on.
+
+    A job that has not begun has only its heartbeat.
+    """
     beats = read_heartbeats(database.location, database.on_damage)
-    rows = {row["name"]: row for row in database.query(_STATUS).to_pylist()}
-    for name in beats.keys() - rows.keys():
-        blank = dict.fromkeys(("done", "ok", "timeout", "error", "crash", "infeasible"), 0)
-        rows[name] = {
-            "name": name,
-            "origin": beats[name]["origin"],
-            "planned": None,
-            **blank,
-            "updated_utc": None,
-        }
-    return [row | liveness(beats.get(name, {})) for name, row in rows.items()]
+    calls = experiments(database)
+    counts = narrowed(database, calls).rows(_COUNTS) if calls else []
+    counted = {(row["name"], row["origin"]): row for row in counts}
+    records: dict[tuple[str, str], Row] = {(call["name"], call["origin"]): call for call in calls}
+    for unbegun in sorted(beats.keys() - records.keys()):
+        records[unbegun] = {}
+    return [
+        _row(*key, call, counted.get(key, {})) | liveness(beats.get(key, {}))
+        for key, call in records.items()
+    ]
+
+
+def _row(name: str, origin: str, call: Row, counts: Row) -> Row:
+    updated = max(filter(None, [call.get("created"), counts.get("updated")]), default=None)
+    return {
+        "name": name,
+        "origin": origin,
+        "planned": call.get("planned"),
+        **{column: counts.get(column, 0) for column in _COUNTED},
+        "updated_utc": updated and f"{updated:%Y-%m-%d %H:%M:%S}",
+    }
 
 
 def liveness(heartbeat: Row) -> Row:
@@ -79,47 +80,6 @@ def liveness(heartbeat: Row) -> Row:
     }
 
 
-def caveats(database: Database) -> list[str]:
-    """Return what a reader of ratios and times in this store should know."""
-    notes = []
-    nodes = stored_nodes(database)
-    if scaled := [node for node in nodes if node["time_scale"] != 1]:
-        notes.append(scaling_note(nodes[0]["host"], [node["time_scale"] for node in scaled]))
-    for kind, count in zip(*database.query(_CUT_OFF).to_pydict().values(), strict=True):
-        notes.append(f"{count} reference(s) met their time limit: {cut_off_meaning(kind)}")
-    if suspects := suspect_references(database):
-        notes.append(f"{len(suspects)} reference(s) may be false; `qtsp verify` says what to do")
-    return notes + version_notes(database)
-
-
-def version_notes(database: Database) -> list[str]:
-    """Say which runs are left out for their method's version, with no newer run in their place."""
-    notes = []
-    for method, outdated in database.outdated_runs().items():
-        if count := database.query(_UNREPLACED.format(outdated=outdated))[0][0].as_py():
-            notes.append(
-                f"{count} run(s) of another version of {method} are left out, as only the one "
-                "that was used last counts; run their sweep again to replace them"
-            )
-    return notes
-
-
-def scaling_note(baseline: str, scales: list[float]) -> str:
-    span = " to ".join(dict.fromkeys(f"{scale:.2f}" for scale in (min(scales), max(scales))))
-    return (
-        f"times are scaled to the speed of {baseline}, as {len(scales)} node(s) run at {span} "
-        "times that speed; the column `seconds` of `runs` has what was measured"
-    )
-
-
-def cut_off_meaning(kind: str) -> str:
-    if kind == "optimum":
-        return (
-            "costs there are divided by the best tour found, so ratios may be low, even below 1. "
-            "They are listed apart, under the reference 'unproved'"
-        )
-    return "costs there are divided by a valid but weaker bound, so ratios are too high"
-
-
-def failures(database: Database, where: str | None) -> list[Row]:
-    return database.query(_FAILURES.format(where=where or "true")).to_pylist()
+def failures(database: Database, where: str | None = None) -> list[Row]:
+    """Count the runs that did not end `ok`, by pipeline, status and reason."""
+    return database.rows(_FAILURES.format(where=where or "true"))

@@ -2,5 +2,6 @@
 
 `schema` and `views.sql` define the tables, with `instances` and `versions`. `location` and `s3`
 reach them, and `writer` adds to them. `sql` queries a list of files that `snapshots` and `index`
-choose. `locks`, `lease` and `heartbeat` let drivers share a store.
+choose, through `selection.sql` if it keeps to some experiments. `locks`, `lease` and `heartbeat`
+let drivers share a store.
 """

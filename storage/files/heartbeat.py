@@ -36,7 +36,7 @@ class Heartbeat:
 
     def __enter__(self) -> "Heartbeat":
         for path, earlier in _all(self._location).items():
-            if earlier["name"] == self.facts["name"] and earlier["state"] in _OVER:
+            if _owner(earlier) == _owner(self.facts) and earlier["state"] in _OVER:
                 self._location.delete(path)
         self.write()
         self._beater.start()
@@ -77,13 +77,14 @@ class Heartbeat:
 
 def read_heartbeats(
     location: Location, on_damage: Callable[[str], None] | None = None
-) -> dict[str, Row]:
-    """Return the latest heartbeat of each name, or the one that runs."""
-    in_order = sorted(
-        _all(location, on_damage).values(),
-        key=lambda f: (f["state"] == CallState.RUNNING, f["started"]),
-    )
-    return {facts["name"]: facts for facts in in_order}
+) -> dict[tuple[str, str], Row]:
+    """Return the latest heartbeat of each name and origin."""
+    in_order = sorted(_all(location, on_damage).values(), key=lambda facts: facts["updated"])
+    return {_owner(facts): facts for facts in in_order}
+
+
+def _owner(facts: Row) -> tuple[str, str]:
+    return facts["name"], facts["origin"]
 
 
 def _all(location: Location, on_damage: Callable[[str], None] | None = None) -> dict[str, Row]:

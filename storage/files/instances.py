@@ -63,6 +63,7 @@ def problem_columns(instance: Instance) -> Row:
         "angle_weight": instance.angle_weight,
         "path_start": start,
         "path_end": end,
+        "directed": instance.is_directed,
     }
 
 

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-FORMAT = 3  # each format only adds columns and tables, which read as null in an older one
+FORMAT = 4  # each format only adds columns and tables, which read as null in an older one
 
 _TEXT = pa.string()
 _REAL = pa.float64()
@@ -42,7 +42,11 @@ _COLUMNS = {
         "trace_seconds": pa.list_(_REAL),
         "trace_costs": pa.list_(_REAL),
         **_ENDS,
+        "directed": pa.bool_(),
+        "seedless": pa.bool_(),
     },
+    # The call `sweep_id` rests on those runs of the call `source` that were created at these times.
+    "reuses": {"sweep_id": _TEXT, "source": _TEXT, "runs": pa.list_(pa.timestamp("us"))},
     "references": {
         **_PROBLEM,
         "kind": _TEXT,
@@ -51,6 +55,7 @@ _COLUMNS = {
         "cut_off_at": _REAL,
         "proved": pa.bool_(),
         **_ENDS,
+        "sweep_id": _TEXT,
     },
     "nodes": {"host": _TEXT, "cpu": _TEXT, "speed": _REAL, "time_scale": _REAL},
     "instances": {
@@ -75,6 +80,8 @@ _COLUMNS = {
         "details": _TEXT,
         "method_versions": _TEXT,
         "parent": _TEXT,
+        "method_defaults": _TEXT,
+        "instance_names": pa.list_(_TEXT),
     },
     "trials": {
         "study": _TEXT,
@@ -119,6 +126,8 @@ def _schema(table: str, columns: dict[str, pa.DataType]) -> pa.Schema:
 
 
 SCHEMAS = {table: _schema(table, columns) for table, columns in _COLUMNS.items()}
+# A row is written after those that it needs, and readers list the tables in the reverse order.
+WRITING_ORDER = ("instances", "nodes", "references", "reuses", "sweeps", "runs", "trials")
 
 
 def conformed(table: str, rows: pa.Table) -> pa.Table:

@@ -11,7 +11,7 @@ from storage.errors import StoreError
 from storage.files import s3
 from storage.files.index import Scope, may_hold
 from storage.files.location import Location
-from storage.files.schema import SCHEMAS
+from storage.files.schema import SCHEMAS, WRITING_ORDER
 from storage.files.writer import SMALL_BYTES, read_file
 
 MAX_KEPT_BYTES = 256 * 2**20
@@ -35,7 +35,7 @@ class Files:
         self.damaged: dict[str, str] = {}
 
     def snapshot(self) -> Listing:
-        listed = {table: self._usable(table) for table in reversed(SCHEMAS)}
+        listed = {table: self._usable(table) for table in reversed(WRITING_ORDER)}
         present = {path for paths in listed.values() for path in paths}
         self._kept = {path: data for path, data in self._kept.items() if path in present}
         return listed

@@ -1,24 +1,25 @@
 """Run read-only SQL over a store, safe while others write and compact it."""
 
+import copy
 import re
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from importlib.resources import files
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import duckdb
 import pyarrow as pa
 
 from qtsp.errors import InputError
+from qtsp.io.formatting import Row
 from qtsp.io.text import printable
 from storage.errors import StoreError
 from storage.files import s3
 from storage.files.index import checksums
-from storage.files.legacy_versions import Version
 from storage.files.location import Location
 from storage.files.snapshots import Files, Listing
-from storage.files.versions import Versions
+from storage.files.versions import NO_METHODS, MethodsUsed, Versions
 
 ATTEMPTS = 20
 Result = TypeVar("Result")
@@ -38,14 +39,21 @@ _FAILED_SCAN = re.compile("arrow_scan|reading the stream")  # as DuckDB's versio
 _MISTAKES = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 
 
+class Selection(NamedTuple):
+    """Some experiments, with the `tables` from which `selection.sql` finds their rows."""
+
+    calls: list[Row]  # the latest of each
+    tables: dict[str, pa.Table]
+
+
 class Database:
-    """This runs queries over a store.
+    """Queries over a store, or over a `selection` of its experiments.
 
     Each query sees the files that the store holds when it starts.
 
     With `problems` or `pipelines`, files that hold no run of these are left out. A query must still
-    filter for them, as the other files hold more. The `versions` of methods that a sweep or study
-    is about to use count as the current ones.
+    filter for them, as the other files hold more. The `methods` that a sweep or study is about
+    to use count as the current versions.
     """
 
     def __init__(
@@ -54,7 +62,7 @@ class Database:
         on_damage: Callable[[str], None],
         problems: Iterable[str] | None = None,
         pipelines: Iterable[str] | None = None,
-        versions: Mapping[str, Version] | None = None,
+        methods: MethodsUsed = NO_METHODS,
     ) -> None:
         named = {"problem_id": problems, "pipeline": pipelines}
         scope = {name: checksums(values) for name, values in named.items() if values is not None}
@@ -62,15 +70,37 @@ class Database:
         self.on_damage = on_damage
         self.files = Files(location, on_damage, scope)
         self._listing = threading.Lock()
+        self.whole = self
+        self._look_at(None, methods)
+
+    def view(self, selection: Selection | None, methods: MethodsUsed = NO_METHODS) -> "Database":
+        """Return the same files under another selection, for one thread and a short while."""
+        view = copy.copy(self)
+        view._look_at(selection, methods)
+        view._is_pinning = True
+        return view
+
+    def _look_at(self, selection: Selection | None, methods: MethodsUsed) -> None:
+        self.selection = selection
+        self.methods = methods
         self._pinned: list[tuple[Listing, Connection]] = []
         self._is_pinning = False
-        self.own_versions = dict(versions or {})
-        self._versions = Versions(self.own_versions)
+        self._versions = Versions(methods)
         self._calls_read: list[str] = []
         self._outdated: dict[str, list[str]] = {}
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
         return self.read(lambda connection: select(connection, sql, parameters).to_arrow_table())
+
+    def rows(self, sql: str, *parameters: Any) -> list[Row]:
+        return self.query(sql, parameters).to_pylist()
+
+    def column(self, sql: str, *parameters: Any) -> list[Any]:
+        return self.query(sql, parameters)[0].to_pylist()
+
+    def pairs(self, sql: str, *parameters: Any) -> dict[Any, Any]:
+        """Return the second column's values by those of the first."""
+        return dict(zip(*self.query(sql, parameters).to_pydict().values(), strict=True))
 
     def read(self, reader: Callable[[Connection], Result], **settings: Any) -> Result:
         """Call `reader` on a connection with DuckDB's `settings`, again if files went meanwhile."""
@@ -95,7 +125,7 @@ class Database:
         return {
             method: f"sweep_id IN ({', '.join(map(quoted, calls))}) "
             f"AND list_contains(methods_in(pipeline), {quoted(method)})"
-            for method, calls in self._outdated.items()
+            for method, calls in sorted(self._outdated.items())
         }
 
     def _hide_outdated_runs(self, listed: Listing, connection: Connection) -> None:
@@ -143,8 +173,13 @@ class Database:
 
     def _connect(self, listed: Listing, settings: dict[str, Any]) -> Connection:
         connection = duckdb.connect(config=_NO_EXTENSIONS | settings)
+        prefix = "all" if self.selection else "stored"
         for table, paths in listed.items():
-            connection.register(f"stored_{table}", self.files.dataset(table, paths))
+            connection.register(f"{prefix}_{table}", self.files.dataset(table, paths))
+        if self.selection:
+            for name, rows in self.selection.tables.items():
+                connection.register(name, rows)
+            connection.execute(files(__package__).joinpath("selection.sql").read_text())
         connection.execute(files(__package__).joinpath("views.sql").read_text())
         # Under Jupyter without ipywidgets the bar is off, and DuckDB refuses even to set that.
         with suppress(duckdb.InvalidInputException):

@@ -25,10 +25,11 @@ CREATE VIEW latest_version_runs AS FROM stored_runs WHERE NOT is_outdated(sweep_
 
 -- An id fixes the problem and the pipeline. Naming them lets a filter on them act before the window.
 CREATE VIEW current_runs AS
-FROM latest_version_runs QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline, id ORDER BY created DESC) = 1;
+FROM latest_version_runs QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline, id ORDER BY created DESC, sweep) = 1;
 
+-- A row of the kind 'best' has only the best cost that was known when its call began.
 CREATE VIEW reference_values AS
-SELECT * EXCLUDE (id) FROM stored_references QUALIFY is_newest(id, created);
+SELECT * EXCLUDE (id) FROM stored_references WHERE kind <> 'best' QUALIFY is_newest(id, created);
 
 -- Each problem's reference is of the kind that the latest sweep over it asked for.
 -- "none" switches off only the choice that a sweep of the same name had made.
@@ -38,8 +39,11 @@ latest AS (FROM asked QUALIFY row_number() OVER (PARTITION BY problem_id, name O
 SELECT problem_id, arg_max(reference_kind, created) AS kind FROM latest WHERE reference_kind <> 'none' GROUP BY ALL;
 
 CREATE VIEW chosen_references AS
-WITH best AS (
-    SELECT problem_id, 'best' AS kind, min(cost) AS value, true AS proved FROM stored_runs
+WITH costs AS (
+    SELECT problem_id, cost FROM stored_runs
+    UNION ALL SELECT problem_id, value FROM stored_references WHERE kind = 'best'
+), best AS (
+    SELECT problem_id, 'best' AS kind, min(cost) AS value, true AS proved FROM costs
     SEMI JOIN (FROM reference_choices WHERE kind = 'best') USING (problem_id) GROUP BY ALL
 ), known AS (
     SELECT problem_id, kind, value, coalesce(proved, cut_off_at IS NULL) AS proved FROM reference_values
@@ -50,6 +54,14 @@ FROM reference_choices LEFT JOIN known USING (problem_id, kind);
 -- A tour whose two ends are the same point is a cycle.
 CREATE MACRO is_path(path_start, path_end) AS path_start IS NOT NULL AND path_start IS DISTINCT FROM path_end;
 
+CREATE MACRO has_failed(status, cost) AS cost IS NULL AND status <> 'infeasible';
+
+-- Before format 4, only a sweep's plan said which pipelines have no random stage.
+CREATE VIEW seedless_in_plans AS
+SELECT DISTINCT sweep_id, unnest(from_json(details -> 'fixed', '["TEXT"]')) AS pipeline, true AS is_fixed
+FROM stored_sweeps WHERE method_defaults IS NULL;
+
+-- Rows of one `attempt` differ only in their time limit or solver.
 CREATE MACRO with_references(source) AS TABLE
 SELECT
     instance, n, metric, angle_weight, pipeline, params, seed, status, cost,
@@ -58,9 +70,12 @@ SELECT
     CASE WHEN value > 0 AND isfinite(value) THEN cost / value END AS ratio,
     seconds, wall_seconds, tour, bound, message, time_limit, solver,
     sweep, origin, host, cpu, versions, created, key, instance_id, problem_id, sweep_id,
-    seconds * coalesce(time_scale, 1) AS scaled_seconds, path_start, path_end, id
-FROM query_table(source) LEFT JOIN chosen_references USING (problem_id);
+    seconds * coalesce(time_scale, 1) AS scaled_seconds, path_start, path_end, directed,
+    coalesce(seedless, is_fixed) AS seedless, id,
+    hash(problem_id, pipeline, CASE WHEN coalesce(seedless, is_fixed) IS NOT TRUE THEN seed END) AS attempt
+FROM query_table(source) LEFT JOIN chosen_references USING (problem_id)
+LEFT JOIN seedless_in_plans USING (sweep_id, pipeline);
 
-CREATE VIEW runs AS SELECT * EXCLUDE (id) FROM with_references('current_runs');
+CREATE VIEW runs AS SELECT * EXCLUDE (id, attempt) FROM with_references('current_runs');
 
 CREATE VIEW traces AS SELECT key, unnest(trace_seconds) AS seconds, unnest(trace_costs) AS cost FROM current_runs;

@@ -16,7 +16,7 @@ from qtsp.io.formatting import Row
 from storage.files.index import indexed
 from storage.files.location import Location, create
 from storage.files.locks import file_lock
-from storage.files.schema import SCHEMAS, conformed
+from storage.files.schema import SCHEMAS, WRITING_ORDER, conformed
 
 FLUSH_SECONDS = 1.0
 SMALL_BYTES = 4 * 2**20
@@ -53,8 +53,10 @@ class Writer:
             for table in list(self._small):
                 self._compact(table)
 
-    def add(self, table: str, row: Row) -> None:
+    def add(self, table: str, row: Row) -> datetime:
+        """Buffer a row, and return its `created`, which no other row of this writer has."""
         self._rows[table].append({**row, "created": self.timestamp()})
+        return self._latest
 
     def timestamp(self) -> datetime:
         """Return the time in UTC, or just after the latest that was seen, if that is later.
@@ -76,8 +78,7 @@ class Writer:
     def flush(self) -> None:
         if any(self._rows.values()):
             self._check()
-        # A row is written after the rows that it refers to.
-        for table in ("instances", "sweeps", "nodes", "references", "runs", "trials"):
+        for table in WRITING_ORDER:
             if rows := self._rows[table]:
                 self._write(table, pa.Table.from_pylist(rows, SCHEMAS[table]))
                 rows.clear()

@@ -6,25 +6,25 @@ from itertools import groupby
 from qtsp.io.formatting import Row
 from storage.analysis.effects import Effect, as_level, effects
 from storage.analysis.studies import train_point
+from storage.answers.base import Answer
 from storage.catalog.legacy import parameter_defaults, upgraded_history
-from storage.files.sql import Database, among
+from storage.files.sql import among
 from storage.report.chart import Chart, Series, colour
 from storage.statistics import Point, hypervolume, reference_point_beyond
 
 MAX_BARS = 14
 MAX_STEPS = 200
-_HISTORY = """
-SELECT number, on_front, study_cpu_seconds FROM trial_history WHERE study = ? ORDER BY created
-"""
+_HISTORY = "SELECT number, on_front, study_cpu_seconds FROM trial_history ORDER BY created"
 _RUNS = """
 SELECT pipeline, problem_id, ratio, scaled_seconds AS seconds
-FROM runs WHERE {pipelines} AND {problems} AND status = 'ok' AND ratio > 0
+FROM runs WHERE {} AND status = 'ok' AND ratio > 0 ORDER BY ALL
 """
 
 
-def growth_chart(database: Database, trials: list[Row]) -> Chart:
+def growth_chart(answer: Answer) -> Chart:
     """Draw the front's hypervolume over time. An earlier front is judged by what is known now."""
-    history = database.query(_HISTORY, [trials[0]["study"]]).to_pylist()
+    trials = answer.trials
+    history = answer.database.rows(_HISTORY)
     known = {row["number"]: train_point(row) for row in trials if row["ratio"]}
     fronts = _fronts_so_far(upgraded_history(history, trials))
     fronts = fronts[:-1][:: len(fronts) // MAX_STEPS + 1] + fronts[-1:]
@@ -66,17 +66,14 @@ def budget_chart(trials: list[Row]) -> Chart:
     return Chart("budget", "Where the budget went", "CPU seconds", "", series)
 
 
-def effect_charts(database: Database, call: Row, trials: list[Row]) -> list[Chart]:
+def effect_charts(answer: Answer) -> list[Chart]:
     """Draw each parameter's effect on ratio and on time, from the study's training runs."""
-    pipelines = among("pipeline", {row["pipeline"] for row in trials})
-    table = database.query(
-        _RUNS.format(pipelines=pipelines, problems=among("problem_id", call["train"]))
-    )
+    table = answer.database.query(_RUNS.format(among("problem_id", answer.call["train"])))
     runs = {column: table[column].to_numpy() for column in table.column_names}
-    defaults = parameter_defaults(call)
+    defaults = parameter_defaults(answer.call)
     return [
         _effect_chart(key, objective, effect, as_level(defaults.get(key)))
-        for key, both in effects(trials, runs, defaults).items()
+        for key, both in effects(answer.trials, runs, defaults).items()
         for objective, effect in zip(("ratio", "time"), both, strict=True)
     ]
 

@@ -16,11 +16,12 @@ from qtsp.errors import InputError
 from qtsp.io import latex
 from qtsp.io.formatting import Row
 from qtsp.kernels.atomic_files import write_atomically
-from storage.catalog.selections import Selection, select
+from storage.catalog.selections import Names, select
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.chart import Chart, rounded
 from storage.report.contents import ALL_SIZES, Contents, OnStep, gather
+from storage.report.size_map import SizeMap
 from storage.report.tables.by_instance import by_instance_tables
 from storage.report.tables.by_size import by_size_tables
 
@@ -41,8 +42,8 @@ def report(
     *,
     where: str | None = None,
     instance: str | None = None,
-    sweep: str | None = None,
-    study: str | None = None,
+    sweep: Names = None,
+    study: Names = None,
 ) -> Path:
     """Write one HTML page that opens offline, its figures as PDF and PNG, and its tables.
 
@@ -51,8 +52,8 @@ def report(
         out: The folder to write report.html, figures/ and tables/ to.
         where: An SQL condition on the view `runs`, such as "n >= 100".
         instance: The instance whose best tour is drawn. By default it is the largest.
-        sweep: The name of a sweep, to keep to the runs of its plan.
-        study: The name of a study, to keep to its trials on its instances.
+        sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+        study: The same for studies.
 
     Returns:
         The page's path.
@@ -60,21 +61,24 @@ def report(
     Raises:
         InputError: There are no such runs, or the folder cannot be written.
     """
-    database = Database(existing(store), warnings.warn)
-    return write_report(database, Path(out), select(database, sweep, study), where, instance)
+    database = select(Database(existing(store), warnings.warn), sweep, study)
+    return write_report(database, Path(out), where, instance)
 
 
 def write_report(
     database: Database,
     out: Path,
-    selection: Selection,
     where: str | None,
     instance: str | None,
     on_step: OnStep = lambda step, detail: None,
 ) -> Path:
-    contents = gather(database, selection, where, instance, on_step)
+    contents = gather(database, where, instance, on_step)
+    if not contents.sections:
+        raise InputError(
+            f"there are no runs to report on {'that meet --where' if where else 'yet'}"
+        )
     on_step("making the tables", "")
-    tables = _tables(database, contents)
+    tables = _tables(contents)
     try:
         write_atomically(out / "report.html", render_page(contents, live=False).encode())
         for name, text in tables.items():
@@ -97,14 +101,14 @@ def render_page(contents: Contents, live: bool) -> str:
     return template.render(data=page_data(contents), plotly=get_plotlyjs(), live=live)
 
 
-def _tables(database: Database, contents: Contents) -> dict[str, str]:
+def _tables(contents: Contents) -> dict[str, str]:
     """Return each table's text by the name of its file."""
     files: dict[str, str] = {}
     taken: set[str] = set()
     for owner, (curves, overview) in contents.curves.items():
         kinds = {
             "by-size": by_size_tables(curves),
-            "by-instance": by_instance_tables(database, curves),
+            "by-instance": by_instance_tables(curves),
             "set-up": {"tex": latex.escape(overview.set_up) + "\n", "txt": overview.set_up + "\n"},
         }
         for kind, texts in kinds.items():
@@ -121,11 +125,15 @@ def _figures(contents: Contents) -> Iterator[_Figure]:
         if view.pareto:
             yield _Figure(label, view.pareto, _front_key(view.pareto, view.front))
         yield from (_Figure(label, chart) for chart in view.charts + section.charts)
-        if mapped := section.size_map:
-            key = [f"{row['']}  {row['pipeline']}" for row in mapped.key]
-            yield _Figure(label, mapped.chart, key)
+        yield from _map_figure(label, section.size_map)
     for name, study in contents.studies.items():
         yield from (_Figure(f"study-{name}", chart) for chart in study.charts)
+        yield from _map_figure(f"study-{name}", study.size_map)
+
+
+def _map_figure(owner: str, mapped: SizeMap | None) -> Iterator[_Figure]:
+    if mapped:
+        yield _Figure(owner, mapped.chart, [f"{row['']}  {row['pipeline']}" for row in mapped.key])
 
 
 def _front_key(pareto: Chart, front: list[Row]) -> list[str]:

@@ -6,23 +6,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qtsp.errors import InputError
 from qtsp.io.formatting import Row
-from storage.analysis.curves.contenders import contender_curves
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import Curves
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.results import Results, load_results, titles_of
-from storage.analysis.studies import reported_point, trial_table, trials_by_study, varied_parameters
-from storage.catalog.legacy import withheld_notes
-from storage.catalog.selections import WHOLE_STORE, Selection, has_contenders, latest_calls
-from storage.catalog.status import caveats, failures
+from storage.analysis.studies import reported_point, trial_table, varied_parameters
+from storage.answers.contest import ContestAnswer, answer_of
+from storage.answers.study import StudyAnswer
+from storage.answers.words import Block, blocks_of
+from storage.catalog.calls import experiments
+from storage.catalog.notes import caveats, first_name_notes
+from storage.catalog.selections import narrowed
+from storage.catalog.status import failures
 from storage.files.instances import find_instance, instance_id_of
 from storage.files.sql import Database
 from storage.report import budget_charts, study_charts, sweep_charts
 from storage.report.chart import Chart, worth_drawing
-from storage.report.overview import Overview, as_sentences, overview_of
-from storage.report.size_map import SizeMap, size_map_of
+from storage.report.overview import Overview, overview_of
+from storage.report.size_map import SizeMap, map_of_answer, map_of_runs
 
 ALL_SIZES = "all"
 HELD_OUT = ", held out"  # ends the title of a section
@@ -35,13 +37,17 @@ SELECT sweep, host, cpu, versions, count(*) AS runs, strftime(max(created), '%Y-
 FROM runs WHERE ({where}
 ) AND host IS NOT NULL GROUP BY ALL ORDER BY ALL
 """
+_UNSCALED_CPUS = """
+SELECT cpu FROM stored_runs WHERE cpu IS NOT NULL GROUP BY cpu
+QUALIFY bool_or(bool_or(time_scale IS NULL)) OVER () ORDER BY ALL
+"""
 _BEST_TOUR = """
 SELECT instance_id, metric, angle_weight, path_start, path_end, pipeline, cost, tour FROM runs
 WHERE ({where}
 ) AND metric = ? AND angle_weight IS NOT DISTINCT FROM ? AND metric <> 'table'
   AND is_path(path_start, path_end) = ? AND cost IS NOT NULL
   AND instance_id = coalesce(?, instance_id)
-ORDER BY n DESC, instance, instance_id, cost LIMIT 1
+ORDER BY n DESC, instance, instance_id, cost, pipeline, key LIMIT 1
 """
 OnStep = Callable[[str, str], None]  # hears of each step of the work, and its detail
 
@@ -69,10 +75,14 @@ class Section:
 
 @dataclass
 class Study:
-    """This is one study's part: its charts, and the table of its front and defaults."""
+    """One study's part: its answer, its charts, and the table of its front and defaults."""
 
-    charts: list[Chart]
-    tested: list[Row]
+    answer: list[Block]
+    notes: list[str]
+    size_map: SizeMap | None = None
+    charts: list[Chart] = field(default_factory=list)
+    tested: list[Row] = field(default_factory=list)
+    is_contender: bool = False
 
 
 @dataclass
@@ -90,83 +100,72 @@ class Contents:
 
 def gather(
     database: Database,
-    selection: Selection = WHOLE_STORE,
     where: str | None = None,
     instance: str | None = None,
     on_step: OnStep = lambda step, detail: None,
 ) -> Contents:
+    """Gather the report. `where` narrows the runs, but leaves a study's answer as it is."""
     on_step("reading the runs", "")
-    groups = load_results(database, where, selection.runs)
-    if not groups:
-        raise InputError(
-            "there are no runs to report on" + (" that meet --where" if where else " yet")
-        )
-    instance_id = instance_id_of(database, instance) if instance else None
-    condition = selection.with_condition(where)
     contents = Contents()
-    calls = latest_calls(database, "study")
-    for name, call in calls.items():
-        if selection.covers(call) and has_contenders(call):
-            on_step("comparing", name)
-            _add_comparison(contents, database, call, where)
+    if not (groups := load_results(database, where)):
+        return contents
+    instance_id = instance_id_of(database, instance) if instance else None
+    calls = database.selection.calls if database.selection else experiments(database)
+    for call in calls:
+        if call["origin"] == "study":
+            on_step("describing the studies", call["name"])
+            _add_study(contents, answer_of(narrowed(database, [call])))
     points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)
     for label, results in zip(titles_of(groups), groups, strict=True):
         on_step("comparing", label)
-        mapped = size_map_of(database, results)
-        for title, part in _parts(label, results, selection).items():
+        for title, part in _parts(label, results).items():
             section = _section(part, min(points, sweep_charts.MAX_POINTS))
-            section.size_map = mapped
-            section.charts += _tour(database, results, condition, instance_id)
+            if part.cells["swept"].any() and title == label:
+                section.size_map = map_of_runs(database, part)
+            section.charts += _tour(database, results, where, instance_id)
             is_shown_above = contents.comparisons and title.endswith(HELD_OUT)
             if not is_shown_above and (curves := method_curves(part)):
-                section.overview = overview_of(database, curves, condition)
+                section.overview = overview_of(database, curves, where)
                 contents.curves[title] = curves, section.overview
             contents.sections[title] = section
-    for name, trials in trials_by_study(database).items():
-        if selection.covers(calls.get(name, {"name": name, "parent": None})):
-            on_step("describing the studies", name)
-            contents.studies[name] = _study(database, calls.get(name), trials)
-    contents.failures = failures(database, condition)
-    contents.provenance = database.query(_PROVENANCE.format(where=condition or "true")).to_pylist()
-    notes = caveats(database)
+    contents.failures = failures(database, where)
+    contents.provenance = database.rows(_PROVENANCE.format(where=where or "true"))
+    notes = caveats(database) + first_name_notes(database, where or "") + _mixed_cpus(database)
     for results in groups:
         notes += results.unrated_notes() + results.infeasible_notes()
-    notes += [
-        note for call in calls.values() if selection.covers(call) for note in withheld_notes(call)
-    ]
-    contents.warnings = as_sentences(notes)
-    contents.warnings += _mixed_cpus(database, contents.provenance)
+    contents.warnings = [f"{note[0].upper()}{note[1:]}." for note in notes]
     return contents
 
 
-def _add_comparison(contents: Contents, database: Database, call: Row, where: str | None) -> None:
-    every = contender_curves(database, call, where)
-    for label, curves in zip(titles_of([one.results for one in every]), every, strict=True):
-        title = call["name"] if len(every) == 1 else f"{call['name']}, {label}"
-        contents.comparisons[title] = overview_of(database, curves, where)
+def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer) -> None:
+    name = answer.name
+    if isinstance(answer, StudyAnswer):
+        contents.studies[name] = _study(answer)
+        return
+    contents.studies[name] = Study(blocks_of(answer), answer.notes)
+    contents.studies |= {own.name: _study(own) for own in answer.contenders.values()}
+    labels = titles_of([curves.results for curves in answer.curves])
+    for label, curves in zip(labels, answer.curves, strict=True):
+        title = name if len(labels) == 1 else f"{name}, {label}"
+        contents.comparisons[title] = overview_of(answer.database, curves)
         contents.curves[f"study-{title}"] = curves, contents.comparisons[title]
 
 
-def _mixed_cpus(database: Database, provenance: list[Row]) -> list[str]:
-    measured = set(database.query("SELECT DISTINCT cpu FROM nodes")["cpu"].to_pylist())
-    cpus = sorted({row["cpu"] for row in provenance})
-    if len(cpus) < 2 or set(cpus) <= measured:
-        return []
-    return [
-        f"Timings from different CPUs are mixed ({'; '.join(cpus)}). "
-        "Keep to one with --where \"cpu = '…'\"."
-    ]
+def _mixed_cpus(database: Database) -> list[str]:
+    cpus = database.column(_UNSCALED_CPUS)
+    mixed = f"timings from different CPUs are mixed ({'; '.join(cpus)})"
+    return [f"{mixed}. Keep to one with --where \"cpu = '…'\""] if len(cpus) > 1 else []
 
 
-def _parts(label: str, results: Results, selection: Selection) -> dict[str, Results]:
+def _parts(label: str, results: Results) -> dict[str, Results]:
     """Divide a metric's results into those on test instances and those of sweeps.
 
     Tuned pipelines flatter on the instances that chose them, so test runs speak for them.
     """
-    if selection.sweep or not (held_out := results.held_out()):
+    if not (held_out := results.held_out()):
         return {label: results}
     parts = {label + HELD_OUT: held_out}
-    if not selection.study and (swept := results.cells["swept"]).any():
+    if (swept := results.cells["swept"]).any():
         parts[label] = results.only(swept)
     return parts
 
@@ -227,28 +226,31 @@ def small_matrix(ranked: list[Row]) -> list[Row]:
 def _tour(
     database: Database, results: Results, where: str | None, instance_id: str | None
 ) -> list[Chart]:
-    values = [results.metric, results.angle_weight, results.of_paths, instance_id]
-    runs = database.query(_BEST_TOUR.format(where=where or "true"), values).to_pylist()
+    runs = database.rows(_BEST_TOUR.format(where=where or "true"), *results.kind[:3], instance_id)
     return [
         sweep_charts.tour_chart(find_instance(database, run["instance_id"]), run) for run in runs
     ]
 
 
-def _study(database: Database, call: Row | None, trials: list[Row]) -> Study:
-    shown = [row for row in trials if row["ratio"] and (row["on_front"] or row["is_default"])]
+def _study(answer: StudyAnswer) -> Study:
+    trials = answer.trials
+    rated = [row for row in trials if row["ratio"]]
+    shown = [row for row in rated if row["on_front"] or row["is_default"]]
     shown.sort(key=lambda row: reported_point(row).ratio)
     table = [
         line | {"on front": row["on_front"], "is default": row["is_default"]}
         for line, row in zip(trial_table(shown), shown, strict=True)
     ]
-    return Study(worth_drawing(_study_charts(database, call, trials)), table)
-
-
-def _study_charts(database: Database, call: Row | None, trials: list[Row]) -> list[Chart]:
-    rated = [row for row in trials if row["ratio"]]
-    if not rated:
-        return []
-    charts = [study_charts.front_chart(rated), budget_charts.growth_chart(database, trials)]
-    if varied_parameters(trials):
-        charts.append(study_charts.importance_chart(trials))
-    return charts + (budget_charts.effect_charts(database, call, trials) if call else [])
+    charts = []
+    if rated:
+        charts = [study_charts.front_chart(rated), budget_charts.growth_chart(answer)]
+        charts += [study_charts.importance_chart(trials)] if varied_parameters(trials) else []
+        charts += budget_charts.effect_charts(answer)
+    return Study(
+        answer=blocks_of(answer),
+        notes=answer.notes,
+        size_map=map_of_answer(answer),
+        charts=worth_drawing(charts),
+        tested=table,
+        is_contender=bool(answer.call["parent"]),
+    )

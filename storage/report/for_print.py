@@ -30,7 +30,7 @@ def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
     with rc_context(STYLE):
         figure = figure_of(chart, key)
         box = None if chart.panels else figure.get_tightbbox().padded(0.1)  # a column's is fixed
-        figure.savefig(f"{stem}.pdf", bbox_inches=box)
+        figure.savefig(f"{stem}.pdf", bbox_inches=box, metadata={"CreationDate": None})
         figure.set_layout_engine("none")  # the layout is done, and took as long as the drawing
         figure.savefig(f"{stem}.png", bbox_inches=box)
 

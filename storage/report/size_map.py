@@ -1,20 +1,23 @@
 """Draw a map of size against time, coloured by the pipeline that is best there."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
-from string import ascii_uppercase
 
 import numpy as np
 
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Floats
-from storage.analysis.by_size.forecast import Forecast, Outlook, forecast_of
+from storage.analysis.by_size.forecast import Option, forecast_of
 from storage.analysis.results import Results
-from storage.answers.shortlist import front_among, outlooks_across, shortlist_of
+from storage.answers.shortlist import expected, shortlist_of, shown_sizes, worth_running
+from storage.answers.study import StudyAnswer
+from storage.answers.words import letters_of
 from storage.files.sql import Database
 from storage.report.chart import PALETTE, Chart, Series
 from storage.surrogate.sizes import is_a_mixture
 
+NUMERALS = ("i", "ii", "iii", "iv", "v")  # as the letters are those of a study's answer
 SLICES = 32  # of the span of sizes
 LAST_SPAN = 3.0  # times the slowest pipeline's time, where the map ends
 
@@ -27,52 +30,54 @@ class SizeMap:
     key: list[Row]
 
 
-def size_map_of(database: Database, results: Results) -> SizeMap | None:
-    return size_map(forecast_of(database, results)) if is_a_mixture(results.sizes) else None
-
-
-def size_map(
-    forecast: Forecast | None, target: tuple[float, float] = (0, np.inf)
-) -> SizeMap | None:
-    """Map the shortlist for a range of time, if the forecast's sizes differ enough for a map."""
+def map_of_runs(database: Database, results: Results) -> SizeMap | None:
+    """Map a shortlist of any runs, if their sizes differ enough."""
+    forecast = forecast_of(database, results) if is_a_mixture(results.sizes) else None
     if not (forecast and is_a_mixture(forecast.span)):
         return None
-    listed = shortlist_of(outlooks_across(forecast, target[1]), target[0])
-    if not listed:
+    listed = shortlist_of(forecast, shown_sizes(forecast))
+    labels = dict(zip(listed, NUMERALS, strict=False))
+    return _map(labels, forecast.span, lambda n: worth_running(expected(forecast, listed, n)))
+
+
+def map_of_answer(answer: StudyAnswer) -> SizeMap | None:
+    if not answer.is_by_size:
         return None
-    sizes = np.unique(np.geomspace(*forecast.span, SLICES).round().astype(int))
-    outlooks = [forecast.at(n) for n in sizes.tolist()]
-    starts, ends = _spans_of_time(outlooks, listed)
+    return _map(letters_of(answer), (answer.sizes[0], answer.sizes[-1]), answer.options_at)
+
+
+def _map(
+    labels: dict[str, str], span: tuple[int, int], options_at: Callable[[int], list[Option]]
+) -> SizeMap | None:
+    if not labels:
+        return None
+    sizes = np.unique(np.geomspace(*span, SLICES).round().astype(int))
+    starts, ends = _spans_of_time([options_at(n) for n in sizes.tolist()], list(labels))
     edges = np.concatenate([sizes[:1], np.sqrt(sizes[1:] * sizes[:-1]), sizes[-1:]])
     series = []
     key = []
-    for index, row in enumerate(listed):
-        letter = ascii_uppercase[index]
+    for index, (pipeline, label) in enumerate(labels.items()):
         is_best = ~np.isnan(starts[index])
         for slices in _stretches(is_best):
             x, y = _outline(
                 starts[index, slices], ends[index, slices], edges[[*slices, slices[-1] + 1]]
             )
-            details = [forecast.pipelines[row]]
-            series.append(Series("", "area", x, y, PALETTE[index], details, numbers=[letter]))
+            series.append(Series("", "area", x, y, PALETTE[index], [pipeline], numbers=[label]))
         if is_best.any():
             least, most = sizes[is_best][[0, -1]].tolist()
-            key.append(
-                {"": letter, "pipeline": forecast.pipelines[row], "points": f"{least}–{most}"}
-            )
+            key.append({"": label, "pipeline": pipeline, "points": f"{least}–{most}"})
     title = "What to run, by size and time"
     chart = Chart("map", title, "seconds that you have", "points", series, log_x=True, log_y=True)
     return SizeMap(chart, key)
 
 
-def _spans_of_time(outlooks: list[Outlook], listed: list[int]) -> tuple[Floats, Floats]:
+def _spans_of_time(by_size: list[list[Option]], listed: list[str]) -> tuple[Floats, Floats]:
     """Return from when and until when each pipeline is the best at each size, or else NaN."""
-    starts, ends = np.full((2, len(listed), len(outlooks)), np.nan)
-    for column, outlook in enumerate(outlooks):
-        front = front_among(outlook, listed)
-        rows = [listed.index(row) for row in front]
-        starts[rows, column] = outlook.seconds[front]
-        ends[rows, column] = np.append(outlook.seconds[front], np.inf)[1:]
+    starts, ends = np.full((2, len(listed), len(by_size)), np.nan)
+    for column, options in enumerate(by_size):
+        rows = [listed.index(option.pipeline) for option in options]
+        starts[rows, column] = seconds = [option.seconds for option in options]
+        ends[rows, column] = [*seconds, np.inf][1:]
     return starts, np.minimum(ends, LAST_SPAN * np.nanmax(starts, initial=0))
 
 

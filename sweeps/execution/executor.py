@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from datetime import datetime
 from typing import NamedTuple
 
 from qtsp.model.context import Memo
@@ -25,6 +26,9 @@ LONG_SECONDS = 2.0  # a run that is longer does not queue on a node, as another 
 MAX_WANTED = 10_000  # CPUs
 
 
+RunRow = tuple[str, datetime]  # the `sweep_id` and `created` that tell a stored run from all others
+
+
 class CompletedRun(NamedTuple):
     """This is a run with its result, and with the worker that did it."""
 
@@ -34,6 +38,7 @@ class CompletedRun(NamedTuple):
     worker: Worker | None
     memo: Memo
     scaled_seconds: float | None = None
+    row: RunRow | None = None
 
 
 class Executor:

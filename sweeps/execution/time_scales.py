@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from qtsp.io.formatting import Row
 from storage.catalog.nodes import time_scale
-from storage.catalog.status import scaling_note
+from storage.catalog.notes import scaling_note
 from sweeps.cluster.provenance import Worker
 
 
@@ -15,7 +15,7 @@ class TimeScales:
     """This gives each node's scale. A node is measured once, and `store` takes its row."""
 
     def __init__(
-        self, stored: list[Row], store: Callable[[Row], None], notify: Callable[[str], None]
+        self, stored: list[Row], store: Callable[[Row], object], notify: Callable[[str], None]
     ) -> None:
         self._nodes = {row["id"]: row for row in stored}
         self._store = store
@@ -33,5 +33,5 @@ class TimeScales:
         scale = self._nodes[worker.node]["time_scale"]
         if scale != 1 and not self._has_said:
             self._has_said = True
-            self._notify(scaling_note(next(iter(self._nodes.values()))["host"], [scale]))
+            self._notify(scaling_note([scale]))
         return scale

@@ -7,7 +7,7 @@ import pytest
 import qtsp
 import tune
 from qtsp.io.formats.tsplib import format_points
-from storage.answers.recommendation import best_of
+from storage.answers.base import best_of
 from tests.helpers import cli, random_points, rows, write
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")

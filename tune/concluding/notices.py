@@ -1,24 +1,22 @@
-"""Mention where a study fell short: in its trials, in its target, or on the test instances."""
+"""Mention where a study's search fell short, and why it has no answer if it has none."""
 
-from qtsp.io.formatting import Row
-from storage.answers.rows import TrialRow
+from qtsp.errors import QtspError
 from storage.states import TrialState
 from sweeps.observer import Observer
-from tune.planning.plan import StudyPlan
-from tune.running.evaluator import Evaluator
-from tune.search.base import RunState
-
-LATE = 1.1  # times the target, above which a time on the test instances is mentioned
+from tune.running.driver import Driver
+from tune.search.trials import FAILURES
 
 
-def explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) -> None:
+def explain_shortfalls(driver: Driver, observer: Observer) -> None:
+    plan = driver.plan
+    rows = driver.summaries
     whose = f"{plan.contender}: " if plan.contender else ""
-    untried = {d.pipeline.text for d in plan.space.defaults()} - {row["pipeline"] for row in rows}
+    untried = {d.pipeline.text for d in plan.space.defaults()} - {row.pipeline for row in rows}
     if untried and not plan.contender:  # the answer sets a contender against no default
         observer.notice(
             f"the budget left {len(untried)} default(s) untried, such as {min(untried)}"
         )
-    if infeasible := [row["pipeline"] for row in rows if row["state"] == TrialState.INFEASIBLE]:
+    if infeasible := [row.pipeline for row in rows if row.state == TrialState.INFEASIBLE]:
         observer.notice(
             f"{whose}{len(infeasible)} of {len(rows)} trial(s), such as {infeasible[0]}, are "
             "infeasible and ruled out, as they found no tour of some training instance"
@@ -32,39 +30,25 @@ def explain_shortfalls(plan: StudyPlan, rows: list[Row], observer: Observer) -> 
         observer.notice(f"{whose}the space had only {len(rows)} pipelines to try")
 
 
-def explain_lateness(plan: StudyPlan, best: TrialRow, observer: Observer) -> None:
-    target = plan.target.high
-    trained = best["estimated_seconds"] or best["seconds"]
-    tested = best["test_seconds"] or 0
-    if trained > target:
-        whose = f" of {plan.contender}" if plan.contender else ""
+def explain_unequal_budgets(drivers: list[Driver], observer: Observer) -> None:
+    ahead = [driver.plan.contender for driver in drivers if driver.had_a_larger_budget()]
+    if 0 < len(ahead) < len(drivers):
         observer.notice(
-            f"no pipeline{whose} that was tried fits target_seconds = {target:g}; the answer "
-            f"is the quickest, which takes {trained:.3g} s"
-        )
-    elif tested > LATE * target:
-        observer.notice(
-            f"{best['pipeline']} fits target_seconds = {target:g} on the training instances, but "
-            f"takes {tested:.3g} s on the test instances"
+            f"{', '.join(map(str, ahead))} had a larger budget before, so the contenders are not "
+            "tuned alike; restore that budget, or give the spec a new name"
         )
 
 
-def explain_tests(
-    pipelines: set[str], plan: StudyPlan, evaluator: Evaluator, observer: Observer
-) -> int:
-    """Name each pipeline that did not finish the test instances. Return how many runs failed."""
-    failed = 0
-    for text in sorted(pipelines):
-        runs = [(one, evaluator.run_result(evaluator.parse(text), one)) for one in plan.test]
-        for state, outcome in (
-            (RunState.FAILED, "failed"),
-            (RunState.INFEASIBLE, "found no tour"),
-            (RunState.CAPPED, "met the time limit"),
-        ):
-            if names := [one.name for one, run in runs if run and run.state == state]:
-                observer.notice(
-                    f"{text} {outcome} on {len(names)} of {len(runs)} test instance(s), such as "
-                    f"{names[0]}. It has no test ratio, and is left out of the advice"
-                )
-        failed += sum(run is not None and run.state == RunState.FAILED for _, run in runs)
-    return failed
+def no_answer(drivers: list[Driver], status_command: str) -> QtspError:
+    summaries = [summary for driver in drivers for summary in driver.summaries]
+    if not any(summary.state in FAILURES for summary in summaries):
+        return QtspError("the budget ended before any trial did; raise it, and resume")
+    if all(summary.state == TrialState.INFEASIBLE for summary in summaries):
+        return QtspError(
+            f"each of {len(summaries)} trial(s) was infeasible, as it found no tour of some "
+            "training instance; give the space a stronger method, or a larger budget"
+        )
+    return QtspError(
+        f"no trial finished without a failure; `{status_command}` says why. "
+        "If they timed out, raise time_limit. If the cause is mended, use --retry-failed"
+    )

@@ -14,9 +14,7 @@ from storage.states import CallState
 
 Result = TypeVar("Result")
 MAX_KEPT = 48
-CACHE_TTL_FACTOR = (
-    12  # while work runs, a result is kept for so many times its cost; if dear, for longer
-)
+CACHE_TTL_FACTOR = 12  # times its cost, for which a result is kept while work runs; more if dear
 
 
 class _Kept(NamedTuple):
@@ -35,7 +33,7 @@ class QueryCache:
         self.damage = dict[str, None]()
         self._database = self.new_database()
         self._kept: OrderedDict[Hashable, _Kept] = OrderedDict()
-        self._lock = threading.Lock()
+        self.lock = threading.Lock()
 
     def new_database(self) -> Database:
         return Database(self.location, self.damage.setdefault)
@@ -50,7 +48,7 @@ class QueryCache:
         self, work: Callable[..., Result], *arguments: Hashable, version: Hashable = ...
     ) -> Result:
         """Return `work(database, *arguments)`, or what it gave for this `version` of its data."""
-        with self._lock:
+        with self.lock:
             key = (work, arguments)
             now = time.monotonic()
             version = self.version() if version is ... else version

@@ -10,15 +10,16 @@ from plotly.offline import get_plotlyjs
 
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row, as_csv, to_json
-from qtsp.model.instance import MAX_POINTS, MIN_POINTS
+from storage.analysis.by_size.forecast import checked_size
 from storage.analysis.comparison import as_stored
-from storage.catalog.status import liveness
+from storage.catalog.status import liveness, status
 from storage.files.heartbeat import read_heartbeats
+from storage.files.sql import Database
 from storage.report.build import page_data, render_page
-from storage.report.contents import gather
+from storage.report.contents import Contents, gather
 from storage.states import CallState
-from tune.dashboard.links import NotFound
-from tune.dashboard.pages import compare, contenders, home, runs, sql, study, sweep
+from tune.dashboard.links import NotFound, Scope
+from tune.dashboard.pages import compare, home, runs, sql, study, sweep
 from tune.dashboard.query_cache import QueryCache
 
 pages = Blueprint("pages", __name__)
@@ -33,17 +34,28 @@ def _query_cache() -> QueryCache:
 
 
 def _number(name: str) -> int | None:
-    number = request.args.get(name, type=int)
-    return number if number is not None and 0 <= number < 2**31 else None
+    if not (text := request.args.get(name)):
+        return None
+    if not (text.isascii() and text.isdigit() and len(text) < 10):
+        raise InputError(f"{name} must be a whole number, not {text[:60]!r}")
+    return int(text)
+
+
+def _scope() -> Scope:
+    return Scope(*(tuple(request.args.getlist(name)) for name in Scope._fields))
 
 
 def _code(page: Row) -> int:
     return 400 if "error" in page and "X-Refresh" not in request.headers else 200
 
 
-def _heartbeat(name: str) -> Row:
+def _heartbeat(name: str, origin: str) -> Row:
     """Read afresh, as it costs nothing."""
-    return liveness(read_heartbeats(_query_cache().location).get(name, {}))
+    return liveness(read_heartbeats(_query_cache().location).get((name, origin), {}))
+
+
+def _download(text: str) -> Response:
+    return Response(text, mimetype="text/plain", headers={"Content-Disposition": "attachment"})
 
 
 @pages.get("/")
@@ -55,71 +67,81 @@ def root() -> Any:
 def home_page() -> str:
     query_cache = _query_cache()
     beats = read_heartbeats(query_cache.location)
-    rows = [row | liveness(beats.get(row["name"], {})) for row in query_cache.read(home.listed)]
+    listed = query_cache.read(status)[::-1]
+    rows = [row | liveness(beats.get((row["name"], row["origin"]), {})) for row in listed]
     for row in rows:
-        version = (
-            None
-            if row["state"] == CallState.RUNNING
-            else (row["updated_utc"], row["done"], row["state"])
-        )
-        row["best"] = query_cache.read(
-            home.best_of, row["name"], row["origin"], version=version or query_cache.version()
-        )
+        is_running = row["state"] == CallState.RUNNING
+        heartbeat = beats.get((row["name"], row["origin"]), {})
+        own = row["updated_utc"], row["done"], heartbeat.get("updated")
+        version = query_cache.version() if is_running else own
+        row["best"] = query_cache.read(home.best_of, row["name"], row["origin"], version=version)
     return render_template("home.html", rows=rows)
 
 
 @pages.get("/ui/sweeps/<path:name>")
 def sweep_page(name: str) -> str:
     page = _query_cache().read(sweep.sweep, name, request.args.get("metric"), _number("n"))
-    return render_template("sweep.html", name=name, heartbeat=_heartbeat(name), **page)
+    return render_template("sweep.html", name=name, heartbeat=_heartbeat(name, "sweep"), **page)
 
 
 @pages.get("/ui/studies/<path:name>")
-def study_page(name: str) -> str:
-    if page := _query_cache().read(contenders.contenders, name):
-        return render_template("contenders.html", name=name, heartbeat=_heartbeat(name), **page)
-    page = _query_cache().read(study.study, name)
-    asked = _number("n") or 0
-    n = asked if MIN_POINTS <= asked <= MAX_POINTS else page.get("n")
-    if "choices" in page and n and (page["is_by_size"] or n != page["n"]):
-        known = _query_cache().read(study.by_size, name)
-        choices = study.choices_at(name, known, n, page["options"])
-        page = page | {"n": n, "choices": choices, "size_map": known.size_map}
-    number = current_app.extensions["adapter"].number_of(name)
-    heartbeat = _heartbeat(page["parent"] or name)
-    return render_template("study.html", name=name, heartbeat=heartbeat, number=number, **page)
+def study_page(name: str) -> tuple[str, int]:
+    page = dict(_query_cache().read(study.study, name))
+    answer = page["answer"]
+    try:
+        if answer.sizes:
+            page["n"] = request.args.get("n") or answer.sizes[len(answer.sizes) // 2]
+            n = checked_size(_number("n") if request.args.get("n") else page["n"])
+            with _query_cache().lock:
+                page["choices"] = study.choices_at(answer, n)
+    except InputError as error:
+        page["error"] = str(error)
+    heartbeat = _heartbeat(answer.call["parent"] or name, "study")
+    return render_template("study.html", name=name, heartbeat=heartbeat, **page), _code(page)
+
+
+@pages.get("/ui/optuna/<path:name>")
+def optuna_page(name: str) -> Any:
+    """Lead to a study in optuna-dashboard, whose numbers depend on the other studies."""
+    adapter = current_app.extensions["adapter"]
+    if (number := adapter.number_of(name)) is None:
+        raise NotFound(f"the store has no trial of a study named {name!r}")
+    return redirect(f"/dashboard/studies/{number}")
 
 
 @pages.get("/ui/runs")
 def runs_page() -> str:
-    given = request.args
-    owner = next(((given[kind], kind) for kind in ("sweep", "study") if kind in given), None)
-    filters = given.get("metric"), _number("n"), _number("start") or 0
-    page = _query_cache().read(runs.runs, given.get("pipeline", ""), owner, *filters)
-    return render_template("runs.html", owner=owner, **page)
+    filters = request.args.get("metric"), _number("n"), _number("start") or 0
+    page = _query_cache().read(runs.runs, _scope(), request.args.get("pipeline", ""), *filters)
+    return render_template("runs.html", scope=_scope(), **page)
 
 
 @pages.get("/ui/runs/<path:key>")
 def run_page(key: str) -> str:
-    return render_template("run.html", **_query_cache().read(runs.run, key))
+    page = _query_cache().read(runs.run, _scope(), key)
+    return render_template("run.html", scope=_scope(), **page)
 
 
 @pages.get("/ui/instances/<instance_id>/<file>")
 def instance_download(instance_id: str, file: str) -> Response:
-    text = _query_cache().read(runs.instance_file, instance_id)
-    return Response(text, mimetype="text/plain", headers={"Content-Disposition": "attachment"})
+    return _download(_query_cache().read(runs.instance_file, instance_id))
+
+
+@pages.get("/ui/tours/<key>/<file>")
+def tour_download(key: str, file: str) -> Response:
+    return _download(_query_cache().read(runs.tour_file, _scope(), key))
 
 
 @pages.get("/ui/compare")
 def compare_page() -> tuple[str, int]:
     query_cache = _query_cache()
     (a, b) = (request.args.get(side, "") for side in "ab")
-    known = query_cache.read(compare.pipelines)
-    page: Row = {"a": a, "b": b, "known": sorted(known[: compare.MAX_NAMES])}
+    known = query_cache.read(compare.pipelines, _scope())
+    page: Row = {"scope": _scope(), "a": a, "b": b, "known": sorted(known[: compare.MAX_NAMES])}
     try:
         if a and b:
             names = (as_stored(text, known) for text in (a, b))
-            page |= query_cache.read(compare.compare, *names, request.args.get("problem"))
+            page |= query_cache.read(compare.compare, _scope(), *names, request.args.get("problem"))
     except InputError as error:
         page["error"] = str(error)
     return render_template("compare.html", **page), _code(page)
@@ -157,11 +179,16 @@ def shared_script(name: str) -> Response:
 @pages.get("/report")
 def report_page() -> Response:
     """Serve the report, whose one file holds its scripts, under a policy of its own."""
-    page = render_page(_query_cache().read(gather), live=True)
+    page = render_page(_query_cache().read(_report, _scope()), live=True)
     policy = "default-src 'self' 'unsafe-inline' data: blob:; frame-ancestors 'none'"
     return Response(page, headers={"Content-Security-Policy": policy})
 
 
 @pages.get("/report/data")
 def report_data() -> Response:
-    return Response(to_json(page_data(_query_cache().read(gather))), mimetype="application/json")
+    contents = _query_cache().read(_report, _scope())
+    return Response(to_json(page_data(contents)), mimetype="application/json")
+
+
+def _report(database: Database, scope: Scope) -> Contents:
+    return gather(scope.of(database))

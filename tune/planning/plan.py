@@ -17,7 +17,7 @@ from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.solve_command import SolveOptions, passes_time_limit
 from storage.analysis.curves.panels import size_spans
 from storage.analysis.curves.standings import instances_needed
-from storage.catalog.selections import contender_name
+from storage.catalog.calls import contender_name
 from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.plan import check_fit
@@ -55,6 +55,11 @@ class StudyPlan:
     def name(self) -> str:
         """Return the name of the Optuna study. Each contender has its own."""
         return contender_name(self.spec.name, self.contender) if self.contender else self.spec.name
+
+    @property
+    def owner(self) -> str:
+        """Name what a changed space needs a new name for. The other contenders can stay."""
+        return "that contender" if self.contender else "the spec"
 
     @property
     def trials(self) -> int | None:

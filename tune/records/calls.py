@@ -8,44 +8,114 @@ from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.pipelines.pipeline import methods_of, size_limits_of
 from qtsp.pipelines.solve_command import passes_time_limit
-from storage.catalog.selections import has_contenders, latest_call
+from storage.catalog.calls import has_contenders, latest_call
+from storage.catalog.kinds import Kind
+from storage.catalog.selections import narrowed, select
 from storage.files.sql import Database
 from sweeps.session import Session
 from tune.planning.plan import StudyPlan
 from tune.records.locking import LockedStudy
 
-_CONCLUSION = ("members", "is_late")  # the details that a contender's row gains at the end
+_RESTS_ON = "SELECT source, created FROM current_runs"
+_CURVES = ("members", "is_late")  # a contender keeps these until it is concluded again
 
 
-class ContenderCall:
-    """This writes a contender's row. Its runs carry the row's `id`."""
+class Call:
+    """The record of a study or of a contender. The runs that it makes carry its `id`.
 
-    def __init__(self, plan: StudyPlan, locked: LockedStudy, session: Session) -> None:
+    A resumed study rests on the same runs as before, which `earlier` holds.
+    """
+
+    def __init__(self, name: str, plan: StudyPlan, session: Session, study_id: str | None) -> None:
+        self._name = name
         self._plan = plan
-        self._locked = locked
         self._session = session
-        self.id = uuid.uuid4().hex
-        earlier = latest_call(session.database, plan.name, "study")
-        kept = earlier["details"] if earlier and earlier["study_id"] == locked.id else {}
-        self.write({key: kept[key] for key in _CONCLUSION if key in kept})
+        is_a_contender = name != plan.spec.name
+        self.id = uuid.uuid4().hex if is_a_contender else session.call_id
+        self._columns = {"study_id": study_id, "parent": plan.spec.name if is_a_contender else None}
+        others = plan.spec.model_dump(include={"cpu_seconds", "wall_seconds", "runs"})
+        self._details: Row = {
+            "budgets": {"trials": plan.trials, **others},
+            "target_seconds": plan.spec.target_seconds,
+            "seeds": [plan.spec.seed],
+            "time_limit": plan.limits.time_limit,
+            "parent_id": session.call_id,
+        }
+        self.earlier: Database | None = None
+        call = latest_call(session.database, name, "study")
+        if call and call["study_id"] == study_id:
+            self.earlier = narrowed(session.database, [call | {"details": _own_details(call)}])
+            self._details |= {
+                key: call["details"][key] for key in _CURVES if key in call["details"]
+            }
+            rows = self.earlier.query(_RESTS_ON).to_pydict()
+            session.recorder.reuse(self.id, zip(*rows.values(), strict=True))
 
-    def write(self, conclusion: Row) -> None:
-        plan = self._plan
+    def write(self, details: Row) -> None:
+        """Store the record, with these details beside those that it has."""
+        self._details |= details
+        self._session.writer.flush()  # the rows that it speaks of come first
         self._session.recorder.add_call(
-            plan.name,
+            self._name,
             self.id,
-            plan.train + plan.test,
-            plan.reference,
-            parent=plan.spec.name,
-            study_id=self._locked.id,
-            **_columns(plan, _search_details(plan, self._locked) | conclusion),
+            self._plan.train + self._plan.test,
+            self._plan.reference,
+            reused=0,
+            held_out=[instance.problem_id for instance in self._plan.test],
+            details=json.dumps(self._details),
+            **self._columns,
         )
 
+    def stored(self) -> Database:
+        """Return a database that holds just this study, as it stands."""
+        self._session.writer.flush()
+        return select(self._session.database, study=self._name)
 
-def check_kind(plans: list[StudyPlan], database: Database) -> None:
-    """Refuse to give a study of one space contenders, or the reverse, which would hide it."""
-    plan = plans[0]
+
+def _own_details(call: Row) -> Row:
+    """Leave the contenders out, as each takes over its own runs."""
+    return {key: value for key, value in call["details"].items() if key != "contenders"}
+
+
+def search_call(plan: StudyPlan, locked: LockedStudy, session: Session) -> Call:
+    """Record a study of one space, or a contender."""
+    methods = methods_of(plan.space.templates)
+    call = Call(plan.name, plan, session, locked.id)
+    details = {
+        "sampler": locked.sampler,
+        "defaults": _defaults(plan),
+        "plugin_options": plan.plugin_options,
+        "passes_time_limit": passes_time_limit(plan.space.templates),
+        "max_n": size_limits_of(methods),
+        "solve_options": asdict(plan.solve_options),
+    }
+    call.write(details)
+    return call
+
+
+def contest_call(plans: list[StudyPlan], session: Session) -> Call:
+    """Record a study with contenders."""
+    methods = methods_of(template for plan in plans for template in plan.space.templates)
+    call = Call(plans[0].spec.name, plans[0], session, None)
+    call.write({"contenders": [plan.contender for plan in plans], "max_n": size_limits_of(methods)})
+    return call
+
+
+def _defaults(plan: StudyPlan) -> Row:
+    methods = methods_of(plan.space.templates)
+    return {f"{m.name}.{key}": p.default for m in methods for key, p in m.params.items()}
+
+
+def check_shape(plan: StudyPlan, database: Database) -> None:
+    """Refuse a new study on problems that do not compare, and one that would hide an old one."""
     earlier = latest_call(database, plan.spec.name, "study")
+    kinds = {Kind.of(instance) for instance in plan.train + plan.test}
+    if not earlier and len(kinds) > 1:
+        labels = " and ".join(sorted(repr(kind.label(kinds)) for kind in kinds))
+        raise InputError(
+            f"the instances are of the kinds {labels}, whose ratios do not compare; "
+            "give each kind a study of its own"
+        )
     if earlier and has_contenders(earlier) != bool(plan.contender):
         had = "one [space]" if plan.contender else "contenders"
         raise InputError(
@@ -54,38 +124,12 @@ def check_kind(plans: list[StudyPlan], database: Database) -> None:
         )
 
 
-def register(plans: list[StudyPlan], first: LockedStudy, session: Session) -> dict[str, float]:
-    """Store the instances and the study's own row, and return the references that are known."""
-    plan = plans[0]
-    if plan.contender:
-        methods = methods_of(template for each in plans for template in each.space.templates)
-        contenders = {"contenders": [each.contender for each in plans]}
-        columns = _columns(plan, contenders | {"max_n": size_limits_of(methods)})
-    else:
-        columns = _columns(plan, _search_details(plan, first)) | {"study_id": first.id}
-    return session.recorder.register(plan.train + plan.test, plan.reference, False, **columns)
-
-
-def _columns(plan: StudyPlan, details: Row) -> Row:
-    others = plan.spec.model_dump(include={"cpu_seconds", "wall_seconds", "runs"})
-    shared = {
-        "budgets": {"trials": plan.trials, **others},
-        "target_seconds": plan.spec.target_seconds,
-    }
-    return {
-        "reused": 0,
-        "held_out": [instance.problem_id for instance in plan.test],
-        "details": json.dumps(shared | details),
-    }
-
-
-def _search_details(plan: StudyPlan, locked: LockedStudy) -> Row:
-    methods = methods_of(plan.space.templates)
-    return {
-        "sampler": locked.sampler,
-        "defaults": {f"{m.name}.{key}": p.default for m in methods for key, p in m.params.items()},
-        "plugin_options": plan.plugin_options,
-        "passes_time_limit": passes_time_limit(plan.space.templates),
-        "max_n": size_limits_of(methods),
-        "solve_options": asdict(plan.solve_options),
-    }
+def check_defaults(plan: StudyPlan, locked: LockedStudy, database: Database) -> None:
+    """Refuse to go on with other defaults, under which the old trials name other pipelines."""
+    call = latest_call(database, plan.name, "study")
+    then = call["details"].get("defaults", {}) if call and call["study_id"] == locked.id else {}
+    if changed := [key for key, now in _defaults(plan).items() if then.get(key, now) != now]:
+        raise InputError(
+            f"the study {plan.name!r} exists, and the default of {', '.join(sorted(changed))} has "
+            f"changed since; restore it, or give {plan.owner} a new name"
+        )

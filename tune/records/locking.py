@@ -121,7 +121,7 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
     earlier = study.user_attrs["identity"]
     for part, value in (earlier | {"start or end": earlier.get("start or end", [])}).items():
         if identity.get(part) != value:
-            owner = _owner(plan) if part == "space" else "the spec"
+            owner = plan.owner if part == "space" else "the spec"
             raise InputError(
                 f"the study {name!r} exists, and {_change(part, value, identity[part])} since; "
                 f"give {owner} a new name (stored runs are still reused)"
@@ -133,11 +133,6 @@ def _open(plan: StudyPlan, journal: Journal) -> optuna.Study:
     if (sampler := plan.sampler or begun_with) != study.user_attrs.get("sampler"):
         study.set_user_attr("sampler", sampler)
     return study
-
-
-def _owner(plan: StudyPlan) -> str:
-    """Name what a changed space needs a new name for. The other contenders can stay."""
-    return "that contender" if plan.contender else "the spec"
 
 
 def _change(part: str, old: Any, new: Any) -> str:
@@ -164,5 +159,5 @@ def _check_builds(plan: StudyPlan, study: optuna.Study) -> None:
         if builds.get(method) != build:
             raise InputError(
                 f"the study {plan.name!r} exists, and a program that {method} calls has "
-                f"changed since; give {_owner(plan)} a new name"
+                f"changed since; give {plan.owner} a new name"
             )

@@ -17,12 +17,6 @@ from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
 
 TEST_COLUMNS = ("test_ratio", "test_ratio_low", "test_ratio_high", "test_seconds")
-ESTIMATE_COLUMNS = (
-    "estimated_ratio",
-    "estimated_seconds",
-    "estimated_ratio_low",
-    "estimated_ratio_high",
-)
 
 
 class TrialRows:
@@ -32,7 +26,7 @@ class TrialRows:
         self._plan = plan
         self._study_id = study_id
         self._session = session
-        stored = session.database.query("FROM trials WHERE study = ?", [plan.name]).to_pylist()
+        stored = session.database.rows("FROM trials WHERE study = ?", plan.name)
         self._written: dict[int, Row] = {row["number"]: row for row in stored}
 
     @property
@@ -40,10 +34,8 @@ class TrialRows:
         """Return the numbers of the trials whose rows have test columns."""
         return {number for number, row in self._written.items() if row["test_ratio"]}
 
-    def publish(
-        self, summaries: list[TrialSummary], tested: dict[int, Row] | None = None
-    ) -> list[Row]:
-        """Write the rows that have changed, and return all.
+    def publish(self, summaries: list[TrialSummary], tested: dict[int, Row] | None = None) -> None:
+        """Write the rows that have changed.
 
         `tested` has the test columns by trial, and marks the study's end. Until then, only the
         front's estimates are kept current, since every run moves them all. A trial that lost its
@@ -61,7 +53,6 @@ class TrialRows:
             if _differs(old, row):
                 self._written[summary.number] = row
                 self._session.writer.add("trials", row)
-        return [self._written[summary.number] for summary in summaries]
 
     def _row(self, summary: TrialSummary, spent: float) -> Row:
         name = self._plan.name

@@ -2,20 +2,17 @@
 
 import math
 import time
-from collections.abc import Container, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-
-import pyarrow as pa
-from threadpoolctl import threadpool_limits
+from itertools import product
 
 from qtsp.kernels.hashing import digest
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline
 from storage.files.writer import FLUSH_SECONDS
 from sweeps.session import Session
-from tune.concluding.ablation import path_from_runs
 from tune.planning.plan import YARDSTICK, StudyPlan
-from tune.records.calls import ContenderCall
+from tune.records.calls import Call
 from tune.records.locking import LockedStudy
 from tune.records.trial_rows import TrialRows
 from tune.running.evaluator import Evaluator, RunRequest
@@ -33,28 +30,43 @@ BUDGET_KINDS = 4  # with which a scenario's `budgets` begin
 PUBLISH_SECONDS = 2.0  # the least interval between two updates of the trials' rows
 PUBLISH_SHARE = 0.02  # of the time, which those may take
 PUBLISH_STEP = 0.05  # of the budget
+# A contender is charged for the runs that it reuses, too.
 _OWN = """
-sweep_id IN (SELECT sweep_id FROM stored_sweeps WHERE name = $1 AND origin = 'study')
-AND created >= $2::TIMESTAMP AND problem_id IN (SELECT unnest($3))
+WITH calls AS (SELECT sweep_id FROM stored_sweeps WHERE name = $1 AND origin = 'study'),
+reused AS (SELECT source AS sweep_id, unnest(runs) AS created FROM stored_reuses
+    WHERE $4 AND sweep_id IN (FROM calls) AND stored_reuses.created >= $2::TIMESTAMP),
+own AS (
+    SELECT DISTINCT id, created, pipeline, coalesce(
+        seconds * coalesce(time_scale, 1), if(status = 'timeout', time_limit, 0)) AS seconds
+    FROM stored_runs WHERE problem_id IN (SELECT unnest($3)) AND (
+        sweep_id IN (FROM calls) AND created >= $2::TIMESTAMP
+        OR (sweep_id, created) IN (SELECT (sweep_id, created) FROM reused)))
 """
-_CHARGED = f"""
-SELECT pipeline, sum(coalesce(scaled_seconds, CASE WHEN status = 'timeout' THEN time_limit END, 0))
-FROM runs WHERE {_OWN} AND methods_in(pipeline) <> $4::TEXT[] GROUP BY ALL
+_CHARGED = f"""{_OWN}
+SELECT pipeline, sum(seconds) FROM (FROM own QUALIFY is_newest(id, created))
+WHERE methods_in(pipeline) <> $5::TEXT[] GROUP BY ALL
 """
-_PAST_RUNS = f"SELECT count(DISTINCT (id, created)) FROM stored_runs WHERE {_OWN}"
+_PAST_RUNS = f"{_OWN} SELECT count(*) FROM own"
 
 
 class Driver:
     """This asks one search for runs, and tells it their results. The main loop calls it."""
 
     def __init__(
-        self, plan: StudyPlan, locked: LockedStudy, session: Session, evaluator: Evaluator
+        self,
+        plan: StudyPlan,
+        locked: LockedStudy,
+        call: Call,
+        session: Session,
+        evaluator: Evaluator,
     ) -> None:
         self.plan = plan
         self._locked = locked
         self._session = session
         self._evaluator = evaluator
-        self.call = ContenderCall(plan, locked, session) if plan.contender else None
+        self.call = call
+        self._recorded: set[str] = set()  # pipelines, whose earlier runs the call rests on
+        evaluator.take_over(call)
         self.rows = TrialRows(plan, locked.id, session)
         self.summaries: list[TrialSummary] = []  # as they were last stored
         self.share = 0.0  # of the budget, that is spent
@@ -73,10 +85,6 @@ class Driver:
         self._past_runs = self._runs_made() + plan.yardstick_runs if plan.spec.runs else 0
         self._scenario = self._make_scenario()
 
-    @property
-    def call_id(self) -> str:
-        return self.call.id if self.call else ""
-
     @contextmanager
     def searching(self, retry_failed: bool) -> Iterator[None]:
         """Open the search for the length of a block, and store how it stands however that ends."""
@@ -93,7 +101,7 @@ class Driver:
         """Request the search's next runs from the evaluator, and return them."""
         runs = self._search.ask(max_in_flight, self._evaluator.workers)
         requests = [(run.pipeline, self.train[run.instance]) for run in runs]
-        self._evaluator.request(requests, self.call_id)
+        self._evaluator.request(requests, self.call.id)
         return requests
 
     def tell(self, pipeline: Pipeline, instance: Instance) -> None:
@@ -123,21 +131,18 @@ class Driver:
         self._session.writer.flush()
         return self.plan.spec.runs - self._runs_made()
 
-    def path_to(self, text: str) -> list[Step]:
-        """Return the ablation of a pipeline: the search's own if it made one, or else a new one."""
-        path = stored_path(self._locked.study, self._scenario)
-        if path and path[-1].pipeline == text:
-            return path
-        space = self.plan.space
-        best = space.locate(self._evaluator.parse(text), or_defaults=True)
-        if best is None or text in [default.pipeline.text for default in space.defaults()]:
-            return []
-        with threadpool_limits(1):
-            return path_from_runs(space, self._scenario, best, self._stored_runs())
+    def evidence(self) -> tuple[Scenario, Iterator[tuple[Run, RunResult]], list[Step]]:
+        """Return what an ablation rests on, with the search's own if it made one."""
+        return self._scenario, self._stored_runs(), stored_path(self._locked.study, self._scenario)
 
     def _publish(self) -> None:
         self._save()  # or, after a kill, a row could outlive its trial and its number
         self.summaries = self._search.summaries()
+        if not self.plan.contender:
+            new = {summary.pipeline for summary in self.summaries} - self._recorded
+            self._recorded |= new
+            keys = product(new, (instance.problem_id for instance in self.train))
+            self._evaluator.rest_on(self.call.id, keys)
         self.rows.publish(self.summaries)
         self._published_share = self.share
 
@@ -178,35 +183,30 @@ class Driver:
         evaluator = self._evaluator
         self._scenario = self._make_scenario()
         yardstick = [] if plan.tunes_the_yardstick else [YARDSTICK]
-        charged = dict(zip(*self._own_runs(_CHARGED, yardstick).to_pydict().values(), strict=True))
+        charged = self._session.database.pairs(_CHARGED, *self._own_runs(), yardstick)
         if self._locked.sampler != "model":
             # Samplers store no state, so the same seed would repeat the start-up points.
             seed = int(digest(plan.spec.seed, len(study.get_trials(deepcopy=False))), 16) % 2**32
             study.sampler = racing_sampler(self._locked.sampler, seed)
-            stored = dict(self._stored_runs(charged))
+            stored = dict(self._stored_runs())
             return RacingSearch(study, plan.space, self._scenario, retry_failed, stored, charged)
         kind = FixedTimeSearch if plan.target.is_single else BayesianSearch
         search = kind(study, plan.space, self._scenario)
-        search.resume(self._stored_runs(charged), evaluator.parse, charged, retry_failed)
+        search.resume(self._stored_runs(), evaluator.parse, charged, retry_failed)
         return search
 
-    def _stored_runs(self, own: Container[str] = ()) -> Iterator[tuple[Run, RunResult]]:
-        """Yield the evidence. A contender knows only its own trials, so that all start level.
-
-        Those include the pipelines of its `own` runs, as a kill may have lost their trials.
-        """
-        tried = {trial.user_attrs.get("pipeline") for trial in self._locked.study.get_trials(False)}
-        for pipeline, instance in self._evaluator.stored(self.train):
-            if self.plan.contender and pipeline.text not in tried and pipeline.text not in own:
-                continue
+    def _stored_runs(self) -> Iterator[tuple[Run, RunResult]]:
+        """Yield the evidence. A contender knows only what it asked for, so that all are level."""
+        used_by = self.call.id if self.plan.contender else None
+        for pipeline, instance in self._evaluator.stored(self.train, used_by):
             if run_result := self._evaluator.run_result(pipeline, instance):
                 yield Run(pipeline, self._index[instance]), run_result
 
     def _runs_made(self) -> int:
-        return self._own_runs(_PAST_RUNS)[0][0].as_py()
+        return self._session.database.column(_PAST_RUNS, *self._own_runs())[0]
 
-    def _own_runs(self, sql: str, *more: object) -> pa.Table:
-        """Query the study's own training runs, which are stored even after a kill."""
+    def _own_runs(self) -> tuple[object, ...]:
+        """Return the values with which `_OWN` finds the training runs, even after a kill."""
         problems = [instance.problem_id for instance in self.train]
         began = self._locked.study.user_attrs["began"]
-        return self._session.database.query(sql, [self.plan.name, began, problems, *more])
+        return self.plan.name, began, problems, bool(self.plan.contender)

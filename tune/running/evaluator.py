@@ -11,26 +11,31 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
 from qtsp.pipelines.timeouts import NEARLY_ALL
 from storage.catalog.suspects import suspect_runs
+from storage.files.sql import Database
 from storage.states import RunStatus
 from sweeps.execution.batching import make_batches
+from sweeps.execution.executor import RunRow
 from sweeps.execution.messages import Result
 from sweeps.observer import Observer
 from sweeps.recorder import reference_value
 from sweeps.session import Session, reference_runs
 from sweeps.specs.run_spec import RunSpec
 from tune.planning.plan import YARDSTICK, StudyPlan
+from tune.records.calls import Call
 from tune.search.base import RunResult, RunState
 
 _STORED = f"""
-SELECT problem_id, pipeline, key, time_limit, status, cost, scaled_seconds AS seconds FROM runs
-WHERE problem_id IN (SELECT unnest($1)) AND coalesce(solver, $2) = $2 AND (
+SELECT problem_id, pipeline, key, time_limit, status, cost, {{source}} AS source, created,
+       seconds * coalesce(time_scale, 1) AS seconds
+FROM current_runs WHERE problem_id IN (SELECT unnest($1)) AND coalesce(solver, $2) = $2 AND (
     (status = 'ok' AND (time_limit = $3
         OR wall_seconds < least($3, {NEARLY_ALL} * time_limit, 'inf'::DOUBLE)))
     OR (status = 'infeasible' AND time_limit IS NOT DISTINCT FROM $3)
-    OR (status = 'timeout' AND time_limit = $3 AND NOT $4))
+    OR (status IN ('timeout', {{own}}) AND time_limit IS NOT DISTINCT FROM $3 AND NOT $4))
 ORDER BY status <> 'ok' DESC, created
 """
 RunRequest = tuple[Pipeline, Instance]
+Key = tuple[str, str]  # a pipeline and a problem
 
 
 class Evaluator:
@@ -54,17 +59,33 @@ class Evaluator:
         self._references = references
         self._instances = {instance.problem_id: instance for instance in plan.train + plan.test}
         self.parse = cache(lambda text: parse(text, plan.catalog))
-        self._results: dict[tuple[str, str], Result] = dict(self._stored(retry_failed))
-        self._requested: set[tuple[str, str]] = set()
-        self._waiting: dict[str, list[RunRequest]] = defaultdict(list)  # by problem
+        self._retry_failed = retry_failed
+        self._results: dict[Key, Result] = {}
+        self._rows: dict[Key, RunRow] = {}
+        self._used: dict[str, set[Key]] = defaultdict(set)  # by the call that rests on them
+        self._load(session.database)
+        self._requested: set[Key] = set()
+        self._waiting: dict[str, list[tuple[RunRequest, str]]] = defaultdict(list)  # by problem
         self._ready: list[RunRequest] = []
         self._memos: dict[str, Memo] = defaultdict(dict)  # each instance's LP
         self._prepared = False
 
-    def stored(self, instances: list[Instance]) -> Iterator[RunRequest]:
+    def take_over(self, call: Call) -> None:
+        """Prefer the runs that a resumed study rested on to any others that the store holds."""
+        if call.earlier:
+            self._used[call.id].update(self._load(call.earlier))
+
+    def rest_on(self, call_id: str, keys: Iterable[Key]) -> None:
+        """Record that a call uses some runs, as far as they have been made."""
+        new = {key for key in keys if key in self._rows} - self._used[call_id]
+        self._used[call_id] |= new
+        self._session.recorder.reuse(call_id, (self._rows[key] for key in new))
+
+    def stored(self, instances: list[Instance], used_by: str | None) -> Iterator[RunRequest]:
+        """Yield the runs that are stored, or only those that a call rests on."""
         wanted = {instance.problem_id for instance in instances} & set(self._references)
         for text, problem in self._results:
-            if problem in wanted:
+            if problem in wanted and (not used_by or (text, problem) in self._used[used_by]):
                 yield self.parse(text), self._instances[problem]
 
     def run_result(self, pipeline: Pipeline, instance: Instance) -> RunResult | None:
@@ -106,15 +127,17 @@ class Evaluator:
         result = self._results.get((pipeline.text, instance.problem_id))
         return result.cost if result else None
 
-    def request(self, requests: Iterable[RunRequest], call_id: str = "") -> None:
+    def request(self, requests: Iterable[RunRequest], call_id: str) -> None:
         """Have runs done, with their references, unless they are stored or on their way."""
         runs: dict[Instance, list[RunSpec]] = defaultdict(list)
+        found = []
         for pipeline, instance in requests:
             if self.run_result(pipeline, instance):
-                self._ready.append((pipeline, instance))
+                found.append((pipeline, instance))
             else:
-                self._waiting[instance.problem_id].append((pipeline, instance))
+                self._waiting[instance.problem_id].append(((pipeline, instance), call_id))
                 runs[instance].append(RunSpec(pipeline, self._plan.spec.seed, call_id=call_id))
+        self._hand_over(found, call_id)
         for instance, of_instance in runs.items():
             self._submit(instance, of_instance)
 
@@ -144,9 +167,12 @@ class Evaluator:
         """Wait for all that was requested."""
         if self._requested:
             self.prepare()
-            observer.begin(label, len(self._requested))
-        while self._requested:
-            observer.advance(self._collect())
+            total = len(self._requested)
+            observer.begin(label, total)
+            while self._requested:
+                self._session.progress(1 - len(self._requested) / total, f"running: {label}")
+                observer.advance(self._collect())
+            self._session.progress(1.0)
         self._ready = []
 
     def prepare(self) -> None:
@@ -170,20 +196,24 @@ class Evaluator:
             self._requested.discard(key := (str(done.run.pipeline or ""), problem))
             if LP_KEY in done.memo:
                 self._memos[problem] = {LP_KEY: done.memo[LP_KEY]}
-            if done.run.pipeline:
+            if done.row:
+                self._rows[key] = done.row
                 self._results[key] = Result(
                     result.status, cost=result.cost, seconds=done.scaled_seconds
                 )
             else:
                 self._references[problem] = reference_value(result) or 0.0
         for problem in {done.instance.problem_id for done in finished}:
-            waiting = self._waiting[problem]
-            self._waiting[problem] = []
-            for request in waiting:
-                (self._ready if self.run_result(*request) else self._waiting[problem]).append(
-                    request
-                )
+            for request, call_id in self._waiting.pop(problem, []):
+                if self.run_result(*request):
+                    self._hand_over([request], call_id)
+                else:
+                    self._waiting[problem].append((request, call_id))
         return len(finished)
+
+    def _hand_over(self, requests: list[RunRequest], call_id: str) -> None:
+        self._ready += requests
+        self.rest_on(call_id, ((pipeline.text, one.problem_id) for pipeline, one in requests))
 
     def _reference(self, instance: Instance) -> float:
         if not (value := self._references.get(instance.problem_id) or 0) > 0:
@@ -204,24 +234,27 @@ class Evaluator:
                 batch.memo = self._memos[instance.problem_id]
             self._session.executor.add([batch])
 
-    def _stored(self, retry_failed: bool) -> Iterator[tuple[tuple[str, str], Result]]:
-        """Yield the stored runs of the methods' present versions and of the study's seed."""
+    def _load(self, database: Database) -> list[Key]:
+        """Take the stored runs of the methods' present versions and of the study's seed."""
         limits = self._plan.limits
         runs = dict[str, RunSpec | None]()
-        values = [list(self._instances), limits.solver, limits.time_limit, retry_failed]
-        suspects = {row["key"] for row in suspect_runs(self._session.database)}
-        for row in self._session.database.query(_STORED, values).to_pylist():
-            if row["key"] in suspects:
-                continue
+        values = [list(self._instances), limits.solver, limits.time_limit, self._retry_failed]
+        suspects = {row["key"] for row in suspect_runs(database.whole)}
+        sql = _STORED.format(source="sweep_id", own="NULL")
+        if database.selection:  # the study's own errors stand, too, until they are retried
+            sql = _STORED.format(source="source", own="'error'")
+        keys = []
+        for row in database.rows(sql, *values):
             if (text := row["pipeline"]) not in runs:
                 try:
                     runs[text] = RunSpec(self.parse(text), self._plan.spec.seed)
                 except QtspError:  # another spec's plug-in
                     runs[text] = None
-            instance = self._instances[row["problem_id"]]
+            run = None if row["key"] in suspects else runs[text]
             theirs = limits._replace(time_limit=row["time_limit"])
-            if (run := runs[text]) and run.key(instance, theirs) == row["key"]:
-                yield (
-                    (text, instance.problem_id),
-                    Result(RunStatus(row["status"]), cost=row["cost"], seconds=row["seconds"]),
-                )
+            if run and run.key(self._instances[row["problem_id"]], theirs) == row["key"]:
+                keys.append(key := (text, row["problem_id"]))
+                status = RunStatus(row["status"])
+                self._results[key] = Result(status, cost=row["cost"], seconds=row["seconds"])
+                self._rows[key] = row["source"], row["created"]
+        return keys

@@ -6,6 +6,7 @@ from collections.abc import Container
 from dataclasses import replace
 
 from qtsp.errors import InputError
+from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from sweeps.observer import Observer
 from tune.planning.plan import YARDSTICK, StudyPlan, may_give_no_ratio
@@ -17,8 +18,10 @@ HAS_NO_TOUR = "there is no tour"
 NO_TOUR_KNOWN = "no tour is known"
 
 
-def unrated_instances(plan: StudyPlan, evaluator: Evaluator, observer: Observer) -> dict[str, str]:
-    """Return the reason for each such instance by its label, and give a notice of each reason."""
+def unrated_instances(
+    plan: StudyPlan, call_id: str, evaluator: Evaluator, observer: Observer
+) -> dict[Instance, str]:
+    """Return the reason for each such instance, and give a notice of each reason."""
     doubtful = [one for one in plan.train + plan.test if may_give_no_ratio(one)]
     evaluator.request_references(doubtful)
     evaluator.finish(observer, "references")
@@ -32,7 +35,7 @@ def unrated_instances(plan: StudyPlan, evaluator: Evaluator, observer: Observer)
     if plan.reference.kind in ("lp", "tight"):
         unsure = [one for one in doubtful if one.forbids_turns and one not in reasons]
         scout = evaluator.parse(SCOUT)
-        evaluator.request((scout, instance) for instance in unsure)
+        evaluator.request(((scout, instance) for instance in unsure), call_id)
         evaluator.finish(observer, "first tours")
         for instance in unsure:
             if evaluator.cost(scout, instance) is None:
@@ -44,14 +47,19 @@ def unrated_instances(plan: StudyPlan, evaluator: Evaluator, observer: Observer)
             f"{len(names)} instance(s), such as {names[0]}, give no ratio and are left out of the "
             f"study, as {reason}"
         )
-    return {labels[instance]: reason for instance, reason in reasons.items()}
+    return reasons
 
 
-def without(plan: StudyPlan, left_out: Container[str]) -> StudyPlan:
-    """Take the instances with these labels out of a plan."""
+def described(plan: StudyPlan, left_out: dict[Instance, str]) -> Row:
+    """Describe the instances that are left out, for the study's record."""
     labels = _labels(plan)
-    train = [one for one in plan.train if labels[one] not in left_out]
-    test = [one for one in plan.test if labels[one] not in left_out]
+    reasons = {labels[instance]: reason for instance, reason in left_out.items()}
+    return {"left_out": reasons, "unrated": [instance.problem_id for instance in left_out]}
+
+
+def without(plan: StudyPlan, left_out: Container[Instance]) -> StudyPlan:
+    train = [one for one in plan.train if one not in left_out]
+    test = [one for one in plan.test if one not in left_out]
     if not train or (plan.contender and not test):
         raise InputError(
             f"no {'test' if train else 'training'} instance gives a ratio, as each has no tour or "

@@ -3,13 +3,16 @@
 import json
 import math
 from collections.abc import Iterable
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Flags, Floats, Ints
+from qtsp.model.instance import MAX_POINTS, MIN_POINTS
 from qtsp.pipelines.pipeline import Stage, parse
 from qtsp.pipelines.registry import Catalog, methods
 from qtsp.pipelines.stages import method_names, split_stages
@@ -29,7 +32,30 @@ TIME_CAUTION = 1.0
 RATIO_REACH = math.log(2)  # of the size, beyond which a ratio's trend is not continued
 MAX_TIME_SLOPE = 4.0  # in log size
 SLOPE_STEP = 1.2  # the factor of size over which a trend is taken at an end of the span
-_PARAMS = "SELECT pipeline, any_value(params) FROM latest_version_runs WHERE {} GROUP BY ALL"
+_PARAMS = "SELECT pipeline, min(params) FROM latest_version_runs WHERE {} GROUP BY ALL"
+
+
+class Option(NamedTuple):
+    """A pipeline that is worth running, with the ratio and the mean seconds to expect of it."""
+
+    pipeline: str
+    ratio: float
+    seconds: float
+    is_extrapolated: bool = False
+
+    def row(self, results: Results, n: int | None) -> Row:
+        """Describe it for a front. The counts are of all its runs, on any size."""
+        own = results.cells_of(self.pipeline)
+        return {
+            "metric": results.label,
+            "reference": results.reference_kind,
+            "pipeline": self.pipeline,
+            "ratio": self.ratio,
+            "seconds": self.seconds,
+            "instances": int(own.stop - own.start),
+            **{name: int(results.cells[name][own].sum()) for name in COUNTS},
+            **({} if n is None else {"n": n, "extrapolated": self.is_extrapolated}),
+        }
 
 
 class Outlook(NamedTuple):
@@ -54,12 +80,11 @@ class Outlook(NamedTuple):
         limit = max(seconds, self.seconds[self.is_usable].min(initial=math.inf))
         return self._replace(is_usable=self.is_usable & (self.seconds <= limit))
 
-    def front(self, max_seconds: float | None = None) -> Ints:
+    def front(self) -> Ints:
         """Return the pipelines that no other beats in both ratio and time, quickest first."""
         cautious_seconds = self.seconds * np.exp(TIME_CAUTION * self.time_errors)
         rows = pareto_indices(self.cautious_log_ratios, cautious_seconds)
-        rows = rows[pareto_indices(self.log_ratios[rows], self.seconds[rows])]
-        return rows if max_seconds is None else rows[self.seconds[rows] <= max_seconds]
+        return rows[pareto_indices(self.log_ratios[rows], self.seconds[rows])]
 
 
 class Forecast:
@@ -90,7 +115,7 @@ class Forecast:
         self._never_finished = len(results.names) - len(self.pipelines) - evidence.too_many
         limits = size_limits(database)
         catalog = methods()
-        self._timed_stages = [_timed_stages(text, catalog) for text in self.pipelines]
+        self._timed_stages = [timed_stages(text, catalog) for text in self.pipelines]
         self._max_n = np.array([_least_limit(text, limits) for text in self.pipelines])
 
     @property
@@ -127,26 +152,16 @@ class Forecast:
             is_extrapolated=(n < self.smallest) | (self.largest < n),
         )
 
-    def rows(self, outlook: Outlook, members: Iterable[int]) -> list[Row]:
-        """Describe some pipelines. The counts are of all their runs, on any size."""
-        cells = self.results.cells
-        rows = []
-        for member in members:
-            own = cells["pipeline"] == self._numbers[member]
-            rows.append(
-                {
-                    "metric": self.results.label,
-                    "reference": self.results.reference_kind,
-                    "pipeline": self.pipelines[member],
-                    "ratio": math.exp(outlook.log_ratios[member]),
-                    "seconds": float(outlook.seconds[member]),
-                    "instances": int(own.sum()),
-                    **{name: int(cells[name][own].sum()) for name in COUNTS},
-                    "n": outlook.n,
-                    "extrapolated": bool(outlook.is_extrapolated[member]),
-                }
+    def options(self, outlook: Outlook, members: Iterable[int]) -> list[Option]:
+        return [
+            Option(
+                pipeline=self.pipelines[member],
+                ratio=math.exp(outlook.log_ratios[member]),
+                seconds=float(outlook.seconds[member]),
+                is_extrapolated=bool(outlook.is_extrapolated[member]),
             )
-        return rows
+            for member in members
+        ]
 
     def notes(self, outlook: Outlook) -> list[str]:
         """Say whether an outlook extrapolates, and what it leaves out."""
@@ -206,11 +221,16 @@ class Forecast:
 
 
 def forecast_of(database: Database, results: Results) -> Forecast | None:
-    """Fit a forecast, if any run has a ratio. Without a reference, the best cost serves as one."""
-    if results.reference_kind == "none":
-        results = results.over_the_best_cost()
+    """Fit a forecast, if any run has a ratio."""
+    results = results.with_ratios()
     evidence = evidence_of(results, results.log_ratio)
     return evidence and Forecast(database, results, evidence)
+
+
+def checked_size(n: object) -> int:
+    if not isinstance(n, Integral) or not MIN_POINTS <= int(n) <= MAX_POINTS:
+        raise InputError(f"n must be a whole number from {MIN_POINTS} to {MAX_POINTS:,}, not {n!r}")
+    return int(n)
 
 
 def span_text(low: int, high: int) -> str:
@@ -218,8 +238,7 @@ def span_text(low: int, high: int) -> str:
 
 
 def _params_of(database: Database, pipelines: list[str]) -> dict[str, Row | None]:
-    table = database.query(_PARAMS.format(among("pipeline", pipelines)))
-    stored = dict(zip(*table.to_pydict().values(), strict=True))
+    stored = database.pairs(_PARAMS.format(among("pipeline", pipelines)))
     return {text: json.loads(stored.get(text) or "null") for text in pipelines}
 
 
@@ -227,7 +246,7 @@ def _quadratic_time(points: EncodedConfigs, n: float) -> Floats:
     return np.full(len(points.templates), 1e-6 * n**SECONDS.slope)
 
 
-def _timed_stages(pipeline: str, catalog: Catalog) -> list[Stage]:
+def timed_stages(pipeline: str, catalog: Catalog) -> list[Stage]:
     """Return the built-in stages that have a budget of time, and no other kind of budget."""
     budgeted = [[name] for name, method in catalog.items() if method.budgets]
     texts = [text for text in split_stages(pipeline) if method_names(text) in budgeted]

@@ -15,16 +15,15 @@ from storage.analysis.curves.panels import (
     SizeSpan,
     entry_of,
     part_within,
-    with_ratios,
 )
 from storage.analysis.results import Results, load_results
-from storage.catalog.selections import contender_calls
+from storage.catalog.calls import contender_calls
 from storage.files.sql import Database, among
 
 Members = dict[SizeSpan, dict[str, list[str]]]  # by size and contender, the worst first
 
 
-def contender_curves(database: Database, call: Row, where: str | None = None) -> list[Curves]:
+def contender_curves(database: Database, call: Row) -> list[Curves]:
     """Return the curves for each kind of reference. There are none before the test has run."""
     study = call | {"contenders": contender_calls(database, call)}
     members: Members = {}
@@ -34,8 +33,8 @@ def contender_curves(database: Database, call: Row, where: str | None = None) ->
             members.setdefault(SizeSpan(*chosen["sizes"]), {})[name] = chosen["pipelines"]
             pipelines |= set(chosen["pipelines"])
     within = f"{among('pipeline', pipelines)} AND {among('problem_id', call['held_out'])}"
-    groups = load_results(database, where, within)
-    every = [_curves(with_ratios(results), study, members) for results in groups]
+    groups = load_results(database, None, within)
+    every = [_curves(results.with_ratios(), study, members) for results in groups]
     return [curves for curves in every if curves.panels]
 
 

@@ -16,7 +16,6 @@ from storage.analysis.curves.panels import (
     entry_of,
     part_within,
     size_spans,
-    with_ratios,
 )
 from storage.analysis.results import Results
 from storage.statistics import pareto_indices
@@ -27,7 +26,7 @@ MAX_FINALISTS = 20
 
 def method_curves(results: Results) -> Curves | None:
     """Return the curves, if any pipeline has a ratio."""
-    results = with_ratios(results)
+    results = results.with_ratios()
     sizes = results.problems["n"][np.unique(results.cells["problem"])]
     parts = {span: part_within(results, span) for span in size_spans(sizes.tolist())}
     rankings = {span: _rated(part) for span, part in parts.items()}

@@ -10,7 +10,7 @@ import numpy as np
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Floats, Ints
 from storage.analysis.results import Results
-from storage.statistics import least_ratio, student_interval
+from storage.statistics import ratio_interval
 
 MAX_PANELS = 8
 POOLED_PANELS = 6  # if there are more sizes than panels
@@ -78,9 +78,7 @@ class Curves:
         return [ids[one] for panel in self.panels for one in panel.problems]
 
     def interval(self, log_ratios: Floats) -> tuple[float, float | None, float | None]:
-        """Return a mean ratio and its 95% interval, which reaches no lower than a ratio can."""
-        ratio, low, high = student_interval(log_ratios)
-        return ratio, low and max(low, min(ratio, least_ratio(self.results.reference_kind))), high
+        return ratio_interval(log_ratios, self.results.reference_kind)
 
 
 def size_spans(sizes: Sequence[int]) -> list[SizeSpan]:
@@ -121,8 +119,3 @@ def pooled(panels: Iterable[Panel]) -> dict[str, Entry]:
                 times=np.concatenate([entry.times for entry in entries]),
             )
     return joined
-
-
-def with_ratios(results: Results) -> Results:
-    """Return results that have ratios. Without a reference, the best cost serves as one."""
-    return results.over_the_best_cost() if results.reference_kind == "none" else results

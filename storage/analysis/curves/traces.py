@@ -21,6 +21,7 @@ WHERE {chosen} AND trace_seconds IS NOT NULL
   AND key IN (SELECT key FROM runs WHERE {chosen} AND ({where}
 ))
 QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline ORDER BY seed, key) <= {seeds}
+ORDER BY seed, key
 """
 
 
@@ -45,7 +46,7 @@ def mean_traces(
     chosen = f"{pipelines} AND {among('problem_id', {one for some in wanted for one in some})}"
     runs = defaultdict(list)
     sql = _TRACES.format(chosen=chosen, where=where or "true", seeds=MAX_SEEDS)
-    for run in database.query(sql).to_pylist():
+    for run in database.rows(sql):
         runs[run["pipeline"], run["problem_id"]].append(run)
     return [
         {

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from qtsp.io.formatting import Row, as_csv
 from storage.analysis.curves.panels import Curves, Panel
 from storage.analysis.curves.standings import overall
-from storage.files.sql import Database, among
 from storage.report.tables import booktabs
 from storage.result_rows import StandingRow
 from storage.statistics import TIE
@@ -20,14 +19,11 @@ ABOUT = (
     "Needs \\usepackage{booktabs}. Costs are geometric means over the seeds, and each instance's "
     "least is bold. So is the best mean ratio, with those not shown to differ from it."
 )
-_NAMES = "SELECT problem_id, min(instance) FROM stored_runs WHERE {} GROUP BY ALL"
 
 
-def by_instance_tables(database: Database, curves: Curves) -> dict[str, str]:
+def by_instance_tables(curves: Curves) -> dict[str, str]:
     """Return the table's text by its file's suffix."""
-    shown = among("problem_id", curves.problem_ids)
-    names = dict(zip(*database.query(_NAMES.format(shown)).to_pydict().values(), strict=True))
-    groups = [_instances(curves, panel, names) for panel in curves.panels]
+    groups = [_instances(curves, panel) for panel in curves.panels]
     rows = [row for group in groups for instance in group for row in instance.values()]
     means = {row["name"]: row for row in overall(curves)}
     finalists = list(dict.fromkeys([*means, *(row["name"] for row in rows)]))
@@ -40,7 +36,7 @@ def by_instance_tables(database: Database, curves: Curves) -> dict[str, str]:
     }
 
 
-def _instances(curves: Curves, panel: Panel, names: dict[str, str]) -> list[dict[str, Row]]:
+def _instances(curves: Curves, panel: Panel) -> list[dict[str, Row]]:
     """Return for each instance of a panel its row of each finalist, in order of size and name."""
     problems = curves.results.problems
     instances = []
@@ -49,7 +45,7 @@ def _instances(curves: Curves, panel: Panel, names: dict[str, str]) -> list[dict
         instances.append(
             {
                 name: {
-                    "instance": names[problems["problem_id"][number]],
+                    "instance": problems["instance"][number],
                     "n": int(problems["n"][number]),
                     "name": name,
                     "pipeline": entry.pipeline,

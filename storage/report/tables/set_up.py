@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from qtsp.io.formatting import Row, duration_text
 from storage.analysis.curves.panels import Curves
 from storage.analysis.curves.standings import ALPHA, GRACE, instances_needed
+from storage.catalog.selections import the_study
 from storage.files.sql import Database, among
 from storage.report.chart import reference_name
 
@@ -19,13 +20,12 @@ _BUDGETS = {
     "wall_seconds": "seconds of wall time",
 }
 _FACTS = """
-SELECT DISTINCT seed, time_limit, cpu, versions, sweep_id,
+SELECT DISTINCT if(seedless, NULL, seed) AS seed, time_limit, cpu, versions, sweep_id,
        scaled_seconds <> seconds AS scaled, methods_in(pipeline) AS methods
 FROM runs WHERE {pipelines} AND {problems} AND ({where}
 )
 """
 _VERSIONS = "SELECT method_versions FROM sweeps WHERE {} ORDER BY created"
-_SPENT = "SELECT study, sum(cpu_seconds) FROM trials WHERE {} GROUP BY ALL"
 
 
 def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
@@ -40,11 +40,11 @@ def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
         problems=among("problem_id", curves.problem_ids),
         where=where or "true",
     )
-    runs = database.query(sql).to_pylist()
+    runs = database.rows(sql)
     sentences = [
         *(_tuning(database, curves.study) if curves.study else ()),
         _instances(curves),
-        _seeds_and_limits(runs),
+        _seeds_and_limits(runs, the_study(database)),
         _software(database, runs),
         _hardware(runs),
         _statistics(curves),
@@ -58,8 +58,7 @@ def _tuning(database: Database, study: Row) -> list[str]:
     budgets = [
         f"{amount:g} {_BUDGETS[key]}" for key, amount in details["budgets"].items() if amount
     ]
-    table = database.query(_SPENT.format(among("study", [call["name"] for call in calls.values()])))
-    seconds = dict(zip(*table.to_pydict().values(), strict=True))
+    seconds = database.pairs("SELECT study, sum(cpu_seconds) FROM trials GROUP BY ALL")
     spent = [f"{seconds.get(call['name'], 0):.1f} for {name}" for name, call in calls.items()]
     samplers = _listed(sorted({call["details"]["sampler"] for call in calls.values()}))
     sentences = [
@@ -88,9 +87,11 @@ def _instances(curves: Curves) -> str:
     is_held_out = curves.study or results.problems["held_out"][numbers].all()
     noun = "instances" if len(numbers) > 1 else "instance"
     kind = f"test {noun}, unseen in tuning," if is_held_out else noun
-    weight = "" if results.angle_weight is None else f" with angle weight {results.angle_weight:g}"
-    costs = "cost tables" if results.metric == "table" else f"the {results.metric} metric{weight}"
-    costs += ", for paths" if results.of_paths else ""
+    metric, angle_weight, is_path, is_directed = results.kind
+    weight = "" if angle_weight is None else f" with angle weight {angle_weight:g}"
+    tables = f"{'directed' if is_directed else 'symmetric'} cost tables"
+    costs = tables if metric == "table" else f"the {metric} metric{weight}"
+    costs += ", for paths" if is_path else ""
     return (
         f"The results are on {len(numbers)} {kind} of {_listed(sizes)} points, "
         f"under {costs}. A ratio is a tour's cost over the instance's "
@@ -98,13 +99,17 @@ def _instances(curves: Curves) -> str:
     )
 
 
-def _seeds_and_limits(runs: list[Row]) -> str:
+def _seeds_and_limits(runs: list[Row], study: Row | None) -> str:
+    """Give a study's own limit, within which all the runs that it reused also ended."""
     seeds = _distinct(runs, "seed")
-    if len(seeds) == 1:
+    if not seeds:
+        words = "No method is random, so each ran once on each instance"
+    elif len(seeds) == 1:
         words = f"Random methods ran once on each instance, with seed {seeds[0]}"
     else:
         words = f"Random methods ran with {len(seeds)} seeds ({_listed(seeds)}), which are averaged"
-    limits = [duration_text(limit) for limit in _distinct(runs, "time_limit")]
+    limited = [study["details"]] if study and "time_limit" in study["details"] else runs
+    limits = [duration_text(limit) for limit in _distinct(limited, "time_limit")]
     limit = f"a run's time limit was {' or '.join(limits)}" if limits else "runs had no time limit"
     return f"{words}, and {limit}."
 
@@ -118,7 +123,7 @@ def _software(database: Database, runs: list[Row]) -> str:
     ]
     versions: Row = {}
     calls = among("sweep_id", _distinct(runs, "sweep_id"))
-    for text in database.query(_VERSIONS.format(calls))[0].to_pylist():
+    for text in database.column(_VERSIONS.format(calls)):
         versions |= json.loads(text or "{}")
     used = sorted({name for run in runs for name in run["methods"]} & set(versions))
     methods = [f"{name} {str(versions[name])[:8]}" for name in used]

@@ -32,7 +32,7 @@ function drawCharts(parent, charts) {
 function cellText(name, value) {
   if (value === null || value === false) return "";
   if (value === true) return "yes";
-  if (typeof value !== "number" || ["#", "runs", "instances"].includes(name)) return String(value);
+  if (typeof value !== "number" || ["#", "runs", "instances", "points"].includes(name)) return String(value);
   return value < 0.01 ? value.toPrecision(3) : value.toFixed(4);
 }
 
@@ -63,17 +63,43 @@ function offer(select, options) {
   if (options.includes(chosen)) select.value = chosen;
 }
 
+const paragraphs = (texts, className) => texts.map((text) => element("p", text, className));
+
 function drawOverview(title, overview) {
-  const quality = element("div");
-  const table = element("div", "", "scroll");
-  const traces = element("div");
-  const paragraphs = (texts, className) => texts.map((text) => element("p", text, className));
-  const caption = overview.table.length ? [overview.caption] : [];
-  byId("overviews").append(element("h2", title), quality, ...paragraphs(overview.verdicts), table);
-  byId("overviews").append(...paragraphs([...caption, ...overview.notes], "quiet"), traces, ...paragraphs([overview.set_up], "quiet"));
+  const [quality, traces] = [element("div"), element("div")];
+  byId("overviews").append(element("h2", title), quality, ...paragraphs(overview.notes, "quiet"));
+  byId("overviews").append(traces, ...paragraphs([overview.set_up], "quiet"));
   drawCharts(quality, [overview.quality]);
-  if (overview.table.length) drawTable(table, overview.table, false, overview.columns);
   if (overview.traces) drawCharts(traces, [overview.traces]);
+}
+
+function drawAnswer(parent, name, study) {
+  parent.append(element("h2", `Study: ${name}`), ...paragraphs(study.notes, "warning"));
+  for (const block of study.answer) {
+    const table = element("div", "", "scroll");
+    parent.append(...paragraphs(block.lines), table);
+    if (block.table.length) drawTable(table, block.table, false, block.columns);
+  }
+  if (!study.size_map) return;
+  const [beside, map, key] = [element("div", "", "beside"), element("div"), element("div")];
+  beside.append(map, key);
+  parent.append(beside);
+  drawCharts(map, [study.size_map.chart]);
+  drawTable(key, study.size_map.key);
+}
+
+// A study's answer opens the report. Its details follow below, as does a contender's own answer.
+function drawStudies() {
+  clear(byId("answers"));
+  clear(byId("studies"));
+  for (const [name, study] of Object.entries(data.studies)) {
+    drawAnswer(byId(study.is_contender ? "studies" : "answers"), name, study);
+    if (!study.tested.length) continue;
+    const [table, grid] = [element("div", "", "scroll"), element("div", "", "grid")];
+    byId("studies").append(element("h2", `The trials of ${name}`), table, grid);
+    drawTable(table, study.tested);
+    drawCharts(grid, study.charts);
+  }
 }
 
 // They are drawn again only if they have changed, so that hidden lines stay hidden.
@@ -109,22 +135,17 @@ function drawAll() {
   const scrolled = window.scrollY;
   offer(byId("metric"), Object.keys(data.sections));
   byId("warnings").replaceChildren(...data.warnings.map((warning) => element("p", warning)));
-  drawSweeps();
-  clear(byId("studies"));
-  for (const [name, study] of Object.entries(data.studies)) {
-    const [table, grid] = [element("div", "", "scroll"), element("div", "", "grid")];
-    byId("studies").append(element("h2", `Study: ${name}`), table, grid);
-    if (study.tested.length) drawTable(table, study.tested);
-    drawCharts(grid, study.charts);
-  }
+  byId("empty").hidden = Boolean(byId("metric").value);
+  if (byId("metric").value) drawSweeps();
+  drawStudies();
   drawTable(byId("failures"), data.failures);
   drawTable(byId("provenance"), data.provenance);
   window.scrollTo(0, scrolled);
 }
 
 async function refresh() {
-  const fresh = await fetch("/report/data").then((response) => response.json()).catch(() => data);
-  if (JSON.stringify(fresh) !== JSON.stringify(data)) {
+  const fresh = await fetch(`/report/data${location.search}`).then((response) => response.json()).catch(() => data);
+  if (fresh.sections && JSON.stringify(fresh) !== JSON.stringify(data)) {
     data = fresh;
     drawAll();
   }

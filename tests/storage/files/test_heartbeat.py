@@ -12,14 +12,14 @@ def test_a_heartbeat_that_is_rewritten_while_it_is_read_still_counts(store, monk
     download = Location._download
     lengths = iter([30, None])
     monkeypatch.setattr(Location, "_download", lambda *args: download(*args)[: next(lengths)])
-    assert read_heartbeats(location)["a"]["state"] == "running"
+    assert read_heartbeats(location)["a", "sweep"]["state"] == "running"
 
 
 def test_a_job_that_never_begins_is_lost_in_the_end(store, monkeypatch):
     location = locate(store)
     create(location)
     Heartbeat(location, "id", name="a", origin="sweep", state="submitted").announce()
-    assert read_heartbeats(location)["a"]["state"] == "submitted"
+    assert read_heartbeats(location)["a", "sweep"]["state"] == "submitted"
     monkeypatch.setattr(heartbeat, "UNBEGUN_SECONDS", -1)
     assert "lost" in (out := cli("status", "--store", store).out) and "has not begun" in out
 

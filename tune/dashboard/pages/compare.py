@@ -6,33 +6,34 @@ from dataclasses import replace
 from qtsp.io.formatting import Row
 from storage.analysis import comparison
 from storage.analysis.results import Results, load_results
-from storage.catalog.status import caveats
+from storage.catalog.notes import caveats
 from storage.files.sql import Database, among
 from storage.report.chart import Chart, Series, colour, symbol
 from storage.statistics import interval_text
-from tune.dashboard.links import Link, address
+from tune.dashboard.links import Link, Scope
 from tune.dashboard.pages.runs import drawn, find_run
 
 MAX_ROWS = 300
 MAX_NAMES = 2000
 _BEST_RUNS = """
-SELECT problem_id, min(instance) AS instance, min(n) AS n, min(metric) AS metric,
-       arg_min(key, cost) FILTER (pipeline = $1) AS a_key,
-       arg_min(key, cost) FILTER (pipeline = $2) AS b_key
+SELECT problem_id, min(instance) AS instance, min(n) AS n, count(*) > 2 AS has_seeds,
+       first(key ORDER BY cost NULLS LAST, key) FILTER (pipeline = $1) AS a_key,
+       first(key ORDER BY cost NULLS LAST, key) FILTER (pipeline = $2) AS b_key
 FROM runs WHERE pipeline IN ($1, $2) GROUP BY ALL ORDER BY ALL
 """
 
 
-def pipelines(database: Database) -> list[str]:
+def pipelines(database: Database, scope: Scope) -> list[str]:
     sql = "SELECT pipeline FROM latest_version_runs GROUP BY ALL ORDER BY count(*) DESC, pipeline"
-    return database.query(sql)["pipeline"].to_pylist()
+    return scope.of(database).column(sql)
 
 
-def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
+def compare(database: Database, scope: Scope, a: str, b: str, problem: str | None) -> Row:
     """Gather the page.
 
     `problem` is the one whose tours are drawn; by default, where the two differ most.
     """
+    database = scope.of(database)
     notes = caveats(database)
     groups = load_results(database, None, among("pipeline", [a, b]))
     rows = comparison.compare(groups, a, b, notes.append)
@@ -40,7 +41,7 @@ def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
     chosen = next((pair for pair in pairs if pair["problem_id"] == problem), pairs[0])
 
     def link(pair: Row) -> str:
-        return address("compare", a=a, b=b, problem=pair["problem_id"]) + "#tours"
+        return scope.address("compare", a=a, b=b, problem=pair["problem_id"]) + "#tours"
 
     tours = []
     for side, name in (("a", a), ("b", b)):
@@ -59,7 +60,7 @@ def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
                 "metric": pair["metric"],
             }
             | {
-                f"{side.upper()} cost": Link(pair[side], address("runs", pair[f"{side}_key"]))
+                f"{side.upper()} cost": Link(pair[side], scope.address("runs", pair[f"{side}_key"]))
                 for side in "ab"
             }
             | {"A over B, %": pair["change"]}
@@ -67,20 +68,24 @@ def compare(database: Database, a: str, b: str, problem: str | None) -> Row:
         ],
         "chosen": chosen,
         "tours": tours,
+        "has_seeds": any(pair["has_seeds"] for pair in pairs),
     }
 
 
 def _pairs(database: Database, groups: list[Results], a: str, b: str) -> list[Row]:
     """Return a row for each problem that both finished, first those on which they differ most."""
-    costs: dict[str, tuple[float, float]] = {}
-    for results in groups:
-        costs |= comparison.paired_costs(results, a, b)
+    costs = {
+        problem: (results.label, *pair)
+        for results in groups
+        if {a, b} <= set(results.names)
+        for problem, pair in comparison.paired_costs(results, a, b).items()
+    }
     pairs = []
-    for row in database.query(_BEST_RUNS, [a, b]).to_pylist():
+    for row in database.rows(_BEST_RUNS, a, b):
         if row["problem_id"] in costs:
-            one, other = costs[row["problem_id"]]
+            label, one, other = costs[row["problem_id"]]
             change = 0.0 if one == other else 100 * (one / other - 1) if other else None
-            pairs.append(row | {"a": one, "b": other, "change": change})
+            pairs.append(row | {"metric": label, "a": one, "b": other, "change": change})
     return sorted(pairs, key=lambda pair: -abs(pair["change"] or 0))
 
 

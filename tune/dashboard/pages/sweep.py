@@ -7,35 +7,26 @@ import numpy as np
 from qtsp.io.formatting import Row
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.results import COUNTS, Results, load_results, titles_of
-from storage.catalog.selections import latest_call, runs_of
-from storage.catalog.status import caveats, failures
+from storage.catalog.notes import caveats
+from storage.catalog.status import failures
 from storage.files.sql import Database
 from storage.report import sweep_charts
 from storage.report.contents import MAX_SIZES, small_matrix
 from storage.report.overview import overview_of
-from storage.report.size_map import size_map_of
+from storage.report.size_map import map_of_runs
 from storage.statistics import interval_text
-from tune.dashboard.links import Link, NotFound, address
+from tune.dashboard.links import Link, Scope
 
 MAX_ROWS = 300
 
 
-def results_of(database: Database, name: str) -> tuple[str, list[Results]]:
-    """Return the condition for a sweep's runs, and their results."""
-    if not (call := latest_call(database, name, "sweep")):
-        raise NotFound(f"the store has no sweep named {name!r}")
-    return runs_of(call), load_results(database, None, runs_of(call))
-
-
 def sweep(database: Database, name: str, metric: str | None, n: int | None) -> Row:
-    condition, all_results = results_of(database, name)
+    scope = Scope(sweep=(name,))
+    database = scope.of(database)
+    all_results = load_results(database)
     groups = dict(zip(titles_of(all_results), all_results, strict=True))
     page: Row = {"metrics": list(groups), "caveats": caveats(database)}
-    page["failures"] = [
-        row
-        | {"pipeline": Link(row["pipeline"], address("runs", pipeline=row["pipeline"], sweep=name))}
-        for row in failures(database, condition)[:MAX_ROWS]
-    ]
+    page["failures"] = scope.linked(failures(database)[:MAX_ROWS])
     if not groups:
         return page
     title = metric if metric and metric in groups else next(iter(groups))
@@ -44,13 +35,8 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
     part = results.of_size(n) if n in sizes else results
 
     def link(pipeline: str) -> str:
-        return address(
-            "runs",
-            pipeline=pipeline,
-            sweep=name,
-            metric=results.metric,
-            n=n if n in sizes else None,
-        )
+        size = n if n in sizes else None
+        return scope.address("runs", pipeline=pipeline, metric=results.kind.metric, n=size)
 
     page["caveats"] += part.unrated_notes() + part.infeasible_notes() + part.unshared_notes()
     ranking = part.ranking()
@@ -59,7 +45,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
     }
     curves = method_curves(part)
     return page | {
-        "overview": curves and overview_of(database, curves, condition, link),
+        "overview": curves and overview_of(database, curves, link=link),
         "metric": title,
         "sizes": sizes,
         "n": n,
@@ -69,7 +55,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
         "ranking": _table(ranking[:MAX_ROWS], part, link),
         "pipelines": len(ranking),
         "matrix": _matrix([row for row in ranking if row["instances"]], link),
-        "size_map": size_map_of(database, results),
+        "size_map": map_of_runs(database, results),
         "by_size": sweep_charts.size_charts(by_size, sweep_charts.featured(ranking)),
     }
 

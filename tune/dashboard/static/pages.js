@@ -29,29 +29,30 @@ function setInAddress(name, value) {
   history.replaceState(null, "", address);
 }
 
+function showNoChoice(reason) {
+  setText("choice", "nothing").removeAttribute("href");
+  setText("choice-facts", reason);
+  byId("choice-command").parentElement.parentElement.hidden = byId("choice-compare").hidden = true;
+}
+
 function showChoice() {
-  const choices = JSON.parse(byId("chooser")?.dataset.choices ?? "[]");
   if (!byId("chooser")) return;
-  if (!choices.length) {
-    setText("choice", "nothing");
-    setText("choice-facts", "No pipeline of this study is known to take that size.");
-    setText("choice-command", "").parentElement.parentElement.hidden = true;
-    return;
-  }
-  const slider = byId("budget");
+  const { choices: listed, error } = byId("chooser").dataset;
+  const choices = JSON.parse(listed);
+  if (!choices.length) return showNoChoice(error || "No pipeline of this study is known to take that size.");
+  const [slider, box] = [byId("budget"), byId("seconds")];
   const [least, most] = [choices[0].seconds / 2, choices.at(-1).seconds * 3].map((seconds) => Math.log10(Math.max(seconds, 1e-6)));
-  const asked = Number(new URL(location).searchParams.get("seconds"));
-  const seconds = asked > 0 ? asked : Number((10 ** most).toPrecision(2));
-  Object.assign(slider, { min: least.toFixed(2), max: most.toFixed(2) });
+  const seconds = Number(new URL(location).searchParams.get("seconds") ?? (10 ** most).toPrecision(2));
+  if (!(seconds > 0)) return showNoChoice("The seconds must be a positive number.");
+  Object.assign(slider, { min: least.toFixed(2), max: most.toFixed(2), ariaValueText: `${seconds} seconds` });
   if (document.activeElement !== slider) slider.value = Math.log10(seconds);
+  if (document.activeElement !== box) box.value = seconds;
   const choice = choices.findLast((each) => each.seconds <= seconds);
-  const shown = choice ?? choices[0];
-  slider.ariaValueText = `${seconds} seconds`;
-  setText("budget-text", String(seconds));
-  setText("choice", shown.pipeline).href = shown.runs;
-  setText("choice-facts", (choice ? "" : "Nothing is that quick. The quickest has ") + shown.facts);
-  setText("choice-command", shown.command ?? "").parentElement.parentElement.hidden = !shown.command;
-  byId("choice-compare").href = shown.compare;
+  if (!choice) return showNoChoice(`Nothing is that quick. The quickest is ${choices[0].pipeline}, with ${choices[0].facts}`);
+  setText("choice", choice.pipeline).href = choice.runs;
+  setText("choice-facts", choice.facts);
+  setText("choice-command", choice.command ?? "").parentElement.parentElement.hidden = !choice.command;
+  Object.assign(byId("choice-compare"), { href: choice.compare, hidden: false });
 }
 
 // Writing the same text again would undo a selection in it.
@@ -90,7 +91,9 @@ async function refresh() {
   byId("offline").hidden = text !== null;
   if (text === null || text === shownText || address !== location.href) return;
   shownText = text;
-  morph(byId("main"), new DOMParser().parseFromString(text, "text/html").getElementById("main"));
+  const main = new DOMParser().parseFromString(text, "text/html").getElementById("main");
+  if (!main) return location.reload(); // the report, which has scripts of its own, is there now
+  morph(byId("main"), main);
   all(".scroll").filter((region) => sortings.has(region.ariaLabel)).forEach(sortTable);
   drawCharts();
   showChoice();
@@ -114,8 +117,8 @@ document.addEventListener("click", ({ target }) => {
   }
 });
 document.addEventListener("input", ({ target }) => {
-  if (target.id === "budget") {
-    setInAddress("seconds", Number((10 ** target.value).toPrecision(3)));
+  if (target.id === "budget" || target.id === "seconds") {
+    setInAddress("seconds", target.id === "seconds" ? target.value : Number((10 ** target.value).toPrecision(3)));
     showChoice();
   } else if (target.closest("[data-at-once]")) {
     setInAddress(target.name, target.value);
