@@ -64,10 +64,14 @@ def version_notes(database: Database, also_replaced: bool = True) -> list[str]:
     notes = []
     for method, outdated in database.outdated_runs().items():
         [hidden] = database.rows(_OUTDATED.format(outdated=outdated))
-        if hidden["runs" if also_replaced else "unreplaced"]:
+        count = hidden["unreplaced"] or also_replaced * hidden["runs"]
+        fate = "left out" if hidden["unreplaced"] else "replaced by newer ones"
+        if 0 < count < hidden["runs"]:
+            fate += f", and {hidden['runs'] - count} more are replaced"
+        if count:
             notes.append(
-                f"{hidden['runs']} run(s) of another version of {method} are left out, as only "
-                f"the version and defaults that were used last count{_how_to_see(hidden['names'])}"
+                f"{count} run(s) of another version of {method} are {fate}, as only the version "
+                f"and defaults that were used last count{_how_to_see(hidden['names'])}"
             )
     return notes
 

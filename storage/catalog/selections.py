@@ -11,9 +11,8 @@ from storage.files.schema import SCHEMAS
 from storage.files.sql import Database, Selection
 
 Names = str | Sequence[str] | None
-_SELECTED = pa.schema(
-    (name, pa.string()) for name in ("sweep_id", "name", "origin", "experiment", "references_of")
-)
+_TEXTS = ("sweep_id", "name", "origin", "experiment", "references_of")
+_SELECTED = pa.schema([*((name, pa.string()) for name in _TEXTS), ("first_seed", pa.int64())])
 
 
 def select(database: Database, sweep: Names = None, study: Names = None) -> Database:
@@ -37,12 +36,13 @@ def narrowed(database: Database, calls: list[Row]) -> Database:
             selected[call["sweep_id"]] = call | {
                 "experiment": experiment["name"],
                 "references_of": call["details"].get("parent_id", call["sweep_id"]),
+                "first_seed": call["details"].get("seeds", [None])[0],
             }
             if call["method_defaults"] is None:
                 reuses += inferred_reuses(whole, call)
                 references += inferred_references(whole, call)
     tables = {
-        "selected": pa.Table.from_pylist(list(selected.values()), _SELECTED),
+        "selected_calls": pa.Table.from_pylist(list(selected.values()), _SELECTED),
         "inferred_reuses": pa.Table.from_pylist(reuses, SCHEMAS["reuses"]),
         "inferred_references": pa.Table.from_pylist(references, SCHEMAS["references"]),
     }

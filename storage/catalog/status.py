@@ -9,9 +9,11 @@ from storage.states import CallState, RunStatus
 
 MAX_REASONS = 10  # of one pipeline and status; beyond them, numbers do not tell messages apart
 _COUNTS = f"""
-WITH newest AS (
+WITH heads AS (SELECT sweep_id FROM selected WHERE name = experiment),
+newest AS (
     SELECT min(sweep) AS name, min(origin) AS origin, arg_max(status, created) AS status,
-           arg_max(has_failed(status, cost), created) AS failed, max(created) AS created
+           arg_max(has_failed(status, cost), created) AS failed,
+           max(created) FILTER (sweep_id IN (FROM heads)) AS created
     FROM stored_runs GROUP BY hash(sweep, origin, id))
 SELECT name, origin, count(*) AS done,
        {", ".join(f"count(*) FILTER (status = '{each}') AS {each}" for each in RunStatus)},

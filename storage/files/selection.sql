@@ -1,16 +1,18 @@
 -- Narrow the stored_* tables to some experiments, as if the store held nothing else.
--- An all_* table is the whole store's. `selected` lists the calls, and the inferred_* tables have
+-- An all_* table is the whole store's. `selected_calls` lists the calls, and the inferred_* tables have
 -- the rows that older formats did not record.
 
-CREATE VIEW stored_sweeps AS FROM all_sweeps WHERE sweep_id IN (SELECT sweep_id FROM selected);
+CREATE TABLE selected AS FROM selected_calls;
+
+CREATE TABLE stored_sweeps AS FROM all_sweeps WHERE sweep_id IN (SELECT sweep_id FROM selected);
 
 CREATE VIEW stored_trials AS
 FROM all_trials WHERE study IN (SELECT name FROM selected WHERE origin = 'study');
 
-CREATE VIEW stored_references AS
+CREATE TABLE stored_references AS
 FROM all_references WHERE sweep_id IN (SELECT references_of FROM selected) UNION ALL FROM inferred_references;
 
-CREATE VIEW stored_reuses AS
+CREATE TABLE stored_reuses AS
 FROM all_reuses WHERE sweep_id IN (SELECT sweep_id FROM selected) UNION ALL FROM inferred_reuses;
 
 -- A reused run appears as the call's own, once for each call. `source` is the call that stored it.
@@ -23,7 +25,8 @@ rested_on AS (
     SELECT r.* REPLACE (reused.call AS sweep_id, coalesce(own_name, instance) AS instance), source
     FROM all_runs r JOIN reused ON sweep_id = source AND created = stored_at
     LEFT JOIN names ON names.call = reused.call AND problem = problem_id)
-SELECT r.* REPLACE (experiment AS sweep, selected.origin AS origin) FROM rested_on r JOIN selected USING (sweep_id);
+SELECT r.* REPLACE (experiment AS sweep, selected.origin AS origin, if(seedless, coalesce(first_seed, seed), seed) AS seed)
+FROM rested_on r JOIN selected USING (sweep_id);
 
 CREATE VIEW stored_instances AS
 SELECT i.* REPLACE (own_name AS name)

@@ -4,7 +4,7 @@ import copy
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from importlib.resources import files
 from typing import Any, NamedTuple, TypeVar
 
@@ -83,7 +83,8 @@ class Database:
     def _look_at(self, selection: Selection | None, methods: MethodsUsed) -> None:
         self.selection = selection
         self.methods = methods
-        self._pinned: list[tuple[Listing, Connection]] = []
+        self._pinned: Listing | None = None
+        self._idle: list[tuple[object, Connection]] = []
         self._is_pinning = False
         self._versions = Versions(methods)
         self._calls_read: list[str] = []
@@ -105,16 +106,16 @@ class Database:
     def read(self, reader: Callable[[Connection], Result], **settings: Any) -> Result:
         """Call `reader` on a connection with DuckDB's `settings`, again if files went meanwhile."""
         for _ in range(ATTEMPTS):
-            with self._opened(settings) as (listed, connection):
-                try:
-                    self._hide_outdated_runs(listed, connection)
+            listed = self._listed()
+            try:
+                with self._connection(listed, settings) as connection:
                     return reader(connection)
-                except _MISTAKES as error:
-                    raise InputError(f"the query cannot run: {error}") from error
-                except (duckdb.Error, OSError, pa.ArrowException) as error:
-                    self._pinned.clear()
-                    if not self._explained_by_files(listed, error):
-                        raise InputError(f"the query failed: {error}") from error
+            except _MISTAKES as error:
+                raise InputError(f"the query cannot run: {error}") from error
+            except (duckdb.Error, OSError, pa.ArrowException) as error:
+                self._pinned = None
+                if not self._explained_by_files(listed, error):
+                    raise InputError(f"the query failed: {error}") from error
         raise StoreError(f"the store {self.location.name} changes too fast to read; try again")
 
     def outdated_runs(self) -> dict[str, str]:
@@ -140,26 +141,29 @@ class Database:
 
     @contextmanager
     def pinned(self) -> Iterator[None]:
-        """Let one thread's queries share a connection, and so see the same files."""
+        """Let one thread's queries see the same files."""
         self._is_pinning = True
         try:
             yield
         finally:
             self._is_pinning = False
-            self._pinned.clear()
+            self._pinned = None
+
+    def _listed(self) -> Listing:
+        with self._listing:
+            listed = self._pinned or self.files.snapshot()
+            self._pinned = listed if self._is_pinning else None
+        return listed
 
     @contextmanager
-    def _opened(self, settings: dict[str, Any]) -> Iterator[tuple[Listing, Connection]]:
-        if self._is_pinning and self._pinned:
-            yield self._pinned[0]
-            return
+    def _connection(self, listed: Listing, settings: dict[str, Any]) -> Iterator[Connection]:
+        """Lend a connection. The last one serves again for the same files, as a new one is slow."""
         with self._listing:
-            listed = self.files.snapshot()
+            made_for, connection = self._idle.pop() if self._idle else (None, None)
+        if connection is None or made_for != (listed, settings):
             connection = self._connect(listed, settings)
-        if self._is_pinning:
-            self._pinned.append((listed, connection))
-        with nullcontext() if self._is_pinning else connection:
-            yield listed, connection
+        yield connection
+        self._idle = [((listed, settings), connection)]
 
     def _explained_by_files(self, listed: Listing, error: Exception) -> bool:
         if isinstance(error, _OWN_FAULTS):
@@ -174,13 +178,15 @@ class Database:
     def _connect(self, listed: Listing, settings: dict[str, Any]) -> Connection:
         connection = duckdb.connect(config=_NO_EXTENSIONS | settings)
         prefix = "all" if self.selection else "stored"
-        for table, paths in listed.items():
-            connection.register(f"{prefix}_{table}", self.files.dataset(table, paths))
+        with self._listing:
+            for table, paths in listed.items():
+                connection.register(f"{prefix}_{table}", self.files.dataset(table, paths))
         if self.selection:
             for name, rows in self.selection.tables.items():
                 connection.register(name, rows)
             connection.execute(files(__package__).joinpath("selection.sql").read_text())
         connection.execute(files(__package__).joinpath("views.sql").read_text())
+        self._hide_outdated_runs(listed, connection)
         # Under Jupyter without ipywidgets the bar is off, and DuckDB refuses even to set that.
         with suppress(duckdb.InvalidInputException):
             connection.execute("SET enable_progress_bar = false")

@@ -42,7 +42,7 @@ def test_versions_that_were_not_recorded_are_told_apart(old, tmp_path):
     assert seeds_of(old, "mine") == seeds_of(old, "mine+2opt") == {1}
     assert "8 run(s) of another version of mine" in cli("summary", "--store", old).err
     back = sweeps.run(flawed.plugin_sweep(tmp_path, flawed.EDITS[0], [1]), old, inline=True)
-    assert back.ran == 4 and seeds_of(old, "mine") == {1, 2, 3}
+    assert back.ran == 0 and seeds_of(old, "mine") == {1, 2, 3}
     third = flawed.plugin_sweep(tmp_path, "list(range(context.n))[::-1]", [7])
     sweeps.run(third | {"pipelines": ["mine"], "time_limit": 9}, old, inline=True)
     assert (seeds_of(old, "mine"), seeds_of(old, "mine+2opt")) == ({7}, set())

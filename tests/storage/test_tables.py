@@ -102,7 +102,12 @@ def test_a_name_chooses_its_runs_whoever_stored_them(mixed):
     with pytest.raises(InputError, match="did you mean 'one'"):
         opened.summary(sweep="onne")
     assert "use --study" in cli("summary", "--store", mixed, "--sweep", "three").err
-    assert "not both" in cli("report", "--store", mixed, "--sweep", "one", "--study", "three").err
+    assert pipelines(opened.summary(sweep=["one", "two"], study="three")) == {
+        "cif",
+        "nn",
+        "nn+2opt",
+        "chl",
+    }
     assert " - " not in cli("summary", "--store", mixed, "--format", "latex").out
 
 

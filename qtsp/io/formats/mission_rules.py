@@ -97,8 +97,12 @@ def _check_anywhere(instance: Instance, item: Item) -> None:
 
 def _check_waypoints(instance: Instance, waypoints: list[Item]) -> None:
     for item in waypoints:
+        if not item.position and item.command in WAYPOINTS:
+            fault = "is a waypoint with no place, which means wherever the vehicle then is"
+            raise _refusal(instance, item, fault, "Give it a latitude and a longitude")
         if not item.position:
-            raise _refusal(instance, item, f"{_has(item)} between waypoints")
+            cure = "Move it before the first waypoint or after the last"
+            raise _refusal(instance, item, f"{_has(item)} between waypoints", cure)
     # If none has an altitude, as on a rover, then all keep the same one in any order.
     frames = {item.frame for item in waypoints}
     if len(frames) == 1 and not any(map(_altitude, waypoints)):

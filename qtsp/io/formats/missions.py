@@ -131,7 +131,7 @@ def _waypoints(items: list[Item], text: str) -> PointList:
         else:
             others[item.command + " with no position" * (item.command in WAYPOINTS)] += 1
     kinds = ", ".join(sorted(others))[:200]
-    notices = [f"ignored {others.total()} other command(s): {kinds}"] if others else []
+    notices = [f"{others.total()} other command(s) are no stops: {kinds}"] if others else []
     points = located(places, notices, "its navigation waypoints")
     points.mission = text
     return points

@@ -54,6 +54,13 @@ def table_lines(text: str) -> tuple[list[str], int | None]:
     return lines or [""], promised
 
 
+def _takes_in_a_row(lines: list[str], cells: list[str], separator: str, numbers: int) -> bool:
+    """Tell whether a record's further lines have a row's numbers, and its quoted cells have too."""
+    quoted = [line for cell in cells if "\n" in cell for line in cell.split("\n")]
+    is_within = sum(_count_numbers(line, separator) for line in quoted) >= numbers
+    return is_within and any(_count_numbers(line, separator) >= numbers for line in lines)
+
+
 def split_rows(lines: list[str], separator: str, numbers: int | None = None) -> list[TextRow]:
     """Split lines into rows of cells.
 
@@ -62,8 +69,10 @@ def split_rows(lines: list[str], separator: str, numbers: int | None = None) -> 
     rows = []
     cells_so_far = 0
     for first, last, cells in _records(lines, separator):
-        if numbers and any(
-            _count_numbers(line, separator) >= numbers for line in lines[first:last]
+        if (
+            numbers
+            and last > first
+            and _takes_in_a_row(lines[first:last], cells, separator, numbers)
         ):
             raise InputError(
                 f"line {first}: a quotation mark opens there and takes in the rows up to line "

@@ -85,6 +85,8 @@ class Command:
                 )
             elif reports.latest is not None:
                 tour = reports.latest
+            elif start is not None:
+                tour = start
             else:
                 raise ended.overrun
         _set_clock(context, began.plus(ended.times))

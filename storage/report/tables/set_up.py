@@ -20,7 +20,7 @@ _BUDGETS = {
     "wall_seconds": "seconds of wall time",
 }
 _FACTS = """
-SELECT DISTINCT if(seedless, NULL, seed) AS seed, time_limit, cpu, versions, sweep_id,
+SELECT DISTINCT seed, seedless, time_limit, cpu, versions, sweep_id,
        scaled_seconds <> seconds AS scaled, methods_in(pipeline) AS methods
 FROM runs WHERE {pipelines} AND {problems} AND ({where}
 )
@@ -101,9 +101,10 @@ def _instances(curves: Curves) -> str:
 
 def _seeds_and_limits(runs: list[Row], study: Row | None) -> str:
     """Give a study's own limit, within which all the runs that it reused also ended."""
-    seeds = _distinct(runs, "seed")
+    seeds = _distinct([run for run in runs if not run["seedless"]], "seed")
     if not seeds:
-        words = "No method is random, so each ran once on each instance"
+        seed = min(_distinct(runs, "seed"))
+        words = f"Each method ran once on each instance, with seed {seed}, though none is random"
     elif len(seeds) == 1:
         words = f"Random methods ran once on each instance, with seed {seeds[0]}"
     else:

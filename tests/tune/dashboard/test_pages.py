@@ -3,11 +3,13 @@
 import json
 import urllib.error
 import urllib.request
+from datetime import datetime
 
 import pytest
 from playwright.sync_api import expect
 
 import qtsp
+import storage
 import sweeps
 import tune
 from qtsp.io.formats.tsplib import format_points
@@ -15,6 +17,7 @@ from storage.analysis.studies import importance
 from tests.helpers import METRICS, cli, small_sweep, write
 from tests.storage.rows import fill, run
 
+LAST_STORED = "SELECT epoch(max(created)) FROM trials WHERE study = 'partial'"
 HOSTILE = "<script>alert(1)<b>$^&"
 
 
@@ -68,7 +71,7 @@ def test_the_dashboard_draws_the_front_and_stays_current(results, address, page)
     expect(page.locator("#pareto .point").first).to_be_visible()
     tune.run(study("second"), results, inline=True)
     assert b'"second"' in urllib.request.urlopen(f"{address}/api/studies").read()
-    expect(page.locator("#studies")).to_contain_text("Study: second")
+    expect(page.locator("#answers")).to_contain_text("Study: second")
 
 
 def test_the_dashboard_is_read_only_and_local(address):
@@ -90,7 +93,7 @@ def test_importance_tells_a_cause_from_noise():
     assert importance(values, [1 + value * 37 % 10 for value in values]) < 0.05
 
 
-def test_optuna_dashboard_shows_only_measurements_and_the_reports_importances(results, address):
+def test_optuna_dashboard_shows_values_times_and_the_reports_importances(results, address):
     tune.run(
         study("partial") | {"trials": 20, "train": {"generate": {"sizes": 20, "count": 30}}},
         results,
@@ -106,10 +109,11 @@ def test_optuna_dashboard_shows_only_measurements_and_the_reports_importances(re
         if s["study_name"] == "partial"
     ]
     trials = fetched(f"/api/studies/{number}")["trials"]
-    assert {(trial["state"], bool(trial.get("values"))) for trial in trials} == {
-        ("Complete", True),
-        ("Pruned", False),
-    }
+    assert all(bool(trial.get("values")) == (trial["state"] == "Complete") for trial in trials)
+    [(stored,)] = storage.open(results).query(LAST_STORED).to_pydict().values()
+    assert all(
+        datetime.fromisoformat(trial["datetime_start"]).timestamp() < stored for trial in trials
+    )
     theirs = fetched(f"/api/studies/{number}/param_importances")["param_importances"][0]
     (ours,) = [
         c
