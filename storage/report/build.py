@@ -78,7 +78,7 @@ def write_report(
             f"there are no runs to report on {'that meet --where' if where else 'yet'}"
         )
     on_step("making the tables", "")
-    tables = _tables(contents)
+    tables = tables_of(contents)
     try:
         write_atomically(out / "report.html", render_page(contents, live=False).encode())
         for name, text in tables.items():
@@ -101,7 +101,7 @@ def render_page(contents: Contents, live: bool) -> str:
     return template.render(data=page_data(contents), plotly=get_plotlyjs(), live=live)
 
 
-def _tables(contents: Contents) -> dict[str, str]:
+def tables_of(contents: Contents) -> dict[str, str]:
     """Return each table's text by the name of its file."""
     files: dict[str, str] = {}
     taken: set[str] = set()

@@ -1,13 +1,9 @@
 """Stores on moto's S3 server, behind a relay that fails on demand."""
 
-import threading
-import uuid
+# ruff: noqa: F811
 from urllib.parse import urlsplit
 
-import boto3
 import pytest
-from moto.server import DomainDispatcherApplication, create_backend_app
-from werkzeug.serving import make_server
 
 import qtsp
 import storage
@@ -16,6 +12,7 @@ import tune
 from storage.files import lease, s3
 from storage.files.location import locate
 from tests.helpers import cli, rows, small_sweep, tours, write
+from tests.s3_server import relay  # noqa: F401
 from tune.planning.plan import make_plans
 from tune.records.journal import Journal
 from tune.records.journal_files import journal_name
@@ -27,42 +24,6 @@ STUDY = {
     "train": {"generate": {"sizes": [15], "count": 3}},
     "space": {"construct": ["chl"]},
 }
-
-
-class Relay:
-    def __init__(self):
-        self.moto = DomainDispatcherApplication(create_backend_app)
-        self.refusals = 0
-        self.refuse_after = None
-
-    def __call__(self, environ, start):
-        if self.refuse_after and self.refuse_after in environ["PATH_INFO"]:
-            self.refuse_after = None
-            self.refusals = 12  # more than the SDK's own retries
-        if self.refusals:
-            self.refusals -= 1
-            start("503 Service Unavailable", [("Connection", "close")])
-            return [b""]
-        return self.moto(environ, start)
-
-
-@pytest.fixture
-def relay(monkeypatch, tmp_path):
-    server = make_server("127.0.0.1", 0, relay := Relay(), threaded=True)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    endpoint = f"http://127.0.0.1:{server.server_port}"
-    bucket = uuid.uuid4().hex
-    settings = {"ACCESS_KEY_ID": "k", "SECRET_ACCESS_KEY": "s", "REGION": "us-east-1"}
-    settings |= {"ENDPOINT_URL": endpoint, "EC2_METADATA_DISABLED": "true"}
-    for name, value in (settings | {"CONFIG_FILE": str(tmp_path / "config")}).items():
-        monkeypatch.setenv(f"AWS_{name}", value)
-    client = boto3.client("s3", "eu-north-1", endpoint_url=endpoint)
-    client.create_bucket(
-        Bucket=bucket, CreateBucketConfiguration={"LocationConstraint": "eu-north-1"}
-    )
-    relay.store = f"s3://{bucket}/my runs"
-    yield relay
-    server.shutdown()
 
 
 def test_a_sweep_waits_out_an_outage_and_resumes(relay, tmp_path):
