@@ -13,6 +13,7 @@ os.environ.pop("RAY_ADDRESS", None)
 # A shell's background job ignores Ctrl-C, and the commands that we interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+pytest_plugins = ["tests.browser", "tests.s3_server"]
 SLOW_FIXTURES = {"embedded_ray", "cluster", "head", "page", "serving", "relay"}
 
 settings.register_profile(

@@ -3,14 +3,14 @@
 import threading
 import uuid
 
-import boto3
 import pytest
-from moto.server import DomainDispatcherApplication, create_backend_app
 from werkzeug.serving import make_server
 
 
 class Relay:
     def __init__(self):
+        from moto.server import DomainDispatcherApplication, create_backend_app  # slow to import
+
         self.moto = DomainDispatcherApplication(create_backend_app)
         self.refusals = 0
         self.refuse_after = None
@@ -28,6 +28,8 @@ class Relay:
 
 @pytest.fixture
 def relay(monkeypatch, tmp_path):
+    import boto3
+
     server = make_server("127.0.0.1", 0, relay := Relay(), threaded=True)
     threading.Thread(target=server.serve_forever, daemon=True).start()
     endpoint = f"http://127.0.0.1:{server.server_port}"

@@ -76,3 +76,9 @@ def test_no_command_passes_a_control_character_to_the_terminal(tmp_path, store):
         _, out, err = cli(*command)
         assert "[2J" in out + err, command
         assert not ACTS.search(out + err) and "\r" not in out + err, command
+
+
+def test_a_tour_with_a_line_break_in_a_name_reads_back(tmp_path):
+    points = write(tmp_path / "in.csv", 'x,y,name\n1,5,c\n0,0,"North\nmast"\n7,3,d\n4,9,e\n')
+    assert cli("solve", points, "--pipeline", "cif", "--out", tmp_path / "out.csv").code == 0
+    assert cli("evaluate", points, tmp_path / "out.csv").code == 0

@@ -14,6 +14,7 @@ import sweeps
 import tune
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import Times
+from storage.files.schema import FORMAT
 from tests.helpers import ROOT, rows
 from tests.release.answers import answers
 from tests.release.records import RELEASES, recorded
@@ -41,7 +42,7 @@ def spec(name):
     return tomllib.loads((FIXTURES / f"{name}.toml").read_text())
 
 
-@pytest.fixture(params=["store-format-1", "store-format-2", "store-format-3"])
+@pytest.fixture(params=[f"store-format-{format}" for format in range(1, FORMAT + 1)])
 def old_store(request, tmp_path):
     return shutil.copytree(FIXTURES / request.param, tmp_path / request.param)
 
@@ -129,7 +130,7 @@ def test_a_store_of_each_format_gives_the_same_answers(old_store):
 def test_a_sweep_of_each_format_resumes(old_store):
     before = rows(old_store, "SELECT key, pipeline, cost FROM runs WHERE origin = 'sweep'")
     outdated = (
-        0 if old_store.name.endswith("3") else 8
+        0 if old_store.name >= "store-format-3" else 8
     )  # the runs of an earlier version of `anneal`
     assert sweeps.run(spec("sweep"), old_store, inline=True).ran == outdated
     kept = rows(old_store, "SELECT key, pipeline, cost FROM stored_runs")

@@ -109,3 +109,16 @@ def test_a_sweep_whose_store_is_removed_ends_with_one_message(tmp_path, store):
     store.rename(tmp_path / "gone")
     code, _, err = finish(driver)
     assert code == 1 and "was removed" in err and "Traceback" not in err
+
+
+@pytest.mark.slow
+def test_a_killed_program_leaves_the_tour_that_it_was_given(store):
+    slow = {
+        "name": "slow",
+        "role": "improvement",
+        "command": ["sh", "-c", "sleep 9", "{instance}", "{tour}"],
+    }
+    spec = {"pipelines": ["cif", "cif+slow"], "programs": [slow], "time_limit": 0.3}
+    sweeps.run(spec | {"instances": {"generate": {"sizes": [9]}}}, store, inline=True)
+    plain, killed = rows(store, "FROM runs ORDER BY pipeline")
+    assert (killed["status"], killed["cost"]) == ("timeout", plain["cost"])

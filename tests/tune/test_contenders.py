@@ -14,16 +14,13 @@ from tests.storage.test_tables import compiled_text, csv_rows, needs_latex
 
 SPACES = {
     "hulls": {"construct": ["chl"], "improve": ["none", "2opt"]},
-    "memetic": {
-        "construct": ["anneal"],
-        "params": {"anneal.iterations": {"low": 1000, "high": 5000}},
-    },
+    "memetic": {"construct": ["anneal(iterations=5000)"]},
 }
 SPEC = """runs = 20
 train.generate = { sizes = [20, 40], count = 4 }
 test.generate = { sizes = [20, 40], count = 7, seed = 2 }
 spaces."R&D_50%" = { construct = ["nnl"] }
-spaces.memetic = { construct = ["anneal"], params = { "anneal.iterations" = [1000, 3000] } }
+spaces.memetic = { construct = ["anneal(iterations=3000)"] }
 spaces.2 = { construct = ["nnl"] }
 """
 _TRAINING = """

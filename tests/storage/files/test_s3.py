@@ -1,6 +1,5 @@
 """Stores on moto's S3 server, behind a relay that fails on demand."""
 
-# ruff: noqa: F811
 from urllib.parse import urlsplit
 
 import pytest
@@ -12,7 +11,6 @@ import tune
 from storage.files import lease, s3
 from storage.files.location import locate
 from tests.helpers import cli, rows, small_sweep, tours, write
-from tests.s3_server import relay  # noqa: F401
 from tune.planning.plan import make_plans
 from tune.records.journal import Journal
 from tune.records.journal_files import journal_name

@@ -1,3 +1,5 @@
+"""A real browser, and the dashboard that it opens."""
+
 import shutil
 from contextlib import contextmanager
 
