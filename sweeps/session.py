@@ -111,7 +111,7 @@ class Session(ExitStack):
 
     def progress(self, share: float, phase: str | None = None) -> None:
         """Tell `qtsp status` and the dashboard what share is done, of the work or of a `phase`."""
-        if phase != self._phase:
+        if phase != self._phase or share < self._share:
             self._phase = phase
             self._eta = Eta()
             self._share = share

@@ -2,7 +2,7 @@ import io
 import subprocess
 import sys
 import time
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
@@ -107,3 +107,11 @@ def tours(store):
 
 def stored_runs(store):
     return len(rows(store, "SELECT key FROM runs")) if (store / "store.json").exists() else 0
+
+
+@contextmanager
+def open_study(plan, location, *notify):
+    from tune.records.locking import open_studies
+
+    with open_studies([plan], location, *notify) as (locked,):
+        yield locked

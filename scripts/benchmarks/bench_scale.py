@@ -139,11 +139,11 @@ def large_store(folder: Path, runs: int, mixed: bool) -> None:
     with Writer(locate(folder)) as writer:
         problems = texts("prob", np.arange(count)).to_pylist()
         call = {"id": "large", "name": "large", "origin": "sweep", "reference_kind": "lp"}
+        call |= {"sweep_id": "large", "method_versions": "{}", "method_defaults": "{}"}
         writer.add("sweeps", call | {"problems": problems, "reused": 0, "planned": runs})
+        reference = {"kind": "lp", "value": 1.0, "sweep_id": "large"}
         for problem in problems:
-            writer.add(
-                "references", {"id": problem, "problem_id": problem, "kind": "lp", "value": 1.0}
-            )
+            writer.add("references", reference | {"id": problem, "problem_id": problem})
     for start in range(0, runs, len(model)):
         number = np.arange(start, start + len(model))
         columns = {
@@ -152,6 +152,7 @@ def large_store(folder: Path, runs: int, mixed: bool) -> None:
             "problem_id": texts("prob", number // 1000 % count),
             "pipeline": texts("cif+", number % 1000),
             "sweep": pa.repeat("large", len(model)),
+            "sweep_id": pa.repeat("large", len(model)),
             "time_limit": pa.array(60.0 * (1 + number // 1000 // count)),
             "cost": pa.array(rng.uniform(1, 2, len(model))),
             "seconds": pa.array(rng.uniform(1, 2, len(model))),

@@ -2,6 +2,9 @@
 -- An all_* table is the whole store's. `selected_calls` lists the calls, and the inferred_* tables have
 -- the rows that older formats did not record.
 
+-- DuckDB takes any Arrow dataset for a small one, and would build its hash tables from the runs.
+SET disabled_optimizers = 'join_order, build_side_probe_side';
+
 CREATE TABLE selected AS FROM selected_calls;
 
 CREATE TABLE stored_sweeps AS FROM all_sweeps WHERE sweep_id IN (SELECT sweep_id FROM selected);

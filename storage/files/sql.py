@@ -70,13 +70,19 @@ class Database:
         self.on_damage = on_damage
         self.files = Files(location, on_damage, scope)
         self._listing = threading.Lock()
-        self.whole = self
+        self._whole: Database | None = None
         self._look_at(None, methods)
+
+    @property
+    def whole(self) -> "Database":
+        """Return the database of which this is a view, or else this one."""
+        return self._whole or self
 
     def view(self, selection: Selection | None, methods: MethodsUsed = NO_METHODS) -> "Database":
         """Return the same files under another selection, for one thread and a short while."""
         view = copy.copy(self)
         view._look_at(selection, methods)
+        view._whole = self.whole
         view._is_pinning = True
         return view
 

@@ -13,10 +13,10 @@ import qtsp
 import storage
 from storage.files import lease
 from storage.files.location import Location, create, locate
+from tests.helpers import open_study
 from tune.planning.plan import make_plans
 from tune.records.journal import Journal
 from tune.records.journal_files import journal_name, part_name
-from tune.records.locking import open_study
 
 STUDY = {
     "name": "s",

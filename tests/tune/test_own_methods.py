@@ -13,6 +13,7 @@ import tune
 from storage.files.location import locate
 from storage.files.sql import Database
 from tests.helpers import cli, rows, write
+from tune.dashboard.links import Scope
 from tune.dashboard.pages import runs as runs_page
 from tune.dashboard.pages import study as study_page
 from tune.planning.plan import make_plans
@@ -81,9 +82,10 @@ def test_one_answer_is_explained_and_its_commands_run(spec, store, tmp_path):
     page = study_page.study(database, "study")
     assert [chart.marks[0][1] for chart in page["effects"]][:1] == ["default"]
     (run,) = rows(store, "FROM runs WHERE pipeline LIKE '%round%' ORDER BY key LIMIT 1")
-    repeat = runs_page.run(database, run["key"])
+    repeat = runs_page.run(database, Scope(), run["key"])
     file = write(tmp_path / "i.tsp", runs_page.instance_file(database, run["instance_id"]))
-    for command in (result.command, page["choices"][0]["command"], repeat["command"]):
+    [choice] = study_page.choices_at(page["answer"], run["n"])
+    for command in (result.command, choice["command"], repeat["command"]):
         _, solve, _, *options = shlex.split(command)
         solution = json.loads(cli(solve, file, *options, "--json").out)
     assert solution["cost"] == run["cost"]

@@ -8,11 +8,10 @@ import storage
 import sweeps
 import tune
 from storage.files.location import locate
-from tests.helpers import ROOT, cli, rows, write
+from tests.helpers import ROOT, cli, open_study, rows, write
 from tune.planning.plan import make_plans
 from tune.records.journal import Journal
 from tune.records.journal_files import journal_name
-from tune.records.locking import open_study
 from tune.records.trial_rows import TrialRows
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")

@@ -1,7 +1,8 @@
 """Find which changes from the defaults bring the best pipeline's gain, and what runs confirm."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import pairwise
 from typing import cast
 
@@ -19,20 +20,27 @@ from tune.search.scenario import Scenario
 from tune.search.space import Configuration, Space
 
 FIT_STEPS = 20
+LogRatios = Callable[[str], dict[str, float]]  # of a pipeline's training runs, by problem
 
 
 def ablation_of(best: str, driver: Driver, evaluator: Evaluator) -> list[AblationRow]:
+    log_ratios = partial(evaluator.log_ratios, instances=driver.plan.train)
+    return ablation_rows(_path_to(best, driver, evaluator), log_ratios)
+
+
+def ablation_rows(path: list[Step], log_ratios: LogRatios) -> list[AblationRow]:
     """Describe each step, and compare it with the one before on the instances that both met."""
-    train = driver.plan.train
     rows = []
-    for before, step in pairwise(_path_to(best, driver, evaluator)):
-        later, earlier = (evaluator.log_ratios(each.pipeline, train) for each in (step, before))
+    for before, step in pairwise(path):
         row = {
             "changes": step.changes,
             "pipeline": step.pipeline,
             "estimated_gain": -math.expm1(step.log_ratio - before.log_ratio),
         }
-        rows.append(row | paired_gain(later, earlier, were_selected=True))
+        gain = paired_gain(
+            log_ratios(step.pipeline), log_ratios(before.pipeline), were_selected=True
+        )
+        rows.append(row | gain)
     return cast(list[AblationRow], rows)
 
 
@@ -45,10 +53,10 @@ def _path_to(text: str, driver: Driver, evaluator: Evaluator) -> list[Step]:
     if best is None or text in [default.pipeline.text for default in space.defaults()]:
         return []
     with threadpool_limits(1):
-        return _path_from_runs(space, scenario, best, runs)
+        return path_from_runs(space, scenario, best, runs)
 
 
-def _path_from_runs(
+def path_from_runs(
     space: Space, scenario: Scenario, best: Configuration, runs: Iterable[tuple[Run, RunResult]]
 ) -> list[Step]:
     """Fit a model to the runs of the best pipeline's template, and do the ablation on it."""

@@ -80,14 +80,6 @@ def open_studies(
 
 
 @contextmanager
-def open_study(
-    plan: StudyPlan, location: Location, notify: Callable[[str], None] = warnings.warn
-) -> Iterator[LockedStudy]:
-    with open_studies([plan], location, notify) as (locked,):
-        yield locked
-
-
-@contextmanager
 def _under_lease(
     plan: StudyPlan, lease: Lease, location: Location, notify: Callable[[str], None]
 ) -> Iterator[LockedStudy]:

@@ -10,11 +10,10 @@ import sweeps
 import tune
 from storage.files import lease, s3
 from storage.files.location import locate
-from tests.helpers import cli, rows, small_sweep, tours, write
+from tests.helpers import cli, open_study, rows, small_sweep, tours, write
 from tune.planning.plan import make_plans
 from tune.records.journal import Journal
 from tune.records.journal_files import journal_name
-from tune.records.locking import open_study
 
 STUDY = {
     "name": "s",
