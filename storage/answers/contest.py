@@ -20,7 +20,8 @@ from storage.files.sql import Database
 class ContestAnswer(Answer):
     """The answer of a study with contenders. Its front is that of all of them together."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Database, where: str | None = None) -> None:
+        """`where` narrows the test runs on which they are compared."""
         super().__init__(database)
         self.contenders = {
             name: StudyAnswer(narrowed(database, [call]))
@@ -32,7 +33,7 @@ class ContestAnswer(Answer):
         ]
         self.front = nondominated_members(_tested([answer.front for answer in answers]))
         self.defaults = _tested([answer.defaults for answer in answers])
-        self.curves = contender_curves(database, self.call)
+        self.curves = contender_curves(database, self.call, where)
         self.standings = [row for curves in self.curves for row in standings(curves)]
         self.is_tested = bool(self.curves)
 
@@ -88,7 +89,9 @@ def _tested(groups: list[list[Row]]) -> list[Row]:
     return sorted(rows.values(), key=lambda row: reported_point(row).seconds)
 
 
-def answer_of(database: Database) -> StudyAnswer | ContestAnswer:
+def answer_of(database: Database, where: str | None = None) -> StudyAnswer | ContestAnswer:
     """Return the answer of the one study that a database holds."""
     call = the_study(database)
-    return ContestAnswer(database) if call and has_contenders(call) else StudyAnswer(database)
+    return (
+        ContestAnswer(database, where) if call and has_contenders(call) else StudyAnswer(database)
+    )

@@ -104,7 +104,7 @@ def gather(
     instance: str | None = None,
     on_step: OnStep = lambda step, detail: None,
 ) -> Contents:
-    """Gather the report. `where` narrows the runs, but leaves a study's answer as it is."""
+    """Gather the report. `where` narrows the runs, but not the advice of a study of one space."""
     on_step("reading the runs", "")
     contents = Contents()
     if not (groups := load_results(database, where)):
@@ -114,7 +114,7 @@ def gather(
     for call in calls:
         if call["origin"] == "study":
             on_step("describing the studies", call["name"])
-            _add_study(contents, answer_of(narrowed(database, [call])))
+            _add_study(contents, answer_of(narrowed(database, [call]), where), where)
     points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)
     for label, results in zip(titles_of(groups), groups, strict=True):
         on_step("comparing", label)
@@ -137,7 +137,7 @@ def gather(
     return contents
 
 
-def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer) -> None:
+def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer, where: str | None) -> None:
     name = answer.name
     if isinstance(answer, StudyAnswer):
         contents.studies[name] = _study(answer)
@@ -147,7 +147,7 @@ def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer) -> None:
     labels = titles_of([curves.results for curves in answer.curves])
     for label, curves in zip(labels, answer.curves, strict=True):
         title = name if len(labels) == 1 else f"{name}, {label}"
-        contents.comparisons[title] = overview_of(answer.database, curves)
+        contents.comparisons[title] = overview_of(answer.database, curves, where)
         contents.curves[f"study-{title}"] = curves, contents.comparisons[title]
 
 

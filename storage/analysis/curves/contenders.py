@@ -23,7 +23,7 @@ from storage.files.sql import Database, among
 Members = dict[SizeSpan, dict[str, list[str]]]  # by size and contender, the worst first
 
 
-def contender_curves(database: Database, call: Row) -> list[Curves]:
+def contender_curves(database: Database, call: Row, where: str | None = None) -> list[Curves]:
     """Return the curves for each kind of reference. There are none before the test has run."""
     study = call | {"contenders": contender_calls(database, call)}
     members: Members = {}
@@ -33,7 +33,7 @@ def contender_curves(database: Database, call: Row) -> list[Curves]:
             members.setdefault(SizeSpan(*chosen["sizes"]), {})[name] = chosen["pipelines"]
             pipelines |= set(chosen["pipelines"])
     within = f"{among('pipeline', pipelines)} AND {among('problem_id', call['held_out'])}"
-    groups = load_results(database, None, within)
+    groups = load_results(database, where, within)
     every = [_curves(results.with_ratios(), study, members) for results in groups]
     return [curves for curves in every if curves.panels]
 
