@@ -174,8 +174,8 @@ class Store:
         """
         database = self._selected(where, sweep, study)
         if the_study(database) and not where:
-            rows = self._advised(database, n, max_seconds)
-        elif n is not None:
+            return cast(list[ParetoRow], self._advised(database, n, max_seconds))
+        if n is not None:
             rows = self._front_at(database, where, n)
         else:
             rows = self._front(database, where, is_judged=max_seconds is not None)
@@ -298,11 +298,11 @@ class Store:
         from storage.answers.contest import answer_of
 
         answer = answer_of(database)
-        rows = answer.pareto(None if n is None else checked_size(n), max_seconds is not None)
+        rows = answer.pareto(None if n is None else checked_size(n), max_seconds)
         self._tell(answer.notes)
         if self._on_note and rows and n is not None:
             self._on_note(f"these figures are {answer.basis_at(n)}")
-        elif rows and n is None:
+        elif n is None:
             self._mention_mixture(answer.name, answer.sizes)
         return rows
 
@@ -316,13 +316,13 @@ class Store:
                 outlook = forecast.at(n)
                 options = forecast.options(outlook, outlook.front()[::-1])
                 rows += [option.row(forecast.results, n) for option in options]
-                self._tell(f"{results.label}: {note}" for note in forecast.notes(outlook))
+                self._tell(f"{results.title}: {note}" for note in forecast.notes(outlook))
         return rows
 
     def _front(self, database: Database, where: str | None, is_judged: bool) -> list[Row]:
         rows = []
         for results in load_results(database, where):
-            self._mention_mixture(results.label, results.sizes)
+            self._mention_mixture(results.title, results.sizes)
             held_out = results.held_out() if is_judged else None
             for row in self._summary([held_out or results]):
                 if row.pop("pareto"):

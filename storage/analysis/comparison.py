@@ -53,7 +53,7 @@ def _compare_within(
         failed = cells["failed"][is_first | is_second].sum()
         infeasible = cells["infeasible"][is_first | is_second].sum()
         on_note(
-            f"{results.label}: {unpaired} instance(s) are left out, as not both finished them"
+            f"{results.title}: {unpaired} instance(s) are left out, as not both finished them"
             + (f"; {failed} run(s) failed, and `qtsp status` says why" if failed else "")
             + (f"; {infeasible} run(s) were infeasible" if infeasible else "")
         )
@@ -63,7 +63,7 @@ def _compare_within(
     finite = differences[np.isfinite(differences)]
     if zeros := len(differences) - len(finite):
         on_note(
-            f"{results.label}: on {zeros} instance(s) one cost is 0, which gives no ratio; "
+            f"{results.title}: on {zeros} instance(s) one cost is 0, which gives no ratio; "
             "they count among the wins and losses, and are left out of cost_ratio"
         )
     ratio, low, high = student_interval(finite) if len(finite) else (None, None, None)

@@ -27,6 +27,11 @@ class Results:
     cells: dict[str, Array]  # `pipeline` and `problem` are numbers
     problems: dict[str, Array]  # `problem_id`, `instance`, `n`, `reference` and `held_out`
     finalists: Array  # which pipelines are on a study's front
+    has_namesake: bool = False  # whether other results have this label, under another reference
+
+    @property
+    def title(self) -> str:
+        return f"{self.label}, {self.reference_kind}" if self.has_namesake else self.label
 
     @property
     def names(self) -> list[str]:
@@ -108,7 +113,7 @@ class Results:
             return []
         lacking = int((self.problems["reference"][present] == np.inf).sum())
         return [
-            f"{self.label}: {unrated} of {len(present)} instance(s) give no ratio, as their "
+            f"{self.title}: {unrated} of {len(present)} instance(s) give no ratio, as their "
             "reference is missing, or it or a cost is 0"
             + (f", or ({lacking} of them) as no tour is known" if lacking else "")
             + ("; they are left out" if unrated < len(present) else "")
@@ -118,14 +123,14 @@ class Results:
         """Mention the runs that failed, were cut short, or stand for several."""
         notes = []
         if failed := self.cells["failed"].sum():
-            notes.append(f"{self.label}: {failed} run(s) failed; `qtsp status` says why")
+            notes.append(f"{self.title}: {failed} run(s) failed; `qtsp status` says why")
         if timeouts := self.cells["timeouts"].sum():
             notes.append(
-                f"{self.label}: {timeouts} run(s) timed out, and count with their best tour"
+                f"{self.title}: {timeouts} run(s) timed out, and count with their best tour"
             )
         if repeated := self.cells["repeated"].sum():
             notes.append(
-                f"{self.label}: {repeated} run(s) are stored under several time limits or solvers, "
+                f"{self.title}: {repeated} run(s) are stored under several time limits or solvers, "
                 "and only their best outcome counts; --sweep or --study shows each experiment's own"
             )
         return notes
@@ -137,7 +142,7 @@ class Results:
         solved = problems[self.cells["runs"] > self.cells["failed"] + self.cells["infeasible"]]
         concerned = np.unique(problems[self.cells["infeasible"] > 0])
         return [
-            f"{self.label}: {runs} run(s) on {len(concerned)} instance(s) found no tour without a "
+            f"{self.title}: {runs} run(s) on {len(concerned)} instance(s) found no tour without a "
             f"forbidden turn; on {np.isin(concerned, solved).sum()} of those, another run found one"
         ]
 
@@ -149,7 +154,7 @@ class Results:
         if others <= 0 or not common:
             return []
         return [
-            f"{self.label}: means are over the {common} instance(s) that all ranked pipelines "
+            f"{self.title}: means are over the {common} instance(s) that all ranked pipelines "
             f"finished. {others} other(s) are left out, though the column `runs` counts their runs"
         ]
 
@@ -262,24 +267,15 @@ def load_results(
     if pooled:
         keys = [max(keys, key=_order)] * len(keys)
     groups = []
-    for key in sorted(set(keys), key=_order):
-        kind, reference = key
-        chosen = np.array([each == key for each in keys])[cells["problem"]]
+    for kind, reference in sorted(set(keys), key=_order):
+        chosen = np.array([key == (kind, reference) for key in keys])[cells["problem"]]
         members = np.array([(kind.metric, name) in on_fronts for name in names])
         results = Results(kind, kind.label(kinds), reference, names, cells, problems, members)
         groups += [results.only(chosen)] if chosen.any() else []
-    return groups
+    labels = Counter(results.label for results in groups)
+    return [replace(results, has_namesake=labels[results.label] > 1) for results in groups]
 
 
 def _order(key: tuple[Kind, str]) -> tuple[object, ...]:
     kind, reference = key
     return kind.metric, kind.angle_weight is None, kind.angle_weight or 0, reference, *kind[2:]
-
-
-def titles_of(groups: list[Results]) -> list[str]:
-    """Name each group by its metric, and by its kind of reference where that is needed."""
-    labels = Counter(results.label for results in groups)
-    return [
-        f"{results.label}, {results.reference_kind}" if labels[results.label] > 1 else results.label
-        for results in groups
-    ]

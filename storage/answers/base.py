@@ -75,9 +75,11 @@ class Answer(ABC):
     def cpu_seconds(self) -> float:
         return sum(row["cpu_seconds"] for row in self.trials)
 
-    def pareto(self, n: int | None, is_timed: bool) -> list[Row]:
+    def pareto(self, n: int | None, max_seconds: float | None) -> list[Row]:
         """Lay out the advice for a size or a time, or else the front. The best comes first."""
+        is_timed = max_seconds is not None
         options = self.options_at(n) if n else self.options() if is_timed else self.members
+        options = [each for each in options if max_seconds is None or each.needs <= max_seconds]
         basis: Row = {}
         if n is None and self.is_tested:
             basis["instances"] = len(self.call["held_out"])

@@ -99,7 +99,8 @@ class _Chooser:
         question = f"{duration_text(self._time_limit)} on {self._n:,} points"
         for option in reversed(answer.options_at(self._n)):
             seconds = option.seconds / self._scale
-            if seconds <= self._time_limit and (pipeline := self._runnable(option.pipeline)):
+            fits = option.needs / self._scale <= self._time_limit
+            if fits and (pipeline := self._runnable(option.pipeline)):
                 reason = (
                     f"the study {answer.name!r} advises it for {question}: a ratio of "
                     f"{option.ratio:.3f} in {duration_text(seconds)}, {answer.basis_at(self._n)}"

@@ -58,7 +58,12 @@ class ContestAnswer(Answer):
                 options += answer.options_at(n)
                 continue
             won = [
-                Option(row["pipeline"], row["ratio"], row["seconds"])
+                Option(
+                    row["pipeline"],
+                    row["ratio"],
+                    row["seconds"],
+                    won_within=row["within_seconds"] or 0,
+                )
                 for row in self.standings
                 if row["best"] and row["name"] == name and span_of(row) == span
             ]

@@ -126,7 +126,7 @@ class StudyAnswer(Answer):
                 ratio=max(least, ratio * here[text].ratio / there[text].ratio),
                 seconds=seconds * here[text].seconds / there[text].seconds,
             )
-            for text, ratio, seconds, _ in options
+            for text, ratio, seconds, *_ in options
             if text in here and text in there
         ]
 

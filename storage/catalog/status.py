@@ -9,7 +9,7 @@ from storage.states import CallState, RunStatus
 
 MAX_REASONS = 10  # of one pipeline and status; beyond them, numbers do not tell messages apart
 _COUNTS = f"""
-WITH heads AS (SELECT sweep_id FROM selected WHERE name = experiment),
+WITH heads AS (SELECT sweep_id FROM selected WHERE name = experiment OR references_of <> sweep_id),
 newest AS (
     SELECT min(sweep) AS name, min(origin) AS origin, arg_max(status, created) AS status,
            arg_max(has_failed(status, cost), created) AS failed,

@@ -10,7 +10,7 @@ from qtsp.io.formatting import Row
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import Curves
 from storage.analysis.layouts import matrix_of, split_pipeline
-from storage.analysis.results import Results, load_results, titles_of
+from storage.analysis.results import Results, load_results
 from storage.analysis.studies import reported_point, trial_table, varied_parameters
 from storage.answers.contest import ContestAnswer, answer_of
 from storage.answers.study import StudyAnswer
@@ -116,7 +116,8 @@ def gather(
             on_step("describing the studies", call["name"])
             _add_study(contents, answer_of(narrowed(database, [call]), where), where)
     points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)
-    for label, results in zip(titles_of(groups), groups, strict=True):
+    for results in groups:
+        label = results.title
         on_step("comparing", label)
         for title, part in _parts(label, results).items():
             section = _section(part, min(points, sweep_charts.MAX_POINTS))
@@ -144,9 +145,8 @@ def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer, where: s
         return
     contents.studies[name] = Study(blocks_of(answer), answer.notes)
     contents.studies |= {own.name: _study(own) for own in answer.contenders.values()}
-    labels = titles_of([curves.results for curves in answer.curves])
-    for label, curves in zip(labels, answer.curves, strict=True):
-        title = name if len(labels) == 1 else f"{name}, {label}"
+    for curves in answer.curves:
+        title = name if len(answer.curves) == 1 else f"{name}, {curves.results.title}"
         contents.comparisons[title] = overview_of(answer.database, curves, where)
         contents.curves[f"study-{title}"] = curves, contents.comparisons[title]
 

@@ -89,10 +89,16 @@ def check_advice(store, result, plugins):
 
     for n in {row["n"] for row in result.by_size}:
         assert advised(n) == [(r["pipeline"], r["seconds"]) for r in result.by_size if r["n"] == n]
-    for row in result.standings:
-        assert not row["best"] or row["pipeline"] in dict(advised(row["n"]))
+    for row in filter(lambda row: row["best"], result.standings):
+        [first, *_] = opened.pareto(n=row["n"], max_seconds=row["within_seconds"], study=name)
+        assert first["ratio"] <= row["ratio"] and (first["pipeline"], first["seconds"]) in advised(
+            row["n"]
+        )
     for n in SIZES:
-        assert choices(client, name, n) == advised(n)
+        on_the_page = choices(client, name, n)
+        assert [text for text, _ in on_the_page] == [text for text, _ in advised(n)]
+        for text, seconds in on_the_page[:1]:
+            assert opened.pareto(n=n, max_seconds=seconds, study=name)[0]["pipeline"] == text
     if options := advised(SIZES[0]):
         instance = qtsp.generate([SIZES[0]], seed=99)[0]
         solution = qtsp.solve(instance, store=store, study=name, time_limit=5, plugins=plugins)

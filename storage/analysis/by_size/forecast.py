@@ -42,6 +42,12 @@ class Option(NamedTuple):
     ratio: float
     seconds: float
     is_extrapolated: bool = False
+    won_within: float = math.inf  # the least time within which a contest found it best
+
+    @property
+    def needs(self) -> float:
+        """Return the time from which it is advised. A contender may pass its time by a little."""
+        return min(self.seconds, self.won_within)
 
     def row(self, results: Results, n: int | None) -> Row:
         """Describe it for a front. The counts are of all its runs, on any size."""
@@ -167,7 +173,7 @@ class Forecast:
         """Say whether an outlook extrapolates, and what it leaves out."""
         n = outlook.n
         notes = self.results.unrated_notes()
-        notes = [note.removeprefix(f"{self.results.label}: ") for note in notes]
+        notes = [note.removeprefix(f"{self.results.title}: ") for note in notes]
         if self._outside_by(n):
             notes.append(
                 f"the runs are on {span_text(*self.span)} points, so this extrapolates to {n:,}, "

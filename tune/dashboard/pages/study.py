@@ -38,14 +38,16 @@ def choices_at(answer: StudyAnswer | ContestAnswer, n: int) -> list[Row]:
     baselines = {row["pipeline"]: row["default"] for own in owners for row in own.shortlist}
     return [
         {
-            "seconds": seconds,
-            "pipeline": pipeline,
-            "facts": f"ratio {ratio:.4f} in {seconds:.3g} s, {answer.basis_at(n)}",
-            "command": owners[0].command_for(pipeline),
-            "runs": scope.runs(pipeline),
-            "compare": scope.address("compare", a=pipeline, b=baselines.get(pipeline)),
+            "seconds": option.needs,
+            "pipeline": option.pipeline,
+            "facts": f"ratio {option.ratio:.4f} in {option.seconds:.3g} s, {answer.basis_at(n)}",
+            "command": owners[0].command_for(option.pipeline),
+            "runs": scope.runs(option.pipeline),
+            "compare": scope.address(
+                "compare", a=option.pipeline, b=baselines.get(option.pipeline)
+            ),
         }
-        for pipeline, ratio, seconds, _ in answer.options_at(n)
+        for option in answer.options_at(n)
     ]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from qtsp.io.formatting import Row
 from storage.analysis.curves.methods import method_curves
-from storage.analysis.results import COUNTS, Results, load_results, titles_of
+from storage.analysis.results import COUNTS, Results, load_results
 from storage.catalog.notes import caveats
 from storage.catalog.status import failures
 from storage.files.sql import Database
@@ -23,8 +23,7 @@ MAX_ROWS = 300
 def sweep(database: Database, name: str, metric: str | None, n: int | None) -> Row:
     scope = Scope(sweep=(name,))
     database = scope.of(database)
-    all_results = load_results(database)
-    groups = dict(zip(titles_of(all_results), all_results, strict=True))
+    groups = {results.title: results for results in load_results(database)}
     page: Row = {"metrics": list(groups), "caveats": caveats(database)}
     page["failures"] = scope.linked(failures(database)[:MAX_ROWS])
     if not groups:
