@@ -81,6 +81,8 @@ def summary(
         else:
             lay_out = opened.matrix if by == Layout.matrix else opened.by_size
             show(lay_out(where, value, sweep=sweep, study=study), format)
+    if study:
+        notice("these means include training instances; `qtsp pareto --study` gives the advice")
 
 
 def _without(rows: Rows, *names: str) -> Rows:
