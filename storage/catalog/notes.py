@@ -8,6 +8,7 @@ from storage.files.sql import Database
 
 MAX_NAMES = 3
 _SCALES = "SELECT DISTINCT time_scale FROM stored_runs WHERE time_scale <> 1"
+_UNSCALED = "SELECT arg_min(host, created) FROM stored_runs WHERE time_scale = 1"
 _CUT_OFF = """
 SELECT kind, count(*) FROM reference_values SEMI JOIN reference_choices USING (problem_id, kind)
 WHERE cut_off_at IS NOT NULL GROUP BY ALL ORDER BY ALL
@@ -43,7 +44,7 @@ def caveats(database: Database) -> list[str]:
     """Return all the notes that concern the runs and references of a view."""
     notes = []
     if scales := database.column(_SCALES):
-        notes.append(scaling_note(scales))
+        notes.append(scaling_note(database.column(_UNSCALED)[0], scales))
     for kind, count in database.pairs(_CUT_OFF).items():
         notes.append(f"{count} reference(s) met their time limit: {cut_off_meaning(kind)}")
     if suspects := suspect_references(database):
@@ -90,10 +91,10 @@ def _how_to_see(names: Iterable[str] | None) -> str:
     return f"; --sweep or --study shows each of {shown} with its own" if listed else ""
 
 
-def scaling_note(scales: list[float]) -> str:
+def scaling_note(baseline: str | None, scales: list[float]) -> str:
     span = " to ".join(dict.fromkeys(f"{scale:.2f}" for scale in (min(scales), max(scales))))
     return (
-        f"times are scaled to the speed of the store's first node, as others run at {span} "
+        f"times are scaled to the speed of {baseline or 'the first node'}, as others run at {span} "
         "times that speed; the column `seconds` of `runs` has what was measured"
     )
 

@@ -33,5 +33,5 @@ class TimeScales:
         scale = self._nodes[worker.node]["time_scale"]
         if scale != 1 and not self._has_said:
             self._has_said = True
-            self._notify(scaling_note([scale]))
+            self._notify(scaling_note(next(iter(self._nodes.values()))["host"], [scale]))
         return scale

@@ -27,11 +27,19 @@ STUDY = {
 }
 SINGLE = """name = "t"
 runs = 60
+reference = "known.csv"
 target_seconds = 0.5
-train.generate = { sizes = [20, 60], count = 6 }
-test.generate = { sizes = [20, 60], count = 3, seed = 2 }
+train.generate = { sizes = [20, 200], count = 6 }
+test.generate = { sizes = [20, 200], count = 3, seed = 2 }
 space = { construct = ["nnl"], params = { "nnl.gamma" = { low = 60, high = 90 } } }
 """
+
+
+def tuned(folder, store, spec):
+    """Return what the command prints. The references are made up, as bounds would take longer."""
+    instances = [one for seed in (1, 2) for one in qtsp.generate([20, 200], 6, seed)]
+    write(folder / "known.csv", "".join(f"{one.name} : {400 * one.n}\n" for one in instances))
+    return cli("tune", write(folder / "t.toml", spec), "--store", store, "--inline").out
 
 
 @pytest.mark.slow
@@ -57,13 +65,13 @@ def test_what_a_test_withdrew_is_advised_nowhere(store):
 
 @pytest.mark.slow
 def test_a_single_time_is_answered_by_size_and_the_page_says_what_the_terminal_did(store, tmp_path):
-    out = cli("tune", write(tmp_path / "t.toml", SINGLE), "--store", store, "--inline").out
+    out = tuned(tmp_path, store, SINGLE)
     client = make_app(store).test_client()
     shown = "".join(html.unescape(text_of(client, "/ui/studies/t")).split())
     sentences = [line for line in out.replace("\n   ", " ").splitlines() if line.endswith(".")]
     assert any("Yardstick" in line for line in sentences)
     assert all("".join(line.split()) in shown for line in sentences)
-    [(small, quick)], [(large, slow)] = (choices(client, "t", n) for n in (20, 60))
+    [(small, quick)], [(large, slow)] = (choices(client, "t", n) for n in (20, 200))
     assert small == large == home_row(client, "t")[7].split()[0] and quick < slow
     number = client.get("/ui/optuna/t").location.rpartition("/")[2]
     trials = client.get(f"/api/studies/{number}").json["trials"]
@@ -76,7 +84,7 @@ def test_the_printed_command_follows_the_study_whatever_else_is_stored(
     store, tmp_path, monkeypatch
 ):
     spec = SINGLE.replace("target_seconds = 0.5\n", "")
-    out = cli("tune", write(tmp_path / "t.toml", spec), "--store", store, "--inline").out
+    out = tuned(tmp_path, store, spec)
     better = {"pipelines": "anneal(iterations=500)", "instances": {"generate": {"sizes": [20, 60]}}}
     sweeps.run(better, store, inline=True)
     monkeypatch.chdir(tmp_path)

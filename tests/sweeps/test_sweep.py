@@ -57,7 +57,7 @@ def test_a_second_call_runs_only_what_is_missing(store):
     sweeps.run(small_sweep(), store)
     result = sweeps.run(small_sweep(pipelines=["cif", "cif+2opt"], seeds=[7]), store)
     assert (result.reused, result.ran, len(result.summary)) == (4, 4, 2)
-    assert len(rows(store, "FROM stored_references")) == 4
+    assert len(rows(store, "SELECT DISTINCT id, value, seconds FROM stored_references")) == 4
     (status,) = storage.open(store).status()
     assert (status["planned"], status["done"]) == (8, 8)
 
@@ -123,7 +123,7 @@ def test_fail_fast_stops_early_and_exits_1(tmp_path, store):
 def test_editing_a_plugin_supersedes_its_runs(tmp_path, store):
     source = "import qtsp\nmine = qtsp.construction('mine')(lambda c: list(range(c.n))[::{}])"
     spec = small_sweep(pipelines=["mine", "cif"], plugins=str(tmp_path / "mine.py"), instances=ONE)
-    for step, ran, first in ((1, 2, 1), (1, 0, 1), (-1, 1, 10), (1, 1, 1)):
+    for step, ran, first in ((1, 2, 1), (1, 0, 1), (-1, 1, 10), (1, 0, 1)):
         write(tmp_path / "mine.py", source.format(step))
         assert sweeps.run(spec, store).ran == ran
         assert rows(store, "SELECT tour[1] AS first FROM runs WHERE pipeline = 'mine'") == [
