@@ -14,7 +14,7 @@ maxExperiments = {runs}
 seed = {seed}
 logFile = ""
 """
-_CALL = "irace::irace.cmdline('--scenario scenario.txt'); cat('own CPU', sum(proc.time()[1:2]))"
+_CALL = "irace::irace_cmdline('--scenario scenario.txt'); cat('own CPU', sum(proc.time()[1:2]))"
 
 
 class Tuned(NamedTuple):
