@@ -80,7 +80,8 @@ def summary(
             show_summary(opened.summary(where, sweep=sweep, study=study), format)
         else:
             lay_out = opened.matrix if by == Layout.matrix else opened.by_size
-            show(lay_out(where, value, sweep=sweep, study=study), format)
+            say_why = format not in (Format.csv, Format.json)
+            show(lay_out(where, value, sweep=sweep, study=study, say_why=say_why), format)
     if study:
         notice("these means include training instances; `qtsp pareto --study` gives the advice")
 
@@ -94,6 +95,7 @@ def show_summary(rows: Rows, format: Format = Format.table) -> None:
     partial = [row for row in rows if not is_worth_a_row(row)]
     if format not in (Format.csv, Format.json):
         rows = [row for row in rows if is_worth_a_row(row)]
+        rows = rows if any(row["unranked"] for row in rows) else _without(rows, "unranked")
     if format == Format.table:
         empty = [name for name in _MISHAPS if not any(row[name] for row in rows)]
         rows = _without(rows, *empty)
@@ -153,9 +155,12 @@ def compare(
     """Compare two pipelines, paired on instances. Below 1, cost_ratio favours the first."""
     with reading(store) as opened:
         rows: Rows = opened.compare(first, second, where, sweep=sweep, study=study)
-        if format == Format.table:  # too wide for one line each
-            rows = _transposed(rows)
-        show(rows, format)
+        if format != Format.table:
+            show(rows, format)
+            return
+        show(_transposed(_without(rows, "verdict")), format)  # too wide for one line each
+        for row in rows:
+            say(f"{row['metric']}: {row['verdict']}")
 
 
 def _transposed(rows: Rows) -> Rows:

@@ -23,6 +23,7 @@ class SummaryRow(_RankedRow):
     """This describes one pipeline under one metric, for `Store.summary`."""
 
     pareto: bool  # whether no other pipeline is both better and quicker
+    unranked: str | None  # why it has no means: "failed", "timed out", "no tour" or "not run"
 
 
 def is_worth_a_row(summary: Mapping[str, Any]) -> bool:
@@ -54,6 +55,10 @@ class ComparisonRow(TypedDict):
     wilcoxon_p: float
     first_seconds: float
     second_seconds: float
+    p: float  # of the paired t-test, on which the verdict rests
+    first_unfinished: int  # the instances that both ran on, and on which the first gave no tour
+    second_unfinished: int
+    verdict: str  # in words
 
 
 class StatusRow(TypedDict):
@@ -103,8 +108,20 @@ class StandingRow(TypedDict):
     ratio_high: float | None
     seconds: float
     excess: float  # the share by which its tours are dearer than the best one's
-    excess_low: float | None  # this and `excess_high` are the paired 95% interval
+    excess_low: float | None  # with `excess_high`, the paired interval: 95% for all pairs at once
     excess_high: float | None
-    holm_p: float | None  # of Wilcoxon's test against the best, after Holm's correction
+    holm_p: float | None  # of the paired t-test against the best, corrected for all pairs
     best: bool
     tied: bool  # whether that test showed no difference from the best
+    timeouts: int  # the runs that met the time limit, and count with their best tour
+
+
+class UnrankedRow(TypedDict):
+    """This is a contender or a pipeline that has no standing at one size and time."""
+
+    n: int
+    greatest_n: int
+    within_seconds: float | None
+    name: str
+    pipeline: str | None  # that did not finish
+    unranked: str  # why: "failed", "timed out", "no tour", "too slow" or "not run"

@@ -30,6 +30,22 @@ class TrialState(StrEnum):
 RULED_OUT = (TrialState.FAILED, TrialState.INFEASIBLE)  # at every size
 
 
+class Unranked(StrEnum):
+    """This says why a pipeline or a contender has no place in a ranking. It is never stored."""
+
+    FAILED = "failed"  # a run ended in an error or a crash
+    TIMED_OUT = "timed out"  # a run met the time limit before it had a tour
+    NO_TOUR = "no tour"  # a run found none without a forbidden turn
+    TOO_SLOW = "too slow"  # it ends well, but not within the time in question
+    NOT_RUN = "not run"  # on some of the instances in question
+
+    @property
+    def predicate(self) -> str:
+        """Return the words that follow its name in a sentence."""
+        special = {"no tour": "found no tour", "too slow": "is too slow", "not run": "was not run"}
+        return special.get(self.value, self.value)
+
+
 class CallState(StrEnum):
     """This says how a call of `qtsp sweep` or `qtsp tune` is doing."""
 

@@ -12,6 +12,11 @@ from storage.surrogate.design import QUICKEST
 
 TIE = 1e-9  # log costs that differ by less are equal
 MIN_EQUAL_VALUES = 4  # fewer are often all equal by chance
+ALPHA = 0.05  # the level of every test
+INSTANCES_NEEDED = 6  # on which two methods differ, before `paired_p` can be below that level
+SELECTED = 2  # the `comparisons` that allow for values which were picked for being good
+UNSEEN_VALUES = 2  # that a sample which is nearly all ties may lack by chance
+MAX_LOG = 700  # whose exponential is still a float
 Item = TypeVar("Item")
 
 
@@ -68,23 +73,48 @@ def reference_point_beyond(points: Sequence[Point]) -> Point:
 
 
 def student_interval(
-    log_values: NDArray[Any], were_selected: bool = False
+    log_values: NDArray[Any], comparisons: int = 1
 ) -> tuple[float, float | None, float | None]:
     """Return the geometric mean and its 95% t interval, which holds for few values.
 
-    One value gives no interval, and neither do a few equal ones, which show nothing of the spread.
-    Values that `were_selected` for being good flatter. Their interval is that of 97.5%, which
-    then holds the truth about 95% of the time.
+    The level holds for so many `comparisons` at once (Bonferroni). Zeros are ties, and say nothing
+    of how far the other values spread. So only those others give degrees of freedom, and the end
+    that is far from zero allows for a few more of the largest. Fewer than two of them give no
+    interval, and neither do a few equal values.
     """
     from scipy.special import stdtrit
 
     count = len(log_values)
     mean = float(log_values.mean())
-    if count < 2 or (count < MIN_EQUAL_VALUES and np.ptp(log_values) < TIE):
+    untied = _untied(log_values)
+    if untied < 2 or (count < MIN_EQUAL_VALUES and np.ptp(log_values) < TIE):
         return math.exp(mean), None, None
-    quantile = stdtrit(count - 1, 0.9875 if were_selected else 0.975)
+    quantile = -stdtrit(untied - 1, ALPHA / 2 / comparisons)
     margin = quantile * log_values.std(ddof=1) / math.sqrt(count)
-    return math.exp(mean), math.exp(mean - margin), math.exp(min(mean + margin, 700))
+    unseen = UNSEEN_VALUES * (1 - untied / count) * np.abs(log_values).max() / count
+    low = mean - margin - (unseen if mean < 0 else 0)
+    high = mean + margin + (unseen if mean >= 0 else 0)
+    return math.exp(mean), math.exp(max(low, -MAX_LOG)), math.exp(min(high, MAX_LOG))
+
+
+def paired_p(differences: NDArray[Any], comparisons: int = 1) -> float:
+    """Return the two-sided p-value of the paired t-test, corrected for so many `comparisons`.
+
+    It is the test of `student_interval`, so the two agree, in direction too. It is never below the
+    chance that all the differences which are no ties have one sign.
+    """
+    from scipy.special import stdtr
+
+    untied = _untied(differences)
+    if untied < 2:
+        return 1.0
+    error = max(differences.std(ddof=1) / math.sqrt(len(differences)), TIE**2)
+    p = 2 * stdtr(untied - 1, -abs(differences.mean()) / error)
+    return min(1.0, max(float(comparisons * p), 2.0 ** (1 - untied)))
+
+
+def _untied(differences: NDArray[Any]) -> int:
+    return int((np.abs(differences) >= TIE).sum())
 
 
 def signed_rank_p(differences: NDArray[Any]) -> float:
@@ -93,15 +123,6 @@ def signed_rank_p(differences: NDArray[Any]) -> float:
 
     nonzero = differences[differences != 0]
     return float(wilcoxon(nonzero).pvalue) if len(nonzero) else 1.0
-
-
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Adjust p-values by Holm's step-down method, for the chance of any false finding."""
-    order = np.argsort(p_values)
-    scaled = np.asarray(p_values, float)[order] * np.arange(len(order), 0, -1)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.maximum.accumulate(scaled).clip(max=1)
-    return adjusted.tolist()
 
 
 def least_ratio(reference_kind: str) -> float:
@@ -131,7 +152,8 @@ def paired_gain(
     """
     shared = sorted(ours.keys() & theirs.keys())
     differences = np.array([ours[problem] - theirs[problem] for problem in shared])
-    ratio, low, high = student_interval(differences, were_selected) if shared else (None,) * 3
+    comparisons = SELECTED if were_selected else 1
+    ratio, low, high = student_interval(differences, comparisons) if shared else (None,) * 3
     return {
         "instances": len(shared),
         "gain": ratio and 1 - ratio,

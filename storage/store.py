@@ -76,7 +76,9 @@ class Store:
     def summary(
         self, where: str | None = None, *, sweep: Names = None, study: Names = None
     ) -> list[SummaryRow]:
-        """Rank the pipelines by geometric-mean ratio, on the instances that they share.
+        """Rank the pipelines by geometric-mean ratio, on the instances that they all ran on.
+
+        One that did not finish them all comes last, without means, and `unranked` says why.
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
@@ -98,6 +100,7 @@ class Store:
         *,
         sweep: Names = None,
         study: Names = None,
+        say_why: bool = False,
     ) -> list[Row]:
         """Lay the summary out by construction and improvement.
 
@@ -106,6 +109,7 @@ class Store:
             value: "ratio" or "seconds".
             sweep: The name of a sweep, or several, to keep to the runs that it rests on.
             study: The same for studies.
+            say_why: Whether a pipeline that is not ranked has the reason in place of None.
 
         Returns:
             A row for each construction, with a column for each improvement.
@@ -114,7 +118,7 @@ class Store:
             InputError: The condition or the value is not valid.
         """
         summary = self._summary(self._results(where, sweep, study))
-        return layouts.matrix_of(summary, _checked(value))
+        return layouts.matrix_of(summary, _checked(value), say_why)
 
     def by_size(
         self,
@@ -123,6 +127,7 @@ class Store:
         *,
         sweep: Names = None,
         study: Names = None,
+        say_why: bool = False,
     ) -> list[Row]:
         """Summarise each number of points on its own.
 
@@ -131,6 +136,7 @@ class Store:
             value: "ratio" or "seconds".
             sweep: The name of a sweep, or several, to keep to the runs that it rests on.
             study: The same for studies.
+            say_why: Whether a pipeline that is not ranked has the reason in place of None.
 
         Returns:
             A row for each pipeline, with a column such as "n=100" for each size.
@@ -141,7 +147,7 @@ class Store:
         groups = self._results(where, sweep, study)
         for results in groups:
             self._mention(results)
-        return layouts.by_size(groups, _checked(value))
+        return layouts.by_size(groups, _checked(value), say_why)
 
     def pareto(
         self,
@@ -326,6 +332,7 @@ class Store:
             held_out = results.held_out() if is_judged else None
             for row in self._summary([held_out or results]):
                 if row.pop("pareto"):
+                    del row["unranked"]
                     rows.append(row | ({"held_out": bool(held_out)} if is_judged else {}))
         return rows
 

@@ -181,7 +181,7 @@ def execute(
     summary = []
     for results in load_results(select(database, sweep=plan.name)):
         summary += results.ranking()
-        for note in results.unrated_notes() + results.infeasible_notes() + results.unshared_notes():
+        for note in results.ranking_notes():
             observer.notice(note)
     for note in _reuse_notes(plan, missing):
         observer.notice(note)

@@ -11,7 +11,7 @@ from storage.answers.contest import ContestAnswer
 from storage.answers.rows import AblationRow, AdviceRow, SizeRow, TrialRow, YardstickRow
 from storage.answers.study import StudyAnswer
 from storage.answers.words import Block, blocks_of
-from storage.result_rows import StandingRow
+from storage.result_rows import StandingRow, UnrankedRow
 from storage.states import TrialState
 
 _NOT_IN_A_FRAME = ("id", "study", "study_id", "created", "params", "study_cpu_seconds")
@@ -57,6 +57,7 @@ class TuneResult:
         standings: Who is best at each size and time, on the test instances, and by how much.
         infeasible: The trials that ended because a run found no tour without a forbidden turn.
         left_out: The instances that give no ratio, by name, each with the reason.
+        unranked: The contenders that have no standing at some size and time, each with the reason.
     """
 
     study: str
@@ -78,6 +79,7 @@ class TuneResult:
     standings: list[StandingRow] = field(default_factory=list, kw_only=True)
     infeasible: int = field(default=0, kw_only=True)
     left_out: dict[str, str] = field(default_factory=dict, kw_only=True)
+    unranked: list[UnrankedRow] = field(default_factory=list, kw_only=True)
 
     def to_pandas(self) -> Any:
         """Convert all the study's trials to a data frame.
@@ -134,6 +136,7 @@ def result_of(answer: StudyAnswer | ContestAnswer, left_out: Row | None = None) 
             "failed_tests": sum(one.failed_tests for one in answered.values()),
             "contenders": {name: result_of(one, left_out) for name, one in answered.items()},
             "standings": answer.standings,
+            "unranked": [row for contest in answer.contests for row in contest.unranked],
         }
     result = TuneResult(
         study=answer.name,

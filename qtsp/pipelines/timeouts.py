@@ -9,6 +9,7 @@ from qtsp.pipelines.pipeline import Pipeline, Stage
 
 NEARLY_ALL = 0.9  # of the limit; a run that takes more may have been hurried by it
 GRACE_SECONDS = 0.5  # by which a user's method that keeps its own time may pass the limit
+GRACE = 1.1  # times a target, within which a method has kept it, as it ends just after its time
 
 
 def was_cut_short(pipeline: Pipeline, n: int, deadline: Deadline, wall_seconds: float) -> bool:

@@ -161,6 +161,7 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
         "problem": runs.pop("problem")[starts],
         "runs": np.diff(starts, append=np.int32(len(cost))),
         "failed": total(failed),
+        "timed_out": total(failed & (flags & _LATE > 0)),  # those failed runs that met the limit
         "infeasible": total(is_infeasible),
         "timeouts": total((flags & _LATE > 0) & ~failed),
         "repeated": total(flags & _REPEATED > 0),

@@ -1,6 +1,7 @@
 """Compare two pipelines, paired on the instances that both finished."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +9,16 @@ from qtsp.errors import InputError, QtspError, unknown
 from qtsp.io.formatting import Row
 from storage.analysis.cells import Array
 from storage.analysis.results import Results
-from storage.statistics import TIE, signed_rank_p, student_interval
+from storage.states import Unranked
+from storage.statistics import ALPHA, TIE, paired_p, signed_rank_p, student_interval
+
+
+class _Mishap(NamedTuple):
+    """This is why a pipeline gave no tour on some of the instances that both were tried on."""
+
+    reason: Unranked | None
+    instances: int
+    tried: int
 
 
 def compare(
@@ -67,6 +77,13 @@ def _compare_within(
             "they count among the wins and losses, and are left out of cost_ratio"
         )
     ratio, low, high = student_interval(finite) if len(finite) else (None, None, None)
+    p = paired_p(finite)
+    mishaps = {
+        first: _mishap(results, is_first, is_second),
+        second: _mishap(results, is_second, is_first),
+    }
+    leader = None if p >= ALPHA else first if finite.mean() < 0 else second
+    late = {first: cells["timeouts"][one].sum(), second: cells["timeouts"][other].sum()}
     return {
         "metric": results.label,
         "first": first,
@@ -81,7 +98,37 @@ def _compare_within(
         "wilcoxon_p": signed_rank_p(np.nan_to_num(differences)),
         "first_seconds": float(cells["seconds"][one].mean()),
         "second_seconds": float(cells["seconds"][other].mean()),
+        "p": p,
+        "first_unfinished": mishaps[first].instances,
+        "second_unfinished": mishaps[second].instances,
+        "verdict": _verdict(leader, len(one), mishaps, late),
     }
+
+
+def _mishap(results: Results, own: Array, rival: Array) -> _Mishap:
+    problem = results.cells["problem"]
+    shared = own & np.isin(problem, problem[rival])
+    unfinished = shared & ~results.finished
+    return _Mishap(results.mishap_in(unfinished), int(unfinished.sum()), int(shared.sum()))
+
+
+def _verdict(
+    leader: str | None, paired: int, mishaps: dict[str, _Mishap], late: dict[str, int]
+) -> str:
+    """Say what was shown. One that did not finish is not called better, however good its tours."""
+    clauses = [
+        f"{name} {reason.predicate} on {instances} of {tried} instances"
+        for name, (reason, instances, tried) in mishaps.items()
+        if reason
+    ]
+    finding = "no difference was shown"
+    if leader:
+        finding = f"{leader} {'has cheaper tours' if mishaps[leader].reason else 'is better'}"
+    clauses.append(f"on the {paired} that both finished, {finding}" if clauses else finding)
+    clauses += [
+        f"{runs} run(s) of {name} met the time limit" for name, runs in late.items() if runs
+    ]
+    return "; ".join(clauses)
 
 
 def paired_costs(results: Results, first: str, second: str) -> dict[str, tuple[float, float]]:

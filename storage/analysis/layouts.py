@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from qtsp.io.formatting import Row
 from qtsp.pipelines.stages import split_stages
 from storage.analysis.results import Results
+from storage.result_rows import is_worth_a_row
 
 
 def split_pipeline(pipeline: str) -> tuple[str, str]:
@@ -13,28 +14,30 @@ def split_pipeline(pipeline: str) -> tuple[str, str]:
     return construction, "+".join(rest) or "none"
 
 
-def matrix_of(ranking: Iterable[Row], value: str) -> list[Row]:
-    cells = [(row, *split_pipeline(row["pipeline"])) for row in ranking if row["instances"]]
+def matrix_of(ranking: Iterable[Row], value: str, say_why: bool = False) -> list[Row]:
+    """Lay a ranking out. With `say_why`, a cell that is not ranked has the reason, and not None."""
+    cells = [(row, *split_pipeline(row["pipeline"])) for row in ranking if is_worth_a_row(row)]
     columns = sorted({column for _, _, column in cells}, key=lambda name: (name != "none", name))
-    return _pivot(cells, "construction", columns, value)
+    return _pivot(cells, "construction", columns, value, say_why)
 
 
-def by_size(groups: Iterable[Results], value: str) -> list[Row]:
+def by_size(groups: Iterable[Results], value: str, say_why: bool = False) -> list[Row]:
     cells = []
     sizes = set()
     for results in groups:
         for n in results.sizes:
-            ranked = [row for row in results.of_size(n).ranking() if row["instances"]]
-            cells += [(row, row["pipeline"], f"n={n}") for row in ranked]
+            shown = filter(is_worth_a_row, results.of_size(n).ranking())
+            cells += [(row, row["pipeline"], f"n={n}") for row in shown]
             sizes.add(n)
-    return _pivot(cells, "pipeline", [f"n={n}" for n in sorted(sizes)], value)
+    return _pivot(cells, "pipeline", [f"n={n}" for n in sorted(sizes)], value, say_why)
 
 
 def _pivot(
-    cells: list[tuple[Row, str, str]], stub: str, columns: list[str], value: str
+    cells: list[tuple[Row, str, str]], stub: str, columns: list[str], value: str, say_why: bool
 ) -> list[Row]:
     rows: dict[tuple[str, ...], Row] = {}
     for source, name, column in cells:
         head = {"metric": source["metric"], "reference": source["reference"], stub: name}
-        rows.setdefault(tuple(head.values()), head | dict.fromkeys(columns))[column] = source[value]
+        row = rows.setdefault(tuple(head.values()), head | dict.fromkeys(columns))
+        row[column] = (say_why and source["unranked"]) or source[value]
     return [rows[key] for key in sorted(rows)]

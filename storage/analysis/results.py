@@ -11,9 +11,11 @@ from storage.analysis.cells import Array, read_cells
 from storage.analysis.studies import finalists, held_out_problems
 from storage.catalog.kinds import Kind, kinds_of
 from storage.files.sql import Database
+from storage.states import Unranked
 from storage.statistics import pareto_indices, ratio_interval
 
 COUNTS = ("runs", "timeouts", "failed", "infeasible")  # of runs, in each cell and each ranked row
+MAX_NAMED = 5  # pipelines in the notes
 
 
 @dataclass(frozen=True)
@@ -88,22 +90,75 @@ class Results:
         return has_ratio
 
     @cached_property
-    def counted(self) -> Array:
-        """Return the cells that the ranking rests on: the same instances for each pipeline."""
-        rated = self.finished & ~np.isnan(self.log_ratio)
-        usable = rated if rated.any() else self.finished
+    def common(self) -> Array:
+        """Tell which problems the ranking rests on.
+
+        They follow from where pipelines were run, and not from where they finished. So a failure
+        moves no other pipeline's figure.
+        """
         pipeline = self.cells["pipeline"]
         problem = self.cells["problem"]
         swept = np.zeros(len(self.pipelines), bool)
         swept[pipeline[self.cells["swept"]]] = True
         shape = len(self.pipelines), len(self.problems["n"])
-        common = _common_instances(
-            pipeline[usable], problem[usable], shape, [swept, self.finalists]
+        usable = self._can_be_ranked_on[problem]
+        return _common_instances(pipeline[usable], problem[usable], shape, [swept, self.finalists])
+
+    @cached_property
+    def counted(self) -> Array:
+        """Return the cells of the pipelines that finished all the common problems, on those."""
+        pipeline = self.cells["pipeline"]
+        usable = self.finished & self.common[self.cells["problem"]]
+        counts = np.bincount(pipeline[usable], minlength=len(self.pipelines))
+        return usable & (counts == self.common.sum())[pipeline]
+
+    @cached_property
+    def _can_be_ranked_on(self) -> Array:
+        """Tell which problems give a ratio, if any does. One with no known tour never counts."""
+        problem = self.cells["problem"]
+        usable = np.zeros(len(self.problems["n"]), bool)
+        usable[problem] = True
+        usable[problem[self.cells["infeasible"] > 0]] = False
+        usable[problem[~np.isnan(self.cells["log_cost"])]] = True
+        rated = usable & self.has_ratio
+        return rated if rated.any() else usable
+
+    def mishap_in(self, chosen: Array | slice) -> Unranked | None:
+        """Return the gravest way in which some cells' runs gave no tour, if any did not."""
+        failed, timed_out, infeasible = (
+            self.cells[name][chosen].sum() for name in ("failed", "timed_out", "infeasible")
         )
-        usable = usable & common[problem]
-        return (
-            usable & (np.bincount(pipeline[usable], minlength=shape[0]) == common.sum())[pipeline]
+        if failed > timed_out:
+            return Unranked.FAILED
+        return Unranked.TIMED_OUT if timed_out else Unranked.NO_TOUR if infeasible else None
+
+    def unranked_notes(self) -> list[str]:
+        """Mention the pipelines that ran on all the common instances, but did not finish them."""
+        pipeline = self.cells["pipeline"]
+        is_common = self.common[self.cells["problem"]]
+        ran = np.bincount(pipeline[is_common], minlength=len(self.pipelines))
+        unfinished = np.unique(pipeline[is_common & ~self.finished])
+        names = [self.pipelines[one] for one in unfinished if ran[one] == self.common.sum()]
+        notes = [f"{self.title}: {self._why_unranked(name)}" for name in names[:MAX_NAMED]]
+        if others := len(names[MAX_NAMED:]):
+            notes.append(f"{self.title}: {others} more did not finish, and are not ranked")
+        return notes
+
+    def _why_unranked(self, name: str) -> str:
+        own = self.cells_of(name)
+        cells = own.start + np.flatnonzero(self.common[self.cells["problem"][own]])
+        logs = self.log_ratio[cells[self.finished[cells]]]
+        reason = self.mishap_in(cells) or Unranked.NOT_RUN
+        words = (
+            f"{name} is not ranked, as it {reason.predicate} on {len(cells) - len(logs)} of "
+            f"{len(cells)} instance(s)"
         )
+        if len(logs) and not np.isnan(logs).any():
+            words += (
+                f". On the {len(logs)} that it finished, its ratio is {np.exp(logs.mean()):.4f}; "
+                "`qtsp compare` sets it against another on just those"
+            )
+        return words
 
     def unrated_notes(self) -> list[str]:
         """Mention the instances that give no ratio, of which a ranking's rows show no trace."""
@@ -122,8 +177,14 @@ class Results:
     def failure_notes(self) -> list[str]:
         """Mention the runs that failed, were cut short, or stand for several."""
         notes = []
-        if failed := self.cells["failed"].sum():
+        timed_out = self.cells["timed_out"].sum()
+        if failed := self.cells["failed"].sum() - timed_out:
             notes.append(f"{self.title}: {failed} run(s) failed; `qtsp status` says why")
+        if timed_out:
+            notes.append(
+                f"{self.title}: {timed_out} run(s) timed out before they had a tour, and count "
+                "as failed"
+            )
         if timeouts := self.cells["timeouts"].sum():
             notes.append(
                 f"{self.title}: {timeouts} run(s) timed out, and count with their best tour"
@@ -149,19 +210,23 @@ class Results:
     def unshared_notes(self) -> list[str]:
         """Mention the instances that the ranking leaves out, as some pipeline lacks them."""
         present = np.unique(self.cells["problem"])
-        common = len(np.unique(self.cells["problem"][self.counted]))
+        common = int(self.common.sum())
         others = int(self.has_ratio[present].sum() or len(present)) - common
         if others <= 0 or not common:
             return []
         return [
             f"{self.title}: means are over the {common} instance(s) that all ranked pipelines "
-            f"finished. {others} other(s) are left out, though the column `runs` counts their runs"
+            f"ran on. {others} other(s) are left out, though the column `runs` counts their runs"
         ]
 
     def notes(self) -> list[str]:
         """Mention every run and instance that the ranking leaves out."""
-        of_runs = self.failure_notes() + self.infeasible_notes()
-        return self.unrated_notes() + of_runs + self.unshared_notes()
+        return self.failure_notes() + self.ranking_notes()
+
+    def ranking_notes(self) -> list[str]:
+        """Mention the instances and the pipelines that the ranking leaves out."""
+        of_instances = self.unrated_notes() + self.infeasible_notes()
+        return of_instances + self.unranked_notes() + self.unshared_notes()
 
     def interval(self, pipeline: str) -> tuple[float | None, float | None]:
         """Return the 95% interval of a pipeline's ratio, over the ranking's instances."""
@@ -181,7 +246,7 @@ class Results:
         return {name: number for number, name in enumerate(self.pipelines)}
 
     def ranking(self) -> list[Row]:
-        """Return a row per pipeline, best first. One without the common instances has no means."""
+        """Return a row per pipeline, best first. One that is not ranked has no means."""
         pipeline = self.cells["pipeline"]
         count = len(self.pipelines)
         instances = np.bincount(pipeline[self.counted], minlength=count)
@@ -207,10 +272,17 @@ class Results:
                 "pareto": one in front,
                 "instances": int(instances[one]),
                 **{name: column[one] for name, column in totals.items()},
+                "unranked": None if instances[one] else self._reason(one, totals).value,
             }
             for one in np.lexsort((np.array(self.pipelines), seconds, ratio)).tolist()
             if totals["runs"][one]
         ]
+
+    def _reason(self, pipeline: int, totals: dict[str, list[int]]) -> Unranked:
+        """Tell why a pipeline is not ranked. Most of a study's trials had no mishap."""
+        had_a_mishap = totals["failed"][pipeline] or totals["infeasible"][pipeline]
+        mishap = had_a_mishap and self.mishap_in(self.cells_of(self.pipelines[pipeline]))
+        return mishap or Unranked.NOT_RUN
 
 
 def _or_none(value: float) -> float | None:
@@ -220,9 +292,9 @@ def _or_none(value: float) -> float | None:
 def _common_instances(
     pipeline: Array, problem: Array, shape: tuple[int, int], preferred: list[Array]
 ) -> Array:
-    """Return the instances that all swept pipelines finished.
+    """Return the instances that all swept pipelines ran on.
 
-    Failing that, return those that all members of studies' fronts finished.
+    Failing that, return those that all members of studies' fronts ran on.
 
     Studies stop trials early, and unrelated sweeps may share no instance. Then take the set that
     ranks the most cells.

@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 
 from qtsp.io.formatting import Row, duration_text
 from storage.answers.rows import AdviceRow
-from storage.statistics import paired_gain
+from storage.statistics import MIN_EQUAL_VALUES, paired_gain
 
 MIN_SPEED_UP = 1.5  # that is worth a mention
 
@@ -90,6 +90,8 @@ def _gain_in_words(row: AdviceRow) -> str:
     high = row["gain_high"]
     if low is None or high is None:
         reason = f"they share only {where}" if row["instances"] == 1 else f"{where}s are too few"
+        if row["instances"] and row["instances"] >= MIN_EQUAL_VALUES:
+            reason = f"too few of the {where}s tell them apart"
         return f"no gain over {row['default']} was shown, as {reason}"
     interval = f"95% interval {low:.1%} to {high:.1%}, {where}s"
     if low > 0:

@@ -7,7 +7,7 @@ from qtsp.io.formatting import Row
 from storage.analysis.by_size.forecast import Option
 from storage.analysis.curves.contenders import contender_curves
 from storage.analysis.curves.panels import SizeSpan
-from storage.analysis.curves.standings import span_of, standings
+from storage.analysis.curves.standings import contests_of
 from storage.analysis.studies import nondominated_members, reported_point
 from storage.answers.base import Answer
 from storage.answers.shortlist import worth_running
@@ -34,7 +34,8 @@ class ContestAnswer(Answer):
         self.front = nondominated_members(_tested([answer.front for answer in answers]))
         self.defaults = _tested([answer.defaults for answer in answers])
         self.curves = contender_curves(database, self.call, where)
-        self.standings = [row for curves in self.curves for row in standings(curves)]
+        self.contests = [contest for curves in self.curves for contest in contests_of(curves)]
+        self.standings = [row for contest in self.contests for row in contest.rows]
         self.is_tested = bool(self.curves)
 
     @property
@@ -46,7 +47,7 @@ class ContestAnswer(Answer):
     @cached_property
     def sizes(self) -> list[int]:
         if self.is_tested:
-            return sorted({span_of(row).middle for row in self.standings})
+            return sorted({contest.sizes.middle for contest in self.contests})
         return sorted({n for answer in self.contenders.values() for n in answer.sizes})
 
     def options_at(self, n: int) -> list[Option]:
@@ -64,8 +65,9 @@ class ContestAnswer(Answer):
                     row["seconds"],
                     won_within=row["within_seconds"] or 0,
                 )
-                for row in self.standings
-                if row["best"] and row["name"] == name and span_of(row) == span
+                for contest in self.contests
+                for row in contest.rows[:1]
+                if row["name"] == name and contest.sizes == span
             ]
             options += won if span.holds(n) or not won else answer.moved(won, span.middle, n)
         return worth_running(options, math.inf if span else self.target[1])
@@ -85,7 +87,8 @@ class ContestAnswer(Answer):
         def distance(span: SizeSpan) -> float:
             return abs(math.log(n / min(max(n, span.least), span.greatest)))
 
-        return min(sorted(map(span_of, self.standings)), key=distance, default=None)
+        spans = sorted(contest.sizes for contest in self.contests)
+        return min(spans, key=distance, default=None)
 
 
 def _tested(groups: list[list[Row]]) -> list[Row]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from string import ascii_uppercase
 
 from qtsp.io.formatting import Row, duration_text
-from storage.analysis.curves.standings import contests, span_of, verdicts
+from storage.analysis.curves.standings import Contest, verdicts
 from storage.answers.advice import in_words, verdict
 from storage.answers.contest import ContestAnswer
 from storage.answers.rows import AblationRow
@@ -25,8 +25,8 @@ NO_MEMBER = (
     "Mend the cause and use --retry-failed, or give a new study such instances to train on.",
 )
 STANDINGS_CAPTION = (
-    "The best has its ratio. Each other has how much dearer its tours are, with the paired 95% "
-    "interval, and ≈ if no difference was shown. A dash means that it is not that quick."
+    "The best has its ratio. Each other has how much dearer its tours are, and ≈ if no difference "
+    "was shown. The paired 95% intervals hold for all pairs at once."
 )
 
 
@@ -68,8 +68,8 @@ def _of_a_contest(answer: ContestAnswer) -> list[Block]:
         for name, own in answer.contenders.items()
     ]
     return [
-        Block([heading, *(verdicts(answer.standings) or ["No contender qualifies."])]),
-        Block([], _standings_table(answer.standings, list(answer.contenders))),
+        Block([heading, *verdicts(answer.contests)]),
+        Block([], _standings_table(answer.contests, answer.details["contenders"])),
         Block([f"{STANDINGS_CAPTION} In tuning, {'; '.join(spent)}."]),
     ]
 
@@ -211,16 +211,14 @@ def _per_cent(share: float) -> str:
     return f"{round(share, 3) + 0.0:.1%}"  # adding 0 turns -0 into 0
 
 
-def _standings_table(rows: list[StandingRow], names: list[str]) -> list[Row]:
+def _standings_table(contests: list[Contest], names: list[str]) -> list[Row]:
     """Give each size and time a row, and each of some contenders a column."""
     table = []
-    for contest in contests(rows):
-        cells = {row["name"]: _cell(row) for row in contest}
+    for contest in contests:
+        cells = {row["name"]: _cell(row) + _late(row) for row in contest.rows}
+        cells |= {row["name"]: row["unranked"] for row in contest.unranked}
         # The spaces keep these headings apart from any contender's name, which has none at its end.
-        stub = {
-            "points ": span_of(contest[0]).text,
-            "within ": duration_text(contest[0]["within_seconds"] or 0),
-        }
+        stub = {"points ": contest.sizes.text, "within ": duration_text(contest.within or 0)}
         table.append(stub | {name: cells.get(name) for name in names})
     return table
 
@@ -232,3 +230,7 @@ def _cell(row: StandingRow) -> str:
     low = row["excess_low"]
     high = row["excess_high"]
     return text if low is None or high is None else f"{text} ({100 * low:z.1f}, {100 * high:z.1f})"
+
+
+def _late(row: StandingRow) -> str:
+    return f", {row['timeouts']} run(s) late" if row["timeouts"] else ""

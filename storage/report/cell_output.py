@@ -9,14 +9,18 @@ from storage.report.for_print import figure_of
 from storage.result_rows import is_worth_a_row
 
 _COLUMNS = ("rank", "pipeline", "metric", "ratio", "seconds", "instances", "timeouts", "failed")
+_IF_ANY = ("infeasible", "unranked")
 
 
 def summary_html(summary: Sequence[Mapping[str, Any]]) -> str:
     """Return a table and a figure for each metric. Numbers in the figure are ranks in the table."""
     parts = []
     for metric in dict.fromkeys(row["metric"] for row in summary):
-        rows = [row | {"rank": rank} for rank, row in enumerate(_of_metric(summary, metric), 1)]
-        names = [*_COLUMNS, "infeasible"] if any(row["infeasible"] for row in rows) else _COLUMNS
+        rows = [
+            row | {"rank": None if row["unranked"] else rank}
+            for rank, row in enumerate(_of_metric(summary, metric), 1)
+        ]
+        names = [*_COLUMNS, *(name for name in _IF_ANY if any(row[name] for row in rows))]
         parts.append(html_table([{name: row[name] for name in names} for row in rows]))
         if rated := [row for row in rows if row["ratio"] and row["seconds"]]:
             chart = _chart(metric, rated)

@@ -10,7 +10,7 @@ from qtsp.io.formatting import Row
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import Curves
 from storage.analysis.layouts import matrix_of, split_pipeline
-from storage.analysis.results import Results, load_results
+from storage.analysis.results import MAX_NAMED, Results, load_results
 from storage.analysis.studies import reported_point, trial_table, varied_parameters
 from storage.answers.contest import ContestAnswer, answer_of
 from storage.answers.study import StudyAnswer
@@ -25,6 +25,8 @@ from storage.report import budget_charts, study_charts, sweep_charts
 from storage.report.chart import Chart, worth_drawing
 from storage.report.overview import Overview, overview_of
 from storage.report.size_map import SizeMap, map_of_answer, map_of_runs
+from storage.result_rows import is_worth_a_row
+from storage.states import Unranked
 
 ALL_SIZES = "all"
 HELD_OUT = ", held out"  # ends the title of a section
@@ -133,7 +135,7 @@ def gather(
     contents.provenance = database.rows(_PROVENANCE.format(where=where or "true"))
     notes = caveats(database) + first_name_notes(database, where or "") + _mixed_cpus(database)
     for results in groups:
-        notes += results.unrated_notes() + results.infeasible_notes()
+        notes += results.unrated_notes() + results.infeasible_notes() + results.unranked_notes()
     contents.warnings = [f"{note[0].upper()}{note[1:]}." for note in notes]
     return contents
 
@@ -183,11 +185,10 @@ def _section(results: Results, points: int) -> Section:
 
 def _view(results: Results, ranking: list[Row], points: int) -> View:
     ranked = [row for row in ranking if row["instances"]]
-    instances = ranked[0]["instances"] if ranked else 0
-    note = f"{len(ranked)} pipelines, ranked on the {instances} instances that they all finished."
-    if others := len(ranking) - len(ranked):
-        note += f" {others} others, such as trials that were stopped early, lack some of these."
-    if left_out := len(np.unique(results.cells["problem"])) - instances:
+    note = f"{len(ranked)} pipelines, ranked on the same {results.common.sum()} instances."
+    for reason in Unranked:
+        note += _unranked_text(reason, [r["pipeline"] for r in ranking if r["unranked"] == reason])
+    if left_out := len(np.unique(results.cells["problem"])) - results.common.sum():
         note += f" {left_out} other instance(s) are left out."
     if ranked and ranked[0]["ratio"] is None:
         note += " There is no reference, and so no ratio."
@@ -202,24 +203,36 @@ def _view(results: Results, ranking: list[Row], points: int) -> View:
         pareto=pareto if pareto.shows_something else None,
         charts=worth_drawing([profile]),
         front=front,
-        matrix=small_matrix(ranked) if front else [],
+        matrix=small_matrix(ranking) if front else [],
     )
 
 
-def small_matrix(ranked: list[Row]) -> list[Row]:
+def _unranked_text(reason: Unranked, pipelines: list[str]) -> str:
+    if not pipelines:
+        return ""
+    if reason == Unranked.NOT_RUN:
+        return f" {len(pipelines)} others, such as trials that were stopped early, lack some."
+    names = ", ".join(pipelines[:MAX_NAMED])
+    others = f" and {len(pipelines) - MAX_NAMED} more" if len(pipelines) > MAX_NAMED else ""
+    return f" Not ranked, as each {reason.predicate} on some: {names}{others}."
+
+
+def small_matrix(ranking: list[Row]) -> list[Row]:
     """Return the matrix of the commonest constructions and improvements.
 
     A study adds many rare ones.
     """
+    ranked = [row for row in ranking if is_worth_a_row(row)]
     parts = [split_pipeline(row["pipeline"]) for row in ranked]
     rows, columns = (
         dict(Counter(pair[side] for pair in parts).most_common(most))
         for side, most in enumerate((MATRIX_ROWS, MATRIX_COLUMNS))
     )
     kept = [row for row, (a, b) in zip(ranked, parts, strict=True) if a in rows and b in columns]
+    matrix = matrix_of(kept, "ratio", say_why=True)
     return [
         {name: value for name, value in row.items() if name not in ("metric", "reference")}
-        for row in sorted(matrix_of(kept, "ratio"), key=lambda row: -rows[row["construction"]])
+        for row in sorted(matrix, key=lambda row: -rows[row["construction"]])
     ]
 
 

@@ -15,11 +15,14 @@ from storage.surrogate.design import QUICKEST
 
 MAX_LINES = 40  # on a page, where all but the first few are hidden until they are clicked
 LAST_SPAN = 2.0  # times the slowest pipeline's time, up to which every line goes on
+MAX_ABSENT = 2  # methods that did not finish, and that the title names
 Link = Callable[[str], str]
 
 
 def quality_chart(curves: Curves, link: Link | None = None) -> Chart:
     """Draw each line in steps: at any time, it has the ratio of its slowest pipeline that fits."""
+    absent = curves.unfinished_words()
+    curves = curves.with_lines()
     end = LAST_SPAN * max(
         line[-1].seconds for panel in curves.panels for line in panel.lines.values()
     )
@@ -40,11 +43,15 @@ def quality_chart(curves: Curves, link: Link | None = None) -> Chart:
     title = f"Quality against time on {where}, with 95% intervals"
     if (hidden := len(curves.names) - len(_shown(curves))) > 0:
         title += f"; {hidden} further method(s) are in the data"
+    title += "".join(f"; {words}" for words in absent[:MAX_ABSENT])
+    if len(absent) > MAX_ABSENT:
+        title += f"; {len(absent) - MAX_ABSENT} more did not finish"
     return _chart(curves, "quality", title, "mean CPU seconds of a run", series, data)
 
 
 def trace_chart(database: Database, curves: Curves, where: str | None) -> Chart | None:
     """Draw the best ratio so far within each line's slowest pipeline, if any has a course."""
+    curves = curves.with_lines()
     series = []
     data = []
     for index, traces in enumerate(mean_traces(database, curves, _shown(curves), where)):

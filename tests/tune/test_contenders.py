@@ -102,7 +102,7 @@ def test_a_contender_that_always_fails_leaves_the_others_their_answer(store, tmp
     spec = SPEC + "spaces.bad.construct = 'broken'\nplugins = ['p.py']"
     code, out, err = cli("tune", write(tmp_path / "c.toml", spec), "--store", store, "--inline")
     assert "memetic is best" in " ".join(out.split())
-    assert code == 1 and "bad has no result on 20, 40 points" in err
+    assert code == 1 and "bad failed on instances of 20, 40 points" in err
 
 
 @pytest.mark.parametrize(

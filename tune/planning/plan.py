@@ -16,8 +16,8 @@ from qtsp.pipelines.pipeline import Pipeline, methods_of
 from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.solve_command import SolveOptions, passes_time_limit
 from storage.analysis.curves.panels import size_spans
-from storage.analysis.curves.standings import instances_needed
 from storage.catalog.calls import contender_name
+from storage.statistics import INSTANCES_NEEDED
 from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.plan import check_fit
@@ -224,10 +224,10 @@ def _check_test_can_tell(test: list[Instance], contenders: int, notify: Notify) 
     sizes = [instance.n for instance in test]
     counts = Counter(span for span in size_spans(sizes) for n in sizes if span.holds(n))
     span, fewest = counts.most_common()[-1]
-    if contenders > 1 and fewest < (needed := instances_needed(contenders)):
+    if contenders > 1 and fewest < INSTANCES_NEEDED:
         notify(
             f"{fewest} test instance(s) of {span.text} points can show no difference among "
-            f"{contenders} contenders; that takes at least {needed} of each size"
+            f"{contenders} contenders; that takes at least {INSTANCES_NEEDED} of each size"
         )
 
 

@@ -10,7 +10,7 @@ from qtsp.io.formatting import Row
 from qtsp.kernels.hashing import digest
 from storage.analysis.studies import within_reach
 from storage.states import TrialState
-from storage.statistics import student_interval
+from storage.statistics import SELECTED, student_interval
 from sweeps.session import Session
 from tune.planning.plan import StudyPlan
 from tune.search.base import TrialSummary
@@ -87,7 +87,7 @@ def measured_interval(summary: TrialSummary) -> tuple[float, float | None, float
 
     There is no interval if those favour some sizes, as it would not be one for the whole set.
     """
-    interval = student_interval(np.array(summary.log_ratios), were_selected=not summary.is_default)
+    interval = student_interval(np.array(summary.log_ratios), 1 if summary.is_default else SELECTED)
     return interval if summary.is_balanced else (interval[0], None, None)
 
 

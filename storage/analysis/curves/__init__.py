@@ -2,6 +2,5 @@
 
 - `panels` defines the curves, with a panel for each size.
 - `methods` makes them from any runs, and `contenders` from the test runs of a study's contenders.
-- `standings` says who is best, by Wilcoxon's test with Holm's correction, and `traces` averages
-  the best cost within runs.
+- `standings` says who is best, and `traces` averages the best cost within runs.
 """

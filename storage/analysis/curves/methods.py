@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from qtsp.pipelines.registry import methods
 from qtsp.pipelines.stages import method_names
 from storage.analysis.curves.panels import (
     Curves,
-    Entry,
     Panel,
     SizeSpan,
+    by_outcome,
     entry_of,
     part_within,
     size_spans,
@@ -29,23 +30,31 @@ def method_curves(results: Results) -> Curves | None:
     results = results.with_ratios()
     sizes = results.problems["n"][np.unique(results.cells["problem"])]
     parts = {span: part_within(results, span) for span in size_spans(sizes.tolist())}
-    rankings = {span: _rated(part) for span, part in parts.items()}
+    rankings = {span: _entrants(part) for span, part in parts.items()}
     rankings = {span: ranking for span, ranking in rankings.items() if ranking}
-    if not rankings:
+    if not any(row["ratio"] for rows in rankings.values() for row in rows):
         return None
     line_of = _line_names({row["pipeline"] for rows in rankings.values() for row in rows})
     names = _by_importance(rankings.values(), line_of)
     panels = [_panel(span, parts[span], rows, line_of, names) for span, rows in rankings.items()]
-    notes = []
+    curves = Curves(results, panels, names)
+    curves.notes += [f"{words}, and is not ranked there" for words in curves.unfinished_words()]
     if len(line_of) > MAX_FINALISTS:
-        notes.append(
+        curves.notes.append(
             f"of {len(line_of):,} pipelines, the tables have each method's best at each size"
         )
-    return Curves(results, panels, names, notes=notes)
+    return curves
 
 
-def _rated(results: Results) -> list[Row]:
-    return [row for row in results.ranking() if row["ratio"] and row["seconds"] is not None]
+def _entrants(results: Results) -> list[Row]:
+    """Return the rows of those that ran on all the common instances, if these give ratios."""
+    if not results.has_ratio[results.common].any():
+        return []
+    is_common = results.common[results.cells["problem"]]
+    counts = np.bincount(results.cells["pipeline"][is_common])
+    ran = {results.pipelines[one] for one in np.flatnonzero(counts == results.common.sum())}
+    rows = [row for row in results.ranking() if row["pipeline"] in ran]
+    return [row for row in rows if row["unranked"] or row["seconds"] is not None]
 
 
 def _line_names(pipelines: set[str]) -> dict[str, str]:
@@ -85,22 +94,29 @@ def _by_importance(rankings: Iterable[list[Row]], line_of: dict[str, str]) -> li
 def _panel(
     span: SizeSpan, part: Results, ranking: list[Row], line_of: dict[str, str], names: list[str]
 ) -> Panel:
-    problems = np.unique(part.cells["problem"][part.counted])
+    problems = np.flatnonzero(part.common)
 
-    def entries(rows: Iterable[Row]) -> list[Entry]:
-        return [entry for row in rows if (entry := entry_of(part, row["pipeline"], problems))]
+    def entries(rows: Iterable[Row]) -> list[Any]:
+        return [entry_of(part, row["pipeline"], problems) for row in rows]
 
     by_line = defaultdict(list)
     for row in ranking:
         by_line[line_of[row["pipeline"]]].append(row)
-    lines = {name: entries(_front_of(by_line[name])) for name in names if name in by_line}
+    fronts = {name: _front_of(by_line[name]) for name in names if name in by_line}
+    lines = {name: entries(front) for name, front in fronts.items() if front}
     if len(line_of) <= MAX_FINALISTS:
-        finalists = {entry.pipeline: entry for entry in entries(ranking)}
+        shown = {entry.pipeline: entry for entry in entries(ranking)}
     else:
-        finalists = {name: lines[name][-1] for name in names[:MAX_FINALISTS] if name in lines}
-    return Panel(span, problems, lines, finalists)
+        shown = {
+            name: lines[name][-1] if name in lines else entries(by_line[name][:1])[0]
+            for name in names[:MAX_FINALISTS]
+            if name in by_line
+        }
+    finalists, unfinished = by_outcome(shown)
+    return Panel(span, problems, lines, finalists, unfinished, entrants=len(ranking))
 
 
 def _front_of(rows: list[Row]) -> list[Row]:
+    rows = [row for row in rows if not row["unranked"]]
     front = pareto_indices([row["ratio"] for row in rows], [row["seconds"] for row in rows])
     return [rows[index] for index in front]

@@ -1,8 +1,9 @@
 """Define curves of quality against time, with a panel for each size of instance."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Floats, Ints
 from storage.analysis.results import Results
+from storage.states import Unranked
 from storage.statistics import ratio_interval
 
 MAX_PANELS = 8
@@ -41,6 +43,7 @@ class Entry(NamedTuple):
     pipeline: str
     log_ratios: Floats
     times: Floats
+    timeouts: int = 0  # the runs that count with their best tour
 
     @property
     def ratio(self) -> float:
@@ -51,6 +54,14 @@ class Entry(NamedTuple):
         return float(self.times.mean())
 
 
+class Unfinished(NamedTuple):
+    """This stands for the entry of a pipeline that did not finish all of a panel's instances."""
+
+    pipeline: str | None  # a contender may have none
+    reason: Unranked
+    seconds: float = 0.0  # that it was expected to take
+
+
 @dataclass
 class Panel:
     """These are the curves on one size of instance. All entries are on the same instances."""
@@ -59,6 +70,10 @@ class Panel:
     problems: Ints  # their numbers in the results, in ascending order
     lines: dict[str, list[Entry]]  # by method or contender, quickest first
     finalists: dict[str, Entry]  # what the table by instance compares
+    unfinished: dict[str, Unfinished]  # those that would be finalists, had they finished
+    entrants: int  # among which the best is picked, whether they finished or not
+    # Each contender's pipelines, the worst in training first:
+    members: dict[str, list[Entry | Unfinished]] = field(default_factory=dict)
 
 
 @dataclass
@@ -76,6 +91,23 @@ class Curves:
         """Return the ids of all the panels' problems."""
         ids = self.results.problems["problem_id"]
         return [ids[one] for panel in self.panels for one in panel.problems]
+
+    def with_lines(self) -> "Curves":
+        """Leave out the panels in which nothing finished."""
+        return replace(self, panels=[panel for panel in self.panels if panel.lines])
+
+    def unfinished_words(self) -> list[str]:
+        """Say who did not finish on which sizes, and why."""
+        sizes = defaultdict(list)
+        for panel in self.panels:
+            members = [(name, each) for name, own in panel.members.items() for each in own]
+            for name, each in [*panel.unfinished.items(), *members]:
+                if isinstance(each, Unfinished):
+                    sizes[name, each.reason].append(panel.sizes.text)
+        return [
+            f"{name} {reason.predicate} on instances of {', '.join(dict.fromkeys(texts))} points"
+            for (name, reason), texts in sizes.items()
+        ]
 
     def interval(self, log_ratios: Floats) -> tuple[float, float | None, float | None]:
         return ratio_interval(log_ratios, self.results.reference_kind)
@@ -97,13 +129,27 @@ def part_within(results: Results, span: SizeSpan) -> Results:
     )
 
 
-def entry_of(results: Results, pipeline: str, problems: Ints) -> Entry | None:
-    """Return a pipeline's entry, if it finished all the problems."""
+def entry_of(results: Results, pipeline: str, problems: Ints) -> Entry | Unfinished:
+    """Return a pipeline's entry, or why it did not finish all the problems."""
+    cells = cells_on(results, pipeline, problems)
+    if len(cells) < len(problems) or not results.finished[cells].all():
+        return Unfinished(pipeline, results.mishap_in(cells) or Unranked.NOT_RUN)
+    timeouts = int(results.cells["timeouts"][cells].sum())
+    return Entry(pipeline, results.log_ratio[cells], results.cells["seconds"][cells], timeouts)
+
+
+def by_outcome(
+    named: Mapping[str, Entry | Unfinished],
+) -> tuple[dict[str, Entry], dict[str, Unfinished]]:
+    """Divide entries into those that finished, and the others."""
+    finished = {name: each for name, each in named.items() if isinstance(each, Entry)}
+    return finished, {name: each for name, each in named.items() if isinstance(each, Unfinished)}
+
+
+def cells_on(results: Results, pipeline: str, problems: Ints) -> Ints:
+    """Return the indices of a pipeline's cells on some problems."""
     own = results.cells_of(pipeline)
-    kept = results.finished[own] & np.isin(results.cells["problem"][own], problems)
-    if kept.sum() < len(problems):
-        return None
-    return Entry(pipeline, results.log_ratio[own][kept], results.cells["seconds"][own][kept])
+    return own.start + np.flatnonzero(np.isin(results.cells["problem"][own], problems))
 
 
 def pooled(panels: Iterable[Panel]) -> dict[str, Entry]:
@@ -117,5 +163,6 @@ def pooled(panels: Iterable[Panel]) -> dict[str, Entry]:
                 pipeline="; ".join(dict.fromkeys(entry.pipeline for entry in entries)),
                 log_ratios=np.concatenate([entry.log_ratios for entry in entries]),
                 times=np.concatenate([entry.times for entry in entries]),
+                timeouts=sum(entry.timeouts for entry in entries),
             )
     return joined

@@ -1,149 +1,183 @@
 """Say who is best at each size and time, by how much, and where no difference was shown.
 
-Each is compared with the best by Wilcoxon's signed-rank test on the paired log ratios, with Holm's
-correction. Unlike a test on mean ranks, that does not depend on which others are present
-(Benavoli, Corani and Mangili, 2016).
+Each is compared with the best by a paired t-test on the log ratios, whose mean also ranks them. The
+best is picked from the same data, so the test is corrected for all pairs (Bonferroni). Those that
+did not finish count among the pairs, so that a failure moves no other figure.
 """
 
 import math
+from collections.abc import Mapping
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from qtsp.io.formatting import duration_text
-from storage.analysis.curves.panels import Curves, Entry, Panel, SizeSpan, pooled
-from storage.result_rows import StandingRow
-from storage.statistics import TIE, holm, signed_rank_p, student_interval
+from qtsp.pipelines.timeouts import GRACE
+from storage.analysis.curves.panels import (
+    Curves,
+    Entry,
+    Panel,
+    SizeSpan,
+    Unfinished,
+    by_outcome,
+    pooled,
+)
+from storage.result_rows import StandingRow, UnrankedRow
+from storage.states import Unranked
+from storage.statistics import ALPHA, TIE, paired_p, student_interval
 
-ALPHA = 0.05
-GRACE = 1.1  # times a budget, as a method that is told a time ends just after it
 MAX_BUDGETS = 6  # for each size
 _ROUND_TIMES = [float(f"{digit}e{power}") for power in range(-6, 10) for digit in (1, 3)]
+Picks = Mapping[str, Entry | Unfinished]  # by the name of a contender or a pipeline
+
+
+class Contest(NamedTuple):
+    """This is the ranking at one size and, for contenders, within one time."""
+
+    sizes: SizeSpan
+    within: float | None
+    rows: list[StandingRow]  # the best first
+    unranked: list[UnrankedRow]
+
+
+def contests_of(curves: Curves) -> list[Contest]:
+    """Rank contenders at some times within each panel, or else pipelines within each and in all."""
+    if curves.study:
+        target = curves.study["details"]["target_seconds"] or (0, math.inf)
+        return [
+            _contest(curves, panel.sizes, picks, panel.entrants, within)
+            for panel in curves.panels
+            for within, picks in _picks_by_budget(panel, *target).items()
+        ]
+    contests = [
+        _contest(curves, panel.sizes, {**panel.finalists, **panel.unfinished}, panel.entrants)
+        for panel in curves.panels
+    ]
+    return [*contests, overall(curves)] if len(contests) > 1 else contests
 
 
 def standings(curves: Curves) -> list[StandingRow]:
-    """Rank contenders at some times within each panel, or else pipelines within each and in all."""
-    rows = []
-    for panel in curves.panels:
-        if not curves.study:
-            rows += ranked(curves, panel.sizes, panel.finalists)
-            continue
-        for within, entries in _entries_by_budget(curves, panel).items():
-            rows += ranked(curves, panel.sizes, entries, within)
-    if not curves.study and len(curves.panels) > 1:
-        rows += overall(curves)
-    return rows
+    return [row for contest in contests_of(curves) for row in contest.rows]
 
 
-def overall(curves: Curves) -> list[StandingRow]:
+def overall(curves: Curves) -> Contest:
     """Rank the panels' finalists on all the instances together."""
-    span = SizeSpan(curves.panels[0].sizes.least, curves.panels[-1].sizes.greatest)
-    return ranked(curves, span, pooled(curves.panels))
+    panels = curves.panels
+    span = SizeSpan(panels[0].sizes.least, panels[-1].sizes.greatest)
+    unfinished = {name: each for panel in panels for name, each in panel.unfinished.items()}
+    counts = [panel.entrants for panel in panels]
+    # A method that is its best pipeline at each size was picked from all their combinations.
+    is_picked = any(len(each.finalists) + len(each.unfinished) < each.entrants for each in panels)
+    entrants = math.prod(counts) if is_picked else max(counts)
+    return _contest(curves, span, {**pooled(panels), **unfinished}, entrants)
 
 
-def ranked(
-    curves: Curves, span: SizeSpan, entries: dict[str, Entry], within: float | None = None
+def _contest(
+    curves: Curves, span: SizeSpan, picks: Picks, entrants: int, within: float | None = None
+) -> Contest:
+    entries, unfinished = by_outcome(picks)
+    unranked = [
+        UnrankedRow(
+            n=span.least,
+            greatest_n=span.greatest,
+            within_seconds=within,
+            name=name,
+            pipeline=each.pipeline,
+            unranked=each.reason.value,
+        )
+        for name, each in unfinished.items()
+    ]
+    pairs = max(1, math.comb(entrants, 2))
+    return Contest(span, within, _ranked(curves, span, entries, pairs, within), unranked)
+
+
+def _ranked(
+    curves: Curves, span: SizeSpan, entries: dict[str, Entry], pairs: int, within: float | None
 ) -> list[StandingRow]:
     """Set each entry against the best, which comes first."""
-    if not entries:
-        return []
     names = sorted(entries, key=lambda name: (entries[name].ratio, entries[name].seconds))
-    differences = [entries[name].log_ratios - entries[names[0]].log_ratios for name in names]
-    differences = [np.where(np.abs(each) < TIE, 0, each) for each in differences]
-    p_values = [None, *holm([signed_rank_p(each) for each in differences[1:]])]
     rows = []
-    for name, difference, p in zip(names, differences, p_values, strict=True):
-        ratio, low, high = curves.interval(entries[name].log_ratios)
-        factor, least, most = student_interval(difference)
+    for name in names:
+        entry = entries[name]
+        difference = entry.log_ratios - entries[names[0]].log_ratios
+        difference[np.abs(difference) < TIE] = 0
+        p = None if name == names[0] else paired_p(difference, pairs)
+        ratio, low, high = curves.interval(entry.log_ratios)
+        factor, least, most = student_interval(difference, pairs)
         rows.append(
             StandingRow(
                 n=span.least,
                 greatest_n=span.greatest,
                 within_seconds=within,
                 name=name,
-                pipeline=entries[name].pipeline,
+                pipeline=entry.pipeline,
                 instances=len(difference),
                 ratio=ratio,
                 ratio_low=low,
                 ratio_high=high,
-                seconds=entries[name].seconds,
+                seconds=entry.seconds,
                 excess=factor - 1,
-                excess_low=None if p is None else least and least - 1,
-                excess_high=None if p is None else most and most - 1,
+                excess_low=least and least - 1,
+                excess_high=most and most - 1,
                 holm_p=p,
                 best=p is None,
                 tied=p is not None and p >= ALPHA,
+                timeouts=entry.timeouts,
             )
         )
     return rows
 
 
-def instances_needed(count: int) -> int:
-    """Return on how many instances the test can first show that one of so many is the best."""
-    return math.floor(math.log2(2 * max(1, count - 1) / ALPHA)) + 1
-
-
-def contests(rows: list[StandingRow]) -> list[list[StandingRow]]:
-    """Group the rows of each size and time. Each group has its best first."""
-    groups = groupby(rows, key=lambda row: (span_of(row), row["within_seconds"]))
-    return [list(group) for _, group in groups]
-
-
-def span_of(row: StandingRow) -> SizeSpan:
-    return SizeSpan(row["n"], row["greatest_n"])
-
-
-def verdicts(rows: list[StandingRow]) -> list[str]:
+def verdicts(contests: list[Contest]) -> list[str]:
     """Say in a sentence for each size who is best from which time on."""
     sentences = []
-    for span, of_size in groupby(contests(rows), key=lambda contest: span_of(contest[0])):
+    for span, of_size in groupby(contests, key=lambda contest: contest.sizes):
         every = list(of_size)
         clauses: list[str] = []
         for words, (first, *later) in groupby(every, key=_outcome):
             goes_on = later or (first is every[-1] and clauses)
             start = "from" if goes_on else "within"
-            clauses.append(f"{start} {duration_text(first[0]['within_seconds'] or 0)}, {words}")
+            clauses.append(f"{start} {duration_text(first.within or 0)}, {words}")
         sentences.append(f"On {span.text} points: {'; '.join(clauses)}.")
     return sentences
 
 
-def _outcome(contest: list[StandingRow]) -> str:
-    *others, last = sorted(row["name"] for row in contest if row["best"] or row["tied"])
-    if len(contest) == 1:
-        return f"only {last} is quick enough"
-    if not others:
-        return f"{last} is best"
-    return f"no difference was shown between {', '.join(others)} and {last}"
+def _outcome(contest: Contest) -> str:
+    mishaps = [
+        f"{row['name']} {Unranked(row['unranked']).predicate}"
+        for row in contest.unranked
+        if row["unranked"] != Unranked.TOO_SLOW
+    ]
+    leaders = sorted(row["name"] for row in contest.rows if row["best"] or row["tied"])
+    if len(leaders) > 1:
+        words = f"no difference was shown between {', '.join(leaders[:-1])} and {leaders[-1]}"
+    elif len(contest.rows) > 1:
+        words = f"{leaders[0]} is best"
+    else:
+        who = f"only {leaders[0]}" if leaders else "none"
+        words = f"{who} {'qualifies' if mishaps else 'is quick enough'}"
+    return f"{words} ({', '.join(mishaps)})" if mishaps else words
 
 
-def _entries_by_budget(curves: Curves, panel: Panel) -> dict[float, dict[str, Entry]]:
+def _picks_by_budget(panel: Panel, low: float, high: float) -> dict[float, Picks]:
     """Return what each contender would run within some round times, where that changes."""
-    assert curves.study
-    low, high = curves.study["details"]["target_seconds"] or (0, math.inf)
-    if low == high:  # the target is for the mean over all sizes, and training has applied it
-        calls = curves.study["contenders"]
-        fitting = [name for name in panel.finalists if not calls[name]["details"].get("is_late")]
-        return {high: {name: panel.finalists[name] for name in fitting}}
     times = [time for time in (low, *_ROUND_TIMES, high) if low <= time <= high and time < math.inf]
-    by_budget: dict[float, dict[str, Entry]] = {}
-    before: list[str] = []
+    by_budget: dict[float, Picks] = {}
+    before: list[tuple[str, str]] = []
     for time in sorted(set(times)):
-        entries = _within(panel, time)
-        picks = [f"{name} {entry.pipeline}" for name, entry in entries.items()]
-        is_still_alone = len(picks) == len(before) == 1 < len(panel.lines)
-        if picks != before and not is_still_alone:
-            by_budget[time] = entries
-        before = picks
+        picks = {name: _pick(members, time) for name, members in panel.members.items()}
+        running = [(name, pick.pipeline) for name, pick in picks.items() if pick.pipeline]
+        is_still_alone = len(running) == len(before) == 1 < len(panel.lines)
+        if (running != before and not is_still_alone) or (time == high and not by_budget):
+            by_budget[time] = picks
+        before = running
     budgets = list(by_budget)
     kept = np.linspace(0, len(budgets) - 1, min(MAX_BUDGETS, len(budgets))).round().astype(int)
     return {budgets[index]: by_budget[budgets[index]] for index in kept}
 
 
-def _within(panel: Panel, seconds: float) -> dict[str, Entry]:
-    """Return each line's slowest entry that fits a time."""
-    return {
-        name: entry
-        for name, line in panel.lines.items()
-        for entry in line
-        if entry.seconds <= GRACE * seconds
-    }
+def _pick(worst_first: list[Entry | Unfinished], seconds: float) -> Entry | Unfinished:
+    """Return the member that training found best, among those that keep a time on this size."""
+    fitting = [member for member in worst_first if member.seconds <= GRACE * seconds]
+    return fitting[-1] if fitting else Unfinished(None, Unranked.TOO_SLOW)

@@ -6,6 +6,7 @@ from qtsp.io.latex import escape
 
 MAX_LINES = 36  # of one tabular, which LaTeX cannot break across pages
 PIECE = 16  # characters after which a long name may break anywhere
+LATE = r"$^\dagger$"  # marks a figure with runs that met the time limit
 _BREAK = r"\allowbreak{}"
 Cells = list[str]  # of one row, in LaTeX
 

@@ -2,14 +2,16 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from qtsp.io.formatting import Row, duration_text
+from qtsp.pipelines.timeouts import GRACE
 from storage.analysis.curves.panels import Curves
-from storage.analysis.curves.standings import ALPHA, GRACE, instances_needed
 from storage.catalog.selections import the_study
 from storage.files.sql import Database, among
 from storage.report.chart import reference_name
+from storage.statistics import ALPHA, INSTANCES_NEEDED
 
 MAX_LISTED = 8
 _LIBRARIES = {"qtsp": "qtsp", "python": "Python", "numba": "Numba", "highspy": "HiGHS"}
@@ -48,6 +50,7 @@ def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
         _software(database, runs),
         _hardware(runs),
         _statistics(curves),
+        _mishaps(curves),
     ]
     return " ".join(filter(None, sentences))
 
@@ -72,11 +75,11 @@ def _tuning(database: Database, study: Row) -> list[str]:
             duration_text(high) if low == high else f"{duration_text(low)} to {duration_text(high)}"
         )
         sentences.append(f"They were tuned for runs of {span}.")
-    if low < high:
-        sentences.append(
-            "Within a given time, each runs the pipeline that the training runs found best, among "
-            f"those whose mean time is at most {GRACE - 1:.0%} longer."
-        )
+    sentences.append(
+        "Within a given time, each runs the pipeline that the training runs found best, among "
+        f"those whose mean time on the test instances of that size is at most {GRACE - 1:.0%} "
+        "longer."
+    )
     return sentences
 
 
@@ -143,16 +146,28 @@ def _hardware(runs: list[Row]) -> str:
 
 def _statistics(curves: Curves) -> str:
     words = (
-        "Intervals are 95% t intervals over the instances. Bold marks the best, and those that "
-        "Wilcoxon's signed-rank test does not tell from it at the "
-        f"{ALPHA:.0%} level; p is corrected by Holm's method within each size"
-        f"{' and time' if curves.study else ''}."
+        "Intervals are 95% t intervals over the instances. Bold marks the best, and those that a "
+        f"paired t-test does not tell from it at the {ALPHA:.0%} level; p is corrected by "
+        f"Bonferroni's method for all pairs within each size{' and time' if curves.study else ''}."
     )
-    needed = [instances_needed(len(panel.finalists)) for panel in curves.panels]
-    pairs = zip(curves.panels, needed, strict=True)
-    if any(len(panel.problems) < least and len(panel.finalists) > 1 for panel, least in pairs):
-        words += f" With fewer than {max(needed)} instances of a size, all of them are tied."
+    contested = [panel for panel in curves.panels if len(panel.finalists) > 1]
+    if any(len(panel.problems) < INSTANCES_NEEDED for panel in contested):
+        words += f" With fewer than {INSTANCES_NEEDED} instances of a size, all of them are tied."
     return words
+
+
+def _mishaps(curves: Curves) -> str:
+    sentences = []
+    if unfinished := curves.unfinished_words():
+        sentences.append(f"A method is ranked only where it finished: {'; '.join(unfinished)}.")
+    timeouts = Counter[str]()
+    for panel in curves.panels:
+        timeouts.update({name: entry.timeouts for name, entry in panel.finalists.items()})
+    if late := [f"{count} of {name}" for name, count in timeouts.items() if count]:
+        sentences.append(
+            f"Runs that met the time limit count with their best tour: {_listed(late, len(late))}."
+        )
+    return " ".join(sentences)
 
 
 def _distinct(runs: list[Row], column: str) -> list:

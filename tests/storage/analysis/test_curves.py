@@ -2,16 +2,16 @@
 
 import numpy as np
 import pytest
-from scipy.stats import wilcoxon
+from scipy.stats import ttest_1samp
 
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import size_spans
-from storage.analysis.curves.standings import instances_needed, standings
+from storage.analysis.curves.standings import standings
 from storage.analysis.results import load_results
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.curve_charts import trace_chart
-from storage.statistics import holm, signed_rank_p
+from storage.statistics import INSTANCES_NEEDED, paired_p, student_interval
 from tests.storage.rows import fill, run
 
 
@@ -21,18 +21,38 @@ def curves_of(store, runs):
     return method_curves(results)
 
 
-def test_holms_correction_steps_down_and_never_reorders():
-    assert holm([0.01, 0.04, 0.03, 0.5]) == pytest.approx([0.04, 0.09, 0.09, 0.5])
-    assert holm([0.9, 0.8]) == [1, 1] and holm([]) == []
+def test_the_instances_needed_are_the_fewest_that_can_show_a_difference():
+    assert (
+        paired_p(np.ones(INSTANCES_NEEDED), 190) < 0.05 <= paired_p(np.ones(INSTANCES_NEEDED - 1))
+    )
 
 
-@pytest.mark.parametrize("count", [2, 3, 4, 8, 20])
-def test_the_instances_needed_are_the_fewest_that_can_show_a_difference(count):
-    def least_p(instances):
-        return holm([signed_rank_p(np.arange(1.0, instances + 1))] * (count - 1))[0]
+@pytest.mark.parametrize("count", [2, 8, 20])
+def test_equal_methods_are_seldom_shown_to_differ(count):
+    rng = np.random.default_rng(count)
+    pairs = count * (count - 1) // 2
+    shown = 0
+    for _ in range(400):
+        logs = rng.normal(size=(count, 20))
+        best = logs[logs.mean(axis=1).argmin()]
+        shown += any(paired_p(other - best, pairs) < 0.05 for other in logs)
+    assert shown <= 0.07 * 400
 
-    needed = instances_needed(count)
-    assert least_p(needed) < 0.05 <= least_p(needed - 1)
+
+def test_a_method_that_wins_nearly_everywhere_is_not_shown_worse(store):
+    runs = [run("steady", f"i{i}", 20) for i in range(20)]
+    runs += [run("bold", f"i{i}", 19.9 - i / 1000 if i else 40) for i in range(20)]
+    steady, bold = standings(curves_of(store, runs))
+    assert steady["best"] and bold["tied"] and bold["excess_low"] < 0
+
+
+@pytest.mark.parametrize("share", [0.05, 0.2, 0.5])
+def test_an_interval_holds_its_level_with_many_ties(share):
+    rng = np.random.default_rng(1)
+    samples = rng.exponential(0.01, (1000, 30)) * (rng.random((1000, 30)) < share)
+    intervals = [student_interval(sample)[1:] for sample in samples]
+    held = [low <= np.exp(0.01 * share) <= high for low, high in intervals if low]
+    assert np.mean(held) >= 0.93
 
 
 def test_the_best_is_tied_with_those_that_the_test_cannot_tell_from_it(store):
@@ -44,8 +64,8 @@ def test_the_best_is_tied_with_those_that_the_test_cannot_tell_from_it(store):
     best, near, far = standings(curves_of(store, runs))
     assert [row["name"] for row in (best, near, far)] == ["cif", "nn", "chl"]
     assert best["best"] and near["tied"] and not far["tied"]
-    assert far["holm_p"] == pytest.approx(2 * wilcoxon(0.05 + noise).pvalue)
-    assert 0.03 < far["excess_low"] < far["excess"] < far["excess_high"] < 0.08
+    assert far["holm_p"] == pytest.approx(max(3 * ttest_1samp(0.05 + noise, 0).pvalue, 2**-11))
+    assert 0.02 < far["excess_low"] < far["excess"] < far["excess_high"] < 0.08
     assert near["excess_low"] < 0 < near["excess_high"]
 
 

@@ -47,7 +47,8 @@ def test_failed_runs_and_dropped_instances_are_mentioned(store, command):
         store, [run("a", "x", 11.0), run("a", "y", 12.0), run("b", "x", 13.0), run("b", "y", None)]
     )
     notes = cli(*command, "--store", store).err
-    assert "1 run(s) failed" in notes and "left out" in notes
+    assert "1 run(s) failed" in notes
+    assert ("left out" if command[0] == "compare" else "b is not ranked") in notes
 
 
 def test_a_reference_of_zero_is_mentioned(store):

@@ -90,15 +90,12 @@ def _pairs(database: Database, groups: list[Results], a: str, b: str) -> list[Ro
 
 
 def _verdict(row: Row) -> Row:
-    is_shown = row["wilcoxon_p"] < 0.05 and row["low"] and not row["low"] <= 1 <= row["high"]
     return {
         "metric": row["metric"],
-        "verdict": f"{'A' if row['cost_ratio'] < 1 else 'B'} is better"
-        if is_shown
-        else "no difference shown",
+        "verdict": row["verdict"],
         "A cost / B cost": row["cost_ratio"],
         "95% interval": interval_text(row["low"], row["high"]),
-        "Wilcoxon p": row["wilcoxon_p"],
+        "p": row["p"],
         "A wins": row["wins"],
         "ties": row["ties"],
         "B wins": row["losses"],

@@ -37,7 +37,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
         size = n if n in sizes else None
         return scope.address("runs", pipeline=pipeline, metric=results.kind.metric, n=size)
 
-    page["caveats"] += part.unrated_notes() + part.infeasible_notes() + part.unshared_notes()
+    page["caveats"] += part.ranking_notes()
     ranking = part.ranking()
     by_size = {
         size: results.of_size(size).ranking() for size in sizes[:: len(sizes) // MAX_SIZES + 1]
@@ -53,7 +53,7 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
         "front": _table(sweep_charts.front_of(ranking), part, link, numbered=True),
         "ranking": _table(ranking[:MAX_ROWS], part, link),
         "pipelines": len(ranking),
-        "matrix": _matrix([row for row in ranking if row["instances"]], link),
+        "matrix": _matrix(ranking, link),
         "size_map": map_of_runs(database, results),
         "by_size": sweep_charts.size_charts(by_size, sweep_charts.featured(ranking)),
     }
@@ -65,7 +65,7 @@ def _table(
     counts = [name for name in COUNTS if name != "infeasible" or any(row[name] for row in rows)]
     return [
         ({"#": number} if numbered else {})
-        | {"pipeline": Link(row["pipeline"], link(row["pipeline"])), "ratio": row["ratio"]}
+        | {"pipeline": Link(row["pipeline"], link(row["pipeline"])), "ratio": _ratio(row)}
         | {
             "95% interval": interval_text(*results.interval(row["pipeline"])),
             "seconds": row["seconds"],
@@ -75,11 +75,17 @@ def _table(
     ]
 
 
-def _matrix(ranked: list[Row], link: Callable[[str], str]) -> list[Row]:
-    ratios = np.sort([row["ratio"] for row in ranked if row["ratio"]])
+def _ratio(row: Row) -> float | str | None:
+    return row["unranked"] or row["ratio"]
 
-    def cell(construction: str, improvement: str, ratio: float | None) -> Link | None:
+
+def _matrix(ranking: list[Row], link: Callable[[str], str]) -> list[Row]:
+    ratios = np.sort([row["ratio"] for row in ranking if row["ratio"]])
+
+    def cell(construction: str, improvement: str, ratio: float | str | None) -> Link | None:
         pipeline = f"{construction}+{improvement}".removesuffix("+none")
+        if isinstance(ratio, str):
+            return Link(ratio, link(pipeline))
         shade = ratio and 5 - int(6 * np.searchsorted(ratios, ratio) / len(ratios))
         return Link(ratio, link(pipeline), int(shade or 0)) if ratio else None
 
@@ -88,5 +94,5 @@ def _matrix(ranked: list[Row], link: Callable[[str], str]) -> list[Row]:
             key: value if key == "construction" else cell(row["construction"], key, value)
             for key, value in row.items()
         }
-        for row in small_matrix(ranked)
+        for row in small_matrix(ranking)
     ]
