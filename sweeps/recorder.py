@@ -155,6 +155,9 @@ class Recorder:
         if run.pipeline is None:
             self._record_reference(instance, run.reference, result)
             return done._replace(result=result)
+        has_a_tour = result.status == RunStatus.TIMEOUT and result.cost is not None
+        if has_a_tour and self._limits.is_given_time(result.wall_seconds or math.inf):
+            result = result._replace(status=RunStatus.OK, message=None)
         scale = self.time_scales.of(done.worker) if done.worker else 1.0
         row = {
             **result._asdict(),

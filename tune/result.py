@@ -45,7 +45,7 @@ class TuneResult:
         advice: What to run for each span of time, on instances like the study's.
         failed_tests: The runs on test instances that ended in an error or a crash.
         ablation: The changes that lead from the defaults to the shortlist's best member, the
-            most helpful first.
+            most helpful first, each with its share of the gain.
         command: A `qtsp solve` command for that pipeline, with FILE in place of an instance. A
             method that exists only in memory has none.
         shortlist: About five pipelines with which a user gives up least, over all sizes and times.
@@ -123,7 +123,7 @@ def result_of(answer: StudyAnswer | ContestAnswer, left_out: Row | None = None) 
         own: Row = {
             "advice": answer.advice,
             "failed_tests": answer.failed_tests,
-            "ablation": answer.details.get("ablation", []),
+            "ablation": answer.ablation,
             "command": answer.command_for(answer.best),
             "shortlist": answer.shortlist,
             "by_size": answer.by_size,

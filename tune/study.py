@@ -17,8 +17,9 @@ from sweeps.observer import Observer
 from sweeps.options import RunOptions
 from sweeps.session import Session
 from tune.concluding.conclusion import Conclusion
-from tune.concluding.notices import explain_shortfalls, explain_unequal_budgets, no_answer
+from tune.concluding.notices import explain_shortfalls, no_answer
 from tune.planning.plan import StudyPlan, make_plans
+from tune.planning.time_limits import with_time_limit
 from tune.records.calls import check_defaults, check_shape, contest_call, search_call
 from tune.records.locking import LockedStudy, open_studies
 from tune.result import TuneResult, result_of
@@ -85,6 +86,8 @@ def execute(
     database = Database(locate(options.store), observer.notice, problems, methods=methods)
     create(database.location)
     check_shape(shared, database)
+    plans = with_time_limit(plans, database, observer.notice)
+    shared = plans[0]
     with ExitStack() as stack:
         locked = stack.enter_context(open_studies(plans, database.location, observer.notice))
         for pair in zip(plans, locked, strict=True):
@@ -95,7 +98,6 @@ def execute(
         known = session.recorder.register(shared.train + shared.test, shared.reference, False)
         evaluator = Evaluator(plans, session, known, retry_failed)
         drivers = _drivers(plans, locked, session, evaluator, observer)
-        explain_unequal_budgets(drivers, observer)
         MainLoop(drivers, session, evaluator, observer).run(retry_failed)
         if not _conclude(drivers, evaluator, observer):
             raise no_answer(drivers, options.status_command)

@@ -9,6 +9,7 @@ from functools import partial
 from operator import itemgetter
 from typing import Literal, NamedTuple
 
+from qtsp.defaults import PAIRED_SEED, REPEAT_SEED
 from qtsp.kernels.arrays import Tour
 from qtsp.kernels.hashing import digest
 from qtsp.kernels.stopwatch import Times
@@ -191,10 +192,18 @@ def _context_for(prefix: Pipeline, context: Context) -> Context:
         stage_context = for_engines(context)
     else:
         stage_context = private_context(context) if runs_users_code(stage) else copy.copy(context)
-    seed = context.seed if prefix.random else None
     instance = context.instance
     if instance.start is not None and not instance.is_path:  # so that it is the same cycle
         instance = replace(instance, start=None, end=None)
-    stage_context.seed = int(digest(instance.problem_id, seed, prefix.text), 16) % 2**31
+    stage_context.seed = _stage_seed(prefix, instance.problem_id, context.seed)
     stage_context.progress = []
     return stage_context
+
+
+def _stage_seed(prefix: Pipeline, problem_id: str, seed: int) -> int:
+    """Give each prefix random numbers of its own, unless the seed is one for paired runs."""
+    if prefix.random and seed in (PAIRED_SEED, REPEAT_SEED):
+        hashed = digest(problem_id, PAIRED_SEED, *(stage.method.name for stage in prefix.stages))
+    else:
+        hashed = digest(problem_id, seed if prefix.random else None, prefix.text)
+    return int(hashed, 16) % 2**31

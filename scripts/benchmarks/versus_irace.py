@@ -1,6 +1,6 @@
 """Tunes programs with qtsp and with irace, and compares their answers on new instances.
 
-It needs a C compiler and Debian's r-cran-irace. Each tuner gets the same parameter file and the
+It needs a C compiler and irace 4 (conda-forge's r-irace). Each tuner gets the same parameter file and the
 same training instances. Every answer is saved in FOLDER, and a second call makes only those that
 are missing.
 """
@@ -72,8 +72,9 @@ class Target:
         return float(np.log(costs).mean())
 
 
-def tune_with_qtsp(target: Target, runs: int, seed: int) -> Tuned:
-    spec = {
+def spec_of(target: Target, runs: int, seed: int) -> dict:
+    return {
+        "name": "study",
         "runs": runs,
         "target_seconds": AMPLE_SECONDS,
         "seed": seed,
@@ -83,6 +84,10 @@ def tune_with_qtsp(target: Target, runs: int, seed: int) -> Tuned:
         "reference": str(target.folder / "references.csv"),
         "space": {"construct": [target.name]},
     }
+
+
+def tune_with_qtsp(target: Target, runs: int, seed: int) -> Tuned:
+    spec = spec_of(target, runs, seed)
     with tempfile.TemporaryDirectory() as store:
         start = time.process_time()
         (answer,) = tune.run(spec, store, inline=True).front
@@ -128,8 +133,9 @@ def comparison(target: Target, ours: list[dict], theirs: list[dict]) -> dict:
     }
 
 
-def with_margin(values: np.ndarray) -> str:
-    return f"{values.mean():.1f} ± {stats.t.ppf(0.975, len(values) - 1) * stats.sem(values):.1f}"
+def with_margin(values: np.ndarray, digits: int = 1) -> str:
+    margin = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+    return f"{values.mean():z.{digits}f} ± {margin:.{digits}f}"
 
 
 def write_instances(folder: Path, count: int, seed: int) -> None:
@@ -139,18 +145,22 @@ def write_instances(folder: Path, count: int, seed: int) -> None:
             (folder / f"{instance.name}.tsp").write_text(format_points(instance))
 
 
+def prepare(folder: Path) -> None:
+    write_instances(folder / "train", TRAINING_INSTANCES, seed=1)
+    write_instances(folder / "new", NEW_INSTANCES, seed=2)
+    write_references(folder)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--targets", nargs="+", choices=TARGETS, default=list(TARGETS))
-    parser.add_argument("--runs", nargs=2, type=int, default=(300, 1000), metavar=TUNERS)
+    parser.add_argument("--runs", nargs=2, type=int, default=(1000, 8000), metavar=TUNERS)
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1)
     options = parser.parse_args()
     folder = options.folder.absolute()
-    write_instances(folder / "train", TRAINING_INSTANCES, seed=1)
-    write_instances(folder / "new", NEW_INSTANCES, seed=2)
-    write_references(folder)
+    prepare(folder)
     seeds = range(options.first_seed, options.first_seed + options.seeds)
     rows = []
     with ProcessPoolExecutor() as pool:

@@ -1,10 +1,8 @@
-"""Read what the rows of the view `trials` say of a study: its front, and what its parameters do."""
+"""Read what the rows of the view `trials` say of a study: its trials and its front."""
 
 import json
 from collections.abc import Iterable, Mapping
 from typing import Any
-
-import numpy as np
 
 from qtsp.io.formatting import Row
 from storage.catalog.calls import latest_calls
@@ -19,7 +17,6 @@ from storage.statistics import (
     reference_point_beyond,
 )
 
-BINS = 5
 _FINALISTS = """
 SELECT metric, pipeline FROM trials WHERE on_front
 QUALIFY test_ratio IS NOT NULL OR count(test_ratio) OVER (PARTITION BY study) = 0
@@ -114,45 +111,3 @@ def hypervolumes(front: list[Row], defaults: list[Row]) -> tuple[float, float]:
     untuned = [reported_point(row) for row in defaults]
     reference_point = reference_point_beyond(tuned + untuned or [Point(1.0, 1.0)])
     return hypervolume(tuned, reference_point), hypervolume(untuned, reference_point)
-
-
-def varied_parameters(trials: list[Row]) -> dict[str, list[Row]]:
-    """Return each parameter that took several values, with the rated trials that use it."""
-    users: dict[str, list[Row]] = {}
-    for row in trials:
-        if row["ratio"]:
-            for key in row["params"]:
-                users.setdefault(key, []).append(row)
-    return {key: rows for key, rows in users.items() if len({r["params"][key] for r in rows}) > 1}
-
-
-def importances(trials: list[Row]) -> list[dict[str, float]]:
-    """Return each parameter's importance, for ratio and for seconds."""
-    return [
-        {
-            key: importance(
-                [r["params"][key] for r in rows], [train_point(r)[objective] for r in rows]
-            )
-            for key, rows in varied_parameters(trials).items()
-        }
-        for objective in range(2)
-    ]
-
-
-def importance(values: list[Any], objective: list[float]) -> float:
-    """Return the share of an objective's log variance that a parameter explains alone (ω²).
-
-    Trials are grouped by value, or by quintile. ω² discounts what grouping explains by chance.
-    """
-    logs = np.log(np.maximum(objective, 1e-9))
-    groups = np.unique(values, return_inverse=True)[1]
-    if not isinstance(values[0], str) and groups.max() >= BINS:
-        edges = np.quantile(values, np.arange(1, BINS) / BINS)
-        groups = np.unique(np.searchsorted(edges, values), return_inverse=True)[1]
-    count = groups.max() + 1
-    total = np.square(logs - logs.mean()).sum()
-    if count == len(logs) or total < 1e-18:
-        return 0.0
-    within = np.square(logs - (np.bincount(groups, logs) / np.bincount(groups))[groups]).sum()
-    noise = within / (len(logs) - count)
-    return max(0.0, float((total - within - (count - 1) * noise) / (total + noise)))

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple, cast
 
 from qtsp.io.formatting import Row, duration_text
+from qtsp.pipelines.timeouts import GRACE
 from storage.answers.rows import AdviceRow
 from storage.statistics import MIN_EQUAL_VALUES, paired_gain
 
@@ -35,7 +36,9 @@ def advise(
     last_end = until if front and front[-1].seconds < until < math.inf else None
     rows = []
     for member, end in zip(front, [*(m.seconds for m in front[1:]), last_end], strict=False):
-        longest = min(end or math.inf, reach * member.seconds)
+        is_last = member is front[-1]
+        span_end = GRACE * max(until, member.seconds) if is_last else end
+        longest = min(span_end or math.inf, reach * member.seconds)
         baselines = [default for default in defaults if default.seconds < longest]
         if not baselines and reach < math.inf:
             baselines = sorted(defaults, key=lambda default: default.seconds)[:1]

@@ -12,7 +12,7 @@ from storage.analysis.studies import nondominated_members, reported_point
 from storage.answers.base import Answer
 from storage.answers.shortlist import worth_running
 from storage.answers.study import StudyAnswer
-from storage.catalog.calls import contender_calls, has_contenders
+from storage.catalog.calls import budgets_by_contender, contender_calls, has_contenders
 from storage.catalog.selections import narrowed, the_study
 from storage.files.sql import Database
 
@@ -63,7 +63,7 @@ class ContestAnswer(Answer):
                     row["pipeline"],
                     row["ratio"],
                     row["seconds"],
-                    won_within=row["within_seconds"] or 0,
+                    kept=row["within_seconds"] or 0,
                 )
                 for contest in self.contests
                 for row in contest.rows[:1]
@@ -81,7 +81,18 @@ class ContestAnswer(Answer):
     @property
     def notes(self) -> list[str]:
         own = [note for answer in self.contenders.values() for note in answer.notes]
-        return own + [note for curves in self.curves for note in curves.notes]
+        of_curves = [note for curves in self.curves for note in curves.notes]
+        return own + of_curves + self._unequal_budgets()
+
+    def _unequal_budgets(self) -> list[str]:
+        budgets = budgets_by_contender({name: own.call for name, own in self.contenders.items()})
+        if len(set(budgets.values())) < 2:
+            return []
+        listed = "; ".join(f"{name} had {budget}" for name, budget in budgets.items())
+        return [
+            f"the contenders are not tuned alike ({listed}); restore the larger budget, or give "
+            "the spec a new name"
+        ]
 
     def _nearest_span(self, n: int) -> SizeSpan | None:
         def distance(span: SizeSpan) -> float:

@@ -1,6 +1,7 @@
 """Describe the rows of a study's result. Each is a plain dictionary."""
 
-from typing import TypedDict
+import math
+from typing import Any, TypedDict
 
 
 class TrialRow(TypedDict):
@@ -43,10 +44,42 @@ class AblationRow(TypedDict):
     changes: list[str]  # such as "lens.gamma=30"; a last step may make several
     pipeline: str  # after them
     estimated_gain: float  # the share of the cost that they save, by the model
-    instances: int  # training instances on which this step and the one before both ran
+    instances: int  # training instances on which this step and the one before had paired runs
     gain: float | None  # measured on those
     gain_low: float | None
     gain_high: float | None
+    share: float | None  # of the estimated gain of all the steps, if they have one
+
+
+def with_shares(steps: list[AblationRow]) -> list[AblationRow]:
+    """Give each step its share of the gain. Logarithms add up, so the shares make 1."""
+    logs = [-math.log1p(-step["estimated_gain"]) for step in steps]
+    whole = sum(logs)
+    return [
+        {**step, "share": log / whole if whole > 0 else None}
+        for step, log in zip(steps, logs, strict=True)
+    ]
+
+
+class EffectCurve(TypedDict):
+    """This is an objective's change in per cent at each of some values, with its 95% band."""
+
+    change: list[float]
+    low: list[float]
+    high: list[float]
+
+
+class Effect(TypedDict):
+    """This is what one parameter does, while the others stay as they are in one pipeline."""
+
+    parameter: str
+    pipeline: str
+    values: list[Any]
+    base: Any  # the value from which the changes are counted
+    default: Any  # if it is among the values
+    is_log: bool
+    ratio: EffectCurve
+    time: EffectCurve
 
 
 class SizeRow(TypedDict):

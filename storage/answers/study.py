@@ -5,7 +5,7 @@ Until they have been made, the answer is provisional, and goes by the training r
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from functools import cached_property
 from statistics import geometric_mean
 
@@ -13,12 +13,14 @@ import numpy as np
 
 from qtsp.io.formatting import Row
 from qtsp.pipelines.solve_command import SolveOptions, solve_command
+from qtsp.pipelines.timeouts import GRACE
 from storage.analysis.by_size.forecast import Forecast, Option, forecast_of, span_text
 from storage.analysis.results import load_results
 from storage.analysis.studies import nondominated_members, reported_point, train_point, trials_of
 from storage.answers.advice import Candidate, advise
 from storage.answers.base import Answer
-from storage.answers.rows import AdviceRow
+from storage.answers.importance import ablation_in
+from storage.answers.rows import AblationRow, AdviceRow
 from storage.answers.shortlist import expected, shortlist, shortlist_of, shown_sizes, worth_running
 from storage.catalog.legacy import withheld_notes
 from storage.files.sql import Database, among
@@ -27,7 +29,6 @@ from storage.statistics import least_ratio
 from storage.surrogate.sizes import is_a_mixture
 
 ABOUT_AS_QUICK = 1.5  # times a member's time, within which a default is its baseline
-LATE = 1.1  # times the target, above which a time on the test instances is mentioned
 _PROBLEMS = "SELECT problem_id, min(n) FROM stored_runs GROUP BY ALL"
 _RUNS = "SELECT pipeline, problem_id, instance, n, status, ratio FROM runs WHERE {} ORDER BY ALL"
 _MISHAPS = {
@@ -62,9 +63,27 @@ class StudyAnswer(Answer):
     def forecast(self) -> Forecast | None:
         """Leave the test instances out, so that they stay a fair test of what is chosen."""
         usable = [row["pipeline"] for row in self.trials if row["state"] not in RULED_OUT]
+        # A simplified pipeline has few runs, so those of the trial that it came from stand for it.
+        replaced = {twin["pipeline"]: text for text, twin in reversed(self._twins.items())}
+        usable = [replaced.get(text, text) for text in usable]
         within = f"{among('pipeline', usable)} AND {among('problem_id', self.call['train'])}"
         groups = load_results(self.database, None, within, pooled=True)
-        return forecast_of(self.database, groups[0]) if groups else None
+        if forecast := groups and forecast_of(self.database, groups[0]):
+            twins = {text: twin for twin, text in replaced.items()}
+            forecast.pipelines = [twins.get(text, text) for text in forecast.pipelines]
+        return forecast or None
+
+    @property
+    def ablation(self) -> list[AblationRow]:
+        return ablation_in(self.details)
+
+    def undone_in(self, pipeline: str) -> Row:
+        """Return the parameters that went back to their defaults, as `idle` and `gainless`."""
+        return next((twin for twin in self._twins.values() if twin["pipeline"] == pipeline), {})
+
+    @property
+    def _twins(self) -> dict[str, Row]:
+        return self.details.get("simplified", {}).get("twins", {})
 
     @property
     def is_by_size(self) -> bool:
@@ -76,6 +95,8 @@ class StudyAnswer(Answer):
         """Return the pipelines that the training runs choose for the advice, across all sizes."""
         if "shortlist" in self.details:
             return self.details["shortlist"]
+        if "simplified" in self.details:
+            return self.details["simplified"]["chosen"]
         if self.is_by_size and self.forecast:
             return shortlist_of(self.forecast, shown_sizes(self.forecast), self.target)
         return [row["pipeline"] for row in self.front]
@@ -83,7 +104,7 @@ class StudyAnswer(Answer):
     @cached_property
     def members(self) -> list[Option]:
         rows = nondominated_members(self.judged(self.front))
-        return [Option(row["pipeline"], *reported_point(row)) for row in rows]
+        return self._with_grace([Option(row["pipeline"], *reported_point(row)) for row in rows])
 
     def judged(self, trials: list[Row]) -> list[Row]:
         """Return the trials that finished their tests, or before those, as they did in training."""
@@ -100,11 +121,23 @@ class StudyAnswer(Answer):
 
     def options_at(self, n: int) -> list[Option]:
         if self.is_mixed:
-            return self._expected_among(self._listed, n)
+            return self._with_grace(self._expected_among(self._listed, n))
         listed = [member for member in self.members if member.pipeline in self._listed]
         if not listed or self._was_measured_at(n):
             return listed
-        return worth_running(self.moved(listed, self.sizes[0], n), self.target[1])
+        moved = worth_running(self.moved(listed, self.sizes[0], n), self.target[1])
+        return self._with_grace(moved)
+
+    def _with_grace(self, options: list[Option]) -> list[Option]:
+        """Advise for a single target the options that end a moment after it, too."""
+        target = self.target[1]
+        longest = GRACE * target if self.is_single else 0
+        return [each._replace(kept=target) if each.seconds <= longest else each for each in options]
+
+    def _uses_up_its_time(self, seconds: float) -> bool:
+        """Tell whether a run ends by its deadline, and so takes as long on any size."""
+        is_given_time = self.details.get("stops_at_limit", False)
+        return is_given_time and 1 / GRACE <= seconds / self.details["time_limit"] <= GRACE
 
     def basis_at(self, n: int) -> str:
         if self._was_measured_at(n):
@@ -124,7 +157,9 @@ class StudyAnswer(Answer):
         return [
             here[text]._replace(
                 ratio=max(least, ratio * here[text].ratio / there[text].ratio),
-                seconds=seconds * here[text].seconds / there[text].seconds,
+                seconds=seconds
+                if self._uses_up_its_time(seconds)
+                else seconds * here[text].seconds / there[text].seconds,
             )
             for text, ratio, seconds, *_ in options
             if text in here and text in there
@@ -176,7 +211,21 @@ class StudyAnswer(Answer):
             f"such as {min(names)}. It has no test ratio, and is left out of the advice"
             for (text, mishap), names in instances.items()
         ]
-        return withdrawals + self._lateness() + withheld_notes(self.call)
+        return withdrawals + self._unreliable() + self._lateness() + withheld_notes(self.call)
+
+    def _unreliable(self) -> list[str]:
+        """Mention the advised pipelines that failed in the paired runs, after they were chosen."""
+        train = set(self.call["train"])
+        failures = Counter(
+            run["pipeline"]
+            for run in self._runs
+            if run["problem_id"] in train and _MISHAPS.get(run["status"]) == "failed"
+        )
+        return [
+            f"{text} failed in {failures[text]} run(s) on training instances, after it was chosen"
+            for text in self.chosen
+            if failures[text]
+        ]
 
     @cached_property
     def _listed(self) -> list[str]:
@@ -244,13 +293,13 @@ class StudyAnswer(Answer):
             return []
         best = self.front[-1]
         target = f"target_seconds = {self.target[1]:g}"
-        if (seconds := train_point(best).seconds) > self.target[1]:
+        if (seconds := train_point(best).seconds) > GRACE * self.target[1]:
             whose = f" of {self.name}" if self.call["parent"] else ""
             return [
                 f"no pipeline{whose} that was tried fits {target}; the answer is the quickest, "
                 f"which takes {seconds:.3g} s"
             ]
-        if (best["test_seconds"] or 0) > LATE * self.target[1]:
+        if (best["test_seconds"] or 0) > GRACE * self.target[1]:
             return [
                 f"{best['pipeline']} fits {target} on the training instances, but takes "
                 f"{best['test_seconds']:.3g} s on the test instances"

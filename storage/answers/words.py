@@ -1,6 +1,5 @@
 """Put a study's answer in words and small tables, which every screen and page lays out."""
 
-import math
 from dataclasses import dataclass, field
 from string import ascii_uppercase
 
@@ -16,7 +15,6 @@ from storage.statistics import interval_text
 SHOWN_DEFAULTS = 2  # beside a single answer
 SHOWN_STEPS = 5  # of the ablation
 SHOWN_STEPS_OF_A_FRONT = 2
-MIN_SHOWN_GAIN = 0.001
 MAX_NAME = 40  # characters of a pipeline in a table
 SINGLE = "the answer"
 NO_TRIAL = ("There is no advice, as no trial has finished.",)
@@ -85,7 +83,7 @@ def _of_a_study(answer: StudyAnswer) -> list[Block]:
         Block([_yardstick_in_words(yardstick, _name_of(answer, yardstick["against"]))])
         if yardstick
         else Block([]),
-        Block(_explanation(answer, answer.details.get("ablation", []))),
+        Block(_explanation(answer) + _undone(answer)),
     ]
 
 
@@ -167,37 +165,43 @@ def _yardstick_in_words(row: Row, name: str) -> str:
     return f"Yardstick: the built-in {row['pipeline']} is {margin} than {name} ({where}), {times}."
 
 
-def _explanation(answer: StudyAnswer, ablation: list[AblationRow]) -> list[str]:
+def _explanation(answer: StudyAnswer) -> list[str]:
     """Say where the gain of the best pipeline comes from."""
-    if not ablation:
+    if not (ablation := answer.ablation):
         return []
     best = ablation[-1]["pipeline"]
     steps = SHOWN_STEPS if len(answer.shortlist) == 1 else SHOWN_STEPS_OF_A_FRONT
     lines = [f"Where the gain of {_name_of(answer, best)} comes from, one change after another"]
-    lines += _ablation_lines(ablation, steps)
+    lines += [f"{number}. {_step_in_words(row)}" for number, row in enumerate(ablation[:steps], 1)]
+    if rest := ablation[steps:]:
+        lines.append(f"Then {'; '.join(map(_step_in_short, rest))}.")
     if not any(row["pipeline"] == best and (row["gain_low"] or 0) > 0 for row in answer.shortlist):
         lines.append("The runs showed no overall gain, so these may be noise.")
     return lines
 
 
-def _ablation_lines(rows: list[AblationRow], steps: int) -> list[str]:
-    """Return a line for each main step, up to so many, and one for all the rest."""
-    sizeable = [abs(row["estimated_gain"]) >= MIN_SHOWN_GAIN for row in rows[:steps]]
-    shown = max((number for number, counts in enumerate(sizeable, 1) if counts), default=0)
-    shown -= bool(shown) and len(rows[shown - 1]["changes"]) > 1
-    lines = [f"{number}. {_step_in_words(row)}" for number, row in enumerate(rows[:shown], 1)]
-    if rest := rows[shown:]:
-        count = sum(len(row["changes"]) for row in rest)
-        gain = 1 - math.prod(1 - row["estimated_gain"] for row in rest)
-        which = f"The other {count} changes" if shown else f"All {count} changes"
-        if count == 1:
-            which = f"{shown + 1}. {rest[0]['changes'][0]}"
-        lines.append(f"{which}: {_per_cent(gain)} by the model.")
-    return lines
+def _undone(answer: StudyAnswer) -> list[str]:
+    """Name the parameters that the search had moved to no purpose."""
+    undone = answer.undone_in(answer.best or "")
+    reasons = {"idle": "changed no tour", "gainless": "showed no gain"}
+    clauses = [
+        f"{', '.join(undone[kind])}, which {words}"
+        for kind, words in reasons.items()
+        if undone.get(kind)
+    ]
+    return [f"Back at their defaults are {'; and '.join(clauses)}."] if clauses else []
+
+
+def _step_in_short(row: AblationRow) -> str:
+    size = _per_cent(row["estimated_gain"]) if row["share"] is None else f"{row['share']:z.0%}"
+    return f"{', '.join(row['changes'])}: {size}"
 
 
 def _step_in_words(row: AblationRow) -> str:
-    words = f"{', '.join(row['changes'])}: {_per_cent(row['estimated_gain'])} by the model"
+    estimate = f"{_per_cent(row['estimated_gain'])} by the model"
+    if row["share"] is not None:
+        estimate = f"{row['share']:z.0%} of the gain, which is {estimate}"
+    words = f"{', '.join(row['changes'])}: {estimate}"
     gain = row["gain"]
     low = row["gain_low"]
     high = row["gain_high"]

@@ -11,6 +11,12 @@ _LATEST_CALLS = """
 FROM sweeps WHERE name = coalesce(?, name) AND coalesce(origin, 'sweep') = ?
 QUALIFY is_newest(name, created) ORDER BY name
 """
+_BUDGETS = {
+    "trials": "trials",
+    "runs": "runs",
+    "cpu_seconds": "CPU seconds",
+    "wall_seconds": "seconds of wall time",
+}
 
 
 def latest_calls(database: Database, origin: str, name: str | None = None) -> dict[str, Row]:
@@ -68,3 +74,19 @@ def planned_runs(problems: list[str], plan: Row) -> str:
     fixed, random = (among("pipeline", plan[kind]) for kind in ("fixed", "random"))
     limit = f"coalesce(time_limit, 0) = '{float(plan['time_limit'] or 0)}'::DOUBLE"
     return f"{among('problem_id', problems)} AND ({fixed} OR ({random} AND {seeds})) AND {limit}"
+
+
+def tuning_budgets(call: Row) -> Row | None:
+    """Return the budgets that a study was tuned with. Its spec may give smaller ones by now."""
+    return call["details"].get("tuned_with") or call["details"].get("budgets")
+
+
+def budgets_by_contender(calls: dict[str, Row]) -> dict[str, str]:
+    """Return in words what each contender was tuned with."""
+    return {
+        name: " or ".join(
+            f"{amount:g} {_BUDGETS[key]}" for key, amount in budgets.items() if amount
+        )
+        for name, call in calls.items()
+        if (budgets := tuning_budgets(call))
+    }

@@ -80,15 +80,6 @@ def upgraded_history(history: list[Row], trials: list[Row]) -> list[Row]:
     ]
 
 
-def parameter_defaults(call: Row) -> Row:
-    """Return the defaults of a study's parameters. Format 1 kept none, so they are today's."""
-    if defaults := call["details"].get("defaults"):
-        return defaults
-    from qtsp.pipelines.registry import methods
-
-    return {f"{m.name}.{key}": p.default for m in methods().values() for key, p in m.params.items()}
-
-
 def size_limits(database: Database) -> dict[str, int]:
     """Return each method's `max_n`. Formats 1 and 2 kept none, so there they are today's."""
     limits: dict[str, int] = {}

@@ -2,23 +2,19 @@
 
 from collections import Counter
 from itertools import groupby
+from typing import Any
 
 from qtsp.io.formatting import Row
-from storage.analysis.effects import Effect, as_level, effects
 from storage.analysis.studies import train_point
 from storage.answers.base import Answer
-from storage.catalog.legacy import parameter_defaults, upgraded_history
-from storage.files.sql import among
+from storage.answers.rows import Effect, EffectCurve
+from storage.catalog.legacy import upgraded_history
 from storage.report.chart import Chart, Series, colour
 from storage.statistics import Point, hypervolume, reference_point_beyond
 
 MAX_BARS = 14
 MAX_STEPS = 200
 _HISTORY = "SELECT number, on_front, study_cpu_seconds FROM trial_history ORDER BY created"
-_RUNS = """
-SELECT pipeline, problem_id, ratio, scaled_seconds AS seconds
-FROM runs WHERE {} AND status = 'ok' AND ratio > 0 ORDER BY ALL
-"""
 
 
 def growth_chart(answer: Answer) -> Chart:
@@ -67,37 +63,38 @@ def budget_chart(trials: list[Row]) -> Chart:
 
 
 def effect_charts(answer: Answer) -> list[Chart]:
-    """Draw each parameter's effect on ratio and on time, from the study's training runs."""
-    table = answer.database.query(_RUNS.format(among("problem_id", answer.call["train"])))
-    runs = {column: table[column].to_numpy() for column in table.column_names}
-    defaults = parameter_defaults(answer.call)
+    """Draw each parameter's effect on ratio and on time, as the study's conclusion recorded it."""
     return [
-        _effect_chart(key, objective, effect, as_level(defaults.get(key)))
-        for key, both in effects(answer.trials, runs, defaults).items()
-        for objective, effect in zip(("ratio", "time"), both, strict=True)
+        _effect_chart(effect, objective, effect[objective])
+        for effect in answer.details.get("effects", [])
+        for objective in ("ratio", "time")
     ]
 
 
-def _effect_chart(key: str, objective: str, effect: Effect, default: object) -> Chart:
-    is_text = isinstance(effect.base, str)
-    tint = colour(objective != "ratio")
+def _effect_chart(effect: Effect, objective: str, curve: EffectCurve) -> Chart:
+    key = effect["parameter"]
+    base = _as_level(effect["base"])
+    is_text = isinstance(base, str)
     series = Series(
         "",
-        "points" if is_text else "band" if effect.low else "line",
-        effect.values,
-        effect.change,
-        tint,
-        low=effect.low,
-        high=effect.high,
+        "points" if is_text else "band",
+        [_as_level(value) for value in effect["values"]],
+        curve["change"],
+        colour(objective != "ratio"),
+        low=curve["low"],
+        high=curve["high"],
     )
-    base = effect.base if is_text else f"{effect.base:g}"
-    shown = default in effect.values if is_text else default is not None
     return Chart(
         f"effect-{key}" if objective == "ratio" else f"effect-{key}-{objective}",
         f"{key}: effect on {objective}",
         key,
-        f"change from {base}, %",
+        f"change from {base if is_text else format(base, 'g')}, %",
         [series],
-        log_x=effect.is_log,
-        marks=[(default, "default")] if shown else (),
+        log_x=effect["is_log"],
+        marks=() if effect["default"] is None else [(_as_level(effect["default"]), "default")],
     )
+
+
+def _as_level(value: Any) -> Any:
+    """Spell a boolean as text, so that it is drawn as a choice and not as a number."""
+    return str(value).lower() if isinstance(value, bool) else value

@@ -11,7 +11,7 @@ from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import Curves
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.results import MAX_NAMED, Results, load_results
-from storage.analysis.studies import reported_point, trial_table, varied_parameters
+from storage.analysis.studies import reported_point, trial_table
 from storage.answers.contest import ContestAnswer, answer_of
 from storage.answers.study import StudyAnswer
 from storage.answers.words import Block, blocks_of
@@ -257,7 +257,7 @@ def _study(answer: StudyAnswer) -> Study:
     charts = []
     if rated:
         charts = [study_charts.front_chart(rated), budget_charts.growth_chart(answer)]
-        charts += [study_charts.importance_chart(trials)] if varied_parameters(trials) else []
+        charts += [study_charts.importance_chart(answer)]
         charts += budget_charts.effect_charts(answer)
     return Study(
         answer=blocks_of(answer),

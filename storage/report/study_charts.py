@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from qtsp.io.formatting import Row
-from storage.analysis.studies import importances, reported_point, train_point
+from storage.analysis.studies import reported_point, train_point
+from storage.answers.base import Answer
+from storage.answers.importance import importance_for_ratio
 from storage.report.chart import MUTED, Chart, Series, colour, off_the_chart, ratio_limits
 from storage.states import TrialState
 
@@ -90,13 +92,9 @@ def _ratios(trial: Row) -> list[float]:
     return [train_point(trial).ratio, reported_point(trial).ratio]
 
 
-def importance_chart(trials: list[Row]) -> Chart:
-    series = [
-        Series(objective, "bars", list(shares.values()), list(shares), colour(index))
-        for index, (objective, shares) in enumerate(
-            zip(("ratio", "seconds"), importances(trials), strict=True)
-        )
-    ]
-    return Chart(
-        "importance", "Importance, among the trials that use each", "share of variance", "", series
-    )
+def importance_chart(answer: Answer) -> Chart:
+    """Draw the ablation's shares, with its first step at the top."""
+    shares = dict(reversed(importance_for_ratio(answer.details).items()))
+    series = Series("", "bars", list(shares.values()), list(shares), colour(0))
+    title = "Importance: each change's share of the best pipeline's gain"
+    return Chart("importance", title, "share of the gain", "", [series] if shares else [])

@@ -11,6 +11,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
 
+from qtsp.defaults import PAIRED_SEED, REPEAT_SEED
 from qtsp.errors import Crash, MethodError, QtspError
 from qtsp.io.streams import tolerant_streams
 from qtsp.kernels.hashing import digest
@@ -188,7 +189,8 @@ def _serve(pipe: Connection) -> None:
         if not any(map(runs_users_code, run.stages)):
             result = refusal or attempt(run, instance, memo, limits, pipe.send)
         else:
-            with fresh_process_state(int(digest(instance.problem_id, run.seed), 16)):
+            seed = PAIRED_SEED if run.seed == REPEAT_SEED else run.seed
+            with fresh_process_state(int(digest(instance.problem_id, seed), 16)):
                 result = refusal or attempt(run, instance, memo, limits, pipe.send)
             is_clean = not is_anything_left_running()
         pipe.send((result, {key: memo[key] for key in memo.keys() - known}, is_clean))

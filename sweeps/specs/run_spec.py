@@ -13,6 +13,9 @@ OPTIMUM = "exact"  # the pipeline that computes that reference
 GRACE_SECONDS = 2.0
 REFERENCE_GRACE_SECONDS = 60.0
 GRACE_SHARE = 0.1
+# By when a run that is given the time limit must have stopped. Its mean time is judged apart.
+STOPPING_FACTOR = 1.5
+STOPPING_SECONDS = 0.1
 
 
 class Limits(NamedTuple):
@@ -22,6 +25,12 @@ class Limits(NamedTuple):
     memory_limit: int | None = None  # MB
     solver: str = DEFAULT_SOLVER
     reference_time_limit: float | None = None
+    stops_at_limit: bool = False  # whether runs are given the time limit, and so may use it up
+
+    def is_given_time(self, wall_seconds: float) -> bool:
+        """Tell whether a run that met the limit did as it was told, and stopped soon after."""
+        latest = STOPPING_FACTOR * (self.time_limit or 0) + STOPPING_SECONDS
+        return self.stops_at_limit and wall_seconds <= latest
 
     def seconds_for(self, run: "RunSpec") -> float | None:
         return self.time_limit if run.pipeline else self.reference_time_limit
@@ -70,7 +79,8 @@ class RunSpec(NamedTuple):
         assert self.pipeline is not None
         seed = self.seed if self.pipeline.random else None
         solver = limits.solver if self.pipeline.uses_solver else None
-        return digest(f"{instance.problem_id} {pipeline} {seed} {limits.time_limit} {solver}")
+        limit = f"{limits.time_limit}{' given' if limits.stops_at_limit else ''}"
+        return digest(f"{instance.problem_id} {pipeline} {seed} {limit} {solver}")
 
 
 def reference_id(instance: Instance, kind: str) -> str:

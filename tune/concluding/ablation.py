@@ -1,77 +1,63 @@
-"""Find which changes from the defaults bring the best pipeline's gain, and what runs confirm."""
+"""Say which changes from the defaults bring the best pipeline's gain, and what runs confirm."""
 
 import math
-from collections.abc import Callable, Iterable
-from functools import partial
 from itertools import pairwise
 from typing import cast
 
-from threadpoolctl import threadpool_limits
+import numpy as np
 
-from storage.answers.rows import AblationRow
+from storage.answers.rows import AblationRow, with_shares
 from storage.statistics import paired_gain
-from tune.running.driver import Driver
-from tune.running.evaluator import Evaluator
-from tune.search.base import Run, RunResult
-from tune.search.bayesian.history import ConfigRecord
-from tune.search.fixed_time.ablation import Step, ablate
+from tune.concluding.paired_runs import PairedRuns
+from tune.concluding.path import Step, estimates_along
 from tune.search.fixed_time.model import Model
+from tune.search.fixed_time.proposals import MAX_OVERRUN
 from tune.search.scenario import Scenario
-from tune.search.space import Configuration, Space
 
-FIT_STEPS = 20
-LogRatios = Callable[[str], dict[str, float]]  # of a pipeline's training runs, by problem
-
-
-def ablation_of(best: str, driver: Driver, evaluator: Evaluator) -> list[AblationRow]:
-    log_ratios = partial(evaluator.log_ratios, instances=driver.plan.train)
-    return ablation_rows(_path_to(best, driver, evaluator), log_ratios)
+MAIN_STEPS = 3  # that are confirmed, at most
+MAIN_SHARE = 0.1  # of the whole gain, which a step must bring to be confirmed
+MIN_CONFIRMATIONS = 8  # instances; fewer steps are confirmed if each would get less
 
 
-def ablation_rows(path: list[Step], log_ratios: LogRatios) -> list[AblationRow]:
-    """Describe each step, and compare it with the one before on the instances that both met."""
-    rows = []
-    for before, step in pairwise(path):
-        row = {
+def confirm(path: list[Step], model: Model, scenario: Scenario, paired: PairedRuns) -> None:
+    """Spend what is left on paired runs of the defaults, the main steps and the answer."""
+    gains = -np.diff(estimates_along(path, model))
+    is_main = gains[:MAIN_STEPS] > MAIN_SHARE * gains.sum()
+    last_main = max(np.flatnonzero(is_main).tolist(), default=-1) + 1
+    seconds = {
+        step.configuration.pipeline: math.exp(model.log_seconds(step.configuration.point)[0][0])
+        for step in [*path[: last_main + 1], path[-1]]
+    }
+    *steps, answer = seconds
+    pipelines = [each for each in steps if seconds[each] <= MAX_OVERRUN * scenario.target.high]
+    pipelines.append(answer)
+    count = len(scenario.sizes)
+
+    def affordable_instances() -> int:
+        mean = sum(map(seconds.__getitem__, pipelines)) / len(pipelines)
+        return min(count, paired.affordable(mean) // len(pipelines))
+
+    while len(pipelines) > 2 and affordable_instances() < min(MIN_CONFIRMATIONS, count):
+        del pipelines[-2]
+    # The search has used the last instances least, so they give the fairest comparison.
+    paired.run(pipelines, range(count - affordable_instances(), count))
+
+
+def ablation_rows(path: list[Step], model: Model, paired: PairedRuns) -> list[AblationRow]:
+    """Describe each step, and compare it with the one before in the paired runs of both."""
+
+    def log_ratios(step: Step) -> dict[str, float]:
+        runs = paired.finished(step.configuration.pipeline.text)
+        return {str(instance): run.log_ratio for instance, run in runs.items()}
+
+    changes = np.diff(estimates_along(path, model)).tolist()
+    rows = [
+        {
             "changes": step.changes,
-            "pipeline": step.pipeline,
-            "estimated_gain": -math.expm1(step.log_ratio - before.log_ratio),
+            "pipeline": step.configuration.pipeline.text,
+            "estimated_gain": -math.expm1(change),
+            **paired_gain(log_ratios(step), log_ratios(before), were_selected=True),
         }
-        gain = paired_gain(
-            log_ratios(step.pipeline), log_ratios(before.pipeline), were_selected=True
-        )
-        rows.append(row | gain)
-    return cast(list[AblationRow], rows)
-
-
-def _path_to(text: str, driver: Driver, evaluator: Evaluator) -> list[Step]:
-    scenario, runs, path = driver.evidence()
-    if path and path[-1].pipeline == text:
-        return path
-    space = driver.plan.space
-    best = space.locate(evaluator.parse(text), or_defaults=True)
-    if best is None or text in [default.pipeline.text for default in space.defaults()]:
-        return []
-    with threadpool_limits(1):
-        return path_from_runs(space, scenario, best, runs)
-
-
-def path_from_runs(
-    space: Space, scenario: Scenario, best: Configuration, runs: Iterable[tuple[Run, RunResult]]
-) -> list[Step]:
-    """Fit a model to the runs of the best pipeline's template, and do the ablation on it."""
-    configs: dict[str, ConfigRecord | None] = {}
-    methods = [stage.method for stage in best.pipeline.stages]
-    for run, run_result in runs:
-        text = run.pipeline.text
-        if text not in configs and methods == [stage.method for stage in run.pipeline.stages]:
-            located = space.locate(run.pipeline, or_defaults=True)
-            configs[text] = located and ConfigRecord(located)
-        if config := configs.get(text):
-            config.add_result(run.instance, run_result)
-    most_run_last = sorted(filter(None, configs.values()), key=lambda each: (each.runs, each.text))
-    if not any(config.results for config in most_run_last):
-        return []
-    model = Model(space, scenario)
-    model.fit(most_run_last, FIT_STEPS)
-    return ablate(space, model, best)
+        for (before, step), change in zip(pairwise(path), changes, strict=True)
+    ]
+    return with_shares(cast(list[AblationRow], rows))

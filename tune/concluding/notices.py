@@ -30,15 +30,6 @@ def explain_shortfalls(driver: Driver, observer: Observer) -> None:
         observer.notice(f"{whose}the space had only {len(rows)} pipelines to try")
 
 
-def explain_unequal_budgets(drivers: list[Driver], observer: Observer) -> None:
-    ahead = [driver.plan.contender for driver in drivers if driver.had_a_larger_budget()]
-    if 0 < len(ahead) < len(drivers):
-        observer.notice(
-            f"{', '.join(map(str, ahead))} had a larger budget before, so the contenders are not "
-            "tuned alike; restore that budget, or give the spec a new name"
-        )
-
-
 def no_answer(drivers: list[Driver], status_command: str) -> QtspError:
     summaries = [summary for driver in drivers for summary in driver.summaries]
     if not any(summary.state in FAILURES for summary in summaries):
@@ -48,7 +39,10 @@ def no_answer(drivers: list[Driver], status_command: str) -> QtspError:
             f"each of {len(summaries)} trial(s) was infeasible, as it found no tour of some "
             "training instance; give the space a stronger method, or a larger budget"
         )
-    return QtspError(
-        f"no trial finished without a failure; `{status_command}` says why. "
-        "If they timed out, raise time_limit. If the cause is mended, use --retry-failed"
-    )
+    cure = "If the cause is mended, use --retry-failed"
+    if any(summary.state == TrialState.CAPPED for summary in summaries):
+        cure = (
+            "Some met time_limit, so raise it. But for a method that searches until its deadline, "
+            "set both time_limit and target_seconds to the time that a run may take"
+        )
+    return QtspError(f"no trial finished without a failure; `{status_command}` says why. {cure}")

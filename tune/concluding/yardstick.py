@@ -31,8 +31,8 @@ def run_yardstick(
     best_seconds = fmean(theirs[one.problem_id].seconds for one in instances)
     study_seconds = sum(summary.cpu_seconds for summary in driver.summaries)
     affordable = max(FREE_SECONDS, SHARE * study_seconds) / len(instances)
-    half_the_cap = (plan.limits.time_limit or math.inf) / 2
-    seconds = min(max(min(best_seconds, affordable), LEAST_SECONDS), half_the_cap)
+    longest = (plan.limits.time_limit or math.inf) / (1 if plan.limits.stops_at_limit else 2)
+    seconds = min(max(min(best_seconds, affordable), LEAST_SECONDS), longest)
     text = evaluator.parse(f"{YARDSTICK}(seconds={seconds:.1g})").text
     pipeline = evaluator.parse(text)
     missing = [one for one in instances if not evaluator.run_result(pipeline, one)]

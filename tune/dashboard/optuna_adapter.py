@@ -11,7 +11,9 @@ from optuna.trial import FrozenTrial, create_trial
 from optuna.trial import TrialState as OptunaState
 
 from qtsp.io.formatting import Row
-from storage.analysis.studies import importances, train_point, trials_by_study
+from storage.analysis.studies import train_point, trials_by_study
+from storage.answers.importance import importance_for_ratio, importance_for_time
+from storage.catalog.calls import latest_call
 from storage.files.sql import Database
 from storage.states import TrialState
 from tune.records.journal import Journal
@@ -63,6 +65,8 @@ class OptunaAdapter:
             (rows for name, rows in self._trials.items() if self._numbers[name] == number), []
         )
         ranges = self._ranges_of(trials) if trials else {}
+        call = latest_call(self._database, trials[0]["study"], "study") if trials else None
+        details = call["details"] if call else {}
         return {
             "param_importances": [
                 [
@@ -73,7 +77,7 @@ class OptunaAdapter:
                     }
                     for key, share in shares.items()
                 ]
-                for shares in importances(trials)
+                for shares in (importance_for_ratio(details), importance_for_time(details))
             ]
         }
 

@@ -32,6 +32,9 @@ MAX_TEMPLATES = 1000
 YARDSTICK = DEFAULT_PIPELINE
 YARDSTICK_INSTANCES = 8
 YARDSTICK_SHARE = 0.1  # of a budget of runs, at most
+USUAL_PAIRED_RUNS = 36
+LEAST_RESERVE = 0.08
+GREATEST_RESERVE = 0.2
 Notify = Callable[[str], None]
 
 
@@ -78,6 +81,18 @@ class StudyPlan:
         return min(YARDSTICK_INSTANCES, len(self.train), int(YARDSTICK_SHARE * self.spec.runs))
 
     @property
+    def reserve(self) -> float:
+        """Return the share of the budget that is kept for the paired runs after the search.
+
+        A front needs them only for a user's method, as the built-in ones read all their parameters.
+        """
+        is_builtin = all(method.builtin for method in methods_of(self.space.templates))
+        if not self.space.hyperparameters or (is_builtin and not self.target.is_single):
+            return 0.0
+        usual = USUAL_PAIRED_RUNS / (self.spec.runs or math.inf)
+        return min(max(LEAST_RESERVE, usual), GREATEST_RESERVE)
+
+    @property
     def has_yardstick(self) -> bool:
         return self.spec.yardstick and not (self.contender or self.tunes_the_yardstick)
 
@@ -88,7 +103,7 @@ class StudyPlan:
     @property
     def solve_options(self) -> SolveOptions:
         """Return what `qtsp solve` needs to run a pipeline as this study does."""
-        is_told = passes_time_limit(self.space.templates)
+        is_told = self.limits.stops_at_limit or passes_time_limit(self.space.templates)
         return SolveOptions(
             metric=self.train[0].metric,
             angle_weight=self.train[0].angle_weight,
@@ -263,7 +278,8 @@ def _check_each_has_an_instance(
 
 
 def _check_target(spec: TuneSpec, notify: Notify) -> None:
-    if spec.target_seconds and spec.time_limit and spec.time_limit <= spec.target_seconds[1]:
+    is_a_range = spec.target_seconds and not spec.target.is_single
+    if is_a_range and spec.time_limit and spec.time_limit <= spec.target.high:
         notify(
             f"a pipeline is out once a run meets time_limit = {spec.time_limit:g}; raise it above "
             "target_seconds, or the slowest pipelines that fit are not considered"

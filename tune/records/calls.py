@@ -8,7 +8,7 @@ from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.pipelines.pipeline import methods_of, size_limits_of
 from qtsp.pipelines.solve_command import passes_time_limit
-from storage.catalog.calls import has_contenders, latest_call
+from storage.catalog.calls import has_contenders, latest_call, tuning_budgets
 from storage.catalog.kinds import Kind
 from storage.catalog.selections import narrowed, select
 from storage.files.sql import Database
@@ -17,7 +17,9 @@ from tune.planning.plan import StudyPlan
 from tune.records.locking import LockedStudy
 
 _RESTS_ON = "SELECT source, created FROM current_runs"
-_CURVES = ("members", "is_late")  # a contender keeps these until it is concluded again
+_CURVES = ("members",)  # a contender keeps these until it is concluded again
+_ASKED = ("budgets", "target_seconds")
+_EXPLANATION = ("simplified", "explained", "ablation", "effects")  # stands while those are the same
 
 
 class Call:
@@ -34,26 +36,30 @@ class Call:
         self.id = uuid.uuid4().hex if is_a_contender else session.call_id
         self._columns = {"study_id": study_id, "parent": plan.spec.name if is_a_contender else None}
         others = plan.spec.model_dump(include={"cpu_seconds", "wall_seconds", "runs"})
-        self._details: Row = {
+        self.details: Row = {
             "budgets": {"trials": plan.trials, **others},
             "target_seconds": plan.spec.target_seconds,
             "seeds": [plan.spec.seed],
             "time_limit": plan.limits.time_limit,
+            "stops_at_limit": plan.limits.stops_at_limit,
             "parent_id": session.call_id,
         }
         self.earlier: Database | None = None
+        self._earlier_budgets: Row | None = None
         call = latest_call(session.database, name, "study")
         if call and call["study_id"] == study_id:
             self.earlier = narrowed(session.database, [call | {"details": _own_details(call)}])
-            self._details |= {
-                key: call["details"][key] for key in _CURVES if key in call["details"]
-            }
+            then = call["details"]
+            is_unchanged = all(then.get(key) == self.details[key] for key in _ASKED)
+            kept = (*_CURVES, *_EXPLANATION) if is_unchanged else _CURVES
+            self.details |= {key: then[key] for key in kept if key in then}
+            self._earlier_budgets = tuning_budgets(call)
             rows = self.earlier.query(_RESTS_ON).to_pydict()
             session.recorder.reuse(self.id, zip(*rows.values(), strict=True))
 
     def write(self, details: Row) -> None:
         """Store the record, with these details beside those that it has."""
-        self._details |= details
+        self.details |= details
         self._session.writer.flush()  # the rows that it speaks of come first
         self._session.recorder.add_call(
             self._name,
@@ -62,9 +68,20 @@ class Call:
             self._plan.reference,
             reused=0,
             held_out=[instance.problem_id for instance in self._plan.test],
-            details=json.dumps(self._details),
+            details=json.dumps(self.details),
             **self._columns,
         )
+
+    def forget_explanation(self) -> None:
+        """Drop an earlier call's, as the answer has changed since."""
+        if self.details.keys() & set(_EXPLANATION):
+            self.details = {k: v for k, v in self.details.items() if k not in _EXPLANATION}
+            self.write({})
+
+    def note_overspending(self) -> None:
+        """Record that it has spent more than its budgets, if that is because it had others."""
+        if self._earlier_budgets not in (None, self.details["budgets"]):
+            self.write({"tuned_with": self._earlier_budgets})
 
     def stored(self) -> Database:
         """Return a database that holds just this study, as it stands."""

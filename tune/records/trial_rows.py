@@ -47,7 +47,8 @@ class TrialRows:
             is_settled = tested is None or summary.state == TrialState.RACED
             if is_settled and not _has_moved(old, summary):
                 continue
-            tests = {name: old.get(name) for name in TEST_COLUMNS}
+            tested_before = old if old.get("pipeline") == summary.pipeline else {}
+            tests = {name: tested_before.get(name) for name in TEST_COLUMNS}
             tests |= (tested or {}).get(summary.number, {})
             row = within_reach(self._row(summary, spent) | tests, self._plan.reference.kind)
             if _differs(old, row):
@@ -93,8 +94,8 @@ def measured_interval(summary: TrialSummary) -> tuple[float, float | None, float
 
 def _has_moved(old: Row, summary: TrialSummary) -> bool:
     """Tell, without making its row, whether a trial has news that a running study should show."""
-    facts = (summary.state, len(summary.seconds), summary.on_front)
-    if not old or facts != (old["state"], old["instances"], bool(old["on_front"])):
+    facts = (summary.pipeline, summary.state, len(summary.seconds), summary.on_front)
+    if not old or facts != (old["pipeline"], old["state"], old["instances"], bool(old["on_front"])):
         return True
     return summary.on_front and summary.estimate is not None
 

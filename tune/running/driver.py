@@ -4,29 +4,30 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import product
 
+from qtsp.defaults import PAIRED_SEED
+from qtsp.io.formatting import Row
 from qtsp.kernels.hashing import digest
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline
 from storage.files.writer import FLUSH_SECONDS
 from sweeps.session import Session
-from tune.planning.plan import YARDSTICK, StudyPlan
+from tune.planning.plan import USUAL_PAIRED_RUNS, YARDSTICK, StudyPlan
 from tune.records.calls import Call
 from tune.records.locking import LockedStudy
 from tune.records.trial_rows import TrialRows
-from tune.running.evaluator import Evaluator, RunRequest
+from tune.running.evaluator import Evaluator, Key, RunRequest
+from tune.running.twins import with_twins
 from tune.search import trials
-from tune.search.base import Run, RunResult, Search, TrialSummary
+from tune.search.base import Run, RunResult, RunState, Search, TrialSummary
 from tune.search.bayesian.instance_order import spread_by_size
 from tune.search.bayesian.search import BayesianSearch
-from tune.search.fixed_time.ablation import Step
-from tune.search.fixed_time.search import FixedTimeSearch, stored_path
+from tune.search.fixed_time.search import FixedTimeSearch
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, stopwatch
+from tune.search.space import Configuration
 
-BUDGET_KINDS = 4  # with which a scenario's `budgets` begin
 PUBLISH_SECONDS = 2.0  # the least interval between two updates of the trials' rows
 PUBLISH_SHARE = 0.02  # of the time, which those may take
 PUBLISH_STEP = 0.05  # of the budget
@@ -69,6 +70,7 @@ class Driver:
         evaluator.take_over(call)
         self.rows = TrialRows(plan, locked.id, session)
         self.summaries: list[TrialSummary] = []  # as they were last stored
+        self._found: list[TrialSummary] = []  # as the search has them, before any is simplified
         self.share = 0.0  # of the budget, that is spent
         self._save_at = 0.0
         self._publish_at = 0.0
@@ -84,6 +86,8 @@ class Driver:
         locked.save()  # or, after a kill, the first runs would not count as the study's
         self._past_runs = self._runs_made() + plan.yardstick_runs if plan.spec.runs else 0
         self._scenario = self._make_scenario()
+        if plan.contender and (1 - plan.reserve) * self._spent_share() > 1:
+            call.note_overspending()
 
     @contextmanager
     def searching(self, retry_failed: bool) -> Iterator[None]:
@@ -118,12 +122,6 @@ class Driver:
             self._publish_at = now + max(PUBLISH_SECONDS, (time.monotonic() - now) / PUBLISH_SHARE)
         self.share = max(self.share, min(0.99, self._search.share_used))
 
-    def had_a_larger_budget(self) -> bool:
-        """Tell whether the search has ended once before, under more of some budget."""
-        earlier = self._locked.study.user_attrs.get(trials.ENDED_AT, [])
-        pairs = zip(earlier, self._scenario.budgets[:BUDGET_KINDS], strict=False)
-        return any(then and now and then > now for then, now in pairs)
-
     def runs_left(self) -> float:
         """Return how many more runs on training instances the budget allows."""
         if not self.plan.spec.runs:
@@ -131,20 +129,65 @@ class Driver:
         self._session.writer.flush()
         return self.plan.spec.runs - self._runs_made()
 
-    def evidence(self) -> tuple[Scenario, Iterator[tuple[Run, RunResult]], list[Step]]:
-        """Return what an ablation rests on, with the search's own if it made one."""
-        return self._scenario, self._stored_runs(), stored_path(self._locked.study, self._scenario)
+    def allowance(self) -> tuple[float, float]:
+        """Return the runs and the CPU seconds that paired runs may take after the search."""
+        plan = self.plan
+        if not plan.reserve:
+            return 0, 0
+        made = sum(len(summary.seconds) for summary in self.summaries)
+        runs = max(USUAL_PAIRED_RUNS, plan.reserve * (plan.spec.runs or made))
+        by_wall = (plan.spec.wall_seconds or math.inf) * self._evaluator.workers
+        if plan.spec.wall_seconds:  # where runs cost more than their CPU seconds
+            runs = min(runs, plan.reserve / (1 - plan.reserve) * made)
+        seconds = plan.reserve * min(plan.spec.cpu_seconds or math.inf, by_wall)
+        return min(runs, self.runs_left() - plan.yardstick_runs), seconds
+
+    def evidence(self) -> tuple[Scenario, Iterator[tuple[Run, RunResult]]]:
+        """Return what an explanation of the answer rests on."""
+        return self._scenario, self._stored_runs()
+
+    @property
+    def is_simplified(self) -> bool:
+        """Tell whether the record holds the simplification of the search's present front."""
+        simplified = self.call.details.get("simplified")
+        tried = {summary.pipeline for summary in self._found}
+        if not simplified or not tried.issuperset(simplified["twins"]):
+            return False
+        return simplified["front"] == self._front()
+
+    def simplify(self, twins: Row, chosen: list[str], seconds: float) -> None:
+        """Record which pipelines take the places of others, and what is then advised."""
+        simplified = {"front": self._front(), "twins": twins, "chosen": chosen, "seconds": seconds}
+        self.call.write({"simplified": simplified})
+        self._show(self._found)
+
+    def _front(self) -> list[str]:
+        return sorted(summary.pipeline for summary in self._found if summary.on_front)
+
+    def _paired_runs_of(self, text: str) -> tuple[Configuration, dict[int, RunResult]]:
+        pipeline = self._evaluator.parse(text)
+        configuration = self.plan.space.locate(pipeline, or_defaults=True)
+        assert configuration
+        runs = [self._evaluator.run_result(pipeline, one, PAIRED_SEED) for one in self.train]
+        finished = {at: run for at, run in enumerate(runs) if run and run.state == RunState.OK}
+        return configuration, finished
 
     def _publish(self) -> None:
         self._save()  # or, after a kill, a row could outlive its trial and its number
-        self.summaries = self._search.summaries()
+        self._show(self._search.summaries())
+        self._published_share = self.share
+
+    def _show(self, found: list[TrialSummary]) -> None:
+        self._found = self.summaries = found
+        if self.is_simplified:
+            simplified = self.call.details["simplified"]
+            self.summaries = with_twins(found, simplified, self._scenario, self._paired_runs_of)
         if not self.plan.contender:
-            new = {summary.pipeline for summary in self.summaries} - self._recorded
+            new = {summary.pipeline for summary in found} - self._recorded
             self._recorded |= new
-            keys = product(new, (instance.problem_id for instance in self.train))
+            keys = (Key(text, instance.problem_id) for text in new for instance in self.train)
             self._evaluator.rest_on(self.call.id, keys)
         self.rows.publish(self.summaries)
-        self._published_share = self.share
 
     def _save(self) -> None:
         if self._scenario.wall_seconds:
@@ -153,11 +196,11 @@ class Driver:
 
     def has_budget_left(self) -> bool:
         self._scenario = self._make_scenario()  # the references' time is not the search's
-        study = self._locked.study
-        if trials.has_ended(study, self._scenario):
-            return False
-        outcomes = [trial.user_attrs["outcome"] for trial in trials.finished(study)]
-        return self._scenario.share(len(outcomes), sum(o["new_cpu_seconds"] for o in outcomes)) < 1
+        return not trials.has_ended(self._locked.study, self._scenario) and self._spent_share() < 1
+
+    def _spent_share(self) -> float:
+        outcomes = [trial.user_attrs["outcome"] for trial in trials.finished(self._locked.study)]
+        return self._scenario.share(len(outcomes), sum(o["new_cpu_seconds"] for o in outcomes))
 
     def _make_scenario(self) -> Scenario:
         spec = self.plan.spec
@@ -175,7 +218,7 @@ class Driver:
             racing=spec.racing,
             seed=spec.seed,
             clock=stopwatch(max([study.user_attrs.get("wall seconds", 0.0), *walls])),
-        )
+        ).without(self.plan.reserve)
 
     def _new_search(self, retry_failed: bool) -> Search:
         plan = self.plan

@@ -4,8 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
+from typing import NamedTuple
 
+from qtsp.defaults import PAIRED_SEED, REPEAT_SEED
 from qtsp.errors import InputError, QtspError
+from qtsp.io.formatting import Row
 from qtsp.model.context import LP_KEY, Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import Pipeline, parse
@@ -25,7 +28,7 @@ from tune.records.calls import Call
 from tune.search.base import RunResult, RunState
 
 _STORED = f"""
-SELECT problem_id, pipeline, key, time_limit, status, cost, {{source}} AS source, created,
+SELECT problem_id, pipeline, key, seed, time_limit, status, cost, {{source}} AS source, created,
        seconds * coalesce(time_scale, 1) AS seconds
 FROM current_runs WHERE problem_id IN (SELECT unnest($1)) AND coalesce(solver, $2) = $2 AND (
     (status = 'ok' AND (time_limit = $3
@@ -34,8 +37,21 @@ FROM current_runs WHERE problem_id IN (SELECT unnest($1)) AND coalesce(solver, $
     OR (status IN ('timeout', {{own}}) AND time_limit IS NOT DISTINCT FROM $3 AND NOT $4))
 ORDER BY status <> 'ok' DESC, created
 """
+_PAIRED_SEEDS = (PAIRED_SEED, REPEAT_SEED)
 RunRequest = tuple[Pipeline, Instance]
-Key = tuple[str, str]  # a pipeline and a problem
+
+
+class Key(NamedTuple):
+    """This names a run of a study."""
+
+    pipeline: str
+    problem: str
+    seed: int | None = None  # if it is a random pipeline's, and one for paired runs
+
+    @staticmethod
+    def of(run: RunSpec, problem: str) -> "Key":
+        is_paired = run.pipeline and run.pipeline.random and run.seed in _PAIRED_SEEDS
+        return Key(str(run.pipeline or ""), problem, run.seed if is_paired else None)
 
 
 class Evaluator:
@@ -84,12 +100,14 @@ class Evaluator:
     def stored(self, instances: list[Instance], used_by: str | None) -> Iterator[RunRequest]:
         """Yield the runs that are stored, or only those that a call rests on."""
         wanted = {instance.problem_id for instance in instances} & set(self._references)
-        for text, problem in self._results:
-            if problem in wanted and (not used_by or (text, problem) in self._used[used_by]):
-                yield self.parse(text), self._instances[problem]
+        for key in self._results:
+            is_known = not used_by or key in self._used[used_by]
+            if key.problem in wanted and key.seed is None and is_known:
+                yield self.parse(key.pipeline), self._instances[key.problem]
 
-    def run_result(self, pipeline: Pipeline, instance: Instance) -> RunResult | None:
-        result = self._results.get((pipeline.text, instance.problem_id))
+    def run_result(self, pipeline: Pipeline, instance: Instance, seed: int = 0) -> RunResult | None:
+        """Return a run's result, under the study's seed or under one for paired runs."""
+        result = self._results.get(Key.of(RunSpec(pipeline, seed), instance.problem_id))
         if result is None or instance.problem_id not in self._references:
             return None
         if result.status == RunStatus.TIMEOUT:
@@ -124,7 +142,7 @@ class Evaluator:
 
     def cost(self, pipeline: Pipeline, instance: Instance) -> float | None:
         """Return the cost of a run's tour, if the run has been made and has one."""
-        result = self._results.get((pipeline.text, instance.problem_id))
+        result = self._results.get(Key(pipeline.text, instance.problem_id))
         return result.cost if result else None
 
     def request(self, requests: Iterable[RunRequest], call_id: str) -> None:
@@ -140,6 +158,18 @@ class Evaluator:
         self._hand_over(found, call_id)
         for instance, of_instance in runs.items():
             self._submit(instance, of_instance)
+
+    def run_now(self, requests: list[RunRequest], seed: int, call_id: str) -> None:
+        """Have runs done under a seed for paired runs, and wait for them."""
+        keys = []
+        for pipeline, instance in requests:
+            run = RunSpec(pipeline, seed if pipeline.random else self._plan.spec.seed, "", call_id)
+            self._submit(instance, [run])
+            keys.append(Key.of(run, instance.problem_id))
+        while self._requested:
+            self.prepare()
+            self._collect()
+        self.rest_on(call_id, keys)
 
     @property
     def busy(self) -> bool:
@@ -193,7 +223,7 @@ class Evaluator:
         for done in finished:
             problem = done.instance.problem_id
             result = done.result
-            self._requested.discard(key := (str(done.run.pipeline or ""), problem))
+            self._requested.discard(key := Key.of(done.run, problem))
             if LP_KEY in done.memo:
                 self._memos[problem] = {LP_KEY: done.memo[LP_KEY]}
             if done.row:
@@ -213,7 +243,7 @@ class Evaluator:
 
     def _hand_over(self, requests: list[RunRequest], call_id: str) -> None:
         self._ready += requests
-        self.rest_on(call_id, ((pipeline.text, one.problem_id) for pipeline, one in requests))
+        self.rest_on(call_id, (Key(pipeline.text, one.problem_id) for pipeline, one in requests))
 
     def _reference(self, instance: Instance) -> float:
         if not (value := self._references.get(instance.problem_id) or 0) > 0:
@@ -222,7 +252,7 @@ class Evaluator:
 
     def _submit(self, instance: Instance, runs: list[RunSpec]) -> None:
         missing = reference_runs(instance, self._plan.reference, self._references)
-        keyed = {(str(run.pipeline or ""), instance.problem_id): run for run in missing + runs}
+        keyed = {Key.of(run, instance.problem_id): run for run in missing + runs}
         new = {
             k: run
             for k, run in keyed.items()
@@ -235,9 +265,9 @@ class Evaluator:
             self._session.executor.add([batch])
 
     def _load(self, database: Database) -> list[Key]:
-        """Take the stored runs of the methods' present versions and of the study's seed."""
+        """Take the stored runs of the methods' present versions and of the study's seeds."""
         limits = self._plan.limits
-        runs = dict[str, RunSpec | None]()
+        pipelines = dict[str, Pipeline | None]()
         values = [list(self._instances), limits.solver, limits.time_limit, self._retry_failed]
         suspects = {row["key"] for row in suspect_runs(database.whole)}
         sql = _STORED.format(source="sweep_id", own="NULL")
@@ -245,16 +275,27 @@ class Evaluator:
             sql = _STORED.format(source="source", own="'error'")
         keys = []
         for row in database.rows(sql, *values):
-            if (text := row["pipeline"]) not in runs:
+            if (text := row["pipeline"]) not in pipelines:
                 try:
-                    runs[text] = RunSpec(self.parse(text), self._plan.spec.seed)
+                    pipelines[text] = self.parse(text)
                 except QtspError:  # another spec's plug-in
-                    runs[text] = None
-            run = None if row["key"] in suspects else runs[text]
-            theirs = limits._replace(time_limit=row["time_limit"])
-            if run and run.key(self._instances[row["problem_id"]], theirs) == row["key"]:
-                keys.append(key := (text, row["problem_id"]))
+                    pipelines[text] = None
+            seed = row["seed"] if row["seed"] in _PAIRED_SEEDS else self._plan.spec.seed
+            run = RunSpec(pipelines[text], seed)
+            is_usable = run.pipeline and row["key"] not in suspects
+            if is_usable and self._is_stored_as(run, row, bool(database.selection)):
+                keys.append(key := Key.of(run, row["problem_id"]))
                 status = RunStatus(row["status"])
                 self._results[key] = Result(status, cost=row["cost"], seconds=row["seconds"])
                 self._rows[key] = row["source"], row["created"]
         return keys
+
+    def _is_stored_as(self, run: RunSpec, row: Row, is_own: bool) -> bool:
+        """Tell whether a row is of a run. One that kept the limit as a cap serves too."""
+        instance = self._instances[row["problem_id"]]
+        theirs = self._plan.limits._replace(time_limit=row["time_limit"])
+        if run.key(instance, theirs) == row["key"]:
+            return True
+        may_be_capped = theirs.stops_at_limit and (is_own or row["status"] == RunStatus.OK)
+        capped = theirs._replace(stops_at_limit=False)
+        return may_be_capped and run.key(instance, capped) == row["key"]

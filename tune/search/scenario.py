@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qtsp.kernels.arrays import Ints
+from qtsp.pipelines.timeouts import GRACE
 from storage.statistics import pareto_indices
 from storage.surrogate.sizes import SizeBands
 
 MAX_BANDS = 4
+PRICE_OF_LATENESS = 0.05  # so that a tenth more time must bring half a per cent
 
 
 class TimeRange(NamedTuple):
@@ -30,9 +32,14 @@ class TimeRange(NamedTuple):
     def front(self, ratios: ArrayLike, seconds: ArrayLike) -> Ints:
         """Return the indices of the points that are best within some time of the range.
 
-        They come quickest first. If no point is quick enough, the quickest stands for them.
+        They come quickest first. If no point is quick enough, the quickest stands for them. For
+        a single time, one that is a little late fits too, if its ratio makes up for that.
         """
         seconds = np.asarray(seconds, float)
+        if self.is_single:
+            lateness = np.maximum(seconds / self.high, 1)
+            ratios = np.asarray(ratios) * lateness**PRICE_OF_LATENESS
+            seconds = np.where(lateness <= GRACE, self.high, seconds)
         quickest = seconds[np.isfinite(ratios)].min(initial=math.inf)
         fitting = np.where(seconds <= max(self.high, quickest), ratios, np.inf)
         return pareto_indices(fitting, np.maximum(seconds, self.low))
@@ -56,6 +63,7 @@ class Scenario:
     racing: bool = True
     seed: int = 1
     clock: Callable[[], float] = field(default_factory=lambda: stopwatch())
+    whole_budgets: list[Any] | None = None  # if these are what `without` left of them
 
     @cached_property
     def bands(self) -> SizeBands:
@@ -64,10 +72,22 @@ class Scenario:
     @property
     def budgets(self) -> list[Any]:
         """Return the budgets and the target as the journal of an ended study records them."""
+        if self.whole_budgets:
+            return self.whole_budgets
         budgets: list[Any] = [self.trials, self.cpu_seconds, self.wall_seconds]
         if self.runs or self.target != ANY_TIME:  # an older journal has neither
             budgets += [self.runs, None if self.target == ANY_TIME else list(self.target)]
         return budgets
+
+    def without(self, share: float) -> "Scenario":
+        """Keep a share of the runs and of the time back."""
+        return replace(
+            self,
+            cpu_seconds=self.cpu_seconds and (1 - share) * self.cpu_seconds,
+            wall_seconds=self.wall_seconds and (1 - share) * self.wall_seconds,
+            runs=self.runs and self.runs - int(share * self.runs),
+            whole_budgets=self.budgets,
+        )
 
     def share(self, trials: float, cpu_seconds: float, new_runs: int = 0) -> float:
         """Return the share that is spent of the budget which is nearest its end."""

@@ -58,6 +58,11 @@ class Space:
             raise InputError(f"the defaults are forbidden in {forbidden[0]}; change one of them")
         methods = dict.fromkeys(stage.method for base in self._bases for stage in base.stages)
         self._conditional = [f"{m.name}.{name}" for m in methods for name in m.conditions]
+        self.default_of: dict[str, Value] = {
+            f"{method.name}.{name}": param.default
+            for method in methods
+            for name, param in method.params.items()
+        }
 
     @property
     def description(self) -> dict[str, Any]:
@@ -155,6 +160,21 @@ class Space:
     def values_of(self, configuration: Configuration) -> dict[str, Value]:
         """Return the values of a configuration's tuned parameters that are active."""
         return self._tuned_values(int(configuration.point.templates[0]), configuration.pipeline)
+
+    def changes_of(self, configuration: Configuration) -> dict[str, Value]:
+        """Return those of the values that differ from their defaults."""
+        values = self.values_of(configuration)
+        return {key: value for key, value in values.items() if value != self.default_of[key]}
+
+    def changed(self, configuration: Configuration, values: dict[str, Value]) -> Configuration:
+        template = int(configuration.point.templates[0])
+        return self.configured(template, self.changes_of(configuration) | values)
+
+    def reverted(self, configuration: Configuration, keys: Collection[str]) -> Configuration:
+        """Return a configuration with some parameters back at their defaults."""
+        changes = self.changes_of(configuration)
+        kept = {key: value for key, value in changes.items() if key not in keys}
+        return self.configured(int(configuration.point.templates[0]), kept)
 
     def rough_seconds(self, points: EncodedConfigs, n: float) -> Floats:
         """Return what the methods' declarations guess."""

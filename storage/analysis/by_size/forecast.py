@@ -42,12 +42,12 @@ class Option(NamedTuple):
     ratio: float
     seconds: float
     is_extrapolated: bool = False
-    won_within: float = math.inf  # the least time within which a contest found it best
+    kept: float = math.inf  # a time that it was found to keep, though it may end a moment later
 
     @property
     def needs(self) -> float:
-        """Return the time from which it is advised. A contender may pass its time by a little."""
-        return min(self.seconds, self.won_within)
+        """Return the time from which it is advised."""
+        return min(self.seconds, self.kept)
 
     def row(self, results: Results, n: int | None) -> Row:
         """Describe it for a front. The counts are of all its runs, on any size."""

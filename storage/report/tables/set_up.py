@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from qtsp.io.formatting import Row, duration_text
 from qtsp.pipelines.timeouts import GRACE
 from storage.analysis.curves.panels import Curves
+from storage.catalog.calls import budgets_by_contender
 from storage.catalog.selections import the_study
 from storage.files.sql import Database, among
 from storage.report.chart import reference_name
@@ -15,12 +16,6 @@ from storage.statistics import ALPHA, INSTANCES_NEEDED
 
 MAX_LISTED = 8
 _LIBRARIES = {"qtsp": "qtsp", "python": "Python", "numba": "Numba", "highspy": "HiGHS"}
-_BUDGETS = {
-    "trials": "trials",
-    "runs": "runs",
-    "cpu_seconds": "CPU seconds",
-    "wall_seconds": "seconds of wall time",
-}
 _FACTS = """
 SELECT DISTINCT seed, seedless, time_limit, cpu, versions, sweep_id,
        scaled_seconds <> seconds AS scaled, methods_in(pipeline) AS methods
@@ -58,15 +53,16 @@ def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
 def _tuning(database: Database, study: Row) -> list[str]:
     details = study["details"]
     calls = study["contenders"]
-    budgets = [
-        f"{amount:g} {_BUDGETS[key]}" for key, amount in details["budgets"].items() if amount
-    ]
+    budgets = budgets_by_contender(calls)
+    tuned = f"Each contender was tuned with a budget of {min(budgets.values())}"
+    if len(set(budgets.values())) > 1:
+        each = [f"{budget} for {name}" for name, budget in budgets.items()]
+        tuned = f"The contenders were tuned with unequal budgets, {_listed(each, len(each))},"
     seconds = database.pairs("SELECT study, sum(cpu_seconds) FROM trials GROUP BY ALL")
     spent = [f"{seconds.get(call['name'], 0):.1f} for {name}" for name, call in calls.items()]
     samplers = _listed(sorted({call["details"]["sampler"] for call in calls.values()}))
     sentences = [
-        f"Each contender was tuned with a budget of {' or '.join(budgets)} on the same "
-        f"{len(study['train'])} training instances (sampler: {samplers}).",
+        f"{tuned} on the same {len(study['train'])} training instances (sampler: {samplers}).",
         f"The CPU seconds spent were {_listed(spent, len(spent))}.",
     ]
     low, high = details["target_seconds"] or (0, math.inf)
@@ -115,6 +111,8 @@ def _seeds_and_limits(runs: list[Row], study: Row | None) -> str:
     limited = [study["details"]] if study and "time_limit" in study["details"] else runs
     limits = [duration_text(limit) for limit in _distinct(limited, "time_limit")]
     limit = f"a run's time limit was {' or '.join(limits)}" if limits else "runs had no time limit"
+    if study and study["details"].get("stops_at_limit"):
+        limit = f"each run was given {limits[0]}, after which its best tour counted"
     return f"{words}, and {limit}."
 
 

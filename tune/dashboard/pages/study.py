@@ -83,7 +83,7 @@ def _of_one_space(answer: StudyAnswer, scope: Scope) -> Row:
         "defaults": scope.linked(_table(answer.defaults)),
         "course": [budget_charts.growth_chart(answer), budget_charts.budget_chart(answer.trials)],
         "effects": budget_charts.effect_charts(answer),
-        "importance": study_charts.importance_chart(answer.trials),
+        "importance": study_charts.importance_chart(answer),
     }
 
 

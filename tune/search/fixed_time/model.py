@@ -53,11 +53,23 @@ class Warp(NamedTuple):
         excess = np.where(values > 0, np.expm1(values), values)
         return self.knee + self.scale * excess
 
+    def steepness(self, values: Floats) -> Floats:
+        """Return the slope of `invert`."""
+        return self.scale * np.exp(values.clip(0, self.apply(np.array(self.worst)).clip(0)))
+
+
+class Changes(NamedTuple):
+    """These are estimated differences, with their standard deviations."""
+
+    mean: Floats
+    deviation: Floats
+
 
 class Model:
     """This is a Gaussian process for the warped log ratio, and one for log seconds."""
 
-    def __init__(self, space: Space, scenario: Scenario) -> None:
+    def __init__(self, space: Space, scenario: Scenario, is_always_timed: bool = False) -> None:
+        self._is_always_timed = is_always_timed
         self._space = space
         self._scenario = scenario
         self.encoder = Encoder(space, is_rough=True)
@@ -105,6 +117,22 @@ class Model:
         mean, deviation = self._time.marginals(self._time.encoder.encode(points))
         return mean + self._level + self._log_guess(points), deviation
 
+    def ratio_changes(self, base: EncodedConfigs, points: EncodedConfigs) -> Changes:
+        """Return by how much some configurations' log ratios lie above that of one other."""
+        joined = EncodedConfigs.joined([base, points])
+        mean, covariance = self.quality.joint(self.encoder.encode(joined))
+        deviation = _deviations_from_the_first(covariance)
+        log_ratios = self._warp.invert(mean)
+        steepness = self._warp.steepness(np.maximum(mean[1:], mean[0]))
+        return Changes(log_ratios[1:] - log_ratios[0], steepness * deviation)
+
+    def time_changes(self, base: EncodedConfigs, points: EncodedConfigs) -> Changes:
+        """Return the same for log seconds. The model must be one that is always timed."""
+        joined = EncodedConfigs.joined([base, points])
+        mean, covariance = self._time.joint(self._time.encoder.encode(joined))
+        mean += self._log_guess(joined)
+        return Changes(mean[1:] - mean[0], _deviations_from_the_first(covariance))
+
     def seconds_of(self, config: ConfigRecord) -> float:
         """Return a configuration's measured mean time, allowing for the instances that it met."""
         seconds = sum(run.seconds for run in config.results.values())
@@ -127,7 +155,8 @@ class Model:
         runs = _gathered([self._seconds_of(config) for config in configs])
         logs = np.log(np.maximum(runs.values, QUICKEST))
         target = self._scenario.target.high
-        self._is_timed = len(logs) < ENOUGH_RUNS or AMPLE * runs.values.max() > target
+        may_be_late = len(logs) < ENOUGH_RUNS or AMPLE * runs.values.max() > target
+        self._is_timed = may_be_late or self._is_always_timed
         points = points_of(configs)
         logs -= self._log_guess(points)[runs.rows] if self._is_timed else 0
         level = logs.mean()
@@ -173,6 +202,11 @@ class Model:
         if config.failure and config.failure.state == RunState.CAPPED and cap:
             seconds[config.failure.instance] = PAST_THE_CAP * cap
         return seconds
+
+
+def _deviations_from_the_first(covariance: Floats) -> Floats:
+    variances = covariance.diagonal()[1:] + covariance[0, 0] - 2 * covariance[0, 1:]
+    return np.sqrt(variances.clip(0))
 
 
 def _log_ratios_of(config: ConfigRecord) -> dict[int, float]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.kernels.arrays import Flags, Floats, Ints
+from qtsp.pipelines.timeouts import GRACE
 from storage.surrogate.design import EncodedConfigs
 from tune.search.bayesian.acquisition import sample_normal
 from tune.search.fixed_time.model import Model
@@ -22,7 +23,10 @@ CHOICE_RATE = 0.5  # at which a choice mutates, beside a number
 CROSSOVER_RATE = 0.3
 STAGE_CHANGE_RATE = 0.15
 OVERHANG = 0.03  # beyond each end of a range; what falls there goes to the end
-LATENESS_PENALTY = 30.0  # on the model's scale, for each unit of log time past the target
+# These are on the model's scale, for each unit of log time. The first is mild, as a method that
+# stops itself ends a moment late, but it keeps the search from buying tours with that time.
+GRACE_PENALTY = 3.0  # past the target
+LATENESS_PENALTY = 30.0  # past its grace too
 MAX_OVERRUN = 4  # times the target, which a run is unlikely to pass
 
 
@@ -94,9 +98,9 @@ class Proposer:
         mean, deviation = self._model.log_seconds(points)
         lateness = mean - self._log_target
         overrun = lateness + deviation - math.log(MAX_OVERRUN)
-        return LATENESS_PENALTY * np.maximum(
-            np.maximum(lateness - optimism * deviation, overrun), 0
-        )
+        lateness = lateness - optimism * deviation
+        past_the_grace = np.maximum(lateness - math.log(GRACE), overrun)
+        return GRACE_PENALTY * lateness.clip(0) + LATENESS_PENALTY * past_the_grace.clip(0)
 
     def _anywhere(self, count: int) -> Floats:
         shape = (count, len(self._is_ordered))

@@ -1,7 +1,7 @@
 """Search for the one pipeline with the best tours within a given time.
 
-The budget goes to four phases: random configurations; Thompson sampling; runs of the model's
-optimum, from which the answer is chosen; and runs that confirm the main steps of its ablation.
+The budget goes to three phases: random configurations; Thompson sampling; and runs of the model's
+optimum, from which the answer is chosen.
 """
 
 import math
@@ -11,21 +11,20 @@ from itertools import chain
 import numpy as np
 import optuna
 
+from qtsp.pipelines.timeouts import GRACE
 from storage.surrogate.design import EncodedConfigs
 from tune.search.base import Estimate
 from tune.search.bayesian.history import ConfigRecord, points_of
 from tune.search.bayesian.loop import ModelBasedSearch
-from tune.search.fixed_time.ablation import Step, ablate
 from tune.search.fixed_time.model import Model
 from tune.search.fixed_time.proposals import AT_RANDOM, MAX_OVERRUN, Proposer
 from tune.search.scenario import Scenario
 from tune.search.space import Space
 
-ANSWER = "answer"  # the study's attribute that holds the budgets, and the path to the answer
+ANSWER = "answer"  # the study's attribute that holds the budgets, and the answer
 # The shares of the budget at which the phases end:
-RANDOM_UNTIL = 0.2
-SAMPLING_UNTIL = 0.88
-FINALISTS_UNTIL = 0.92
+RANDOM_UNTIL = 0.22
+SAMPLING_UNTIL = 0.95
 MAX_RANDOM_RUNS = 400
 MAX_TRIALS = 5000  # unless the spec asks for more; they end a study whose runs cost next to nothing
 TOO_SLOW = 2  # times the target, above which a configuration that has run gets no more runs
@@ -39,9 +38,6 @@ FINALISTS = 2  # in a batch
 RECENT = 150  # configurations from which the candidates evolve
 RUNS_PER_INSTANCE = 8  # before a further instance is used
 MIN_INSTANCES = 4
-MAIN_STEPS = 3  # of the ablation, which are confirmed
-MAIN_SHARE = 0.1  # of the whole gain, which a step must bring to be confirmed
-MIN_CONFIRMATIONS = 5  # instances; fewer steps are confirmed if each would get less
 
 
 class FixedTimeSearch(ModelBasedSearch):
@@ -66,17 +62,17 @@ class FixedTimeSearch(ModelBasedSearch):
         """Return the share of the budget that is spent. The last trials are kept for the end."""
         by_trials = 0 if self._scenario.trials else self._recorder.trials / MAX_TRIALS
         share = max(self._budget.share, self._budget.run_share, by_trials)
-        is_near_the_end = self._trials_left <= min(MAIN_STEPS + 1, self._recorder.trials // 10)
-        return max(share, FINALISTS_UNTIL) if is_near_the_end else share
+        is_near_the_end = self._trials_left <= min(FINALISTS, self._recorder.trials // 10)
+        return max(share, SAMPLING_UNTIL) if is_near_the_end else share
 
     def _plan(self) -> None:
         if not any(config.results for config in self._configs):
             if self._budget.share < 1 or not self._recorder.trials:
                 self._look_for_a_start(self._proposer.at_random(AT_RANDOM))
             return
-        if stored_path(self._study, self._scenario):
+        if _stored_answer(self._study, self._scenario):
             return
-        if self._share < FINALISTS_UNTIL:
+        if self._share < 1:
             self._fit()
             if self._share < RANDOM_UNTIL and self._budget.runs < MAX_RANDOM_RUNS:
                 self._run_at_random()
@@ -110,14 +106,14 @@ class FixedTimeSearch(ModelBasedSearch):
 
     def _run_finalists(self) -> None:
         pool = self._proposer.evolve(self._recent(), -CAUTION).points
-        runs = self._batch_size(FINALISTS_UNTIL) * self._runs_per_config
+        runs = self._batch_size(1) * self._runs_per_config
         rows = iter(range(len(pool.templates)))
         for _ in range(min(FINALISTS, runs)):
             self._run_first_possible(pool, rows, max(1, runs // FINALISTS))
 
     def _run_first_possible(self, points: EncodedConfigs, rows: Iterator[int], runs: int) -> None:
         """Schedule the first of some candidates that has not failed, and has an instance left."""
-        if self._share >= FINALISTS_UNTIL:
+        if self._share >= 1:
             return
         for row in rows:
             config = self._config_at(points, row)
@@ -196,54 +192,19 @@ class FixedTimeSearch(ModelBasedSearch):
         if not rated:
             return None
         seconds = np.array([self._model.seconds_of(config) for config in rated])
-        if seconds.min() > self._target:
+        fitting = [rated[row] for row in np.flatnonzero(seconds <= GRACE * self._target)]
+        if not fitting:
             return rated[int(seconds.argmin())]
-        fitting = [
-            config for config, own in zip(rated, seconds, strict=True) if own <= self._target
-        ]
         mean = self._model.quality.mean(self._model.encoder.encode(points_of(fitting)))
         leaders = [fitting[row] for row in np.argsort(mean)[:RECENT]]
         return leaders[int(self._proposer.score(points_of(leaders), -CAUTION).scores.argmin())]
 
     def _conclude(self) -> None:
-        """Choose the answer, and spend what is left on confirming the way to it."""
+        """Choose the answer, and keep it, so that runs which come later do not move it."""
         self._fit()
-        if not self._front:
-            return
-        path = ablate(self._space, self._model, self._front[0].configuration)
-        self._study.set_user_attr(ANSWER, {"budgets": self._scenario.budgets, "path": path})
-        configs = self._to_confirm(path)
-        count = len(self._scenario.sizes)
-        wanted = min(MIN_CONFIRMATIONS, count)
-        while len(configs) > 2 and self._affordable_instances(configs) < wanted:
-            del configs[-2]
-        # Instances that the search has not used give the fairest comparison.
-        unused_first = np.roll(np.arange(count), -self._instances_in_use).tolist()
-        instances = unused_first[: self._affordable_instances(configs)]
-        for config in reversed(configs) if instances else []:
-            self._schedule(config, count, self._expected_seconds(config), instances)
-
-    def _to_confirm(self, path: list[Step]) -> list[ConfigRecord]:
-        """Return the defaults, the main steps and the answer, but for those that are too slow."""
-        gains = -np.diff([step.log_ratio for step in path])
-        is_main = gains[:MAIN_STEPS] > MAIN_SHARE * gains.sum()
-        last_main = max(np.flatnonzero(is_main).tolist(), default=-1) + 1
-        answer = self._front[0]
-        template = int(answer.configuration.point.templates[0])
-        configs = [
-            self._recorder.config(self._space.configured(template, step.values))
-            for step in path[: last_main + 1]
-        ]
-        limit = MAX_OVERRUN * self._target
-        quick = [each for each in configs if self._expected_seconds(each) <= limit]
-        return list(dict.fromkeys([*quick, answer]))
-
-    def _affordable_instances(self, configs: list[ConfigRecord]) -> int:
-        budget = self._budget
-        by_runs = max(0, min(budget.runs_left, budget.max_runs - budget.runs)) / len(configs)
-        seconds = sum(map(self._expected_seconds, configs)) + len(configs) * budget.overhead_seconds
-        by_time = max(0.0, budget.seconds_left) / seconds
-        return int(min(by_runs, by_time, len(self._scenario.sizes)))
+        for answer in self._front:
+            stored = {"budgets": self._scenario.budgets, "pipeline": answer.text}
+            self._study.set_user_attr(ANSWER, stored)
 
     def _read_answer(self) -> None:
         """Keep the stored answer, unless its later runs have failed or shown it to be too slow."""
@@ -252,22 +213,22 @@ class FixedTimeSearch(ModelBasedSearch):
         rated = [config for config in self._configs if config.results or config.failure]
         rated.sort(key=lambda config: (config.number or 0, config.text))
         self._model.fit(rated, FIRST_FIT_STEPS)
-        path = stored_path(self._study, self._scenario)
-        answer = self._recorder.configs.get(path[-1].pipeline) if path else None
+        answer = self._recorder.configs.get(_stored_answer(self._study, self._scenario) or "")
         if not (answer and _may_be_the_answer(answer) and self._fits_target(answer)):
             answer = self._best_known()
         self._front = [answer] if answer else []
         self._estimate(rated)
 
     def _fits_target(self, config: ConfigRecord) -> bool:
-        return self._model.seconds_of(config) <= self._target
+        return self._model.seconds_of(config) <= GRACE * self._target
 
 
-def stored_path(study: optuna.Study, scenario: Scenario) -> list[Step]:
-    """Return the path to the answer, if the study has concluded under these budgets."""
+def _stored_answer(study: optuna.Study, scenario: Scenario) -> str | None:
+    """Return the answer, if the study has concluded under these budgets."""
     stored = study.user_attrs.get(ANSWER, {})
-    is_current = stored.get("budgets") == scenario.budgets
-    return [Step(*step) for step in stored["path"]] if is_current else []
+    if stored.get("budgets") != scenario.budgets:
+        return None
+    return stored.get("pipeline") or stored["path"][-1][2]  # as format 3 has it
 
 
 def _may_be_the_answer(config: ConfigRecord) -> bool:

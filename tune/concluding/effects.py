@@ -1,0 +1,75 @@
+"""Estimate what each parameter does to ratio and time, on the model that the ablation uses."""
+
+from collections.abc import Container
+from typing import Any
+
+import numpy as np
+
+from qtsp.kernels.arrays import Floats
+from storage.answers.rows import Effect, EffectCurve
+from storage.surrogate.design import EncodedConfigs
+from tune.search.fixed_time.model import Changes, Model
+from tune.search.hyperparameters import Hyperparameter
+from tune.search.space import Configuration, Space
+
+STEPS = 12
+# In standard deviations. A band must hold for all values and both objectives, though the model's
+# hyperparameters are estimates too. `scripts/benchmarks/intervals.py` measures how often it does.
+HALF_WIDTH = 3.6
+
+
+def effects_of(
+    space: Space, model: Model, best_first: list[Configuration], idle: Container[str]
+) -> list[Effect]:
+    """Vary each parameter alone, in the best of some pipelines in which it is active."""
+    centres: dict[str, Configuration] = {}
+    for configuration in best_first:
+        for key in space.values_of(configuration):
+            centres.setdefault(key, configuration)
+    effects = [
+        _effect(space, model, centres[each.key], each)
+        for each in space.hyperparameters
+        if each.key in centres and each.key not in idle
+    ]
+    return [effect for effect in effects if effect]
+
+
+def _effect(
+    space: Space, model: Model, centre: Configuration, parameter: Hyperparameter
+) -> Effect | None:
+    key = parameter.key
+    default = space.default_of[key]
+    own = space.values_of(centre)[key]
+    values: list[Any] = [parameter.value(position) for position in parameter.grid(STEPS).tolist()]
+    values += [value for value in (default, own) if parameter.holds(value) and value not in values]
+    if not parameter.choices:
+        values.sort()
+    varied = {value: space.changed(centre, {key: value}) for value in values}
+    values = [value for value in values if not varied[value].pipeline.is_forbidden]
+    if len(values) < 2:
+        return None
+    base = default if default in values else values[len(values) // 2]
+    points = EncodedConfigs.joined(varied[value].point for value in values)
+    is_base = np.array([value == base for value in values])
+    return Effect(
+        parameter=key,
+        pipeline=centre.pipeline.text,
+        values=values,
+        base=base,
+        default=default if default in values else None,
+        is_log=bool(getattr(parameter.range_, "log", False)),
+        ratio=_curve(model.ratio_changes(varied[base].point, points), is_base),
+        time=_curve(model.time_changes(varied[base].point, points), is_base),
+    )
+
+
+def _curve(changes: Changes, is_base: Floats) -> EffectCurve:
+    margin = np.where(is_base, 0, HALF_WIDTH * changes.deviation)
+    mean = np.where(is_base, 0, changes.mean)
+    return EffectCurve(
+        change=_per_cent(mean), low=_per_cent(mean - margin), high=_per_cent(mean + margin)
+    )
+
+
+def _per_cent(log_change: Floats) -> list[float]:
+    return (100 * np.expm1(log_change.clip(-20, 20))).round(3).tolist()
