@@ -44,7 +44,8 @@ def with_unread_parameters(name: str, folder: Path) -> Target:
     target = Target(name, folder)
     lines = [f"{key} {line}\n" for key, line in UNREAD.items()]
     path = folder / f"{name}-with-unread.txt"
-    path.write_text("".join(lines) + target.parameters.read_text())
+    if not path.exists():
+        path.write_text("".join(lines) + target.parameters.read_text())
     target.parameters = path
     return target
 
@@ -55,28 +56,31 @@ def mean_log_bound(folder: Path) -> float:
     return float(np.mean([math.log(qtsp.bound(instance).bound) for instance in instances]))
 
 
-def one_study(target: Target, options: argparse.Namespace, seed: int) -> dict[str, float]:
+def spec_for(target: Target, options: argparse.Namespace, seed: int) -> dict:
     spec = spec_of(target, options.runs, seed) | {"sampler": options.sampler}
     if options.unrepeatable:  # the process id stands in for the clock
-        program, _, _, params = spec["programs"][0]["command"]
+        (program,) = spec["programs"]
         script = 'file=$1; shift 2; exec "$0" "$file" $$ "$@"'
-        spec["programs"][0]["command"] = [
-            "sh",
-            "-c",
-            script,
-            program,
-            "{instance}",
-            "{seed}",
-            params,
-        ]
+        program["command"] = ["sh", "-c", script, *program["command"]]
+    if options.front:
+        del spec["target_seconds"]
+    if options.sizes:
+        spec["train"] = {"generate": {"sizes": options.sizes, "count": 20, "seed": 100 + seed}}
+        del spec["reference"]
+    return spec
+
+
+def one_study(target: Target, options: argparse.Namespace, seed: int) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        (answer,) = tune.run(spec, folder, inline=True).front
+        result = tune.run(spec_for(target, options, seed), folder, inline=True)
         store = storage.open(folder, on_note=lambda note: None)
         sizes = (POINTS, POINTS + 1)
         advised = [store.pareto(n=n, study="study")[0] for n in sizes]
         of_the_store = [store.pareto(n=n)[0] for n in sizes]
         details = latest_call(Database(existing(folder), print), "study", "study")["details"]
-    (tuned,) = details["simplified"]["twins"]
+    answer = min(result.by_size, key=lambda row: (abs(row["n"] - POINTS), row["ratio"]))
+    origins = {twin["pipeline"]: text for text, twin in details["simplified"]["twins"].items()}
+    tuned = origins.get(answer["pipeline"], answer["pipeline"])
 
     @cache
     def truth(pipeline: str) -> float:
@@ -108,6 +112,8 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=300)
     parser.add_argument("--sampler", default="model")
     parser.add_argument("--unrepeatable", action="store_true", help="Have runs ignore their seed.")
+    parser.add_argument("--front", action="store_true", help="Tune for a front, not for one time.")
+    parser.add_argument("--sizes", nargs="+", type=int, help="Train on these, not on one size.")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1)
     options = parser.parse_args()

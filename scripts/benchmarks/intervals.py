@@ -1,8 +1,8 @@
 """Measures how often each kind of 95% interval holds the truth, from 2 to 24 instances.
 
 TABLE and SPACE are as for replays.py. The table's instances are the population, and each sample
-draws from them with replacement. The script fails if a kind covers less than 92%, or if a
-parameter that no method reads shows an effect in more than 8% of studies.
+draws from them with replacement. The script fails if a kind covers less than 93%, or if an effect
+of a parameter that no method reads, or a difference among equal methods, is shown in more than 6%.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -23,25 +24,29 @@ from threadpoolctl import threadpool_limits
 
 from qtsp import Param
 from qtsp.cli.output import show
-from qtsp.pipelines.pipeline import Pipeline, Stage
-from storage.analysis.effects import effects
+from qtsp.pipelines.pipeline import Pipeline, Stage, parse
+from storage.analysis.curves.panels import Entry, SizeSpan
+from storage.analysis.curves.standings import ranked
 from storage.answers.advice import Candidate, advise
 from storage.statistics import student_interval
-from tune.concluding.ablation import ablation_rows, path_from_runs
-from tune.planning.plan import make_plans
+from tune.concluding.explanation import Explanation, configs_of
+from tune.concluding.paired_runs import PairedRuns
+from tune.planning.plan import USUAL_PAIRED_RUNS, make_plans
 from tune.records.trial_rows import measured_interval
-from tune.search.base import Search, TrialSummary
+from tune.search.base import RunResult, RunState, Search, TrialSummary
 from tune.search.bayesian.search import BayesianSearch
-from tune.search.fixed_time.search import FixedTimeSearch, stored_path
+from tune.search.fixed_time.search import FixedTimeSearch
 from tune.search.racing.samplers import racing_sampler
 from tune.search.racing.search import RacingSearch
 from tune.search.scenario import Scenario, TimeRange
 from tune.search.space import Space
 from tune.search.trials import quiet_optuna
 
-MIN_COVERAGE = 0.92
-MAX_FALSE_EFFECTS = 0.08
-FALSE_EFFECT = "an unread parameter shows an effect"
+MIN_COVERAGE = 0.93
+MAX_FALSE_FINDINGS = 0.06
+FALSE = "falsely"  # begins the name of a finding that should be rare
+CONTESTANTS = (2, 3, 8, 20)
+TIED_SHARES = (0.5, 0.8, 0.95)
 SAMPLES_PER_SEED = 50
 TIMING_NOISE = 0.05
 FIXED_TIME = "fixed-time"
@@ -71,8 +76,24 @@ def fixed_pipelines(table: Table, count: int, rng: np.random.Generator, found: O
             "compare": one - other,
             "compare, same construction": one - relative,
         }
+        for share in TIED_SHARES:
+            kinds[f"compare, {share:.0%} ties"] = (one - other) * (rng.random(len(one)) > share)
         for kind, values in kinds.items():
             holds(found[kind], *student_interval(values[drawn])[1:], math.exp(values.mean()))
+
+
+def equal_methods(table: Table, count: int, rng: np.random.Generator, found: Outcomes) -> None:
+    """Hold contests among methods that each behave as a random one of some pipelines."""
+    for contestants, _ in product(CONTESTANTS, range(SAMPLES_PER_SEED // 5)):
+        pool = table.log_ratios[rng.choice(len(table.pipelines), rng.choice([2, 5, 50]))]
+        drawn = rng.integers(pool.shape[1], size=count)
+        entries = {
+            str(number): Entry("", pool[rng.integers(len(pool), size=count), drawn], np.ones(count))
+            for number in range(contestants)
+        }
+        _, *others = ranked(entries, contestants, "lp", SizeSpan(1, 1))
+        is_shown = not all(row["tied"] for row in others)
+        found[f"{contestants} equal methods: {FALSE} differ"].append(is_shown)
 
 
 class WithUnread:
@@ -83,8 +104,8 @@ class WithUnread:
         (plan,) = make_plans(spec, None, print)
         self.method = table.space.templates[-1].stages[0].method
         params = {**self.method.params, "unread": Param(0.5, 0, 1, tune=(0, 1))}
-        catalog = {**plan.catalog, self.method.name: replace(self.method, params=params)}
-        self.space = Space(plan.spec.space, catalog)
+        self.catalog = {**plan.catalog, self.method.name: replace(self.method, params=params)}
+        self.space = Space(plan.spec.space, self.catalog)
         self.log_ratios = table.log_ratios
         self.seconds = table.seconds
         self.sizes = table.sizes
@@ -145,11 +166,6 @@ class Recorder:
         return {instance: math.log(ratio) for of, instance, ratio, _ in self.runs if of == text}
 
 
-def columns_of(runs: list[tuple]) -> dict[str, np.ndarray]:
-    names = ("pipeline", "problem_id", "ratio", "seconds")
-    return dict(zip(names, map(np.array, zip(*runs, strict=True)), strict=True))
-
-
 def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Outcomes) -> None:
     """Replay a study with so many training instances and as many test instances."""
     rng = np.random.default_rng([seed, count])
@@ -180,29 +196,58 @@ def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Out
     tested = {text: dict(enumerate(values[test])) for text, values in logs.items()}
     gains(shown, logs, tested.get, found[f"{sampler}: gain, held out"], True)
     gains(shown, logs, recorder.log_ratios, found[f"{sampler}: gain, training"], False)
-    path = stored_path(study, scenario) or path_to_the_best(table, scenario, shown, recorder)
-    ablation_steps(path, recorder, logs, found[f"{sampler}: a step of the ablation"])
-    trials = [{"pipeline": s.pipeline, "ratio": 1, "params": s.params} for s in summaries]
-    key = f"{table.method.name}.unread"
-    both = effects(trials, columns_of(recorder.runs), {key: 0.5}).get(key, [])
-    is_shown = any(max(e.low) > 0 or min(e.high) < 0 for e in both if e.low)
-    found[f"{sampler}: {FALSE_EFFECT}"].append(is_shown)
-
-
-def path_to_the_best(
-    table: WithUnread, scenario: Scenario, shown: list[TrialSummary], recorder: Recorder
-) -> list:
     best = min((each for each in shown if each.on_front), key=reported_log_ratio)
-    pipeline = next(run.pipeline for run, _ in recorder.told if run.pipeline.text == best.pipeline)
-    located = table.space.locate(pipeline, or_defaults=True)
-    return path_from_runs(table.space, scenario, located, recorder.told)
+    explain(table, scenario, train, best, recorder.told, sampler, found)
 
 
-def ablation_steps(path: list, recorder: Recorder, logs: dict, outcomes: list[bool]) -> None:
-    for before, row in zip(path, ablation_rows(path, recorder.log_ratios), strict=False):
-        if row["instances"]:
-            truth = 1 - math.exp((logs[row["pipeline"]] - logs[before.pipeline]).mean())
-            holds(outcomes, row["gain_low"], row["gain_high"], truth)
+def explain(
+    table: WithUnread,
+    scenario: Scenario,
+    train: np.ndarray,
+    best: TrialSummary,
+    told: list[tuple],
+    sampler: str,
+    found: Outcomes,
+) -> None:
+    """Try the ablation's intervals and the effects' bands."""
+
+    def execute(runs: list, seed: int) -> list[RunResult]:
+        cells = [(table.row(run.pipeline), train[run.instance]) for run in runs]
+        return [RunResult(RunState.OK, table.log_ratios[at], table.seconds[at]) for at in cells]
+
+    def truth(pipeline: Pipeline) -> float:
+        return table.log_ratios[table.row(pipeline)].mean()
+
+    space = table.space
+    configs = configs_of(space, told, {})
+    paired = PairedRuns(execute, USUAL_PAIRED_RUNS * (sampler == FIXED_TIME), math.inf)
+    explanation = Explanation(space, scenario, configs, paired)
+    tuned = next(config.configuration for config in configs if config.text == best.pipeline)
+    # Without paired runs, which would show at once that it is unread.
+    effects = Explanation(space, scenario, configs, paired).effects(tuned)
+    for effect in effects:
+        centre = space.locate(parse(effect["pipeline"], table.catalog), or_defaults=True)
+        curves = effect["ratio"], effect["time"]
+        if effect["parameter"].endswith(".unread"):
+            is_shown = any(max(each["low"]) > 0 or min(each["high"]) < 0 for each in curves)
+            found[f"{sampler}: an unread parameter {FALSE} shows an effect"].append(is_shown)
+            continue
+        logs = {
+            value: truth(space.changed(centre, {effect["parameter"]: value}).pipeline)
+            for value in effect["values"]
+        }
+        base = logs[effect["base"]]
+        for value, low, high in zip(logs, curves[0]["low"], curves[0]["high"], strict=True):
+            if value != effect["base"]:
+                change = 100 * math.expm1(logs[value] - base)
+                holds(found[f"{sampler}: a parameter's effect"], low, high, change)
+    answer = explanation.simplified(tuned, float(np.mean(best.seconds))).configuration
+    before = truth(space.reverted(answer, space.changes_of(answer)).pipeline)
+    for row in explanation.ablation(answer):
+        after = truth(parse(row["pipeline"], table.catalog))
+        outcomes = found[f"{sampler}: a step of the ablation"]
+        holds(outcomes, row["gain_low"], row["gain_high"], -math.expm1(after - before))
+        before = after
 
 
 def gains(
@@ -219,34 +264,12 @@ def gains(
             holds(outcomes, row["gain_low"], row["gain_high"], truth)
 
 
-def known_effect(count: int, rng: np.random.Generator, found: Outcomes) -> None:
-    """Try an effect's band on a parabola whose slope differs between instances."""
-    slopes = rng.normal(0.05, 0.02, count)
-    levels = rng.normal(0, 0.05, count)
-    trials = []
-    runs = []
-    for number, (x, other) in enumerate(rng.uniform(-1, 1, (40, 2)).tolist()):
-        params = {"construct": "a", "improve": "none", "a.x": x, "a.other": other}
-        trials.append({"pipeline": str(number), "ratio": 1, "params": params})
-        for instance in range(rng.integers(1, count + 1)):
-            log_ratio = levels[instance] + slopes[instance] * x + 0.04 * x**2
-            log_ratio += 0.02 * math.sin(6 * other) + rng.normal(0, 0.02)
-            runs.append((str(number), str(instance), math.exp(log_ratio), 1.0))
-    effect = effects(trials, columns_of(runs), {"a.x": 0.0})["a.x"][0]
-    for x, low, high in zip(effect.values, effect.low, effect.high, strict=False):
-        if x:
-            holds(
-                found["a parameter's effect"], low, high, 100 * math.expm1(0.05 * x + 0.04 * x**2)
-            )
-
-
 def one_seed(path: Path, spec: Path, samplers: list[str], count: int, seed: int) -> Outcomes:
     found: Outcomes = defaultdict(list)
     rng = np.random.default_rng([count, seed])
     with threadpool_limits(1), quiet_optuna():
         fixed_pipelines(load_table(path, spec), count, rng, found)
-        for _ in range(5):
-            known_effect(count, rng, found)
+        equal_methods(load_table(path, spec), count, rng, found)
         for sampler in samplers:
             if sampler != TWO_SIZES or count % 2 == 0:  # the truth weighs both sizes alike
                 one_study(
@@ -260,7 +283,7 @@ def main() -> None:
     parser.add_argument("table", type=Path)
     parser.add_argument("space", type=Path)
     parser.add_argument("--instances", nargs="+", type=int, default=[2, 3, 6, 12, 24])
-    parser.add_argument("--samplers", nargs="*", default=[*SEARCHES, "tpe"])
+    parser.add_argument("--samplers", nargs="*", default=[*SEARCHES, "tpe", "nsgaii", "random"])
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--workers", type=int)
@@ -275,9 +298,7 @@ def main() -> None:
             for kind in {kind for found in results for kind in found if found[kind]}:
                 outcomes = [outcome for found in results for outcome in found.get(kind, [])]
                 share = np.mean(outcomes)
-                is_miss = (
-                    share > MAX_FALSE_EFFECTS if FALSE_EFFECT in kind else share < MIN_COVERAGE
-                )
+                is_miss = share > MAX_FALSE_FINDINGS if FALSE in kind else share < MIN_COVERAGE
                 rows[kind][str(count)] = f"{share:.1%} of {len(outcomes)}{' !' * int(is_miss)}"
                 misses += is_miss
     show([{"kind, by instances": kind} | rows[kind] for kind in sorted(rows)])

@@ -1,8 +1,8 @@
 """Tunes programs with qtsp and with irace, and compares their answers on new instances.
 
-It needs a C compiler and irace 4 (conda-forge's r-irace). Each tuner gets the same parameter file and the
-same training instances. Every answer is saved in FOLDER, and a second call makes only those that
-are missing.
+It needs a C compiler and irace 4 (conda-forge's r-irace). Each tuner gets the same parameter file
+and the same training instances. Every answer is saved in FOLDER, and a second call makes only those
+that are missing.
 """
 
 import argparse

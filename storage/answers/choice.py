@@ -125,7 +125,7 @@ class _Chooser:
         seconds = timing.seconds / self._scale
         spread = np.hypot(timing.time_errors, timing.time_noise)
         at_worst = seconds * np.exp(MARGIN * spread) + START_SECONDS
-        is_known = outlook.is_usable & (n <= REACH * forecast.largest)
+        is_known = outlook.is_advisable & (n <= REACH * forecast.largest)
         fitting = np.flatnonzero(is_known & (at_worst <= (1 - RESERVE) * self._time_limit))
         limit = duration_text(self._time_limit)
         for row in fitting[np.lexsort((seconds[fitting], outlook.cautious_log_ratios[fitting]))]:

@@ -22,7 +22,9 @@ from tune.search.space import Configuration, Space
 
 MAX_LOSS = 0.0015  # of log ratio, that undoing changes of parameters which are read may bring
 CAUTION = 0.25  # standard deviations, which are added to that loss
-EVIDENCE = 1.5  # standard deviations, by which a change must gain if it may never be read
+# Where runs do not repeat themselves, only the model can tell that a parameter is never read.
+NO_EVIDENCE = -0.5  # the log likelihood ratio of its having any effect
+MAX_APPARENT_GAIN = 0.008  # that chance gives such a change, as the search picked it for that
 SLOWER = 1.02  # times the answer's time, which a simpler one may take even beyond the target
 CHECKED_INSTANCES = 3  # on which a pipeline runs before it takes the answer's place
 
@@ -58,30 +60,22 @@ class Simplifier:
     def without_gainless(self, exact: Simplified, seconds: float, model: Model) -> Simplified:
         """Undo the changes that show no gain on the model, after the idle ones."""
         start = simpler = exact.configuration
-        read = self._probes.read if self._runs_repeat(start, seconds) else set()
+        unknown = self._space.changes_of(start).keys() - self._probes.read
+        unread = {key for key in unknown if model.evidence_for(key) < NO_EVIDENCE}
         room = math.log(max(SLOWER, self._target.high / max(seconds, 1e-9)))
-        while option := self._one_change_fewer(simpler, start, model, read, room):
+        while option := self._one_change_fewer(simpler, start, model, unread, room):
             simpler = option
         if simpler is start or not self._passes(simpler, start, seconds, model):
             return exact
         slower = model.time_changes(start.point, simpler.point).mean[0]
         return Simplified(simpler, exact.idle, float(slower))
 
-    def _runs_repeat(self, tuned: Configuration, seconds: float) -> bool:
-        """Tell whether a paired run that differed shows that the parameter is read."""
-        probed = self._paired.finished(tuned.pipeline.text)
-        if self._probes.idle:
-            return True
-        if not (probed and self._paired.affordable(seconds)):
-            return False
-        return self._paired.repeats_itself(tuned.pipeline, min(probed))
-
     def _one_change_fewer(
         self,
         current: Configuration,
         start: Configuration,
         model: Model,
-        read: Collection[str],
+        unread: Collection[str],
         room: float,
     ) -> Configuration | None:
         """Undo the change that is missed least, if it shows no gain and the time allows."""
@@ -97,9 +91,9 @@ class Simplifier:
         step = model.ratio_changes(current.point, points)
         whole = model.ratio_changes(start.point, points)
         is_cheap = whole.mean + CAUTION * whole.deviation <= MAX_LOSS
-        is_unproved = ~np.isin(keys, list(read)) & (step.mean < EVIDENCE * step.deviation)
+        seems_unread = np.isin(keys, list(unread)) & (step.mean < MAX_APPARENT_GAIN)
         fits = model.time_changes(start.point, points).mean <= room
-        losses = np.where(fits & (is_cheap | is_unproved), step.mean, np.inf)
+        losses = np.where(fits & (is_cheap | seems_unread), step.mean, np.inf)
         return options[keys[losses.argmin()]] if losses.min() < np.inf else None
 
     def _passes(

@@ -27,6 +27,7 @@ from storage.surrogate.gp import Observations, Posterior
 from storage.surrogate.objectives import SECONDS, Objectives
 
 FIT_STEPS = 6
+MIN_RUNS = 4  # of a trial, before it is advised
 RATIO_CAUTION = 1.0  # standard deviations, which count against a pipeline that is little known
 TIME_CAUTION = 1.0
 RATIO_REACH = math.log(2)  # of the size, beyond which a ratio's trend is not continued
@@ -75,15 +76,23 @@ class Outlook(NamedTuple):
     time_noise: Floats  # the standard deviation of one run's log seconds
     is_usable: Flags  # unless a failure, a timeout or `max_n` concerns this size
     is_extrapolated: Flags  # whether it ran only on smaller instances, or only on larger ones
+    is_established: Flags  # whether it was swept, is on a study's front, or has had several runs
 
     @property
     def cautious_log_ratios(self) -> Floats:
-        """Return what to rank by. It is infinite for a pipeline that is not usable."""
-        return np.where(self.is_usable, self.log_ratios + RATIO_CAUTION * self.ratio_errors, np.inf)
+        """Return what to rank by. It is infinite for a pipeline that may not be advised."""
+        cautious = self.log_ratios + RATIO_CAUTION * self.ratio_errors
+        return np.where(self.is_advisable, cautious, np.inf)
+
+    @property
+    def is_advisable(self) -> Flags:
+        """Pass over a study's brief trials, of which the best-looking ones have been lucky."""
+        established = self.is_usable & self.is_established
+        return established if established.any() else self.is_usable
 
     def no_slower_than(self, seconds: float) -> "Outlook":
         """Rule out the pipelines that take longer. If all do, the quickest stands for them."""
-        limit = max(seconds, self.seconds[self.is_usable].min(initial=math.inf))
+        limit = max(seconds, self.seconds[self.is_advisable].min(initial=math.inf))
         return self._replace(is_usable=self.is_usable & (self.seconds <= limit))
 
     def front(self) -> Ints:
@@ -156,6 +165,7 @@ class Forecast:
             time_noise=np.sqrt(time.noise[::2] + objectives.time.effect_variance),
             is_usable=~self.is_spoilt_at(n) & (n <= self._max_n),
             is_extrapolated=(n < self.smallest) | (self.largest < n),
+            is_established=self._is_established,
         )
 
     def options(self, outlook: Outlook, members: Iterable[int]) -> list[Option]:
@@ -206,13 +216,18 @@ class Forecast:
         return abs(math.log(n / min(max(n, low), high)))
 
     def _read_sizes(self) -> None:
-        """Note on which sizes each pipeline ran, and on which of them a run failed or timed out."""
+        """Note how often and on which sizes each pipeline ran, and where it failed or timed out."""
         cells = self.results.cells
         kept = np.isin(cells["pipeline"], self._numbers)
         rows = np.searchsorted(self._numbers, cells["pipeline"][kept])
         sizes = self.results.problems["n"][cells["problem"][kept]]
         self._sizes, columns = np.unique(sizes, return_inverse=True)
         is_spoilt = ~self.results.finished[kept] | (cells["timeouts"][kept] > 0)
+        runs = np.bincount(rows, cells["runs"][kept], len(self._numbers))
+        swept = np.bincount(rows, cells["swept"][kept], len(self._numbers)) > 0
+        is_finalist = self.results.finalists[self._numbers]
+        enough = min(MIN_RUNS, len(np.unique(cells["problem"])))
+        self._is_established = swept | is_finalist | (runs >= enough)
         self._finished, self._spoilt = np.zeros((2, len(self._numbers), len(self._sizes)), bool)
         self._finished[rows[~is_spoilt], columns[~is_spoilt]] = True
         self._spoilt[rows[is_spoilt], columns[is_spoilt]] = True

@@ -25,7 +25,7 @@ from storage.analysis.curves.panels import (
 )
 from storage.result_rows import StandingRow, UnrankedRow
 from storage.states import Unranked
-from storage.statistics import ALPHA, TIE, paired_p, student_interval
+from storage.statistics import ALPHA, TIE, paired_p, ratio_interval, student_interval
 
 MAX_BUDGETS = 6  # for each size
 _ROUND_TIMES = [float(f"{digit}e{power}") for power in range(-6, 10) for digit in (1, 3)]
@@ -88,14 +88,19 @@ def _contest(
         )
         for name, each in unfinished.items()
     ]
-    pairs = max(1, math.comb(entrants, 2))
-    return Contest(span, within, _ranked(curves, span, entries, pairs, within), unranked)
+    rows = ranked(entries, entrants, curves.results.reference_kind, span, within)
+    return Contest(span, within, rows, unranked)
 
 
-def _ranked(
-    curves: Curves, span: SizeSpan, entries: dict[str, Entry], pairs: int, within: float | None
+def ranked(
+    entries: dict[str, Entry],
+    entrants: int,
+    reference_kind: str,
+    span: SizeSpan,
+    within: float | None = None,
 ) -> list[StandingRow]:
-    """Set each entry against the best, which comes first."""
+    """Set each entry against the best, which comes first, and was picked among the `entrants`."""
+    pairs = max(1, math.comb(entrants, 2))
     names = sorted(entries, key=lambda name: (entries[name].ratio, entries[name].seconds))
     rows = []
     for name in names:
@@ -103,7 +108,7 @@ def _ranked(
         difference = entry.log_ratios - entries[names[0]].log_ratios
         difference[np.abs(difference) < TIE] = 0
         p = None if name == names[0] else paired_p(difference, pairs)
-        ratio, low, high = curves.interval(entry.log_ratios)
+        ratio, low, high = ratio_interval(entry.log_ratios, reference_kind)
         factor, least, most = student_interval(difference, pairs)
         rows.append(
             StandingRow(

@@ -83,6 +83,18 @@ class GaussianProcess:
         self._weights = cho_solve((self._root, True), seen.means, check_finite=False)
         self.instance_effects: Floats = hyper.instance * seen.shares.T @ self._weights
 
+    def evidence_for(self, number: int) -> float:
+        """Return by how much the log likelihood of the runs falls if an input has no effect."""
+        hyper = self.hyperparameters
+        kept = np.arange(len(hyper.relevances)) != number
+        blind = hyper._replace(
+            relevances=hyper.relevances * kept, own_effects=hyper.own_effects * kept
+        )
+        features = self._seen.features
+        matrix = self._between(features, features, blind) + _errors(self._seen, blind)
+        root = cholesky(matrix, lower=True, check_finite=False)
+        return _misfit(root, self._seen.means) - _misfit(self._root, self._seen.means)
+
     def mean(self, features: Features) -> Floats:
         return self._between(features, self._seen.features) @ self._weights
 
@@ -105,8 +117,10 @@ class GaussianProcess:
         explained = solve_triangular(self._root, cross.T, lower=True, check_finite=False)
         return cross @ self._weights, explained
 
-    def _between(self, one: Features, other: Features) -> Floats:
-        hyper = self.hyperparameters
+    def _between(
+        self, one: Features, other: Features, hyper: Hyperparameters | None = None
+    ) -> Floats:
+        hyper = hyper or self.hyperparameters
         distances = _distances(self._scaled(one, hyper), self._scaled(other, hyper))
         smooth = _matern(distances, np.exp(-distances))
         return hyper.smooth * smooth + self._additive(one, other, hyper)
@@ -149,6 +163,12 @@ class GaussianProcess:
         misfit = weights @ seen.means + deviations @ deviations
         value = misfit / 2 + np.log(root.diagonal()).sum()
         return value, deviations / PRIOR_SPREAD - traces.flat() / 2
+
+
+def _misfit(root: Floats, values: Floats) -> float:
+    """Return the negative log likelihood, up to a constant, from the covariance's Cholesky root."""
+    whitened = solve_triangular(root, values, lower=True, check_finite=False)
+    return float(whitened @ whitened / 2 + np.log(root.diagonal()).sum())
 
 
 def _errors(seen: Observations, hyper: Hyperparameters) -> Floats:

@@ -126,6 +126,11 @@ class Model:
         steepness = self._warp.steepness(np.maximum(mean[1:], mean[0]))
         return Changes(log_ratios[1:] - log_ratios[0], steepness * deviation)
 
+    def evidence_for(self, key: str) -> float:
+        """Return the log likelihood ratio that a parameter affects the ratio anywhere."""
+        keys = [each.key for each in self._space.hyperparameters]
+        return self.quality.evidence_for(self.encoder.inputs - len(keys) + keys.index(key))
+
     def time_changes(self, base: EncodedConfigs, points: EncodedConfigs) -> Changes:
         """Return the same for log seconds. The model must be one that is always timed."""
         joined = EncodedConfigs.joined([base, points])
