@@ -8,7 +8,7 @@ import numpy as np
 from qtsp.kernels.arrays import Floats
 from storage.answers.rows import Effect, EffectCurve
 from storage.surrogate.design import EncodedConfigs
-from tune.search.fixed_time.model import Changes, Model
+from tune.search.fixed_time.model import Band, Model
 from tune.search.hyperparameters import Hyperparameter
 from tune.search.space import Configuration, Space
 
@@ -51,6 +51,8 @@ def _effect(
     base = default if default in values else values[len(values) // 2]
     points = EncodedConfigs.joined(varied[value].point for value in values)
     is_base = np.array([value == base for value in values])
+    slower, deviation = model.time_changes(varied[base].point, points)
+    margin = HALF_WIDTH * deviation
     return Effect(
         parameter=key,
         pipeline=centre.pipeline.text,
@@ -58,17 +60,14 @@ def _effect(
         base=base,
         default=default if default in values else None,
         is_log=bool(getattr(parameter.range_, "log", False)),
-        ratio=_curve(model.ratio_changes(varied[base].point, points), is_base),
-        time=_curve(model.time_changes(varied[base].point, points), is_base),
+        ratio=_curve(model.ratio_band(varied[base].point, points, HALF_WIDTH), is_base),
+        time=_curve(Band(slower, slower - margin, slower + margin), is_base),
     )
 
 
-def _curve(changes: Changes, is_base: Floats) -> EffectCurve:
-    margin = np.where(is_base, 0, HALF_WIDTH * changes.deviation)
-    mean = np.where(is_base, 0, changes.mean)
-    return EffectCurve(
-        change=_per_cent(mean), low=_per_cent(mean - margin), high=_per_cent(mean + margin)
-    )
+def _curve(band: Band, is_base: Floats) -> EffectCurve:
+    change, low, high = (_per_cent(np.where(is_base, 0, each)) for each in band)
+    return EffectCurve(change=change, low=low, high=high)
 
 
 def _per_cent(log_change: Floats) -> list[float]:

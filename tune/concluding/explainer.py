@@ -24,6 +24,7 @@ class Explainer:
         self._driver = driver
         self._evaluator = evaluator
         self._paired = PairedRuns(self._execute, *driver.allowance())
+        self._seedless: list[tuple[str, int]] = []  # new runs that look like the search's own
 
     def simplify(self, trained: StudyAnswer) -> None:
         """Put simpler pipelines in the place of the advised ones, in the record and the trials."""
@@ -38,7 +39,14 @@ class Explainer:
                 if (twin := self._twin_of(text, points[text]))
             }
         chosen = [twins[text]["pipeline"] if text in twins else text for text in trained.chosen]
-        driver.simplify(twins, list(dict.fromkeys(chosen)), self._paired.seconds)
+        driver.simplify(
+            {
+                "twins": twins,
+                "chosen": list(dict.fromkeys(chosen)),
+                "seconds": self._paired.seconds,
+                "seedless": self._seedless,
+            }
+        )
 
     def explain(self, best: str) -> None:
         call = self._driver.call
@@ -82,6 +90,11 @@ class Explainer:
 
     def _execute(self, runs: list[Run], seed: int) -> list[RunResult]:
         requests = [(run.pipeline, self._driver.train[run.instance]) for run in runs]
+        self._seedless += [
+            (run.pipeline.text, run.instance)
+            for run, request in zip(runs, requests, strict=True)
+            if not (run.pipeline.random or self._evaluator.run_result(*request))
+        ]
         self._evaluator.run_now(requests, seed, self._driver.call.id)
         results = [self._evaluator.run_result(*request, seed) for request in requests]
         return [result for result in results if result]

@@ -155,10 +155,9 @@ class Driver:
             return False
         return simplified["front"] == self._front()
 
-    def simplify(self, twins: Row, chosen: list[str], seconds: float) -> None:
+    def simplify(self, simplified: Row) -> None:
         """Record which pipelines take the places of others, and what is then advised."""
-        simplified = {"front": self._front(), "twins": twins, "chosen": chosen, "seconds": seconds}
-        self.call.write({"simplified": simplified})
+        self.call.write({"simplified": simplified | {"front": self._front()}})
         self._show(self._found)
 
     def _front(self) -> list[str]:
@@ -241,8 +240,11 @@ class Driver:
     def _stored_runs(self) -> Iterator[tuple[Run, RunResult]]:
         """Yield the evidence. A contender knows only what it asked for, so that all are level."""
         used_by = self.call.id if self.plan.contender else None
+        # The paired runs came after the search, and must not move what it found.
+        later = set(map(tuple, self.call.details.get("simplified", {}).get("seedless", [])))
         for pipeline, instance in self._evaluator.stored(self.train, used_by):
-            if run_result := self._evaluator.run_result(pipeline, instance):
+            run_result = self._evaluator.run_result(pipeline, instance)
+            if run_result and (pipeline.text, self._index[instance]) not in later:
                 yield Run(pipeline, self._index[instance]), run_result
 
     def _runs_made(self) -> int:

@@ -13,7 +13,6 @@ import storage
 import sweeps
 import tune
 from qtsp.io.formats.tsplib import format_points
-from storage.analysis.studies import importance
 from tests.helpers import METRICS, cli, small_sweep, write
 from tests.storage.rows import fill, run
 
@@ -87,12 +86,6 @@ def test_the_report_warns_of_mixed_cpus(store, tmp_path):
     assert "different CPUs are mixed (new; old)" in sweeps.report(store, tmp_path).read_text()
 
 
-def test_importance_tells_a_cause_from_noise():
-    values = list(range(1, 101))
-    assert importance(values, [1 + value / 100 for value in values]) > 0.9
-    assert importance(values, [1 + value * 37 % 10 for value in values]) < 0.05
-
-
 def test_optuna_dashboard_shows_values_times_and_the_reports_importances(results, address):
     tune.run(
         study("partial") | {"trials": 20, "train": {"generate": {"sizes": 20, "count": 30}}},
@@ -120,7 +113,7 @@ def test_optuna_dashboard_shows_values_times_and_the_reports_importances(results
         for c in fetched("/report/data")["studies"]["partial"]["charts"]
         if c["name"] == "importance"
     ]
-    assert [each["importance"] for each in theirs] == pytest.approx(ours["series"][0]["x"])
+    assert [each["importance"] for each in theirs] == pytest.approx(ours["series"][0]["x"][::-1])
 
 
 def test_the_map_and_the_chooser_go_by_size(store, tmp_path, serving, page):

@@ -21,6 +21,7 @@ MAX_FITTED = 300  # in the fit of the hyperparameters
 EARLIER_SHARE = 0.3  # of those, which are spread over the earlier configurations
 KNEE = 0.5  # the quantile of the runs above which their differences are compressed
 FAILED = 0.95  # the quantile at which a failure is entered
+MAX_LOG_RATIO = 10.0
 MIN_SCALE = 1e-4
 AMPLE = 4  # time is not modelled once enough runs were all so many times quicker than the target
 ENOUGH_RUNS = 30
@@ -63,6 +64,14 @@ class Changes(NamedTuple):
 
     mean: Floats
     deviation: Floats
+
+
+class Band(NamedTuple):
+    """These are estimated differences, with the ends of their intervals."""
+
+    mean: Floats
+    low: Floats
+    high: Floats
 
 
 class Model:
@@ -125,6 +134,19 @@ class Model:
         log_ratios = self._warp.invert(mean)
         steepness = self._warp.steepness(np.maximum(mean[1:], mean[0]))
         return Changes(log_ratios[1:] - log_ratios[0], steepness * deviation)
+
+    def ratio_band(self, base: EncodedConfigs, points: EncodedConfigs, width: float) -> Band:
+        """Return those changes with a band of so many standard deviations.
+
+        On the warped scale it matters which of the two is in error, so the band allows for either.
+        """
+        joined = EncodedConfigs.joined([base, points])
+        mean, covariance = self.quality.joint(self.encoder.encode(joined))
+        margin = width * _deviations_from_the_first(covariance)
+        invert = self._warp._replace(worst=MAX_LOG_RATIO).invert
+        ends = [invert(mean[1:] + error) - invert(mean[0]) for error in (-margin, margin)]
+        ends += [invert(mean[1:]) - invert(mean[0] + error) for error in (-margin, margin)]
+        return Band(invert(mean[1:]) - invert(mean[0]), np.min(ends, 0), np.max(ends, 0))
 
     def evidence_for(self, key: str) -> float:
         """Return the log likelihood ratio that a parameter affects the ratio anywhere."""
