@@ -32,6 +32,7 @@ TARGETS = {
     "search": (EXAMPLE / "search.c", EXAMPLE / "parameters.txt"),
     "ants": (HERE / "targets/ants.c", HERE / "targets/ants.txt"),
     "ruin": (HERE / "targets/ruin.c", HERE / "targets/ruin.txt"),
+    "genetic": (HERE / "targets/genetic.c", HERE / "targets/genetic.txt"),
 }
 TUNERS = ("qtsp", "irace")
 POINTS = 50
