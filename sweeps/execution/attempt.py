@@ -42,6 +42,18 @@ def freeze_loaded_code(run: RunSpec) -> None:
         gc.freeze()
 
 
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Put garbage collection off, in a user's process, whose objects are not ours to freeze."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def attempt(
     run: RunSpec,
     instance: Instance,

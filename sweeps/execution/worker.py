@@ -7,7 +7,13 @@ from qtsp.model.context import LP_KEY, Memo
 from qtsp.model.instance import Instance
 from qtsp.pipelines.runner import prefix_key
 from sweeps.cluster.provenance import this_worker
-from sweeps.execution.attempt import attempt, freeze_loaded_code, prepare, watchdog
+from sweeps.execution.attempt import (
+    attempt,
+    freeze_loaded_code,
+    prepare,
+    watchdog,
+    without_collection,
+)
 from sweeps.execution.cancellation import Cancellation
 from sweeps.execution.messages import Batch, Reply, Result
 from sweeps.execution.sandbox import Sandbox
@@ -55,7 +61,7 @@ def work(
                     freeze_loaded_code(run)
                 deadline = cancellation.deadline_after(limits.seconds_for(run))
                 start = time.monotonic()
-                with watchdog(limits.kill_after(run) if may_exit else None):
+                with watchdog(limits.kill_after(run)) if may_exit else without_collection():
                     result = attempt(run, instance, memo, limits, deadline=deadline)
                     spent = time.monotonic() - start
             results.append(result)

@@ -58,7 +58,7 @@ def test_tables_compile_with_awkward_names(store):
     ]
     tables = report_of(store, runs) / "tables"
     text = compiled_text(tables)
-    assert "U+5317" in text and "Wilcoxon" in text and "i59" in text
+    assert "U+5317" in text and "t-test" in text and "i59" in text
     names = {row["instance"] for row in csv_rows(tables / "table-by-instance.csv")}
     assert {AWKWARD[0], "'=1+1", AWKWARD[3]} <= names
 
@@ -70,9 +70,9 @@ def test_the_best_and_its_ties_are_bold_and_no_row_is_dashes(store):
     folder = report_of(store, runs)
     by_size = (folder / "tables/table-by-size.tex").read_text()
     assert re.findall(r"textbf\{([a-z]+)\}", by_size) == ["cif", "nn"]
-    assert "chl" in by_size and "lpp" not in by_size and r"\toprule" in by_size
+    assert "chl" in by_size and "lpp & failed" in by_size and r"\toprule" in by_size
     by_instance = (folder / "tables/table-by-instance.tex").read_text()
-    assert r"i1 & 21.0000 & \textbf{20.0000} & 31.0000 \\" in by_instance
+    assert r"i1 & 21.0000 & \textbf{20.0000} & 31.0000 & failed \\" in by_instance
     assert "--" not in by_size + by_instance
     figures = {path.stem for path in folder.glob("figures/*.pdf")}
     assert figures == {"table-quality", "table-pareto", "table-profile"}

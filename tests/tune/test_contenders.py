@@ -146,6 +146,7 @@ def test_one_spec_and_two_commands_give_the_figure_and_the_tables(tmp_path, monk
     assert "budget of 20 runs on the same 8 training instances" in text and "R&D" in text
     standings = json.loads(cli("tune", spec, "--inline", "--json").out)["standings"]
     table = csv_rows(tmp_path / "report/tables/study-c-by-size.csv")
-    assert [float(row["ratio"]) for row in table] == [row["ratio"] for row in standings]
+    ratios = [float(row["ratio"]) for row in table if not row["unranked"]]
+    assert ratios == [row["ratio"] for row in standings]
     pdf = (tmp_path / "report/figures/study-c-quality.pdf").read_bytes()
     assert re.search(rb"MediaBox \[ 0 0 237\.6 ", pdf) and b"/Type3" not in pdf

@@ -1,5 +1,6 @@
 """Studies whose driver dies before one of its writes, or whose runs are lost."""
 
+import json
 import random
 from collections import Counter
 from contextlib import suppress
@@ -7,6 +8,7 @@ from contextlib import suppress
 import pytest
 
 import tune
+from qtsp.defaults import PAIRED_SEED
 from storage.files import writer
 from storage.files.location import Location
 from tests.helpers import rows
@@ -21,6 +23,7 @@ STUDY = {
     "train": {"generate": {"sizes": [12], "count": 4, "seed": 1}},
     "test": {"generate": {"sizes": [12], "count": 2, "seed": 2}},
 }
+TRAINING_RUNS = "FROM runs WHERE instance LIKE '%seed1'"
 CHL = {"construct": ["chl"]}
 KINDS = {
     "front": {"space": CHL},
@@ -70,11 +73,18 @@ class Writes:
 
 def counted_and_stored(store):
     counted = rows(store, "SELECT pipeline, max(instances) AS runs FROM trials GROUP BY ALL")
-    stored = rows(store, "SELECT pipeline FROM runs WHERE instance LIKE '%seed1'")
+    stored = rows(store, f"SELECT pipeline {TRAINING_RUNS} AND seed < {PAIRED_SEED}")
     return (
         Counter({row["pipeline"]: row["runs"] for row in counted}),
         Counter(row["pipeline"] for row in stored),
     )
+
+
+def seedless_paired_runs(store):
+    """Count the runs that simplified the answer, and that look like those of a trial."""
+    sql = "SELECT details FROM sweeps ORDER BY created DESC LIMIT 1"
+    simplified = json.loads(rows(store, sql)[0]["details"]).get("simplified", {})
+    return Counter(pipeline for pipeline, _ in simplified.get("seedless", []))
 
 
 def assert_resumes(spec, store):
@@ -83,8 +93,8 @@ def assert_resumes(spec, store):
     result = tune.run(spec, store, inline=True)
     assert result.shortlist or result.standings
     counted, stored = counted_and_stored(store)
-    assert counted == stored
-    assert stored.total() <= RUNS * len(spec.get("spaces", [None]))
+    assert counted + seedless_paired_runs(store) == stored
+    assert len(rows(store, TRAINING_RUNS)) <= RUNS * len(spec.get("spaces", [None]))
 
 
 @pytest.mark.slow

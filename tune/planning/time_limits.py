@@ -39,8 +39,8 @@ def with_time_limit(
 
 
 def _deadline_readers(methods: Iterable[Method]) -> list[str]:
-    """Name the user's methods that look at their deadline, and have no budget of their own."""
-    return sorted(each.name for each in methods if not each.budgets and _reads_deadline(each))
+    """Name the user's methods that look at their deadline."""
+    return sorted(each.name for each in methods if _reads_deadline(each))
 
 
 def _reads_deadline(method: Method) -> bool:

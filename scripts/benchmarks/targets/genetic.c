@@ -106,7 +106,8 @@ static void improve(int *t, int passes, int span, double sharp) {
     for (int has_gained = 1; has_gained && passes--;) {
         has_gained = 0;
         for (int i = 0; i < n - 3; i++) {
-            if (turn(at(t, i - 1), t[i], t[i + 1]) + turn(t[i], t[i + 1], t[i + 2]) < sharp) continue;
+            if (turn(at(t, i - 1), t[i], t[i + 1]) + turn(t[i], t[i + 1], t[i + 2]) < sharp)
+                continue;
             for (int j = i + 2; j < n - 1 && j <= i + span; j++, work++) {
                 int before = at(t, i - 1), after = at(t, j + 2);
                 double removed = turn(before, t[i], t[i + 1]) + turn(t[i], t[i + 1], t[i + 2]) +
@@ -159,8 +160,10 @@ static void solve(int *best) {
         int is_founder = born < population;
         int parent = is_founder ? born : tournament(pressure);
         if (is_founder) construct(child, start_sample);
-        else if (by_order) order_crossover(tours[parent], tours[tournament(pressure)], child, share);
-        else if (by_edges) edge_crossover(tours[parent], tours[tournament(pressure)], child, edge_sample);
+        else if (by_order)
+            order_crossover(tours[parent], tours[tournament(pressure)], child, share);
+        else if (by_edges)
+            edge_crossover(tours[parent], tours[tournament(pressure)], child, edge_sample);
         else memcpy(child, tours[parent], n * sizeof *child);
         if (uniform() < mutation_rate) mutate(child, mutations, longest, exchanges);
         if (uniform() < search_rate) improve(child, passes, span, sharp);

@@ -118,7 +118,7 @@ def test_from_running_work_down_to_a_tour_a_comparison_and_a_download(
         page.get_by_label("A", exact=True).fill("CIF + 3opt")
         page.get_by_label("B", exact=True).fill("nn+gate")
         page.keyboard.press("Enter")
-        expect(page.locator("#verdicts")).to_contain_text("A is better")
+        expect(page.locator("#verdicts")).to_contain_text("cif+3opt is better")
         expect(page.locator("#chart-tour-b .point").first).to_be_visible()
 
         page.get_by_role("link", name="SQL").click()

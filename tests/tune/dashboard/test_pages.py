@@ -51,7 +51,7 @@ def test_the_report_draws_filters_and_keeps_names_as_text(results, tmp_path, pag
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("#pareto .point").first).to_be_visible()
     expect(page.locator("#studies .point").first).to_be_visible()
-    expect(page.locator("#note")).to_contain_text("on the 5 instances")
+    expect(page.locator("#note")).to_contain_text("on the same 5 instances")
     expect(page.locator("#charts")).to_contain_text(f"Best tour of {HOSTILE}")
     expect(page.locator("#provenance")).to_contain_text(f"</script>{HOSTILE}")
     before = page.locator("#matrix").inner_text()
@@ -87,11 +87,11 @@ def test_the_report_warns_of_mixed_cpus(store, tmp_path):
 
 
 def test_optuna_dashboard_shows_values_times_and_the_reports_importances(results, address):
-    tune.run(
-        study("partial") | {"trials": 20, "train": {"generate": {"sizes": 20, "count": 30}}},
-        results,
-        inline=True,
-    )
+    params = {"lens.iterations": {"low": 1000, "high": 3000}}
+    space = {"construct": ["nn"], "improve": ["lens"], "params": params}
+    train = {"generate": {"sizes": 20, "count": 30}}
+    spec = study("partial") | {"trials": 20, "train": train, "space": space}
+    tune.run(spec, results, inline=True)
 
     def fetched(path):
         return json.load(urllib.request.urlopen(address + path))
