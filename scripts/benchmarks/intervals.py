@@ -185,17 +185,15 @@ def one_study(table: WithUnread, sampler: str, count: int, seed: int, found: Out
     for each in shown:
         truth = math.exp(logs[each.pipeline].mean())
         role = "front" if each.on_front else "default"
-        holds(found[f"{sampler}: {role}, measured"], *measured_interval(each)[1:], truth)
-        holds(
-            found[f"{sampler}: held out"], *student_interval(logs[each.pipeline][test])[1:], truth
-        )
+        holds(found[f"training ratio, {role}"], *measured_interval(each)[1:], truth)
+        holds(found["test ratio"], *student_interval(logs[each.pipeline][test])[1:], truth)
         if each.estimate:
             holds(
                 found[f"{sampler}: {role}, estimated"], each.estimate.low, each.estimate.high, truth
             )
     tested = {text: dict(enumerate(values[test])) for text, values in logs.items()}
-    gains(shown, logs, tested.get, found[f"{sampler}: gain, held out"], True)
-    gains(shown, logs, recorder.log_ratios, found[f"{sampler}: gain, training"], False)
+    gains(shown, logs, tested.get, found["gain, test"], True)
+    gains(shown, logs, recorder.log_ratios, found["gain, training"], False)
     best = min((each for each in shown if each.on_front), key=reported_log_ratio)
     explain(table, scenario, train, best, recorder.told, sampler, found)
 
@@ -220,12 +218,12 @@ def explain(
 
     space = table.space
     configs = configs_of(space, told, {})
-    paired = PairedRuns(execute, USUAL_PAIRED_RUNS * (sampler == FIXED_TIME), math.inf)
-    explanation = Explanation(space, scenario, configs, paired)
+    explanation = Explanation(
+        space, scenario, configs, PairedRuns(execute, USUAL_PAIRED_RUNS, math.inf)
+    )
     tuned = next(config.configuration for config in configs if config.text == best.pipeline)
     # Without paired runs, which would show at once that it is unread.
-    effects = Explanation(space, scenario, configs, paired).effects(tuned)
-    for effect in effects:
+    for effect in explanation.effects(tuned):
         centre = space.locate(parse(effect["pipeline"], table.catalog), or_defaults=True)
         curves = effect["ratio"], effect["time"]
         if effect["parameter"].endswith(".unread"):
@@ -241,11 +239,13 @@ def explain(
             if value != effect["base"]:
                 change = 100 * math.expm1(logs[value] - base)
                 holds(found[f"{sampler}: a parameter's effect"], low, high, change)
+    if sampler != FIXED_TIME:  # only there do runs confirm the steps
+        return
     answer = explanation.simplified(tuned, float(np.mean(best.seconds))).configuration
     before = truth(space.reverted(answer, space.changes_of(answer)).pipeline)
     for row in explanation.ablation(answer):
         after = truth(parse(row["pipeline"], table.catalog))
-        outcomes = found[f"{sampler}: a step of the ablation"]
+        outcomes = found["a step of the ablation"]
         holds(outcomes, row["gain_low"], row["gain_high"], -math.expm1(after - before))
         before = after
 

@@ -45,14 +45,12 @@ def _effect(
     if not parameter.choices:
         values.sort()
     varied = {value: space.changed(centre, {key: value}) for value in values}
-    values = [value for value in values if not varied[value].pipeline.is_forbidden]
+    values = [value for value, each in varied.items() if not each.pipeline.is_forbidden]
     if len(values) < 2:
         return None
     base = default if default in values else values[len(values) // 2]
     points = EncodedConfigs.joined(varied[value].point for value in values)
     is_base = np.array([value == base for value in values])
-    slower, deviation = model.time_changes(varied[base].point, points)
-    margin = HALF_WIDTH * deviation
     return Effect(
         parameter=key,
         pipeline=centre.pipeline.text,
@@ -61,7 +59,7 @@ def _effect(
         default=default if default in values else None,
         is_log=bool(getattr(parameter.range_, "log", False)),
         ratio=_curve(model.ratio_band(varied[base].point, points, HALF_WIDTH), is_base),
-        time=_curve(Band(slower, slower - margin, slower + margin), is_base),
+        time=_curve(model.time_band(varied[base].point, points, HALF_WIDTH), is_base),
     )
 
 

@@ -87,7 +87,7 @@ def test_the_report_warns_of_mixed_cpus(store, tmp_path):
 
 
 def test_optuna_dashboard_shows_values_times_and_the_reports_importances(results, address):
-    params = {"lens.iterations": {"low": 1000, "high": 3000}}
+    params = {"lens.iterations": {"low": 5000, "high": 20000}}
     space = {"construct": ["nn"], "improve": ["lens"], "params": params}
     train = {"generate": {"sizes": 20, "count": 30}}
     spec = study("partial") | {"trials": 20, "train": train, "space": space}

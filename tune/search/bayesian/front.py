@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from qtsp.kernels.arrays import Floats, Ints
-from storage.statistics import Point, pareto_indices
+from storage.statistics import ALPHA, SELECTED, Point, pareto_indices
 from storage.surrogate.gp import PRIOR_DOF
 from tune.search.base import Estimate
 from tune.search.bayesian.acquisition import sample_normal
@@ -99,13 +99,14 @@ def estimates(
 ) -> dict[ConfigRecord, Estimate]:
     """Return what each configuration would give on new instances. One instance gives no interval.
 
-    The winner's curse is itself only estimated, so the interval holds with and without it.
+    The winner's curse is itself only estimated, so the interval holds with and without it. Like
+    any interval of pipelines that the runs chose, it is widened.
     """
     rated = np.flatnonzero([bool(config.results) and not config.failure for config in configs])
     plain = prediction.ratio.mean
     means = plain + (winners_curse(prediction, rated) if len(rated) else 0)
     instances = len({instance for config in configs for instance in config.results})
-    quantile = stdtrit(instances - 1 + PRIOR_DOF, 0.975)
+    quantile = stdtrit(instances - 1 + PRIOR_DOF, 1 - ALPHA / 2 / SELECTED)
     margins = quantile * np.sqrt(prediction.ratio.variance + level_variance)
     columns = [means, prediction.time.mean]
     if instances > 1:

@@ -95,6 +95,16 @@ class GaussianProcess:
         root = cholesky(matrix, lower=True, check_finite=False)
         return _misfit(root, self._seen.means) - _misfit(self._root, self._seen.means)
 
+    def jackknife_deviations(self, features: Features) -> Floats:
+        """Return the standard error of each configuration's difference from the first.
+
+        It comes from leaving each observation out in turn, and so does not trust the kernel.
+        """
+        precision = cho_solve((self._root, True), np.eye(len(self._root)), check_finite=False)
+        residuals = self._weights / precision.diagonal()
+        influence = self._between(features, self._seen.features) @ precision
+        return np.linalg.norm((influence[1:] - influence[0]) * residuals, axis=1)
+
     def mean(self, features: Features) -> Floats:
         return self._between(features, self._seen.features) @ self._weights
 

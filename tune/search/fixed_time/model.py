@@ -160,6 +160,17 @@ class Model:
         mean += self._log_guess(joined)
         return Changes(mean[1:] - mean[0], _deviations_from_the_first(covariance))
 
+    def time_band(self, base: EncodedConfigs, points: EncodedConfigs, width: float) -> Band:
+        """Return those changes with a band of so many standard deviations.
+
+        Times have little noise, so a few configurations off a smooth curve would pass for an
+        effect. The jackknife allows for that.
+        """
+        slower, deviation = self.time_changes(base, points)
+        features = self._time.encoder.encode(EncodedConfigs.joined([base, points]))
+        margin = width * np.maximum(deviation, self._time.jackknife_deviations(features))
+        return Band(slower, slower - margin, slower + margin)
+
     def seconds_of(self, config: ConfigRecord) -> float:
         """Return a configuration's measured mean time, allowing for the instances that it met."""
         seconds = sum(run.seconds for run in config.results.values())
