@@ -69,7 +69,9 @@ def summary(
     by: Annotated[
         Layout, typer.Option(help="matrix is construction × improvement.")
     ] = Layout.pipeline,
-    value: Annotated[str, typer.Option(help="In a matrix or by size: ratio or seconds.")] = "ratio",
+    value: Annotated[
+        str, typer.Option(help="What to show: ratio, seconds or a counter.")
+    ] = "ratio",
     format: FormatOption = Format.table,
     sweep: Sweep = None,
     study: Study = None,
@@ -77,7 +79,7 @@ def summary(
     """Show each pipeline's geometric-mean ratio and mean seconds, with the Pareto front marked."""
     with reading(store) as opened:
         if by == Layout.pipeline:
-            show_summary(opened.summary(where, sweep=sweep, study=study), format)
+            show_summary(opened.summary(where, sweep=sweep, study=study, value=value), format)
         else:
             lay_out = opened.matrix if by == Layout.matrix else opened.by_size
             say_why = format not in (Format.csv, Format.json)

@@ -9,11 +9,10 @@ from typing import Any, cast
 import pyarrow as pa
 
 from qtsp.defaults import DEFAULT_STORE
-from qtsp.errors import unknown
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
 from qtsp.model.instance import Instance
-from storage.analysis import comparison, layouts
+from storage.analysis import comparison, counters, layouts
 from storage.analysis.results import Results, load_results
 from storage.catalog import notes, status, verification
 from storage.catalog.selections import Names, select, the_study
@@ -55,8 +54,8 @@ class Store:
         """Run one read-only SQL statement.
 
         Args:
-            sql: A DuckDB query on the views `runs`, `traces`, `trials`, `reference_values`,
-                `instances`, `sweeps` and `nodes`.
+            sql: A DuckDB query on the views `runs`, `traces`, `counters`, `trials`,
+                `reference_values`, `instances`, `sweeps` and `nodes`.
             parameters: A value for each `?` in it.
             sweep: The name of a sweep, or several, to keep to the runs that it rests on.
             study: The same for studies.
@@ -74,7 +73,12 @@ class Store:
         return table
 
     def summary(
-        self, where: str | None = None, *, sweep: Names = None, study: Names = None
+        self,
+        where: str | None = None,
+        *,
+        sweep: Names = None,
+        study: Names = None,
+        value: str = "ratio",
     ) -> list[SummaryRow]:
         """Rank the pipelines by geometric-mean ratio, on the instances that they all ran on.
 
@@ -84,6 +88,7 @@ class Store:
             where: An SQL condition on the view `runs`, such as "n >= 100".
             sweep: The name of a sweep, or several, to keep to the runs that it rests on.
             study: The same for studies.
+            value: The name of a counter, to have its mean as a further column.
 
         Returns:
             A row for each pipeline and metric, best first.
@@ -91,7 +96,8 @@ class Store:
         Raises:
             InputError: The condition is not valid SQL, or the store has no such name.
         """
-        return cast(list[SummaryRow], self._summary(self._results(where, sweep, study)))
+        groups = self._results(where, sweep, study, value)
+        return cast(list[SummaryRow], self._summary(groups, value))
 
     def matrix(
         self,
@@ -106,7 +112,7 @@ class Store:
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
-            value: "ratio" or "seconds".
+            value: "ratio", "seconds", or the name of a counter.
             sweep: The name of a sweep, or several, to keep to the runs that it rests on.
             study: The same for studies.
             say_why: Whether a pipeline that is not ranked has the reason in place of None.
@@ -117,8 +123,8 @@ class Store:
         Raises:
             InputError: The condition or the value is not valid.
         """
-        summary = self._summary(self._results(where, sweep, study))
-        return layouts.matrix_of(summary, _checked(value), say_why)
+        summary = self._summary(self._results(where, sweep, study, value), value)
+        return layouts.matrix_of(summary, value, say_why)
 
     def by_size(
         self,
@@ -133,7 +139,7 @@ class Store:
 
         Args:
             where: An SQL condition on the view `runs`, such as "n >= 100".
-            value: "ratio" or "seconds".
+            value: "ratio", "seconds", or the name of a counter.
             sweep: The name of a sweep, or several, to keep to the runs that it rests on.
             study: The same for studies.
             say_why: Whether a pipeline that is not ranked has the reason in place of None.
@@ -144,10 +150,10 @@ class Store:
         Raises:
             InputError: The condition or the value is not valid.
         """
-        groups = self._results(where, sweep, study)
+        groups = self._results(where, sweep, study, value)
         for results in groups:
-            self._mention(results)
-        return layouts.by_size(groups, _checked(value), say_why)
+            self._mention(results, value)
+        return layouts.by_size(groups, value, say_why)
 
     def pareto(
         self,
@@ -336,13 +342,16 @@ class Store:
                     rows.append(row | ({"held_out": bool(held_out)} if is_judged else {}))
         return rows
 
-    def _summary(self, groups: list[Results]) -> list[Row]:
+    def _summary(self, groups: list[Results], value: str = "ratio") -> list[Row]:
         for results in groups:
-            self._mention(results)
-        return [row for results in groups for row in results.ranking()]
+            self._mention(results, value)
+        return [row for results in groups for row in counters.ranking_with(results, value)]
 
-    def _results(self, where: str | None, sweep: Names, study: Names) -> list[Results]:
-        return load_results(self._selected(where, sweep, study), where)
+    def _results(
+        self, where: str | None, sweep: Names, study: Names, value: str = "ratio"
+    ) -> list[Results]:
+        database = self._selected(where, sweep, study)
+        return load_results(database, where, counter=counters.counter_of(database, value))
 
     def _selected(self, where: str | None, sweep: Names, study: Names) -> Database:
         database = select(self._database, sweep, study)
@@ -352,8 +361,9 @@ class Store:
             self._tell(notes.version_notes(database, also_replaced=False))
         return database
 
-    def _mention(self, results: Results) -> None:
+    def _mention(self, results: Results, value: str) -> None:
         self._tell(results.notes() if self._on_note else results.unrated_notes())
+        self._tell(counters.counter_notes(results, value))
 
     def _mention_mixture(self, label: str, sizes: list[int]) -> None:
         if self._on_note and sizes and is_a_mixture(sizes):
@@ -396,9 +406,3 @@ def open(
         [{'runs': 6}]
     """
     return Store(existing(store), on_damage, on_note=on_note)
-
-
-def _checked(value: str) -> str:
-    if value not in ("ratio", "seconds"):
-        raise unknown("value", value, ("ratio", "seconds"))
-    return value

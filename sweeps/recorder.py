@@ -179,6 +179,9 @@ class Recorder:
             "trace_seconds": [seconds for seconds, _ in result.trace or ()] or None,
             "trace_costs": [cost for _, cost in result.trace or ()] or None,
         }
+        if result.counters:
+            row["counter_names"] = list(result.counters)
+            row["counter_values"] = list(result.counters.values())
         created = self._writer.add("runs", row)
         return done._replace(
             result=result,

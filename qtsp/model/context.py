@@ -29,8 +29,8 @@ Memo = dict[str, tuple[Any, Times]]
 class Context:
     """This is a method's first argument. Tours are arrays of the stops 0 … n − 1.
 
-    Plug-ins may rely on `instance`, `n`, `start`, `end`, `cost`, `turn`, `report`, `rng`, `seed`
-    and `deadline`. The other attributes serve the built-in methods.
+    Plug-ins may rely on `instance`, `n`, `start`, `end`, `cost`, `turn`, `report`, `record`,
+    `rng`, `seed` and `deadline`. The other attributes serve the built-in methods.
 
     Attributes:
         instance: The instance to solve.
@@ -47,6 +47,7 @@ class Context:
         kept: Tours to fall back on, if the method is interrupted and does not return.
         progress: The wall times and costs of this stage's better tours, for its trace.
         on_tour: Takes each tour that is reported.
+        on_record: Takes the counters that are recorded.
     """
 
     instance: Instance
@@ -62,6 +63,7 @@ class Context:
     kept: list[Tour] = field(default_factory=list)
     progress: list[tuple[float, float]] = field(default_factory=list, kw_only=True)
     on_tour: Callable[[Any], None] = field(default=lambda tour: None, kw_only=True)
+    on_record: Callable[[dict[str, Any]], None] = field(default=lambda values: None, kw_only=True)
     _capped: KernelCosts | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -143,6 +145,19 @@ class Context:
         began = now()
         self.on_tour(tour)
         self.reused = self.reused.minus(now().minus(began))
+
+    def record(self, /, **counters: float) -> None:
+        """Record numbers of the method's own, which a sweep or study stores with the run.
+
+        The last value of each name counts, also if the run then fails or is killed.
+
+        Args:
+            **counters: Finite numbers by name, such as `moves=120`. A run may have 32 names.
+
+        Raises:
+            QtspError: A value is no finite number, or there are too many names.
+        """
+        self.on_record(counters)
 
     def memoised(self, key: str, compute: Callable[[], Result]) -> Result:
         """Compute something once for all runs on this instance, and charge each run its time."""

@@ -14,6 +14,7 @@ from qtsp.kernels.arrays import Tour
 from qtsp.kernels.hashing import digest
 from qtsp.kernels.stopwatch import Times
 from qtsp.model.context import Context, costs_of, for_engines
+from qtsp.model.counters import Counters
 from qtsp.model.precision import proves
 from qtsp.model.reduction import to_stops, to_vertices
 from qtsp.model.tours import checked_tour
@@ -70,6 +71,7 @@ class StageResult(NamedTuple):
     bound: float | None
     times: Times
     trace: Trace
+    counters: dict[str, float]
 
 
 class BestTour(NamedTuple):
@@ -81,12 +83,17 @@ class BestTour(NamedTuple):
 
 
 def run_pipeline(
-    pipeline: Pipeline, context: Context, on_best: Callable[[BestTour], None] = lambda best: None
+    pipeline: Pipeline,
+    context: Context,
+    on_best: Callable[[BestTour], None] = lambda best: None,
+    counters: Counters | None = None,
 ) -> Outcome:
     """Run every stage. Prefixes that `context.memo` holds are reused and charged.
 
     `on_best` hears of the tour that a stage starts from, and of the better ones that it reports.
+    `counters` gets what the stages record, also those that are reused.
     """
+    counters = counters or Counters()
     pipeline.check_fits(context.instance)
     for stage in pipeline.stages:
         warm_up(stage, context.instance)
@@ -99,9 +106,10 @@ def run_pipeline(
             if results and results[-1].cost < math.inf:
                 on_best(BestTour(results[-1].tour, results[-1].cost, times.wall))
             start = results[-1].tour if results else None
-            compute = partial(_run_stage, prefix, context, start, times.wall, on_best)
+            compute = partial(_run_stage, prefix, context, start, times.wall, on_best, counters)
             key = prefix_key(prefix, context.seed, context.solver)
             results.append(context.memoised(key, compute))
+            counters.record(results[-1].counters)
             context.kept.append(results[-1].tour)
             times = times.plus(results[-1].times)
         if len(results) < len(pipeline.stages) or results[-1].bound == math.inf:
@@ -140,6 +148,7 @@ def _run_stage(
     tour: Tour | None,
     earlier_seconds: float,
     on_best: Callable[[BestTour], None],
+    counters: Counters,
 ) -> StageResult:
     stage = prefix.stages[-1]
     is_users_code = runs_users_code(stage)
@@ -153,6 +162,8 @@ def _run_stage(
 
     reports = ReportedTours(stage_context, stage.method.name, keep)
     stage_context.on_tour = reports.add
+    recorded: dict[str, float] = {}
+    stage_context.on_record = lambda values: recorded.update(counters.record(values))
     worked_on = stage_context.instance if stage.method.builtin else context.instance
     arguments = () if tour is None else (to_vertices(worked_on, tour).copy(),)
     in_helpers = living_descendants_time() if is_users_code else Times()
@@ -169,7 +180,7 @@ def _run_stage(
     priced = [(context.cost(option), option) for option in options if option is not None]
     cost, best = min(priced, key=itemgetter(0))
     trace = stage_trace(stage_context.progress, start, spent, cost)
-    return StageResult(tour=best, cost=cost, bound=stage_context.bound, times=spent, trace=trace)
+    return StageResult(best, cost, stage_context.bound, spent, trace, dict(recorded))
 
 
 def _from_engine(context: Context, result: Tour, start: Tour | None) -> Tour:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from qtsp.io.formatting import Row
 from storage.catalog.kinds import KIND_COLUMNS
-from storage.files.sql import Connection, select
+from storage.files.sql import Connection, quoted, select
 
 Array = NDArray[Any]
 _RUNS = """
@@ -22,17 +22,18 @@ SELECT problem_id, pipeline, hash(id) AS id, epoch_us(created) AS created, attem
        (({where}
        ) IS TRUE)::UTINYINT + 2 * (status = 'ok')::UTINYINT + 4 * (status = 'timeout')::UTINYINT
        + 8 * (origin = 'sweep' IS TRUE)::UTINYINT + 16 * (status = 'infeasible')::UTINYINT
-       AS flags,
+       AS flags, {counter}
        instance, instance_id, n, reference, reference_kind, {kind}
 FROM with_references('latest_version_runs') AS runs WHERE {within}
 """
+_COUNTER = "coalesce(counter_values[list_position(counter_names, {name})], 'nan') AS counter,"
 _WANTED = 1
 _OK = 2
 _LATE = 4
 _SWEPT = 8
 _INFEASIBLE = 16
 _REPEATED = 32
-_OF_THE_RUN = ["pipeline", "id", "created", "attempt", "cost", "seconds", "flags"]
+_NUMBERS = ("id", "created", "attempt", "cost", "seconds", "counter")
 _BATCH = 2**18
 
 
@@ -44,12 +45,20 @@ class Cells(NamedTuple):
     columns: dict[str, Array]  # `pipeline` and `problem` are indices into those lists
 
 
-def read_cells(connection: Connection, where: str | None, within: str | None) -> Cells:
+def read_cells(
+    connection: Connection, where: str | None, within: str | None, counter: str | None = None
+) -> Cells:
     """Read the runs that meet both conditions, and reduce them to cells.
 
     `within` may name only what all rows of an id share, such as the problem and pipeline.
+    With the name of a `counter`, the cells have its mean, and how many runs lack it.
     """
-    sql = _RUNS.format(where=where or "true", within=within or "true", kind=KIND_COLUMNS)
+    sql = _RUNS.format(
+        where=where or "true",
+        within=within or "true",
+        kind=KIND_COLUMNS,
+        counter=_COUNTER.format(name=quoted(counter)) if counter else "",
+    )
     pipelines, problems, runs = _scan(select(connection, sql).to_arrow_reader(_BATCH))
     if not runs:
         return Cells([], [], {})
@@ -77,14 +86,17 @@ def _scan(batches: pa.RecordBatchReader) -> tuple[list[str], list[Row], dict[str
     pipelines = dict[str, int]()
     problems = dict[str, int]()
     described = list[Row]()
+    numeric = [name for name in _NUMBERS if name in batches.schema.names]
     for batch in batches:
         parts["pipeline"].append(_numbered(batch["pipeline"], pipelines))
         parts["problem"].append(numbers := _numbered(batch["problem_id"], problems))
         if len(problems) > len(described):
             new = np.flatnonzero(numbers >= len(described))
             firsts = new[np.unique(numbers[new], return_index=True)[1]]
-            described += batch.drop_columns(_OF_THE_RUN).take(firsts).to_pylist()
-        for name in ("id", "created", "attempt", "cost", "seconds"):
+            described += (
+                batch.drop_columns(["pipeline", "flags", *numeric]).take(firsts).to_pylist()
+            )
+        for name in numeric:
             parts[name].append(batch[name].to_numpy().copy())
         parts["flags"].append(batch["flags"].to_numpy().astype(np.uint8))
     pa.default_memory_pool().release_unused()
@@ -156,7 +168,11 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
     failed = np.isnan(cost) & ~is_infeasible
     with np.errstate(divide="ignore"):  # a cost of 0 has the logarithm −∞
         log_cost = np.log(cost, out=cost)
-    return {
+    of_counter = {}
+    if "counter" in runs:
+        of_counter["uncounted"] = total(np.isnan(runs["counter"]))
+        of_counter["counter"] = mean(runs.pop("counter"))
+    return of_counter | {
         "pipeline": runs.pop("pipeline")[starts],
         "problem": runs.pop("problem")[starts],
         "runs": np.diff(starts, append=np.int32(len(cost))),

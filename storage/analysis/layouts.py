@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 from qtsp.io.formatting import Row
 from qtsp.pipelines.stages import split_stages
+from storage.analysis.counters import ranking_with
 from storage.analysis.results import Results
 from storage.result_rows import is_worth_a_row
 
@@ -26,7 +27,7 @@ def by_size(groups: Iterable[Results], value: str, say_why: bool = False) -> lis
     sizes = set()
     for results in groups:
         for n in results.sizes:
-            shown = filter(is_worth_a_row, results.of_size(n).ranking())
+            shown = filter(is_worth_a_row, ranking_with(results.of_size(n), value))
             cells += [(row, row["pipeline"], f"n={n}") for row in shown]
             sizes.add(n)
     return _pivot(cells, "pipeline", [f"n={n}" for n in sorted(sizes)], value, say_why)

@@ -278,6 +278,14 @@ class Results:
             if totals["runs"][one]
         ]
 
+    def counter_means(self) -> dict[str, float]:
+        """Return the mean of the counter, over the ranking's instances on which it was recorded."""
+        usable = self.counted & ~np.isnan(self.cells["counter"])
+        pipeline = self.cells["pipeline"][usable]
+        totals = np.bincount(pipeline, self.cells["counter"][usable])
+        counts = np.bincount(pipeline)
+        return {self.pipelines[one]: float(totals[one] / counts[one]) for one in set(pipeline)}
+
     def _reason(self, pipeline: int, totals: dict[str, list[int]]) -> Unranked:
         """Tell why a pipeline is not ranked. Most of a study's trials had no mishap."""
         had_a_mishap = totals["failed"][pipeline] or totals["infeasible"][pipeline]
@@ -319,10 +327,16 @@ def _common_instances(
 
 
 def load_results(
-    database: Database, where: str | None = None, within: str | None = None, pooled: bool = False
+    database: Database,
+    where: str | None = None,
+    within: str | None = None,
+    pooled: bool = False,
+    counter: str | None = None,
 ) -> list[Results]:
     """Return the results for each kind of problem and of reference, or all `pooled` as one."""
-    names, rows, cells = database.read(lambda connection: read_cells(connection, where, within))
+    names, rows, cells = database.read(
+        lambda connection: read_cells(connection, where, within, counter)
+    )
     if not cells:
         return []
     held_out = held_out_problems(database)

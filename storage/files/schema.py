@@ -44,6 +44,8 @@ _COLUMNS = {
         **_ENDS,
         "directed": pa.bool_(),
         "seedless": pa.bool_(),
+        "counter_names": pa.list_(_TEXT),
+        "counter_values": pa.list_(_REAL),
     },
     # The call `sweep_id` rests on those runs of the call `source` that were created at these times.
     "reuses": {"sweep_id": _TEXT, "source": _TEXT, "runs": pa.list_(pa.timestamp("us"))},

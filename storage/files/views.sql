@@ -71,11 +71,13 @@ SELECT
     seconds, wall_seconds, tour, bound, message, time_limit, solver,
     sweep, origin, host, cpu, versions, created, key, instance_id, problem_id, sweep_id,
     seconds * coalesce(time_scale, 1) AS scaled_seconds, path_start, path_end, directed,
-    coalesce(seedless, is_fixed) AS seedless, id,
+    coalesce(seedless, is_fixed) AS seedless, id, counter_names, counter_values,
     hash(problem_id, pipeline, CASE WHEN coalesce(seedless, is_fixed) IS NOT TRUE THEN seed END) AS attempt
 FROM query_table(source) LEFT JOIN chosen_references USING (problem_id)
 LEFT JOIN seedless_in_plans USING (sweep_id, pipeline);
 
-CREATE VIEW runs AS SELECT * EXCLUDE (id, attempt) FROM with_references('current_runs');
+CREATE VIEW runs AS SELECT * EXCLUDE (id, attempt, counter_names, counter_values) FROM with_references('current_runs');
 
 CREATE VIEW traces AS SELECT key, unnest(trace_seconds) AS seconds, unnest(trace_costs) AS cost FROM current_runs;
+
+CREATE VIEW counters AS SELECT key, unnest(counter_names) AS name, unnest(counter_values) AS value FROM current_runs;

@@ -10,6 +10,7 @@ from qtsp.errors import Crash, MethodError, Overrun
 from qtsp.io.streams import tolerant_streams
 from qtsp.kernels.deadline import Deadline
 from qtsp.model.context import Context, Memo
+from qtsp.model.counters import Counters
 from qtsp.model.instance import Instance
 from qtsp.pipelines.bounds import BOUNDS, BoundMethod
 from qtsp.pipelines.pipeline import Pipeline
@@ -61,17 +62,21 @@ def attempt(
     limits: Limits,
     on_best: Callable[[BestTour], None] = lambda best: None,
     deadline: Deadline | None = None,
+    on_counter: Callable[[str, float], None] = lambda name, value: None,
 ) -> Result:
     deadline = deadline or Deadline(limits.seconds_for(run))
     context = Context(instance, deadline, run.seed, limits.solver, memo)
+    counters = Counters(on_counter)
     try:
         with tolerant_streams(sys.stderr):  # what a plug-in prints is not a result
-            bound_method = BOUNDS.get(run.reference)
-            return _bound(bound_method, context) if bound_method else _run(run, context, on_best)
+            if bound_method := BOUNDS.get(run.reference):
+                return _bound(bound_method, context)
+            result = _run(run, context, on_best, counters)
     except MethodError as error:
-        return failure(error)
+        result = failure(error)
     except (Exception, SystemExit) as error:
-        return Result(RunStatus.ERROR, describe(error))
+        result = Result(RunStatus.ERROR, describe(error))
+    return result._replace(counters=counters.values) if counters.values else result
 
 
 def failure(error: MethodError) -> Result:
@@ -101,8 +106,10 @@ def _bound(bound_method: BoundMethod, context: Context) -> Result:
     return Result(status, bound=certificate.bound, seconds=times.cpu, wall_seconds=times.wall)
 
 
-def _run(run: RunSpec, context: Context, on_best: Callable[[BestTour], None]) -> Result:
-    outcome = run_pipeline(run.pipeline or Pipeline(run.stages), context, on_best)
+def _run(
+    run: RunSpec, context: Context, on_best: Callable[[BestTour], None], counters: Counters
+) -> Result:
+    outcome = run_pipeline(run.pipeline or Pipeline(run.stages), context, on_best, counters)
     result = Result(
         status=RunStatus(outcome.status),
         message="stopped at the time limit" if outcome.timed_out else outcome.message,

@@ -38,6 +38,7 @@ class Result(NamedTuple):
     seconds: float | None = None
     wall_seconds: float | None = None
     trace: Trace | None = None
+    counters: dict[str, float] | None = None
 
     @property
     def has_failed(self) -> bool:

@@ -4,9 +4,11 @@ import atexit
 import os
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from typing import Any
@@ -24,12 +26,15 @@ from qtsp.pipelines.plugins.supervision import Supervised, supervise
 from qtsp.pipelines.runner import BestTour, runs_users_code
 from qtsp.pipelines.tracing import MAX_POINTS, Trace, thinned
 from storage.states import RunStatus
+from sweeps.execution import shared_counters
 from sweeps.execution.attempt import attempt, failure, freeze_loaded_code, prepare
 from sweeps.execution.messages import Result
+from sweeps.execution.shared_counters import SharedCounters
 from sweeps.specs.run_spec import Limits, RunSpec
 
 CRASH_ATTEMPTS = 3
 PIPE = 3  # the child's descriptor for its messages
+COUNTERS = 4  # and for its shared counters
 
 
 class NodeFault(QtspError):
@@ -83,6 +88,7 @@ class Sandbox:
             except MethodError as error:
                 self.close()
                 result = self._with_best_tour(failure(error))
+                result = result._replace(counters=self._counters.read() or None)
             except BaseException:
                 self.close()
                 raise
@@ -162,18 +168,23 @@ class Sandbox:
 
     def _spawn(self) -> Supervised:
         self._pipe, theirs = Pipe()
-        with theirs, open(os.devnull, "r+b") as nothing:
+        with theirs, open(os.devnull, "r+b") as nothing, tempfile.TemporaryFile() as shared:
+            shared.write(bytes(shared_counters.SIZE))
+            shared.flush()
+            self._counters = SharedCounters(shared.fileno())
             output = nothing.fileno() if self._is_silent else 2
+            channels = {PIPE: theirs.fileno(), COUNTERS: shared.fileno()}
             return Supervised(
                 [sys.executable, "-P", "-m", __name__],
-                {0: nothing.fileno(), 1: output, 2: output, PIPE: theirs.fileno()},
+                {0: nothing.fileno(), 1: output, 2: output, **channels},
                 os.getcwd(),
                 {"OMP_NUM_THREADS": "1", **os.environ},
             )
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, counters: SharedCounters) -> None:
     instance: Any = None
+    watched = partial(attempt, on_best=pipe.send, on_counter=counters.write)
     pipe.send(None)
     while True:
         try:
@@ -182,16 +193,17 @@ def _serve(pipe: Connection) -> None:
             return
         instance = sent or instance
         known = set(memo)
+        counters.clear()
         refusal = _load(run, instance)
         freeze_loaded_code(run)
         pipe.send(None)
         is_clean = True
         if not any(map(runs_users_code, run.stages)):
-            result = refusal or attempt(run, instance, memo, limits, pipe.send)
+            result = refusal or watched(run, instance, memo, limits)
         else:
             seed = PAIRED_SEED if run.seed == REPEAT_SEED else run.seed
             with fresh_process_state(int(digest(instance.problem_id, seed), 16)):
-                result = refusal or attempt(run, instance, memo, limits, pipe.send)
+                result = refusal or watched(run, instance, memo, limits)
             is_clean = not is_anything_left_running()
         pipe.send((result, {key: memo[key] for key in memo.keys() - known}, is_clean))
 
@@ -208,5 +220,6 @@ def _load(run: RunSpec, instance: Instance) -> Result | None:
 
 if __name__ == "__main__":
     os.set_inheritable(PIPE, False)
+    os.set_inheritable(COUNTERS, False)
     adopt_orphans()
-    _serve(Connection(PIPE))
+    _serve(Connection(PIPE), SharedCounters(COUNTERS))

@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections.abc import Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,6 +31,12 @@ from qtsp.model.method import Method, Role
 from qtsp.model.param import Param, Value, Values, conditions_of, value_text
 from qtsp.model.r_operators import without_exponent
 from qtsp.model.table_costs import MAX_COST, with_penalties
+from qtsp.pipelines.plugins.counter_patterns import (
+    LastMatches,
+    Patterns,
+    compiled_patterns,
+    without_matches,
+)
 from qtsp.pipelines.plugins.irace_file import ParameterFile
 from qtsp.pipelines.plugins.report_pipe import ReportPipe
 from qtsp.pipelines.plugins.shell_words import shell_words
@@ -65,6 +71,7 @@ class Command:
     conditions: Mapping[str, Condition]
     splits_values: bool  # as irace's shell does
     reads_forbidden: bool = False  # as -1; otherwise it gets a huge cost for such a turn
+    counters: Patterns = field(default_factory=dict)
 
     def __call__(self, context: Context, start: Tour | None = None, /, **values: Value) -> Tour:
         """Run the program. The clock advances by its own time, and not by our work around it."""
@@ -78,11 +85,9 @@ class Command:
             reports = ReportPipe(folder / REPORT, context.n, context.on_tour)
             with reports if self.uses(REPORT) and REPORT not in values else nullcontext():
                 _set_clock(context, began)
-                ended = _run(arguments, folder, context.deadline)
+                ended = self._run(arguments, folder, context)
             if not ended.overrun:
-                tour = _returned_tour(
-                    folder / ("out.tour" if self.uses("out") else "stdout"), finite
-                )
+                tour = self._returned_tour(folder, finite)
             elif reports.latest is not None:
                 tour = reports.latest
             elif start is not None:
@@ -108,6 +113,40 @@ class Command:
             else:
                 words += [prefix.strip(), _in_full(value)]
         return words
+
+    def _run(self, arguments: list[str], folder: Path, context: Context) -> _Ended:
+        """Run the program to its end or its time limit, and save what it printed in the folder."""
+        refuse_on_windows("an external program", "write the method in Python")
+        matches = LastMatches(self.counters)
+        scan = matches.scan if self.counters else None
+        with Tail(scan) as stdout, Tail(scan) as stderr:
+            # Only one pipe keeps the order of the two streams.
+            are_joined = self.counters and self.uses("out")
+            child = _start(arguments, folder, stdout, stdout if are_joined else stderr)
+        try:
+            ended = _wait_for(child, context.deadline)
+        except Overrun as overrun:
+            times = child.kill().times
+            _record(context, matches, [stdout, stderr], is_whole=False)
+            return _Ended(times, overrun)
+        finally:
+            child.kill()
+        if ended.code:
+            with suppress(MethodError):  # its own error comes first
+                _record(context, matches, [stdout, stderr], is_whole=False)
+            raise _failure(ended.code, stdout, stderr)
+        _record(context, matches, [stdout, stderr], is_whole=True)
+        (folder / "stdout").write_bytes(stdout.read())
+        return _Ended(ended.times)
+
+    def _returned_tour(self, folder: Path, stops: Instance) -> Tour:
+        """Read the tour. On standard output, lines with counters may stand beside it."""
+        source = folder / ("out.tour" if self.uses("out") else "stdout")
+        if self.counters and not self.uses("out"):
+            with suppress(MethodError):
+                return _tour_in(source, stops)
+            source.write_bytes(without_matches(source.read_bytes(), self.counters))
+        return _tour_in(source, stops)
 
     def _filled_in(self, folder: Path, values: Values, provided: Mapping[str, object]) -> list[str]:
         switches = self.switches(values) if self.uses(ALL_PARAMS) else []
@@ -145,13 +184,14 @@ def program_method(
     *,
     directed: bool = False,
     paths: bool = False,
+    counters: Mapping[str, str] | None = None,
 ) -> Method:
     """Declare a command as a method.
 
     Files that the command names give its version. Those relative to `folder` travel with it.
     `params` includes those of the `params_file`, with their defaults.
     """
-    used = {field for argument in command for field in PLACEHOLDER.findall(argument)}
+    used = {each for argument in command for each in PLACEHOLDER.findall(argument)}
     if params_file:
         prefixes = params_file.switches
     else:
@@ -174,9 +214,11 @@ def program_method(
         for index, data in named.items()
         if not Path(command[index]).is_absolute()
     }
-    from_switches: list[object] = [prefixes] if params_file else []
+    also_hashed: list[object] = [prefixes] if params_file else []
     if params_file and ALL_PARAMS in used and _has_quotes(params_file):
-        from_switches.append("unquoted")  # stored runs that got the quotes must not be reused
+        also_hashed.append("unquoted")  # stored runs that got the quotes must not be reused
+    if counters:
+        also_hashed.append(sorted(counters.items()))  # nor those that lack a counter
     return Method(
         name.lower(),
         Command(
@@ -186,11 +228,12 @@ def program_method(
             conditions_of(name, params),
             bool(params_file),
             directed,
+            compiled_patterns(counters or {}),
         ),
         role,
         params=params,
         random="seed" in used,
-        version=digest(command, *named.values(), *from_switches),
+        version=digest(command, *named.values(), *also_hashed),
         build=_build_of([word for index, word in enumerate(command) if index not in named]),
         forbidden=params_file.forbidden if params_file else (),
         directed=directed,
@@ -203,7 +246,7 @@ def _check_placeholders(
 ) -> None:
     """Refuse a command that names something unknown, or leaves out something that it needs."""
     known = [*PROVIDED, ALL_PARAMS, REPORT, *ENDS, *sorted(params)]
-    if unknowns := {field for field in used - set(known) if "." not in field}:
+    if unknowns := {each for each in used - set(known) if "." not in each}:
         raise unknown("placeholder", min(unknowns), known)
     needed = {"instance", *params} | ({"tour"} if role == "improvement" else set())
     if ALL_PARAMS in used - params:
@@ -282,7 +325,7 @@ def _set_clock(context: Context, reading: Times) -> None:
     context.reused = context.reused.plus(reading.minus(context.clock()))
 
 
-def _returned_tour(source: Path, stops: Instance) -> Tour:
+def _tour_in(source: Path, stops: Instance) -> Tour:
     try:
         return np.array(read_tour(source, stops)) - 1
     except InputError as error:
@@ -290,30 +333,31 @@ def _returned_tour(source: Path, stops: Instance) -> Tour:
         raise MethodError(f"the program did not return a tour: {reason}") from error
 
 
-def _run(arguments: list[str], folder: Path, deadline: Deadline) -> _Ended:
-    """Run a program to its end or its time limit, and save what it printed in the folder."""
-    refuse_on_windows("an external program", "write the method in Python")
-    with Tail() as stdout, Tail() as stderr, open(os.devnull, "rb") as nothing:
+def _start(arguments: list[str], folder: Path, stdout: Tail, stderr: Tail) -> Supervised:
+    with open(os.devnull, "rb") as nothing:
         streams = {0: nothing.fileno(), 1: stdout.descriptor, 2: stderr.descriptor}
         executable = os.path.abspath(shutil.which(arguments[0]) or folder / arguments[0])
         try:
-            child = Supervised([executable, *arguments[1:]], streams, str(folder), os.environ)
+            return Supervised([executable, *arguments[1:]], streams, str(folder), os.environ)
         except OSError as error:
             raise MethodError(_why_it_cannot_start(Path(executable), error)) from error
-    try:
-        ended = _wait_for(child, deadline)
-    except Overrun as overrun:
-        return _Ended(child.kill().times, overrun)
-    finally:
-        child.kill()
-    if ended.code < 0:
-        raise Crash.of_exit(ended.code)
-    if ended.code:
-        said = [_last_words(stream.read()) for stream in (stderr, stdout)]
-        words = "; on standard output: ".join(filter(None, said)) or "it printed nothing"
-        raise MethodError(f"the program exited with code {ended.code}: {words}")
-    (folder / "stdout").write_bytes(stdout.read())
-    return _Ended(ended.times)
+
+
+def _record(context: Context, matches: LastMatches, streams: list[Tail], is_whole: bool) -> None:
+    """Record the counters. Unless the output is whole, its last line may end within a number."""
+    for stream in streams:
+        stream.read()
+        if is_whole and stream.last_line:
+            matches.scan(stream.last_line)
+    context.on_record(matches.values())
+
+
+def _failure(code: int, stdout: Tail, stderr: Tail) -> MethodError:
+    if code < 0:
+        return Crash.of_exit(code)
+    said = [_last_words(stream.read()) for stream in (stderr, stdout)]
+    words = "; on standard output: ".join(filter(None, said)) or "it printed nothing"
+    return MethodError(f"the program exited with code {code}: {words}")
 
 
 def _wait_for(child: Supervised, deadline: Deadline) -> Exit:

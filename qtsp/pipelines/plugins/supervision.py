@@ -185,10 +185,12 @@ def _resident_megabytes(pid: int) -> float:
 class Tail:
     """This keeps the last megabyte that a child wrote to a pipe.
 
-    A file of it all could fill the disk.
+    A file of it all could fill the disk. `on_lines` gets all its whole lines, as they arrive.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, on_lines: Callable[[bytes], None] | None = None) -> None:
+        self._on_lines = on_lines
+        self.last_line = b""  # for `on_lines`, as long as it has no end
         self._data = bytearray()
         self._source, self.descriptor = os.pipe()
         self._reader = threading.Thread(target=self._drain, daemon=True)
@@ -209,4 +211,9 @@ class Tail:
         while chunk := os.read(self._source, 2**16):
             self._data += chunk
             del self._data[: -(2**20)]
+            if self._on_lines:
+                text = self.last_line[-(2**16) :] + chunk
+                end = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1
+                self.last_line = text[end:]
+                self._on_lines(text[:end])
         os.close(self._source)

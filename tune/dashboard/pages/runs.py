@@ -89,6 +89,12 @@ def run(database: Database, scope: Scope, key: str) -> Row:
     return {
         "run": row,
         "facts": facts | json.loads(row["params"] or "{}") | json.loads(row["versions"] or "{}"),
+        "counters": [
+            {"counter": name, "value": value}
+            for name, value in zip(
+                row["counter_names"] or (), row["counter_values"] or (), strict=True
+            )
+        ],
         "tour": drawn(database, row, f"The tour, which costs {row['cost'] or 0:,.1f}"),
         "file": Link(file, address(f"instances/{quote(row['instance_id'] or '-', safe='')}", file)),
         "tour_file": scope.address(f"tours/{quote(key, safe='')}", f"{stem}.tour"),
