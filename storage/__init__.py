@@ -2,7 +2,8 @@
 
 `open` gives a `Store`. The names in `__all__` are the public interface, and the submodules are
 private. `files` reads and writes, `analysis` computes rankings and statistics, and `report` draws
-them. `surrogate` is the model that predicts runs, for answers by size and for the tuner.
+them. `housekeeping` deletes, renames and copies experiments. `surrogate` is the model that predicts
+runs, for answers by size and for the tuner.
 """
 
 from typing import TYPE_CHECKING

@@ -1,28 +1,25 @@
 """Define the subcommands that read a store."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from qtsp.cli.output import Format, FormatOption, notice, say, show, showing_steps
 from qtsp.defaults import DEFAULT_STORE
 from qtsp.io.formatting import unique_names
+from storage import store_commands
+from storage.command_options import StoreOption, Study, Sweep, reading
 from storage.result_rows import is_worth_a_row
-
-if TYPE_CHECKING:
-    from storage.store import Store
 
 app = typer.Typer()
 PANEL = "Read results"
-StoreOption = Annotated[str, typer.Option("--store", help="A folder, or an s3:// address.")]
+app.add_typer(store_commands.app, rich_help_panel=PANEL)
 Where = Annotated[str | None, typer.Option(help="An SQL condition on the view `runs`.")]
-Sweep = Annotated[list[str] | None, typer.Option(help="Keep to this sweep; may be repeated.")]
-Study = Annotated[list[str] | None, typer.Option(help="Keep to this study; may be repeated.")]
 Rows = Sequence[Mapping[str, Any]]
+FOR_PROGRAMS = (Format.csv, Format.json)
 _MISHAPS = ("timeouts", "failed", "infeasible")
 
 
@@ -34,17 +31,11 @@ class Layout(StrEnum):
     size = "size"
 
 
-@contextmanager
-def reading(store: str) -> Iterator["Store"]:
-    """Open a store. Its notes follow what the block prints, where the eye finds them."""
-    from storage.store import open
+class Pairing(StrEnum):
+    """What a comparison has a row for."""
 
-    notes: list[str] = []
-    try:
-        yield open(store, on_damage=notice, on_note=notes.append)
-    finally:
-        for note in notes:
-            notice(note)
+    metric = "metric"
+    instance = "instance"
 
 
 @app.command(rich_help_panel=PANEL)
@@ -82,7 +73,7 @@ def summary(
             show_summary(opened.summary(where, sweep=sweep, study=study, value=value), format)
         else:
             lay_out = opened.matrix if by == Layout.matrix else opened.by_size
-            say_why = format not in (Format.csv, Format.json)
+            say_why = format not in FOR_PROGRAMS
             show(lay_out(where, value, sweep=sweep, study=study, say_why=say_why), format)
     if study:
         notice("these means include training instances; `qtsp pareto --study` gives the advice")
@@ -95,7 +86,7 @@ def _without(rows: Rows, *names: str) -> Rows:
 def show_summary(rows: Rows, format: Format = Format.table) -> None:
     """Print a summary. For the eye, leave out studies' stopped trials and all-zero columns."""
     partial = [row for row in rows if not is_worth_a_row(row)]
-    if format not in (Format.csv, Format.json):
+    if format not in FOR_PROGRAMS:
         rows = [row for row in rows if is_worth_a_row(row)]
         rows = rows if any(row["unranked"] for row in rows) else _without(rows, "unranked")
     if format == Format.table:
@@ -153,12 +144,16 @@ def compare(
     format: FormatOption = Format.table,
     sweep: Sweep = None,
     study: Study = None,
+    by: Annotated[Pairing, typer.Option(help="What has a row.")] = Pairing.metric,
 ) -> None:
-    """Compare two pipelines, paired on instances. Below 1, cost_ratio favours the first."""
+    """Compare two pipelines, paired on instances. Below 1, cost_ratio favours the first.
+
+    Write PIPELINE@NAME for one as an experiment had it, or PIPELINE@VERSION.
+    """
     with reading(store) as opened:
-        rows: Rows = opened.compare(first, second, where, sweep=sweep, study=study)
-        if format != Format.table:
-            show(rows, format)
+        rows: Rows = opened.compare(first, second, where, sweep=sweep, study=study, by=by.value)
+        if format != Format.table or by == Pairing.instance:
+            show(rows if format in FOR_PROGRAMS else _without(rows, "problem_id"), format)
             return
         show(_transposed(_without(rows, "verdict")), format)  # too wide for one line each
         for row in rows:
@@ -173,6 +168,22 @@ def _transposed(rows: Rows) -> Rows:
         for name in rows[0]
         if name != "metric"
     ]
+
+
+@app.command(rich_help_panel=PANEL)
+def versions(
+    method: Annotated[str | None, typer.Argument(help="By default, all.")] = None,
+    store: StoreOption = DEFAULT_STORE,
+    format: FormatOption = Format.table,
+) -> None:
+    """List the versions of the methods that have run, with their experiments and git commits."""
+    with reading(store) as opened:
+        rows: Rows = opened.versions(method)
+    if format != Format.json:
+        rows = [{**row, "experiments": ", ".join(row["experiments"])} for row in rows]
+    if format == Format.table and not any(row["commit"] for row in rows):
+        rows = _without(rows, "commit")
+    show(rows, format)
 
 
 @app.command(rich_help_panel=PANEL)

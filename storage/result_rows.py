@@ -125,3 +125,33 @@ class UnrankedRow(TypedDict):
     name: str
     pipeline: str | None  # that did not finish
     unranked: str  # why: "failed", "timed out", "no tour", "too slow" or "not run"
+
+
+class VersionRow(TypedDict):
+    """One version of a method, for `Store.versions`."""
+
+    method: str
+    version: str  # to write after "@"
+    first_used: str  # in UTC
+    experiments: list[str]  # "(earlier)" follows one that has since run with another version
+    runs: int
+    commit: str | None  # of its files in git; it ends in "-dirty" if they differed from it
+    is_latest: bool  # whether a view of the whole store shows this one
+
+
+class Deletion(TypedDict):
+    """What goes with an experiment, for `Store.delete`."""
+
+    name: str
+    kind: str  # "sweep", "study" or "contender"
+    runs: int
+    trials: int
+    kept_runs: int  # that it made, and that others rest on
+    kept_for: list[str]  # the experiments to which those pass
+
+
+class Copied(TypedDict):
+    """What was new to the target, for `Store.copy`."""
+
+    experiments: list[str]
+    runs: int

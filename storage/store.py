@@ -1,4 +1,4 @@
-"""Open a store for reading."""
+"""Open a store, to read it or to tidy it."""
 
 import json
 import os
@@ -9,6 +9,7 @@ from typing import Any, cast
 import pyarrow as pa
 
 from qtsp.defaults import DEFAULT_STORE
+from qtsp.errors import unknown
 from qtsp.io.formatting import Row
 from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
 from qtsp.model.instance import Instance
@@ -16,17 +17,32 @@ from storage.analysis import comparison, counters, layouts
 from storage.analysis.results import Results, load_results
 from storage.catalog import notes, status, verification
 from storage.catalog.selections import Names, select, the_study
+from storage.catalog.versions import version_rows
 from storage.files.instances import find_instance
-from storage.files.location import Location, existing
+from storage.files.location import Location, existing, locate
+from storage.files.rewriting import OnProgress
 from storage.files.sql import Database
-from storage.result_rows import ComparisonRow, FailureRow, ParetoRow, StatusRow, SummaryRow
+from storage.housekeeping.copy import copy
+from storage.housekeeping.delete import delete
+from storage.housekeeping.editing import Listener
+from storage.housekeeping.rename import rename
+from storage.result_rows import (
+    ComparisonRow,
+    Copied,
+    Deletion,
+    FailureRow,
+    ParetoRow,
+    StatusRow,
+    SummaryRow,
+    VersionRow,
+)
 from storage.surrogate.sizes import is_a_mixture
 
 _SHOWN_STATUS = ("name", "origin", "state", "ok", "timeout", "failed", "infeasible")
 
 
 class Store:
-    """This is a store, opened for reading. Every call reads what it holds at that moment.
+    """An open store. Every call reads what it holds at that moment.
 
     Use `storage.open` to get one. A notebook displays its sweeps, its studies and its summary.
     Any method raises `StoreError` if the files cannot be reached.
@@ -202,25 +218,124 @@ class Store:
         *,
         sweep: Names = None,
         study: Names = None,
+        by: str = "metric",
     ) -> list[ComparisonRow]:
         """Compare two pipelines, paired on the instances that both finished.
 
         Args:
-            first: A pipeline. Below 1, `cost_ratio` favours it.
+            first: A pipeline. Below 1, `cost_ratio` favours it. It may be written
+                `PIPELINE@NAME`, as an experiment had it, or `PIPELINE@VERSION`.
             second: The other pipeline.
             where: An SQL condition on the view `runs`, such as "n >= 100".
             sweep: The name of a sweep, or several, to keep to the runs that it rests on.
             study: The same for studies.
+            by: "metric", or "instance" for rows with the `instance`, `first_cost`, `second_cost`,
+                `cost_ratio`, both times and the `outcome` in words.
 
         Returns:
-            A row for each metric.
+            A row for each metric, or for each instance that both ran on.
 
         Raises:
             InputError: A pipeline is not stored, or the two share no instance.
         """
-        groups = self._results(where, sweep, study)
-        rows = comparison.compare(groups, first, second, self._on_note or warnings.warn)
-        return cast(list[ComparisonRow], rows)
+        if by not in ("metric", "instance"):
+            raise unknown("layout", by, ("metric", "instance"))
+        database = select(self._database, sweep, study)
+        one, other = (comparison.side_of(database, text, where) for text in (first, second))
+        if self._on_note:
+            self._tell(
+                comparison.caveats_of(one, other) + notes.first_name_notes(database, where or "")
+            )
+        elif not (one.tag and other.tag):
+            self._tell(notes.version_notes(database, also_replaced=False))
+        rows = comparison.compare(one, other, self._on_note or warnings.warn)
+        return cast(
+            list[ComparisonRow], rows if by == "metric" else comparison.by_instance(one, other)
+        )
+
+    def versions(self, method: str | None = None) -> list[VersionRow]:
+        """List the versions of the methods that have run. Changed defaults make a version too.
+
+        Args:
+            method: The name of one method. By default, all are listed.
+
+        Returns:
+            A row for each version, in the order of first use.
+
+        Raises:
+            InputError: No such method has run.
+        """
+        return version_rows(self._database, method)
+
+    def delete(
+        self,
+        name: str,
+        *,
+        origin: str | None = None,
+        confirm: Callable[[Deletion], bool] = lambda deletion: True,
+        on_progress: OnProgress = lambda step, share: None,
+    ) -> Deletion | None:
+        """Delete an experiment for good, with every run that no other rests on.
+
+        Args:
+            name: A sweep, a study, or a contender as "STUDY/CONTENDER".
+            origin: "sweep" or "study", if both have that name.
+            confirm: Hears what would go, and says whether it may.
+            on_progress: Hears of each step, and of the share of it that is done.
+
+        Returns:
+            What went. It is None if that was not confirmed, or if an interrupted deletion only
+            had to be finished.
+
+        Raises:
+            InputError: The store has no such name, or the experiment is running.
+        """
+        return delete(self._database, name, origin, confirm, self._listener(on_progress))
+
+    def rename(
+        self,
+        old: str,
+        new: str,
+        *,
+        origin: str | None = None,
+        on_progress: OnProgress = lambda step, share: None,
+    ) -> None:
+        """Give an experiment another name. To go on with it, give its spec that name too.
+
+        Args:
+            old: A sweep, a study, or a contender as "STUDY/CONTENDER".
+            new: Its new name. A contender stays in its study.
+            origin: "sweep" or "study", if both have the old name.
+            on_progress: Hears of each step, and of the share of it that is done.
+
+        Raises:
+            InputError: The old name is unknown or the new one taken, or the experiment is running.
+        """
+        rename(self._database, old, new, origin, self._listener(on_progress))
+
+    def copy(
+        self,
+        target: str | os.PathLike[str],
+        *,
+        sweep: Names = None,
+        study: Names = None,
+        on_progress: OnProgress = lambda step, share: None,
+    ) -> Copied:
+        """Copy experiments into another store, which gets only what it lacks.
+
+        Args:
+            target: A folder, or an s3:// address. It is made if there is none.
+            sweep: The name of a sweep, or several. Without any name, all experiments are copied.
+            study: The same for studies and contenders.
+            on_progress: Hears of each step, and of the share of it that is done.
+
+        Returns:
+            What was new to the target.
+
+        Raises:
+            InputError: A name is unknown, or the target has other work under it.
+        """
+        return copy(self._database, locate(target), sweep, study, self._listener(on_progress))
 
     def status(self) -> list[StatusRow]:
         """Tell how far each sweep and study has come.
@@ -372,6 +487,9 @@ class Store:
                 f"{sizes[-1]:,} points; for one size, add --n"
             )
 
+    def _listener(self, on_progress: OnProgress) -> Listener:
+        return Listener(self._on_note or warnings.warn, on_progress)
+
     def _tell(self, said: Iterable[str]) -> None:
         for note in said:
             (self._on_note or warnings.warn)(note)
@@ -383,7 +501,7 @@ def open(
     *,
     on_note: Callable[[str], None] | None = None,
 ) -> Store:
-    """Open a store for reading.
+    """Open a store.
 
     Args:
         store: A folder, or an s3:// address.

@@ -19,7 +19,6 @@ from storage.catalog.nodes import stored_nodes
 from storage.catalog.notes import cut_off_meaning
 from storage.catalog.suspects import suspect_references
 from storage.files.instances import instance_row, problem_columns
-from storage.files.schema import SCHEMAS
 from storage.files.sql import Database
 from storage.files.writer import Writer, utc_now
 from storage.states import RunStatus
@@ -37,7 +36,6 @@ _BEST = """
 SELECT problem_id, min(cost) AS value FROM stored_runs
 WHERE problem_id IN (SELECT unnest(?)) AND cost IS NOT NULL GROUP BY ALL
 """
-_LATEST = " UNION ALL ".join(f"SELECT max(created) FROM stored_{table}" for table in SCHEMAS)
 MAX_CLOCK_SKEW = timedelta(minutes=1)  # that passes without a notice
 
 
@@ -103,12 +101,13 @@ class Recorder:
             "reference_kind": reference.kind,
             "problems": [instance.problem_id for instance in instances],
             "instance_names": [instance.name for instance in instances],
+            "instance_ids": sorted({instance.content_id for instance in instances}),
         }
         self._writer.add("sweeps", call | self._database.methods.columns() | columns)
         self._writer.flush()
 
     def _write_after_stored_rows(self) -> None:
-        latest = max(filter(None, self._database.column(_LATEST)), default=None)
+        latest = self._database.latest_created()
         if latest is None:
             return
         self._writer.write_after(latest)

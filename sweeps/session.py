@@ -14,6 +14,7 @@ from qtsp.systems import is_windows, refuse_on_windows
 from storage.files.heartbeat import Heartbeat
 from storage.files.sql import Database
 from storage.files.writer import Writer
+from storage.housekeeping.finishing import finish_if_free
 from sweeps.cluster.connection import is_embedded
 from sweeps.cluster.submission import JOB
 from sweeps.eta import Eta
@@ -54,9 +55,10 @@ class Session(ExitStack):
         location = database.location
         job = os.environ.get(JOB)
         self._heartbeat = Heartbeat(
-            location, job or self.call_id, name=name, origin=origin, job=job
+            location, job or self.call_id, name=name, origin=origin, job=job, call=self.call_id
         )
         self.writer = Writer(location, self._heartbeat.check)
+        self.push(self._finish_edits)
         self.enter_context(self._heartbeat)
         self.interrupts = self.enter_context(Interrupts())
         self._pool_stack = self.enter_context(ExitStack())
@@ -123,6 +125,11 @@ class Session(ExitStack):
             "share": share,
             "seconds_left": left and round(left),
         }
+
+    def _finish_edits(self, error_type: type | None, *details: object) -> None:
+        """Free the space of a deletion that has waited for this call."""
+        if error_type is None:
+            finish_if_free(self.database.location, self._observer.notice)
 
     def _tell_of_nodes(self, has_progressed: bool) -> None:
         """Give `qtsp status` the pool's troubles, and the observer those that are new."""

@@ -12,6 +12,7 @@ from qtsp.io.notebook import data_frame, html_lines
 from qtsp.io.spec_file import SpecSource
 from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import methods_of, size_limits_of
+from qtsp.pipelines.plugins.commits import commits_of
 from qtsp.pipelines.solve_command import passes_time_limit
 from storage.analysis.results import load_results
 from storage.catalog.calls import planned_runs
@@ -152,8 +153,9 @@ def execute(
     fail_fast: bool = False,
 ) -> SweepResult:
     database = database_for(plan, options, observer)
-    missing, reused, tally = find_missing(plan, database, retry_failed)
     with Session(plan.name, "sweep", plan.limits, options, observer, database) as session:
+        # After the heartbeat has begun, which keeps a deletion off the runs that are found.
+        missing, reused, tally = find_missing(plan, database, retry_failed)
         known = session.recorder.register(plan.instances, plan.reference, retry_failed)
         session.recorder.reuse(session.call_id, reused)
         session.recorder.add_call(
@@ -163,7 +165,9 @@ def execute(
             plan.reference,
             planned=plan.size,
             reused=len(reused),
-            details=json.dumps(_described(plan)),
+            details=json.dumps(
+                _described(plan) | {"commits": commits_of(methods_of(plan.pipelines))}
+            ),
         )
         batches = [
             batch

@@ -12,6 +12,7 @@ from storage.catalog.selections import select
 from storage.files.location import create, locate
 from storage.files.sql import Database
 from storage.files.versions import MethodsUsed
+from storage.housekeeping.finishing import finish_edits_of
 from sweeps.notebook_progress import observer_for_python
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
@@ -85,6 +86,7 @@ def execute(
     methods = MethodsUsed.of(methods_of(one for plan in plans for one in plan.space.templates))
     database = Database(locate(options.store), observer.notice, problems, methods=methods)
     create(database.location)
+    finish_edits_of([shared.spec.name, *(plan.name for plan in plans)], database.location)
     check_shape(shared, database)
     plans = with_time_limit(plans, database, observer.notice)
     shared = plans[0]

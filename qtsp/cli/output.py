@@ -54,6 +54,28 @@ def showing_steps() -> Iterator[Callable[[str, str], None]]:
         yield on_step
 
 
+@contextmanager
+def showing_progress() -> Iterator[Callable[[str, float], None]]:
+    """Yield a function that takes the present step and its share done, for a bar on a terminal."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    progress = Progress(console=console, transient=True, redirect_stdout=False)
+    task = progress.add_task("", total=1)
+
+    def on_progress(step: str, share: float) -> None:
+        progress.update(task, description=step, completed=share)
+        if console.is_terminal:
+            progress.start()
+
+    try:
+        yield on_progress
+    finally:
+        if console.is_terminal:
+            progress.stop()
+
+
 def show(
     rows: Sequence[Mapping[str, Any]],
     format: Format = Format.table,

@@ -8,6 +8,7 @@ import re
 from qtsp.errors import InputError
 
 _PLUS_OUTSIDE_BRACKETS = re.compile(r"\+(?![^()]*\))")
+_BEFORE_A_TAG = re.compile(r"(?:[^(@]|\([^)]*\))*@")
 _STAGE = re.compile(r"\s*([\w-]+)\s*(?:\(([^()]*)\))?\s*")
 _QUOTED_SETTING = re.compile(r"""([(,]\s*[\w.-]+\s*=\s*)("(?:[^"]|"")*"|'[^']*')(?=\s*[,)])""")
 
@@ -18,7 +19,17 @@ def split_stages(pipeline: str) -> list[str]:
 
 def method_names(pipeline: str) -> list[str]:
     """Return the name of each stage's method."""
-    return [stage.partition("(")[0] for stage in split_stages(pipeline)]
+    return [stage.partition("(")[0] for stage in split_stages(split_tag(pipeline)[0])]
+
+
+def split_tag(text: str) -> tuple[str, str]:
+    """Divide `PIPELINE@TAG`, whose tag names an experiment or a version. It may have none."""
+    tagged = _BEFORE_A_TAG.match(_masked(text)) if "@" in text else None
+    return (text[: tagged.end() - 1], text[tagged.end() :]) if tagged else (text, "")
+
+
+def with_tag(text: str, tag: str) -> str:
+    return f"{text}@{tag}" if tag else text
 
 
 def read_stage(text: str) -> tuple[str, list[tuple[str, str]]]:

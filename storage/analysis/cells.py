@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from qtsp.io.formatting import Row
 from storage.catalog.kinds import KIND_COLUMNS
-from storage.files.sql import Connection, quoted, select
+from storage.files.quoting import quoted
+from storage.files.sql import Connection, select
 
 Array = NDArray[Any]
 _RUNS = """

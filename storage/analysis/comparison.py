@@ -1,14 +1,21 @@
 """Compare two pipelines, paired on the instances that both finished."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from qtsp.errors import InputError, QtspError, unknown
 from qtsp.io.formatting import Row
+from qtsp.pipelines.stages import split_tag, with_tag
 from storage.analysis.cells import Array
-from storage.analysis.results import Results
+from storage.analysis.results import Results, load_results
+from storage.catalog.notes import caveats
+from storage.catalog.versions import at_tag
+from storage.files.quoting import among
+from storage.files.sql import Database
 from storage.states import Unranked
 from storage.statistics import ALPHA, TIE, paired_p, signed_rank_p, student_interval
 
@@ -21,21 +28,125 @@ class _Mishap(NamedTuple):
     tried: int
 
 
-def compare(
-    groups: list[Results], first: str, second: str, on_note: Callable[[str], None]
-) -> list[Row]:
-    """Return a row for each group in which both finished an instance, and note what is left out."""
-    known = sorted({name for results in groups for name in results.names})
-    names = as_stored(first, known), as_stored(second, known)
-    rows = [row for results in groups if (row := _compare_within(results, *names, on_note))]
+class Side(NamedTuple):
+    """One of the two that are compared. Its `database` has it as `pipeline`, without the `tag`."""
+
+    database: Database
+    pipeline: str
+    tag: str
+    groups: list[Results]
+
+    @property
+    def name(self) -> str:
+        return with_tag(self.pipeline, self.tag)
+
+
+class _Cells(NamedTuple):
+    """A side's cells among the results of one kind."""
+
+    name: str
+    results: Results
+    indices: Array
+
+    @property
+    def problems(self) -> Array:
+        return self.results.problems["problem_id"][self.column("problem")]
+
+    @property
+    def finished(self) -> "_Cells":
+        return self._replace(indices=self.indices[self.results.finished[self.indices]])
+
+    def column(self, name: str) -> Array:
+        return self.results.cells[name][self.indices]
+
+
+def side_of(database: Database, text: str, where: str | None = None) -> Side:
+    """Read the runs of `PIPELINE` or `PIPELINE@TAG`."""
+    written, tag = split_tag(text)
+    view = at_tag(database, written, tag.strip())
+    known = view.column("SELECT DISTINCT pipeline FROM latest_version_runs ORDER BY ALL")
+    plain = as_stored(written.strip(), [split_tag(name)[0] for name in known], tag)
+    if plain not in known:
+        names = [name for name in known if split_tag(name)[0] == plain]
+        raise InputError(f"{plain} has several versions here; write {' or '.join(names)}")
+    return Side(view, plain, tag.strip(), load_results(view, where, among("pipeline", [plain])))
+
+
+def caveats_of(*sides: Side) -> list[str]:
+    """Return the notes on the sides' runs. One that names its version hides no other."""
+    notes = [note for side in sides for note in caveats(side.database, also_hidden=not side.tag)]
+    return list(dict.fromkeys(notes))
+
+
+def compare(first: Side, second: Side, on_note: Callable[[str], None]) -> list[Row]:
+    """Return a row for each kind in which both finished an instance, and note what is left out."""
+    rows = [row for pair in _of_one_kind(first, second) if (row := _compare_within(*pair, on_note))]
     if not rows:
         raise InputError(
-            f"no instance was finished by both {first} and {second}; sweep them together"
+            f"no instance was finished by both {first.name} and {second.name}; sweep them together"
         )
     return rows
 
 
-def as_stored(text: str, known: list[str]) -> str:
+def by_instance(first: Side, second: Side) -> list[Row]:
+    """Return a row for each problem that both ran on. Costs are geometric means over the seeds."""
+    rows = []
+    for pair in _of_one_kind(first, second):
+        one, other = _paired(*pair)
+        problems = one.results.problems
+        for place, number in enumerate(one.column("problem")):
+            head = {"metric": one.results.label, "instance": problems["instance"][number]}
+            head |= {
+                "n": int(problems["n"][number]),
+                "problem_id": str(problems["problem_id"][number]),
+            }
+            rows.append(head | _duel(one, other, place))
+    return sorted(
+        rows, key=lambda row: (row["metric"], row["n"], row["instance"], row["problem_id"])
+    )
+
+
+def _duel(one: _Cells, other: _Cells, place: int) -> Row:
+    """Set two cells against each other. One that did not finish has no cost, and does not win."""
+    costs = []
+    seconds = []
+    mishaps = []
+    for side in (one, other):
+        results = side.results
+        cell = side.indices[place]
+        mishap = results.mishap_in(slice(cell, cell + 1))
+        costs.append(None if mishap else math.exp(results.cells["log_cost"][cell]))
+        seconds.append(None if mishap else float(results.cells["seconds"][cell]))
+        mishaps += [f"{side.name} {mishap.predicate}"] if mishap else []
+    first, second = costs
+    outcome = "; ".join(mishaps)
+    ratio = None
+    if first is not None and second is not None:
+        is_tie = math.isclose(first, second, rel_tol=TIE)
+        outcome = "tie" if is_tie else f"{(one if first < second else other).name} wins"
+        ratio = 1.0 if is_tie else first / second if first and second else None
+    return {
+        "first_cost": first,
+        "second_cost": second,
+        "cost_ratio": ratio,
+        "first_seconds": seconds[0],
+        "second_seconds": seconds[1],
+        "outcome": outcome,
+    }
+
+
+def _of_one_kind(first: Side, second: Side) -> Iterator[tuple[_Cells, _Cells]]:
+    """Pair the groups that share a problem. Two experiments may differ in their references."""
+    for one, other in product(_cells_of(first), _cells_of(second)):
+        if one.results.kind == other.results.kind and np.isin(one.problems, other.problems).any():
+            yield one, other
+
+
+def _cells_of(side: Side) -> list[_Cells]:
+    return [_Cells(side.name, each, np.arange(len(each.finished))) for each in side.groups]
+
+
+def as_stored(text: str, known: list[str], tag: str = "") -> str:
     """Return the stored spelling: `CIF + m15` is `cif+glass`."""
     if text in known:
         return text
@@ -46,30 +157,26 @@ def as_stored(text: str, known: list[str]) -> str:
     except QtspError:  # perhaps a plug-in, which only its spec knows
         spelling = text.lower().replace(" ", "")
     if spelling not in known:
-        raise unknown("stored pipeline", text, known)
+        raise unknown(f"pipeline of {tag}" if tag else "stored pipeline", text, sorted(set(known)))
     return spelling
 
 
-def _compare_within(
-    results: Results, first: str, second: str, on_note: Callable[[str], None]
-) -> Row | None:
-    if not {first, second} <= set(results.pipelines):
-        return None
-    cells = results.cells
-    is_first = _cells_of(results, first)
-    is_second = _cells_of(results, second)
-    one, other = _paired(results, is_first, is_second)
-    if unpaired := len(np.unique(cells["problem"][is_first | is_second])) - len(one):
-        failed = cells["failed"][is_first | is_second].sum()
-        infeasible = cells["infeasible"][is_first | is_second].sum()
+def _compare_within(ours: _Cells, theirs: _Cells, on_note: Callable[[str], None]) -> Row | None:
+    results = ours.results
+    first = ours.name
+    second = theirs.name
+    one, other = _paired(ours.finished, theirs.finished)
+    if unpaired := len(np.union1d(ours.problems, theirs.problems)) - len(one.indices):
+        failed = ours.column("failed").sum() + theirs.column("failed").sum()
+        infeasible = ours.column("infeasible").sum() + theirs.column("infeasible").sum()
         on_note(
             f"{results.title}: {unpaired} instance(s) are left out, as not both finished them"
             + (f"; {failed} run(s) failed, and `qtsp status` says why" if failed else "")
             + (f"; {infeasible} run(s) were infeasible" if infeasible else "")
         )
-    if not len(one):
+    if not len(one.indices):
         return None
-    differences = _differences(cells["log_cost"][one], cells["log_cost"][other])
+    differences = _differences(one.column("log_cost"), other.column("log_cost"))
     finite = differences[np.isfinite(differences)]
     if zeros := len(differences) - len(finite):
         on_note(
@@ -78,12 +185,9 @@ def _compare_within(
         )
     ratio, low, high = student_interval(finite) if len(finite) else (None, None, None)
     p = paired_p(finite)
-    mishaps = {
-        first: _mishap(results, is_first, is_second),
-        second: _mishap(results, is_second, is_first),
-    }
+    mishaps = {first: _mishap(ours, theirs), second: _mishap(theirs, ours)}
     leader = None if p >= ALPHA else first if finite.mean() < 0 else second
-    late = {first: cells["timeouts"][one].sum(), second: cells["timeouts"][other].sum()}
+    late = {first: one.column("timeouts").sum(), second: other.column("timeouts").sum()}
     return {
         "metric": results.label,
         "first": first,
@@ -96,20 +200,19 @@ def _compare_within(
         "ties": int((differences == 0).sum()),
         "losses": int((differences > 0).sum()),
         "wilcoxon_p": signed_rank_p(np.nan_to_num(differences)),
-        "first_seconds": float(cells["seconds"][one].mean()),
-        "second_seconds": float(cells["seconds"][other].mean()),
+        "first_seconds": float(one.column("seconds").mean()),
+        "second_seconds": float(other.column("seconds").mean()),
         "p": p,
         "first_unfinished": mishaps[first].instances,
         "second_unfinished": mishaps[second].instances,
-        "verdict": _verdict(leader, len(one), mishaps, late),
+        "verdict": _verdict(leader, len(differences), mishaps, late),
     }
 
 
-def _mishap(results: Results, own: Array, rival: Array) -> _Mishap:
-    problem = results.cells["problem"]
-    shared = own & np.isin(problem, problem[rival])
-    unfinished = shared & ~results.finished
-    return _Mishap(results.mishap_in(unfinished), int(unfinished.sum()), int(shared.sum()))
+def _mishap(own: _Cells, rival: _Cells) -> _Mishap:
+    shared = _paired(own, rival)[0].indices
+    unfinished = shared[~own.results.finished[shared]]
+    return _Mishap(own.results.mishap_in(unfinished), len(unfinished), len(shared))
 
 
 def _verdict(
@@ -131,26 +234,10 @@ def _verdict(
     return "; ".join(clauses)
 
 
-def paired_costs(results: Results, first: str, second: str) -> dict[str, tuple[float, float]]:
-    """Return both pipelines' costs on each problem that both finished, as means over the seeds."""
-    cells = results.cells
-    one, other = _paired(results, _cells_of(results, first), _cells_of(results, second))
-    ids = results.problems["problem_id"][cells["problem"][one]].tolist()
-    costs = np.exp([cells["log_cost"][one], cells["log_cost"][other]]).T.tolist()
-    return dict(zip(ids, map(tuple, costs), strict=True))
-
-
-def _cells_of(results: Results, pipeline: str) -> Array:
-    return results.cells["pipeline"] == results.pipelines.index(pipeline)
-
-
-def _paired(results: Results, is_first: Array, is_second: Array) -> tuple[Array, Array]:
-    """Return the indices of the two pipelines' cells on the problems that both finished."""
-    one = np.flatnonzero(results.finished & is_first)
-    other = np.flatnonzero(results.finished & is_second)
-    ids = results.problems["problem_id"][results.cells["problem"][np.append(one, other)]]
-    _, i, j = np.intersect1d(ids[: len(one)], ids[len(one) :], return_indices=True)
-    return one[i], other[j]
+def _paired(one: _Cells, other: _Cells) -> tuple[_Cells, _Cells]:
+    """Keep the cells on the problems that both have, in one order."""
+    _, i, j = np.intersect1d(one.problems, other.problems, return_indices=True)
+    return one._replace(indices=one.indices[i]), other._replace(indices=other.indices[j])
 
 
 def _differences(one: Array, other: Array) -> Array:

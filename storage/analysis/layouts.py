@@ -3,16 +3,17 @@
 from collections.abc import Iterable
 
 from qtsp.io.formatting import Row
-from qtsp.pipelines.stages import split_stages
+from qtsp.pipelines.stages import split_stages, split_tag, with_tag
 from storage.analysis.counters import ranking_with
 from storage.analysis.results import Results
 from storage.result_rows import is_worth_a_row
 
 
 def split_pipeline(pipeline: str) -> tuple[str, str]:
-    """Return a pipeline's construction, and its improvements."""
-    construction, *rest = split_stages(pipeline)
-    return construction, "+".join(rest) or "none"
+    """Return a pipeline's construction, and its improvements. A tag goes with the first."""
+    text, tag = split_tag(pipeline)
+    construction, *rest = split_stages(text)
+    return with_tag(construction, tag), "+".join(rest) or "none"
 
 
 def matrix_of(ranking: Iterable[Row], value: str, say_why: bool = False) -> list[Row]:

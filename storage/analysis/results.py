@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qtsp.io.formatting import Row
+from qtsp.pipelines.stages import split_tag
 from storage.analysis.cells import Array, read_cells
 from storage.analysis.studies import finalists, held_out_problems
 from storage.catalog.kinds import Kind, kinds_of
@@ -355,7 +356,7 @@ def load_results(
     groups = []
     for kind, reference in sorted(set(keys), key=_order):
         chosen = np.array([key == (kind, reference) for key in keys])[cells["problem"]]
-        members = np.array([(kind.metric, name) in on_fronts for name in names])
+        members = np.array([(kind.metric, split_tag(name)[0]) in on_fronts for name in names])
         results = Results(kind, kind.label(kinds), reference, names, cells, problems, members)
         groups += [results.only(chosen)] if chosen.any() else []
     labels = Counter(results.label for results in groups)

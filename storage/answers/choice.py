@@ -24,7 +24,8 @@ from storage.catalog.kinds import Kind
 from storage.catalog.nodes import stored_nodes, time_scale
 from storage.catalog.selections import select, the_study
 from storage.files.location import existing
-from storage.files.sql import Database, quoted
+from storage.files.quoting import quoted
+from storage.files.sql import Database
 from storage.files.versions import MethodsUsed
 
 MARGIN = NormalDist().inv_cdf(0.95)  # standard deviations of log time

@@ -23,7 +23,8 @@ from storage.answers.importance import ablation_in
 from storage.answers.rows import AblationRow, AdviceRow
 from storage.answers.shortlist import expected, shortlist, shortlist_of, shown_sizes, worth_running
 from storage.catalog.legacy import withheld_notes
-from storage.files.sql import Database, among
+from storage.files.quoting import among
+from storage.files.sql import Database
 from storage.states import RULED_OUT, RunStatus
 from storage.statistics import least_ratio
 from storage.surrogate.sizes import is_a_mixture

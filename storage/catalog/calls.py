@@ -5,7 +5,8 @@ import json
 from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import Row
 from storage.catalog.legacy import upgraded_call
-from storage.files.sql import Database, among
+from storage.files.quoting import among
+from storage.files.sql import Database
 
 _LATEST_CALLS = """
 FROM sweeps WHERE name = coalesce(?, name) AND coalesce(origin, 'sweep') = ?

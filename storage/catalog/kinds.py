@@ -7,7 +7,8 @@ from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
 from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from storage.files.instances import instance_from_row
-from storage.files.sql import Connection, Database, among
+from storage.files.quoting import among
+from storage.files.sql import Connection, Database
 
 KIND_COLUMNS = "metric, angle_weight, is_path(path_start, path_end) AS is_path, directed"
 

@@ -1,11 +1,17 @@
 """Work out which runs and references a call of formats 1 to 3 rests on, as it did not record that.
 
-It gets those that were stored when it ran, so no later call moves its figures.
+It gets those that were stored when it ran, so no later call moves its figures. Before
+housekeeping changes what was stored then, it writes them down.
 """
 
+import pyarrow as pa
+
 from qtsp.io.formatting import Row
-from storage.catalog.calls import planned_runs
-from storage.files.sql import Database, among
+from qtsp.kernels.hashing import digest
+from storage.catalog.calls import latest_calls, planned_runs
+from storage.files.quoting import among
+from storage.files.schema import SCHEMAS
+from storage.files.sql import Database
 from storage.files.versions import MethodsUsed
 
 _OF_A_SWEEP = """
@@ -47,6 +53,28 @@ _BEST = """
 SELECT problem_id, 'best' AS kind, min(cost) AS value FROM stored_runs
 WHERE created < $1 AND {problems} GROUP BY ALL
 """
+# A call that reuses nothing of itself has had its rows written down.
+_WRITTEN_DOWN = "SELECT 1 FROM stored_reuses WHERE sweep_id = $1 AND source = $1"
+
+
+def needs_inference(database: Database, call: Row) -> bool:
+    return call["method_defaults"] is None and not database.rows(_WRITTEN_DOWN, call["sweep_id"])
+
+
+def inferred_rows(database: Database) -> dict[str, pa.Table]:
+    """Return the rows that make every record whole, by table and in the order of writing."""
+    rows: dict[str, list[Row]] = {"references": [], "reuses": []}
+    calls = [*latest_calls(database, "sweep").values(), *latest_calls(database, "study").values()]
+    for call in calls:
+        if call["sweep_id"] and needs_inference(database, call):
+            own = {"sweep_id": call["sweep_id"]}
+            dated = {"created": call["created"]}
+            for row in inferred_references(database, call):
+                rows["references"].append({"id": row["problem_id"]} | dated | row | own)
+            for row in [*inferred_reuses(database, call), {"source": call["sweep_id"], "runs": []}]:
+                identity = {"id": digest(call["sweep_id"], row["source"])}
+                rows["reuses"].append(row | identity | dated | own)
+    return {table: pa.Table.from_pylist(rows[table], SCHEMAS[table]) for table in rows}
 
 
 def inferred_reuses(database: Database, call: Row) -> list[Row]:

@@ -9,6 +9,10 @@ from storage.files.sql import Database
 MAX_NAMES = 3
 _SCALES = "SELECT DISTINCT time_scale FROM stored_runs WHERE time_scale <> 1"
 _UNSCALED = "SELECT arg_min(host, created) FROM stored_runs WHERE time_scale = 1"
+_UNSCALED_CPUS = """
+SELECT cpu FROM stored_runs WHERE cpu IS NOT NULL GROUP BY cpu
+QUALIFY bool_or(bool_or(time_scale IS NULL)) OVER () ORDER BY ALL
+"""
 _CUT_OFF = """
 SELECT kind, count(*) FROM reference_values SEMI JOIN reference_choices USING (problem_id, kind)
 WHERE cut_off_at IS NOT NULL GROUP BY ALL ORDER BY ALL
@@ -40,16 +44,23 @@ WHERE reused > 0 OR sweep_id IN (SELECT sweep_id FROM stored_reuses)
 """
 
 
-def caveats(database: Database) -> list[str]:
+def caveats(database: Database, also_hidden: bool = True) -> list[str]:
     """Return all the notes that concern the runs and references of a view."""
-    notes = []
+    notes = unscaled_notes(database)
     if scales := database.column(_SCALES):
         notes.append(scaling_note(database.column(_UNSCALED)[0], scales))
     for kind, count in database.pairs(_CUT_OFF).items():
         notes.append(f"{count} reference(s) met their time limit: {cut_off_meaning(kind)}")
     if suspects := suspect_references(database):
         notes.append(f"{len(suspects)} reference(s) may be false; `qtsp verify` says what to do")
-    return notes + hidden_notes(database)
+    return notes + hidden_notes(database) if also_hidden else notes
+
+
+def unscaled_notes(database: Database) -> list[str]:
+    """Warn of times from several CPUs, if the speed of one was never measured."""
+    cpus = database.column(_UNSCALED_CPUS)
+    mixed = f"timings from different CPUs are mixed ({'; '.join(cpus)}), and do not compare"
+    return [f"{mixed}. Keep to one with --where \"cpu = '…'\""] if len(cpus) > 1 else []
 
 
 def hidden_notes(database: Database) -> list[str]:
@@ -73,6 +84,7 @@ def version_notes(database: Database, also_replaced: bool = True) -> list[str]:
             notes.append(
                 f"{count} run(s) of another version of {method} are {fate}, as only the version "
                 f"and defaults that were used last count{_how_to_see(hidden['names'])}"
+                f"; `qtsp versions {method}` lists all"
             )
     return notes
 

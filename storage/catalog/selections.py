@@ -6,27 +6,42 @@ import pyarrow as pa
 
 from qtsp.io.formatting import Row
 from storage.catalog.calls import contender_calls, named_call
-from storage.catalog.legacy_runs import inferred_references, inferred_reuses
+from storage.catalog.legacy_runs import inferred_references, inferred_reuses, needs_inference
 from storage.files.schema import SCHEMAS
 from storage.files.sql import Database, Selection
 
 Names = str | Sequence[str] | None
 _TEXTS = ("sweep_id", "name", "origin", "experiment", "references_of")
-_SELECTED = pa.schema([*((name, pa.string()) for name in _TEXTS), ("first_seed", pa.int64())])
+_SELECTED = pa.schema(
+    [
+        *((name, pa.string()) for name in _TEXTS),
+        ("first_seed", pa.int64()),
+        ("time_unit", pa.float64()),
+    ]
+)
 
 
 def select(database: Database, sweep: Names = None, study: Names = None) -> Database:
     """Return a database that holds only these experiments. Without any, it is the whole store."""
-    calls = [
+    calls = records_of(database, sweep, study)
+    return narrowed(database, calls) if calls else database
+
+
+def records_of(database: Database, sweep: Names, study: Names) -> list[Row]:
+    return [
         named_call(database.whole, name, origin)
         for origin, names in (("sweep", sweep), ("study", study))
         for name in dict.fromkeys([names] if isinstance(names, str) else names or ())
     ]
-    return narrowed(database, calls) if calls else database
 
 
-def narrowed(database: Database, calls: list[Row]) -> Database:
-    """Return a database that holds only the experiments with these records."""
+def narrowed(database: Database, calls: list[Row], in_own_time: bool = True) -> Database:
+    """Return a database that holds only the experiments with these records.
+
+    If all were copied from one store, they are `in_own_time`, which is that store's.
+    """
+    factors = {call["time_factor"] or 1.0 for call in calls}
+    time_unit = factors.pop() if in_own_time and len(factors) == 1 else 1.0
     whole = database.whole
     selected = {}
     reuses = []
@@ -37,8 +52,9 @@ def narrowed(database: Database, calls: list[Row]) -> Database:
                 "experiment": experiment["name"],
                 "references_of": call["details"].get("parent_id", call["sweep_id"]),
                 "first_seed": call["details"].get("seeds", [None])[0],
+                "time_unit": time_unit,
             }
-            if call["method_defaults"] is None:
+            if needs_inference(whole, call):
                 reuses += inferred_reuses(whole, call)
                 references += inferred_references(whole, call)
     tables = {

@@ -25,7 +25,7 @@ _COUNTED = ("done", "ok", "timeout", "error", "crash", "infeasible", "failed")
 _FAILURES = f"""
 WITH newest AS (
     FROM with_references('latest_version_runs')
-    SEMI JOIN (FROM stored_runs WHERE status <> 'ok') USING (problem_id, pipeline)
+    SEMI JOIN (FROM latest_version_runs WHERE status <> 'ok') USING (problem_id, pipeline)
     QUALIFY is_newest(id, created)),
 counted AS (
     SELECT pipeline, status, instance, message, has_failed(status, cost) AS failed
@@ -51,8 +51,10 @@ def status(database: Database) -> list[Row]:
     counts = narrowed(database, calls).rows(_COUNTS) if calls else []
     counted = {(row["name"], row["origin"]): row for row in counts}
     records: dict[tuple[str, str], Row] = {(call["name"], call["origin"]): call for call in calls}
+    edited = database.column("SELECT old_name FROM stored_edits")
     for unbegun in sorted(beats.keys() - records.keys()):
-        records[unbegun] = {}
+        if unbegun[0] not in edited:
+            records[unbegun] = {}
     return [
         _row(*key, call, counted.get(key, {})) | liveness(beats.get(key, {}))
         for key, call in records.items()

@@ -8,7 +8,9 @@ from contextlib import suppress
 from typing import Any
 
 from qtsp.io.formatting import Row
+from qtsp.kernels.hashing import digest
 from storage.errors import StoreError
+from storage.files.lease import LEASE_SECONDS
 from storage.files.location import Location
 from storage.states import CallState
 
@@ -81,6 +83,44 @@ def read_heartbeats(
     """Return the latest heartbeat of each name and origin."""
     in_order = sorted(_all(location, on_damage).values(), key=lambda facts: facts["updated"])
     return {_owner(facts): facts for facts in in_order}
+
+
+def running(location: Location) -> list[Row]:
+    """Return the heartbeats of the calls that are running, or have only just been killed."""
+    return [facts for facts in _all(location).values() if facts["state"] == CallState.RUNNING]
+
+
+def is_alive(location: Location, name: str, origin: str, on_wait: Callable[[], None]) -> bool:
+    """Tell whether an experiment is submitted or running. A killed one shows by its silence."""
+    first = facts = read_heartbeats(location).get((name, origin), {})
+    is_told = False
+    while facts == first and _is_beating(facts):
+        if not is_told and time.time() - facts["updated"] > 2 * BEAT_SECONDS:
+            on_wait()
+            is_told = True
+        time.sleep(BEAT_SECONDS / 10)
+        facts = read_heartbeats(location).get((name, origin), {})
+    return _is_beating(facts) or facts.get("state") == CallState.SUBMITTED
+
+
+def copy_heartbeat(source: Location, old: str, target: Location, new: str, origin: str) -> None:
+    """Tell the target how an experiment's latest call ended. One that has not counts as stopped."""
+    if facts := read_heartbeats(source).get((old, origin)):
+        state = CallState.STOPPED if facts["state"] == CallState.RUNNING else facts["state"]
+        kept = {key: facts.get(key) for key in sorted({*_REQUIRED, "share"})}
+        data = json.dumps(kept | {"name": new, "state": state}).encode()
+        target.put(f"{FOLDER}/{digest(new, origin)}.json", data)
+
+
+def delete_heartbeats(location: Location, name: str, origin: str) -> None:
+    for path, facts in _all(location).items():
+        if _owner(facts) == (name, origin) and not _is_beating(facts):
+            location.delete(path)
+
+
+def _is_beating(facts: Row) -> bool:
+    is_running = facts.get("state") == CallState.RUNNING
+    return is_running and abs(time.time() - facts["updated"]) < LEASE_SECONDS
 
 
 def _owner(facts: Row) -> tuple[str, str]:

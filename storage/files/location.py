@@ -72,8 +72,20 @@ class Location:
 
     def delete(self, path: str) -> None:
         """Delete a file. What cannot be deleted stays, as a repeated row counts once."""
-        with suppress(OSError):
+        with suppress(StoreError):
+            self.remove(path)
+
+    def remove(self, path: str) -> None:
+        """Delete a file that must not stay."""
+        try:
             self.with_retry(lambda: self.filesystem.delete_file(path))
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            raise StoreError(
+                f"cannot delete a file of the store {self.name}: {error.strerror or error}. "
+                "Restore access, and run the same command again"
+            ) from error
 
     def read(self, path: str) -> bytes | None:
         """Return a file's content, or None if there is no such file."""

@@ -84,6 +84,18 @@ _COLUMNS = {
         "parent": _TEXT,
         "method_defaults": _TEXT,
         "instance_names": pa.list_(_TEXT),
+        "instance_ids": pa.list_(_TEXT),
+        "time_factor": _REAL,  # by which copying has multiplied the time scales of its runs
+    },
+    # What becomes of a call, while the other files do not show it yet. Without a name, it goes.
+    "edits": {
+        "sweep_id": _TEXT,
+        "origin": _TEXT,
+        "study_id": _TEXT,
+        "old_name": _TEXT,
+        "name": _TEXT,
+        "parent": _TEXT,
+        "details": _TEXT,
     },
     "trials": {
         "study": _TEXT,
@@ -129,7 +141,12 @@ def _schema(table: str, columns: dict[str, pa.DataType]) -> pa.Schema:
 
 SCHEMAS = {table: _schema(table, columns) for table, columns in _COLUMNS.items()}
 # A row is written after those that it needs, and readers list the tables in the reverse order.
-WRITING_ORDER = ("instances", "nodes", "references", "reuses", "sweeps", "runs", "trials")
+WRITING_ORDER = ("edits", "instances", "nodes", "references", "reuses", "sweeps", "runs", "trials")
+
+
+def identity_of(table: str) -> list[str]:
+    """Return the columns in which only two copies of one row agree."""
+    return ["id", "created", "sweep_id"] if table == "references" else ["id", "created"]
 
 
 def conformed(table: str, rows: pa.Table) -> pa.Table:

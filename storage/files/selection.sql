@@ -2,9 +2,6 @@
 -- An all_* table is the whole store's. `selected_calls` lists the calls, and the inferred_* tables have
 -- the rows that older formats did not record.
 
--- DuckDB takes any Arrow dataset for a small one, and would build its hash tables from the runs.
-SET disabled_optimizers = 'join_order, build_side_probe_side';
-
 CREATE TABLE selected AS FROM selected_calls;
 
 CREATE TABLE stored_sweeps AS FROM all_sweeps WHERE sweep_id IN (SELECT sweep_id FROM selected);
@@ -28,7 +25,8 @@ rested_on AS (
     SELECT r.* REPLACE (reused.call AS sweep_id, coalesce(own_name, instance) AS instance), source
     FROM all_runs r JOIN reused ON sweep_id = source AND created = stored_at
     LEFT JOIN names ON names.call = reused.call AND problem = problem_id)
-SELECT r.* REPLACE (experiment AS sweep, selected.origin AS origin, if(seedless, coalesce(first_seed, seed), seed) AS seed)
+SELECT r.* REPLACE (experiment AS sweep, selected.origin AS origin, if(seedless, coalesce(first_seed, seed), seed) AS seed,
+    time_scale / time_unit AS time_scale)
 FROM rested_on r JOIN selected USING (sweep_id);
 
 CREATE VIEW stored_instances AS

@@ -5,21 +5,24 @@ import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from importlib.resources import files
 from typing import Any, NamedTuple, TypeVar
 
 import duckdb
 import pyarrow as pa
+import pyarrow.dataset as ds
 
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.io.text import printable
 from storage.errors import StoreError
-from storage.files import s3
+from storage.files import s3, version_views
 from storage.files.index import checksums
 from storage.files.location import Location
+from storage.files.schema import SCHEMAS
 from storage.files.snapshots import Files, Listing
-from storage.files.versions import NO_METHODS, MethodsUsed, Versions
+from storage.files.versions import NO_METHODS, MethodsUsed, VersionReader, Versions
 
 ATTEMPTS = 20
 Result = TypeVar("Result")
@@ -53,7 +56,8 @@ class Database:
 
     With `problems` or `pipelines`, files that hold no run of these are left out. A query must still
     filter for them, as the other files hold more. The `methods` that a sweep or study is about
-    to use count as the current versions.
+    to use count as the current versions. The runs of other versions are hidden, except among
+    selected experiments, where each is a pipeline of its own, named `PIPELINE@TAG`.
     """
 
     def __init__(
@@ -71,6 +75,7 @@ class Database:
         self.files = Files(location, on_damage, scope)
         self._listing = threading.Lock()
         self._whole: Database | None = None
+        self.unstored: dict[str, pa.Table] = {}
         self._look_at(None, methods)
 
     @property
@@ -86,15 +91,28 @@ class Database:
         view._is_pinning = True
         return view
 
+    def with_every_version(self, method: str) -> "Database":
+        """Return a view in which the versions of a method stand side by side."""
+        view = self.view(self.selection)
+        view._side_by_side = method
+        return view
+
+    def with_rows(self, rows: dict[str, pa.Table]) -> "Database":
+        """Return a view of the whole store as it would be with further rows, given by table."""
+        view = self.whole.view(None)
+        view.unstored = rows
+        return view
+
     def _look_at(self, selection: Selection | None, methods: MethodsUsed) -> None:
         self.selection = selection
         self.methods = methods
         self._pinned: Listing | None = None
         self._idle: list[tuple[object, Connection]] = []
         self._is_pinning = False
-        self._versions = Versions(methods)
+        self._version_reader = VersionReader(methods)
         self._calls_read: list[str] = []
-        self._outdated: dict[str, list[str]] = {}
+        self._versions = Versions({}, {})
+        self._side_by_side: str | None = None
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
         return self.read(lambda connection: select(connection, sql, parameters).to_arrow_table())
@@ -124,26 +142,37 @@ class Database:
                     raise InputError(f"the query failed: {error}") from error
         raise StoreError(f"the store {self.location.name} changes too fast to read; try again")
 
+    def latest_created(self) -> datetime | None:
+        """Return when the store's newest row was made."""
+        sql = " UNION ALL ".join(f"SELECT max(created) FROM stored_{table}" for table in SCHEMAS)
+        return max(filter(None, self.column(sql)), default=None)
+
+    def versions(self) -> Versions:
+        return self.read(lambda connection: self._version_reader.read(connection, wants_all=True))
+
     def outdated_runs(self) -> dict[str, str]:
-        """Return, for each method with several versions, a condition for the outdated runs."""
-        return self.read(lambda connection: self._outdated_conditions())
+        """Return, for each method of which versions are hidden, a condition for those runs."""
+        return self.read(lambda _: version_views.outdated_conditions(self._versions, self._tagged))
 
-    def _outdated_conditions(self) -> dict[str, str]:
-        return {
-            method: f"sweep_id IN ({', '.join(map(quoted, calls))}) "
-            f"AND list_contains(methods_in(pipeline), {quoted(method)})"
-            for method, calls in sorted(self._outdated.items())
-        }
+    def tagged_methods(self) -> list[str]:
+        """Return the methods of which several versions stand side by side."""
+        return self.read(lambda connection: self._tagged)
 
-    def _hide_outdated_runs(self, listed: Listing, connection: Connection) -> None:
-        if listed["sweeps"] != self._calls_read:
-            self._outdated = self._versions.outdated_calls(connection)
-            self._calls_read = listed["sweeps"]
-        if conditions := self._outdated_conditions():
-            connection.execute(
-                "CREATE OR REPLACE MACRO is_outdated(sweep_id, pipeline) "
-                f"AS ({' OR '.join(conditions.values())}) IS TRUE"
-            )
+    @property
+    def _tagged(self) -> list[str]:
+        shows_all = self.selection and not self.methods.versions
+        return [
+            method
+            for method, versions in self._versions.of_method.items()
+            if len(versions) > 1 and (shows_all or method == self._side_by_side)
+        ]
+
+    def _tell_versions_apart(self, listed: Listing, connection: Connection) -> None:
+        if (paths := listed["sweeps"] + listed["edits"]) != self._calls_read:
+            self._versions = self._version_reader.read(connection)
+            self._calls_read = paths
+        for sql in version_views.statements(self._versions, self._tagged, bool(self.selection)):
+            connection.execute(sql)
 
     @contextmanager
     def pinned(self) -> Iterator[None]:
@@ -183,16 +212,13 @@ class Database:
 
     def _connect(self, listed: Listing, settings: dict[str, Any]) -> Connection:
         connection = duckdb.connect(config=_NO_EXTENSIONS | settings)
-        prefix = "all" if self.selection else "stored"
-        with self._listing:
-            for table, paths in listed.items():
-                connection.register(f"{prefix}_{table}", self.files.dataset(table, paths))
+        self._register(listed, connection, prefix="all" if self.selection else "stored")
         if self.selection:
             for name, rows in self.selection.tables.items():
                 connection.register(name, rows)
-            connection.execute(files(__package__).joinpath("selection.sql").read_text())
-        connection.execute(files(__package__).joinpath("views.sql").read_text())
-        self._hide_outdated_runs(listed, connection)
+            connection.execute(_script("selection"))
+        connection.execute(_script("views"))
+        self._tell_versions_apart(listed, connection)
         # Under Jupyter without ipywidgets the bar is off, and DuckDB refuses even to set that.
         with suppress(duckdb.InvalidInputException):
             connection.execute("SET enable_progress_bar = false")
@@ -201,6 +227,28 @@ class Database:
             "SET enable_external_access = false; SET lock_configuration = true"
         )
         return connection
+
+    def _register(self, listed: Listing, connection: Connection, prefix: str) -> None:
+        """Give each table its name. Edits that the files do not show yet come in between."""
+        is_edited = listed["edits"] or "edits" in self.unstored
+        if is_edited or self.selection:
+            # DuckDB takes any Arrow dataset for a small one, and would hash the runs in a join.
+            connection.execute("SET disabled_optimizers = 'join_order, build_side_probe_side'")
+        with self._listing:
+            for table, paths in listed.items():
+                rows = self.files.dataset(table, paths)
+                if table in self.unstored:
+                    rows = ds.dataset([rows, ds.dataset(self.unstored[table])])
+                connection.register(f"{'file' if is_edited else prefix}_{table}", rows)
+        if is_edited:
+            connection.execute(_script("edits"))
+            for name in listed:
+                edited = f"edited_{name}('file_{name}')"
+                connection.execute(f"CREATE VIEW {prefix}_{name} AS FROM {edited}")
+
+
+def _script(name: str) -> str:
+    return files(__package__).joinpath(f"{name}.sql").read_text()
 
 
 def _arose_in_a_scan(error: Exception) -> bool:
@@ -219,12 +267,3 @@ def select(connection: Connection, sql: str, parameters: Sequence[Any] = ()) -> 
     if kinds != [duckdb.StatementType.SELECT]:
         raise InputError("a query must be one read-only statement, such as SELECT … FROM runs")
     return connection.sql(sql, params=list(parameters))
-
-
-def quoted(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
-
-
-def among(column: str, values: Iterable[str]) -> str:
-    """Return a condition that a text column has one of the values."""
-    return f"{column} IN (SELECT unnest([{', '.join(map(quoted, values))}]::TEXT[]))"

@@ -4,7 +4,7 @@
 CREATE MACRO is_newest(id, created) AS row_number() OVER (PARTITION BY id ORDER BY created DESC) = 1;
 
 CREATE VIEW instances AS FROM stored_instances QUALIFY is_newest(id, created);
-CREATE VIEW sweeps AS FROM stored_sweeps QUALIFY is_newest(id, created);
+CREATE VIEW sweeps AS FROM stored_sweeps WHERE name IS NOT NULL QUALIFY is_newest(id, created);
 CREATE VIEW nodes AS FROM stored_nodes QUALIFY is_newest(id, created);
 
 -- A name may have had several studies. The one that ran last is current.
@@ -13,12 +13,12 @@ WITH latest AS (SELECT name, arg_max_null(study_id, created) AS study_id FROM st
 SELECT t.* FROM stored_trials t LEFT JOIN latest ON study = name
 WHERE name IS NULL OR t.study_id IS NOT DISTINCT FROM latest.study_id;
 
-CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM trial_history QUALIFY is_newest(id, created);
+CREATE VIEW trials AS SELECT * EXCLUDE (id) FROM trial_history QUALIFY is_newest((study, id), created);
 
--- A value in quotation marks may hold brackets.
-CREATE MACRO methods_in(pipeline) AS string_split(regexp_replace(pipeline, '\((?:[\w.-]+=(?:"(?:[^"]|"")*"|[^(),]*),?)*\)|\([^)]*\)', '', 'g'), '+');
+-- A value in quotation marks may hold brackets, and a tag may follow the last stage.
+CREATE MACRO methods_in(pipeline) AS string_split(split_part(regexp_replace(pipeline, '\((?:[\w.-]+=(?:"(?:[^"]|"")*"|[^(),]*),?)*\)|\([^)]*\)', '', 'g'), '@', 1), '+');
 
--- Where some runs are of an outdated version of a method, `Database` replaces this macro.
+-- Where some runs are of an outdated version of a method, `version_views` replaces this macro or this view.
 CREATE MACRO is_outdated(sweep_id, pipeline) AS false;
 
 CREATE VIEW latest_version_runs AS FROM stored_runs WHERE NOT is_outdated(sweep_id, pipeline);

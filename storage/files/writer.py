@@ -16,12 +16,13 @@ from qtsp.io.formatting import Row
 from storage.files.index import indexed
 from storage.files.location import Location, create
 from storage.files.locks import file_lock
-from storage.files.schema import SCHEMAS, WRITING_ORDER, conformed
+from storage.files.schema import SCHEMAS, WRITING_ORDER, conformed, identity_of
 
 FLUSH_SECONDS = 1.0
 SMALL_BYTES = 4 * 2**20
 MAX_SMALL_FILES = 24
 MAX_MERGED_BYTES = 3 * SMALL_BYTES
+COMPACTION_LOCK = ".compaction.lock"
 TICK = timedelta(microseconds=1)
 
 
@@ -87,14 +88,7 @@ class Writer:
         self._flushed_at = time.monotonic()
 
     def _write(self, table: str, rows: pa.Table) -> None:
-        buffer = pa.BufferOutputStream()
-        pq.write_table(
-            indexed(rows) if table == "runs" else rows,
-            buffer,
-            compression="zstd",
-            write_page_checksum=True,
-        )
-        data = buffer.getvalue().to_pybytes()
+        data = as_parquet(table, rows)
         path = self._location.put(f"{table}/{uuid.uuid4().hex}.parquet", data)
         if len(data) < SMALL_BYTES:
             self._small[table].append(path)
@@ -103,7 +97,7 @@ class Writer:
         """Merge anyone's small files under a lock. Where there are no locks, merge our own."""
         written = self._small[table]
         self._small[table] = []
-        with suppress(Timeout), file_lock(self._location, ".compaction.lock") as locked:
+        with suppress(Timeout), file_lock(self._location, COMPACTION_LOCK) as locked:
             sizes = self._location.files(table) if locked else dict.fromkeys(written, 0)
             small = sorted(
                 (path for path in sizes if sizes[path] < SMALL_BYTES), key=sizes.__getitem__
@@ -120,8 +114,9 @@ class Writer:
         if len(parts) < 2:
             return
         rows = pa.concat_tables(parts.values())
-        indices = rows.select(["id", "created"]).append_column("place", pa.arange(0, len(rows)))
-        firsts = indices.group_by(["id", "created"]).aggregate([("place", "min")])["place_min"]
+        identity = identity_of(table)
+        indices = rows.select(identity).append_column("place", pa.arange(0, len(rows)))
+        firsts = indices.group_by(identity).aggregate([("place", "min")])["place_min"]
         self._write(table, rows.take(firsts.sort()))
         for path in parts:
             self._location.delete(path)
@@ -131,8 +126,23 @@ def utc_now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
+def as_parquet(table: str, rows: pa.Table) -> bytes:
+    buffer = pa.BufferOutputStream()
+    pq.write_table(
+        indexed(rows) if table == "runs" else rows,
+        buffer,
+        compression="zstd",
+        write_page_checksum=True,
+    )
+    return buffer.getvalue().to_pybytes()
+
+
 def read_file(location: Location, path: str) -> pa.Table:
-    """Read one file whole, checking each page's checksum."""
+    return open_file(location, path).read()
+
+
+def open_file(location: Location, path: str) -> pq.ParquetFile:
+    """Fetch one file. Reading it checks each page's checksum."""
     if (data := location.read(path)) is None:
         raise FileNotFoundError(path)
-    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read()
+    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True)

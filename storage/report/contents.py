@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qtsp.io.formatting import Row
+from storage.analysis.counters import counter_names
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import Curves
+from storage.analysis.history import histories
 from storage.analysis.layouts import matrix_of, split_pipeline
 from storage.analysis.results import MAX_NAMED, Results, load_results
 from storage.analysis.studies import reported_point, trial_table
@@ -32,16 +34,13 @@ ALL_SIZES = "all"
 HELD_OUT = ", held out"  # ends the title of a section
 MAX_SIZES = 60  # that the filter offers
 POINT_BUDGET = 30_000  # for all Pareto plots together; it bounds the file's size
+MAX_COUNTERS = 8  # that get a chart
 MATRIX_ROWS = 30
 MATRIX_COLUMNS = 10
 _PROVENANCE = """
 SELECT sweep, host, cpu, versions, count(*) AS runs, strftime(max(created), '%Y-%m-%d') AS date
 FROM runs WHERE ({where}
 ) AND host IS NOT NULL GROUP BY ALL ORDER BY ALL
-"""
-_UNSCALED_CPUS = """
-SELECT cpu FROM stored_runs WHERE cpu IS NOT NULL GROUP BY cpu
-QUALIFY bool_or(bool_or(time_scale IS NULL)) OVER () ORDER BY ALL
 """
 _BEST_TOUR = """
 SELECT instance_id, metric, angle_weight, path_start, path_end, pipeline, cost, tour FROM runs
@@ -131,13 +130,29 @@ def gather(
                 section.overview = overview_of(database, curves, where)
                 contents.curves[title] = curves, section.overview
             contents.sections[title] = section
+    _add_versions_and_counters(contents, database, where)
     contents.failures = failures(database, where)
     contents.provenance = database.rows(_PROVENANCE.format(where=where or "true"))
-    notes = caveats(database) + first_name_notes(database, where or "") + _mixed_cpus(database)
+    notes = caveats(database) + first_name_notes(database, where or "")
     for results in groups:
         notes += results.unrated_notes() + results.infeasible_notes() + results.unranked_notes()
     contents.warnings = [f"{note[0].upper()}{note[1:]}." for note in notes]
     return contents
+
+
+def _add_versions_and_counters(contents: Contents, database: Database, where: str | None) -> None:
+    charts = [
+        (history.results.title, sweep_charts.history_chart(history))
+        for method in database.tagged_methods()
+        for history in histories(database, method, where)
+    ]
+    for counter in counter_names(database)[:MAX_COUNTERS]:
+        for results in load_results(database, where, counter=counter):
+            for title, part in _parts(results.title, results).items():
+                charts.append((title, sweep_charts.counter_chart(part, counter)))
+    for title, chart in charts:
+        if title in contents.sections:
+            contents.sections[title].charts += worth_drawing([chart])
 
 
 def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer, where: str | None) -> None:
@@ -151,12 +166,6 @@ def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer, where: s
         title = name if len(answer.curves) == 1 else f"{name}, {curves.results.title}"
         contents.comparisons[title] = overview_of(answer.database, curves, where)
         contents.curves[f"study-{title}"] = curves, contents.comparisons[title]
-
-
-def _mixed_cpus(database: Database) -> list[str]:
-    cpus = database.column(_UNSCALED_CPUS)
-    mixed = f"timings from different CPUs are mixed ({'; '.join(cpus)})"
-    return [f"{mixed}. Keep to one with --where \"cpu = '…'\""] if len(cpus) > 1 else []
 
 
 def _parts(label: str, results: Results) -> dict[str, Results]:

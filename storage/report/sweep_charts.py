@@ -8,6 +8,9 @@ import numpy as np
 from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from qtsp.model.paths import as_travelled
+from qtsp.pipelines.stages import split_tag
+from storage.analysis.counters import ranking_with
+from storage.analysis.history import History
 from storage.analysis.results import Results
 from storage.files.instances import as_solved
 from storage.report.chart import (
@@ -19,6 +22,7 @@ from storage.report.chart import (
     label,
     off_the_chart,
     ratio_limits,
+    reference_name,
     symbol,
     worth_drawing,
 )
@@ -98,29 +102,69 @@ def _spread(rows: list[Row], count: int) -> list[Row]:
 
 
 def size_charts(rankings: dict[int, list[Row]], pipelines: list[str]) -> list[Chart]:
-    rows = {n: {row["pipeline"]: row for row in ranking} for n, ranking in rankings.items()}
-
-    def lines(value: str) -> list[Series]:
-        series = []
-        for index, name in enumerate(pipelines):
-            sizes = [n for n in rows if rows[n].get(name, {}).get(value) is not None]
-            series.append(
-                Series(
-                    label(name, pipelines),
-                    "line",
-                    sizes,
-                    [rows[n][name][value] for n in sizes],
-                    colour(index),
-                    symbol=symbol(index),
-                )
-            )
-        return series
-
-    by_ratio = Chart("ratio-by-size", "Ratio against size", "points", "ratio", lines("ratio"))
+    ratios, times = (_by_size(rankings, pipelines, value) for value in ("ratio", "seconds"))
+    by_ratio = Chart("ratio-by-size", "Ratio against size", "points", "ratio", ratios)
     by_time = Chart(
-        "time-by-size", "Time against size", "points", "mean seconds", lines("seconds"), log_y=True
+        "time-by-size", "Time against size", "points", "mean seconds", times, log_y=True
     )
     return worth_drawing([by_ratio, by_time])
+
+
+def counter_chart(results: Results, counter: str) -> Chart:
+    """Draw a counter's mean against size, for the best pipelines that record it.
+
+    The results must have been read with it. At a single size, it has bars.
+    """
+    rows = [row for row in ranking_with(results, "value") if row["value"] is not None]
+    pipelines = [row["pipeline"] for row in rows[:MAX_LINES]]
+    if len(results.sizes) == 1:
+        values = [row["value"] for row in rows[:MAX_LINES]]
+        names = [label(name, pipelines) for name in pipelines]
+        bars = Series("", "bars", values[::-1], names[::-1])
+        return Chart(f"counter-{counter}", f"The counter {counter}", f"mean {counter}", "", [bars])
+    rankings = {n: ranking_with(results.of_size(n), "value") for n in results.sizes}
+    lines = _by_size(rankings, pipelines, "value")
+    return Chart(
+        f"counter-{counter}", f"{counter} against size", "points", f"mean {counter}", lines
+    )
+
+
+def _by_size(rankings: dict[int, list[Row]], pipelines: list[str], value: str) -> list[Series]:
+    rows = {n: {row["pipeline"]: row for row in ranking} for n, ranking in rankings.items()}
+    series = []
+    for index, name in enumerate(pipelines):
+        sizes = [n for n in rows if rows[n].get(name, {}).get(value) is not None]
+        values = [rows[n][name][value] for n in sizes]
+        text = label(name, pipelines)
+        series.append(Series(text, "line", sizes, values, colour(index), symbol=symbol(index)))
+    return series
+
+
+def history_chart(history: History) -> Chart:
+    """Draw each pipeline's ratio and time, with a line from version to version."""
+    results = history.results
+    series = []
+    for index, (name, line) in enumerate(history.lines.items()):
+        rows = [row for row in line if row["ratio"]]
+        intervals = [results.interval(row["pipeline"]) for row in rows]
+        tags = [split_tag(row["pipeline"])[1] for row in line]
+        series.append(
+            Series(
+                label(name, history.lines),
+                "line",
+                x=[row["seconds"] for row in rows],
+                y=[row["ratio"] for row in rows],
+                colour=colour(index),
+                details=[row["pipeline"] for row in rows],
+                numbers=[f"{k + 1}: {tags[k]}" for k, row in enumerate(line) if row["ratio"]],
+                low=[low for low, _ in intervals],
+                high=[high for _, high in intervals],
+                symbol=symbol(index),
+            )
+        )
+    title = f"{history.method} from version to version, on {results.common.sum()} instances"
+    y_title = f"cost / {reference_name(results.reference_kind)}"
+    return Chart(f"versions-{history.method}", title, "mean seconds", y_title, series, log_x=True)
 
 
 def profile_chart(results: Results, pipelines: list[str]) -> Chart:

@@ -5,11 +5,13 @@ records its outputs anew.
 """
 
 import random
+import re
 import shutil
 import warnings
 from contextlib import suppress
 
 import qtsp
+import storage
 import sweeps
 import tune
 from storage.files.location import existing
@@ -121,6 +123,33 @@ class History:
         sweeps.run(self._sweep_spec(), theirs, inline=True)
         shutil.copytree(theirs, self.store, dirs_exist_ok=True)
 
+    def delete(self):
+        """Delete an experiment on whose runs a later one rests."""
+        origin, name = self.rng.choice(sorted(self.specs))
+        self._call("sweep", self._sweep_spec() | {"instances": self._instances(1)})
+        storage.open(self.store).delete(name)
+        del self.specs[origin, name]
+        del self.outputs[origin, name]
+
+    def rename(self):
+        origin, old = self.rng.choice(sorted(self.specs))
+        new = f"renamed{len(self.log)}"
+        storage.open(self.store).rename(old, new)
+        self.specs[origin, new] = self.specs.pop((origin, old)) | {"name": new}
+        self.outputs[origin, new] = {
+            what.replace(old, new): re.sub(rf"\b{old}\b", new, text)
+            for what, text in self.outputs.pop((origin, old)).items()
+        }
+
+    def merge(self):
+        """Take in a colleague's store, and go on in a copy of the whole."""
+        theirs = self.folder / f"colleague-{len(self.log)}"
+        self.rebuild()
+        sweeps.run(self._sweep_spec(), theirs, inline=True)
+        storage.open(theirs).copy(self.store)
+        storage.open(self.store).copy(copied := self.folder / f"copy-{len(self.log)}")
+        self.store = copied
+
     def _sweep_spec(self):
         references = ["lp", "best", "none", str(self.folder / "known.csv")]
         return {
@@ -164,16 +193,18 @@ class History:
 
 CALLS = ("sweep", "study", "contest")
 CHANGES = ("edit_plugin", "rebuild", "change_default", "edit_references")
-ACTIONS = (*CALLS, *CHANGES, "call_again", "compact", "move", "copy_in")
+HOUSEKEEPING = ("delete", "rename", "merge")
+ACTIONS = (*CALLS, *CHANGES, *HOUSEKEEPING, "call_again", "compact", "move", "copy_in")
 
 
 def play(folder, seed, steps):
     """Make a history of so many steps. A change of files is followed by a sweep that meets it."""
     history = History(folder, seed)
     history.step(CALLS[seed % len(CALLS)])
-    for action in history.rng.sample(ACTIONS * (1 + steps // len(ACTIONS)), steps - 1):
+    for action in history.rng.sample(ACTIONS * (1 + steps // len(ACTIONS)), steps - 2):
         if action in CHANGES:
             history.log.append(action)
             getattr(history, action)()
         history.step("sweep" if action in CHANGES else action)
+    history.step(HOUSEKEEPING[seed % len(HOUSEKEEPING)])
     return history

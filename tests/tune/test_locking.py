@@ -12,11 +12,11 @@ import pytest
 import qtsp
 import storage
 from storage.files import lease
+from storage.files.journals import journal_name, part_name
 from storage.files.location import Location, create, locate
 from tests.helpers import open_study
 from tune.planning.plan import make_plans
 from tune.records.journal import Journal
-from tune.records.journal_files import journal_name, part_name
 
 STUDY = {
     "name": "s",

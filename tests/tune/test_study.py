@@ -7,11 +7,11 @@ import qtsp
 import storage
 import sweeps
 import tune
+from storage.files.journals import journal_name
 from storage.files.location import locate
 from tests.helpers import ROOT, cli, open_study, rows, write
 from tune.planning.plan import make_plans
 from tune.records.journal import Journal
-from tune.records.journal_files import journal_name
 from tune.records.trial_rows import TrialRows
 
 pytestmark = pytest.mark.usefixtures("embedded_ray")

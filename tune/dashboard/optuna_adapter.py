@@ -14,10 +14,10 @@ from qtsp.io.formatting import Row
 from storage.analysis.studies import train_point, trials_by_study
 from storage.answers.importance import importance_for_ratio, importance_for_time
 from storage.catalog.calls import latest_call
+from storage.files.journals import journal_name
 from storage.files.sql import Database
 from storage.states import TrialState
 from tune.records.journal import Journal
-from tune.records.journal_files import journal_name
 from tune.search.hyperparameters import Hyperparameter
 from tune.search.trials import FAILURES, OBJECTIVES, quiet_optuna
 

@@ -11,7 +11,6 @@ from plotly.offline import get_plotlyjs
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row, as_csv, to_json
 from storage.analysis.by_size.forecast import checked_size
-from storage.analysis.comparison import as_stored
 from storage.catalog.status import liveness, status
 from storage.files.heartbeat import read_heartbeats
 from storage.files.sql import Database
@@ -19,7 +18,7 @@ from storage.report.build import page_data, render_page
 from storage.report.contents import Contents, gather
 from storage.states import CallState
 from tune.dashboard.links import NotFound, Scope
-from tune.dashboard.pages import compare, home, runs, sql, study, sweep
+from tune.dashboard.pages import compare, home, runs, sql, study, sweep, versions
 from tune.dashboard.query_cache import QueryCache
 
 pages = Blueprint("pages", __name__)
@@ -80,7 +79,8 @@ def home_page() -> str:
 
 @pages.get("/ui/sweeps/<path:name>")
 def sweep_page(name: str) -> str:
-    page = _query_cache().read(sweep.sweep, name, request.args.get("metric"), _number("n"))
+    filters = request.args.get("metric"), _number("n"), request.args.get("counter")
+    page = _query_cache().read(sweep.sweep, name, *filters)
     return render_template("sweep.html", name=name, heartbeat=_heartbeat(name, "sweep"), **page)
 
 
@@ -140,11 +140,16 @@ def compare_page() -> tuple[str, int]:
     page: Row = {"scope": _scope(), "a": a, "b": b, "known": sorted(known[: compare.MAX_NAMES])}
     try:
         if a and b:
-            names = (as_stored(text, known) for text in (a, b))
-            page |= query_cache.read(compare.compare, _scope(), *names, request.args.get("problem"))
+            page |= query_cache.read(compare.compare, _scope(), a, b, request.args.get("problem"))
     except InputError as error:
         page["error"] = str(error)
     return render_template("compare.html", **page), _code(page)
+
+
+@pages.get("/ui/versions")
+def versions_page() -> str:
+    page = _query_cache().read(versions.versions, request.args.get("method"))
+    return render_template("versions.html", **page)
 
 
 @pages.get("/ui/sql")

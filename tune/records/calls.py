@@ -7,6 +7,7 @@ from dataclasses import asdict
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.pipelines.pipeline import methods_of, size_limits_of
+from qtsp.pipelines.plugins.commits import commits_of
 from qtsp.pipelines.solve_command import passes_time_limit
 from storage.catalog.calls import has_contenders, latest_call, tuning_budgets
 from storage.catalog.kinds import Kind
@@ -48,10 +49,12 @@ class Call:
         self._earlier_budgets: Row | None = None
         call = latest_call(session.database, name, "study")
         if call and call["study_id"] == study_id:
-            self.earlier = narrowed(session.database, [call | {"details": _own_details(call)}])
+            own = call | {"details": _own_details(call)}
+            self.earlier = narrowed(session.database, [own], in_own_time=False)
             then = call["details"]
             is_unchanged = all(then.get(key) == self.details[key] for key in _ASKED)
-            kept = (*_CURVES, *_EXPLANATION) if is_unchanged else _CURVES
+            still_holds = is_unchanged and not call["time_factor"]
+            kept = (*_CURVES, *_EXPLANATION) if still_holds else _CURVES
             self.details |= {key: then[key] for key in kept if key in then}
             self._earlier_budgets = tuning_budgets(call)
             rows = self.earlier.query(_RESTS_ON).to_pydict()
@@ -104,6 +107,7 @@ def search_call(plan: StudyPlan, locked: LockedStudy, session: Session) -> Call:
         "plugin_options": plan.plugin_options,
         "passes_time_limit": passes_time_limit(plan.space.templates),
         "max_n": size_limits_of(methods),
+        "commits": commits_of(methods),
         "solve_options": asdict(plan.solve_options),
     }
     call.write(details)

@@ -12,14 +12,14 @@ from typing import Any
 from optuna.storages.journal import BaseJournalBackend, JournalStorage
 
 from storage.errors import StoreError
-from storage.files.location import Location
-from tune.records.journal_files import (
+from storage.files.journals import (
     delete_generation,
     lines_before,
     part_name,
     read_files,
     stem_of,
 )
+from storage.files.location import Location
 
 
 class Journal(BaseJournalBackend):
@@ -55,6 +55,12 @@ class Journal(BaseJournalBackend):
     @property
     def path(self) -> str:
         return f"{self._location.name}/{self._stem}.log"
+
+    @property
+    def first_name(self) -> str:
+        """Return the name under which the study began."""
+        record = json.loads(self._lines[0])
+        return record.get("first_name", record["study_name"])
 
     @property
     def _stem(self) -> str:

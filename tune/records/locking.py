@@ -14,13 +14,13 @@ from filelock import Timeout
 from qtsp.errors import InputError
 from storage.catalog.legacy import journal_sampler
 from storage.errors import StoreError
+from storage.files.journals import journal_name, lease_name
 from storage.files.lease import LEASE_SECONDS, Lease
 from storage.files.location import Location, create
 from storage.files.locks import exclusive
 from tune.planning.plan import StudyPlan
 from tune.planning.spec import DEFAULT_SAMPLER
 from tune.records.journal import Journal
-from tune.records.journal_files import journal_name
 from tune.search.trials import OBJECTIVES, quiet_optuna
 
 
@@ -64,7 +64,7 @@ def open_studies(
         f"waiting up to {LEASE_SECONDS:g} s to see whether the last driver of the study "
         f"{study!r} is alive"
     )
-    names = [f"{journal_name(plan.name)}.driver" for plan in plans]
+    names = [lease_name(plan.name) for plan in plans]
     with ExitStack() as stack:
         try:
             leases = stack.enter_context(exclusive(location, names, lambda: notify(waiting)))

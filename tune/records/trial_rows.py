@@ -13,6 +13,7 @@ from storage.states import TrialState
 from storage.statistics import SELECTED, student_interval
 from sweeps.session import Session
 from tune.planning.plan import StudyPlan
+from tune.records.locking import LockedStudy
 from tune.search.base import TrialSummary
 from tune.search.trials import FAILURES
 
@@ -22,9 +23,10 @@ TEST_COLUMNS = ("test_ratio", "test_ratio_low", "test_ratio_high", "test_seconds
 class TrialRows:
     """This writes a trial's row whenever it has changed."""
 
-    def __init__(self, plan: StudyPlan, study_id: str | None, session: Session) -> None:
+    def __init__(self, plan: StudyPlan, locked: LockedStudy, session: Session) -> None:
         self._plan = plan
-        self._study_id = study_id
+        self._study_id = locked.id
+        self._first_name = locked.journal.first_name
         self._session = session
         stored = session.database.rows("FROM trials WHERE study = ?", plan.name)
         self._written: dict[int, Row] = {row["number"]: row for row in stored}
@@ -56,13 +58,12 @@ class TrialRows:
                 self._session.writer.add("trials", row)
 
     def _row(self, summary: TrialSummary, spent: float) -> Row:
-        name = self._plan.name
         measured = summary.state not in FAILURES
         interval = measured_interval(summary) if measured else (None,) * 3
         estimate = summary.estimate
         return {
-            "id": digest(name, summary.first_number),
-            "study": name,
+            "id": digest(self._first_name, summary.first_number),
+            "study": self._plan.name,
             "study_id": self._study_id,
             "number": summary.number,
             "metric": self._plan.train[0].metric,

@@ -68,7 +68,7 @@ class Driver:
         self.call = call
         self._recorded: set[str] = set()  # pipelines, whose earlier runs the call rests on
         evaluator.take_over(call)
-        self.rows = TrialRows(plan, locked.id, session)
+        self.rows = TrialRows(plan, locked, session)
         self.summaries: list[TrialSummary] = []  # as they were last stored
         self._found: list[TrialSummary] = []  # as the search has them, before any is simplified
         self.share = 0.0  # of the budget, that is spent

@@ -72,6 +72,7 @@ class Command:
     splits_values: bool  # as irace's shell does
     reads_forbidden: bool = False  # as -1; otherwise it gets a huge cost for such a turn
     counters: Patterns = field(default_factory=dict)
+    paths: tuple[Path, ...] = ()  # of the files that the arguments name, where it was declared
 
     def __call__(self, context: Context, start: Tour | None = None, /, **values: Value) -> Tour:
         """Run the program. The clock advances by its own time, and not by our work around it."""
@@ -229,6 +230,7 @@ def program_method(
             bool(params_file),
             directed,
             compiled_patterns(counters or {}),
+            tuple(folder / command[index] for index in named),
         ),
         role,
         params=params,

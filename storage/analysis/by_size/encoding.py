@@ -6,7 +6,7 @@ import numpy as np
 
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Floats
-from qtsp.pipelines.stages import method_names, split_stages
+from qtsp.pipelines.stages import method_names, split_stages, split_tag, with_tag
 from storage.surrogate.design import ORDERED, Design, EncodedConfigs, Template
 
 LOG_FROM = 20  # positive values that span this factor are put on a logarithmic scale
@@ -34,6 +34,7 @@ def encode(pipelines: dict[str, Row | None]) -> tuple[Design, EncodedConfigs]:
 
 def _template(text: str, params: Row | None) -> Template:
     """Name the stages. A method with other parameters unset, such as a budget, is another stage."""
+    text, tag = split_tag(text)
     if params is None:
         stages = split_stages(text)
     else:
@@ -42,6 +43,7 @@ def _template(text: str, params: Row | None) -> Template:
             " ".join([name, *(key for key in unset if key.startswith(f"{name}."))])
             for name in method_names(text)
         ]
+    stages = [with_tag(stage, tag) for stage in stages]
     return Template(stages[0], "+".join(stages[1:]), frozenset(stages[1:]))
 
 

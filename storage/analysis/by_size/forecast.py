@@ -15,12 +15,13 @@ from qtsp.kernels.arrays import Flags, Floats, Ints
 from qtsp.model.instance import MAX_POINTS, MIN_POINTS
 from qtsp.pipelines.pipeline import Stage, parse
 from qtsp.pipelines.registry import Catalog, methods
-from qtsp.pipelines.stages import method_names, split_stages
+from qtsp.pipelines.stages import method_names, split_stages, split_tag
 from storage.analysis.by_size.encoding import encode
 from storage.analysis.by_size.evidence import Evidence, evidence_of
 from storage.analysis.results import COUNTS, Results
 from storage.catalog.legacy import size_limits
-from storage.files.sql import Database, among
+from storage.files.quoting import among
+from storage.files.sql import Database
 from storage.statistics import least_ratio, pareto_indices
 from storage.surrogate.design import EncodedConfigs
 from storage.surrogate.gp import Observations, Posterior
@@ -270,7 +271,9 @@ def _quadratic_time(points: EncodedConfigs, n: float) -> Floats:
 def timed_stages(pipeline: str, catalog: Catalog) -> list[Stage]:
     """Return the built-in stages that have a budget of time, and no other kind of budget."""
     budgeted = [[name] for name, method in catalog.items() if method.budgets]
-    texts = [text for text in split_stages(pipeline) if method_names(text) in budgeted]
+    texts = [
+        text for text in split_stages(split_tag(pipeline)[0]) if method_names(text) in budgeted
+    ]
     stages = [parse(text).stages[0] for text in texts]
     return [stage for stage in stages if not any(map(stage.values.get, stage.method.budgets[:-1]))]
 

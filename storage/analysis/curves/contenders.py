@@ -21,7 +21,8 @@ from storage.analysis.curves.panels import (
 )
 from storage.analysis.results import Results, load_results
 from storage.catalog.calls import contender_calls
-from storage.files.sql import Database, among
+from storage.files.quoting import among
+from storage.files.sql import Database
 from storage.states import TrialState, Unranked
 
 # By size and contender, each pipeline with its expected seconds, the worst in training first:

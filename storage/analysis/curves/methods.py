@@ -8,7 +8,7 @@ import numpy as np
 
 from qtsp.io.formatting import Row
 from qtsp.pipelines.registry import methods
-from qtsp.pipelines.stages import method_names
+from qtsp.pipelines.stages import method_names, split_tag, with_tag
 from storage.analysis.curves.panels import (
     Curves,
     Panel,
@@ -63,12 +63,15 @@ def _line_names(pipelines: set[str]) -> dict[str, str]:
     If that makes many lines, name it by the user's own methods in it, or else by its construction.
     """
     stages = {text: method_names(text) for text in pipelines}
-    whole = {text: "+".join(names) for text, names in stages.items()}
+    tags = {text: split_tag(text)[1] for text in pipelines}
+    whole = {text: with_tag("+".join(names), tags[text]) for text, names in stages.items()}
     if len(set(whole.values())) <= SHOWN_LINES:
         return whole
     builtin = set(methods())
     return {
-        text: "+".join(name for name in names if name not in builtin) or names[0]
+        text: with_tag(
+            "+".join(name for name in names if name not in builtin) or names[0], tags[text]
+        )
         for text, names in stages.items()
     }
 
@@ -86,7 +89,7 @@ def _by_importance(rankings: Iterable[list[Row]], line_of: dict[str, str]) -> li
                 on_a_front.add(line)
 
     def order(line: str) -> tuple[bool, bool, int]:
-        return set(line.split("+")) <= builtin, line not in on_a_front, places[line]
+        return set(method_names(line)) <= builtin, line not in on_a_front, places[line]
 
     return sorted(places, key=order)
 

@@ -8,7 +8,8 @@ import numpy as np
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Floats
 from storage.analysis.curves.panels import Curves, Panel
-from storage.files.sql import Database, among
+from storage.files.quoting import among
+from storage.files.sql import Database
 from storage.surrogate.design import QUICKEST
 
 STEPS = 40  # times at which the mean is taken

@@ -10,7 +10,8 @@ from qtsp.pipelines.timeouts import GRACE
 from storage.analysis.curves.panels import Curves
 from storage.catalog.calls import budgets_by_contender
 from storage.catalog.selections import the_study
-from storage.files.sql import Database, among
+from storage.files.quoting import among
+from storage.files.sql import Database
 from storage.report.chart import reference_name
 from storage.statistics import ALPHA, INSTANCES_NEEDED
 
@@ -22,7 +23,6 @@ SELECT DISTINCT seed, seedless, time_limit, cpu, versions, sweep_id,
 FROM runs WHERE {pipelines} AND {problems} AND ({where}
 )
 """
-_VERSIONS = "SELECT method_versions FROM sweeps WHERE {} ORDER BY created"
 
 
 def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
@@ -123,12 +123,14 @@ def _software(database: Database, runs: list[Row]) -> str:
         for key, name in _LIBRARIES.items()
         if (numbers := sorted({versions[key] for versions in stored if key in versions}))
     ]
-    versions: Row = {}
-    calls = among("sweep_id", _distinct(runs, "sweep_id"))
-    for text in database.column(_VERSIONS.format(calls)):
-        versions |= json.loads(text or "{}")
-    used = sorted({name for run in runs for name in run["methods"]} & set(versions))
-    methods = [f"{name} {str(versions[name])[:8]}" for name in used]
+    used = {(name, run["sweep_id"]) for run in runs for name in run["methods"]}
+    several = database.tagged_methods()
+    methods = [
+        f"{name} {one.label}" + (f" (in {_listed(one.experiments)})" if name in several else "")
+        for name, versions in database.versions().of_method.items()
+        for one in versions
+        if any((name, call) in used for call in one.calls)
+    ]
     sentence = f"The software was {_listed(libraries)}." if libraries else ""
     if methods:
         sentence += f" The methods' versions were {_listed(methods, len(methods))}."

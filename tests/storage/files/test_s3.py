@@ -9,11 +9,11 @@ import storage
 import sweeps
 import tune
 from storage.files import lease, s3
+from storage.files.journals import journal_name
 from storage.files.location import locate
 from tests.helpers import cli, open_study, rows, small_sweep, tours, write
 from tune.planning.plan import make_plans
 from tune.records.journal import Journal
-from tune.records.journal_files import journal_name
 
 STUDY = {
     "name": "s",

@@ -4,10 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from qtsp.io.formatting import Row
+from qtsp.pipelines.stages import with_tag
 from storage.analysis import comparison
-from storage.analysis.results import Results, load_results
-from storage.catalog.notes import caveats
-from storage.files.sql import Database, among
+from storage.analysis.comparison import Side
+from storage.files.sql import Database
 from storage.report.chart import Chart, Series, colour, symbol
 from storage.statistics import interval_text
 from tune.dashboard.links import Link, Scope
@@ -16,16 +16,21 @@ from tune.dashboard.pages.runs import drawn, find_run
 MAX_ROWS = 300
 MAX_NAMES = 2000
 _BEST_RUNS = """
-SELECT problem_id, min(instance) AS instance, min(n) AS n, count(*) > 2 AS has_seeds,
-       first(key ORDER BY cost NULLS LAST, key) FILTER (pipeline = $1) AS a_key,
-       first(key ORDER BY cost NULLS LAST, key) FILTER (pipeline = $2) AS b_key
-FROM runs WHERE pipeline IN ($1, $2) GROUP BY ALL ORDER BY ALL
+SELECT problem_id, first(key ORDER BY cost NULLS LAST, key) AS key, count(*) > 1 AS has_seeds
+FROM runs WHERE pipeline = ? GROUP BY ALL
+"""
+_IN_EXPERIMENTS = """
+SELECT DISTINCT pipeline || '@' || sweep FROM stored_runs
+WHERE origin = 'sweep' AND list_has_any(methods_in(pipeline), ?) ORDER BY ALL
 """
 
 
 def pipelines(database: Database, scope: Scope) -> list[str]:
+    """Return the names to offer. One with hidden versions also comes as each sweep had it."""
+    database = scope.of(database)
     sql = "SELECT pipeline FROM latest_version_runs GROUP BY ALL ORDER BY count(*) DESC, pipeline"
-    return scope.of(database).column(sql)
+    edited = list(database.outdated_runs())
+    return (database.column(_IN_EXPERIMENTS, edited) if edited else []) + database.column(sql)
 
 
 def compare(database: Database, scope: Scope, a: str, b: str, problem: str | None) -> Row:
@@ -34,20 +39,27 @@ def compare(database: Database, scope: Scope, a: str, b: str, problem: str | Non
     `problem` is the one whose tours are drawn; by default, where the two differ most.
     """
     database = scope.of(database)
-    notes = caveats(database)
-    groups = load_results(database, None, among("pipeline", [a, b]))
-    rows = comparison.compare(groups, a, b, notes.append)
-    pairs = _pairs(database, groups, a, b)
+    sides = {"A": comparison.side_of(database, a), "B": comparison.side_of(database, b)}
+    notes = comparison.caveats_of(*sides.values())
+    rows = comparison.compare(sides["A"], sides["B"], notes.append)
+    pairs = _pairs(sides)
     chosen = next((pair for pair in pairs if pair["problem_id"] == problem), pairs[0])
 
     def link(pair: Row) -> str:
         return scope.address("compare", a=a, b=b, problem=pair["problem_id"]) + "#tours"
 
     tours = []
-    for side, name in (("a", a), ("b", b)):
-        run = find_run(database, chosen[f"{side}_key"])
-        if chart := drawn(database, run, f"{side.upper()}: {name}, cost {run['cost']:,.1f}"):
-            tours.append(replace(chart, name=f"tour-{side}"))
+    for letter, side in sides.items():
+        run = find_run(side.database, chosen[letter]["key"])
+        if chart := drawn(side.database, run, f"{letter}: {side.name}, cost {run['cost']:,.1f}"):
+            tours.append(replace(chart, name=f"tour-{letter.lower()}"))
+
+    def cost(pair: Row, letter: str) -> Link:
+        key = with_tag(pair[letter]["key"], sides[letter].tag)
+        return Link(
+            pair["first_cost" if letter == "A" else "second_cost"], scope.address("runs", key)
+        )
+
     return {
         "caveats": notes,
         "verdicts": [_verdict(row) for row in rows],
@@ -58,34 +70,30 @@ def compare(database: Database, scope: Scope, a: str, b: str, problem: str | Non
                 "instance": Link(pair["instance"], link(pair)),
                 "n": pair["n"],
                 "metric": pair["metric"],
+                "A cost": cost(pair, "A"),
+                "B cost": cost(pair, "B"),
+                "A over B, %": pair["change"],
             }
-            | {
-                f"{side.upper()} cost": Link(pair[side], scope.address("runs", pair[f"{side}_key"]))
-                for side in "ab"
-            }
-            | {"A over B, %": pair["change"]}
             for pair in pairs[:MAX_ROWS]
         ],
         "chosen": chosen,
         "tours": tours,
-        "has_seeds": any(pair["has_seeds"] for pair in pairs),
+        "has_seeds": any(pair[letter]["has_seeds"] for pair in pairs for letter in sides),
     }
 
 
-def _pairs(database: Database, groups: list[Results], a: str, b: str) -> list[Row]:
+def _pairs(sides: dict[str, Side]) -> list[Row]:
     """Return a row for each problem that both finished, first those on which they differ most."""
-    costs = {
-        problem: (results.label, *pair)
-        for results in groups
-        if {a, b} <= set(results.names)
-        for problem, pair in comparison.paired_costs(results, a, b).items()
+    best = {
+        letter: {row["problem_id"]: row for row in side.database.rows(_BEST_RUNS, side.pipeline)}
+        for letter, side in sides.items()
     }
     pairs = []
-    for row in database.rows(_BEST_RUNS, a, b):
-        if row["problem_id"] in costs:
-            label, one, other = costs[row["problem_id"]]
-            change = 0.0 if one == other else 100 * (one / other - 1) if other else None
-            pairs.append(row | {"metric": label, "a": one, "b": other, "change": change})
+    for row in comparison.by_instance(*sides.values()):
+        if None not in (row["first_cost"], row["second_cost"]):
+            change = row["cost_ratio"] and 100 * (row["cost_ratio"] - 1)
+            runs = {letter: best[letter][row["problem_id"]] for letter in sides}
+            pairs.append(row | runs | {"change": change})
     return sorted(pairs, key=lambda pair: -abs(pair["change"] or 0))
 
 

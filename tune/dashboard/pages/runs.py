@@ -13,12 +13,13 @@ from qtsp.io.tours import format_tour
 from qtsp.model.instance import Instance
 from qtsp.pipelines.registry import methods
 from qtsp.pipelines.solve_command import SolveOptions, solve_command
-from qtsp.pipelines.stages import method_names
+from qtsp.pipelines.stages import method_names, split_tag, with_tag
 from qtsp.pipelines.timeouts import NEARLY_ALL
 from storage.analysis.by_size.forecast import timed_stages
 from storage.analysis.studies import held_out_problems
 from storage.catalog.kinds import KIND_COLUMNS, kinds_of
 from storage.catalog.notes import hidden_notes
+from storage.catalog.versions import at_tag
 from storage.files.instances import as_solved, find_instance
 from storage.files.sql import Database
 from storage.report.chart import Chart
@@ -51,12 +52,13 @@ def runs(
     database: Database, scope: Scope, pipeline: str, metric: str | None, n: int | None, start: int
 ) -> Row:
     """Gather a page of a pipeline's runs."""
-    database = scope.of(database)
-    rows = database.rows(_RUNS, pipeline, metric, n, start)
+    plain, tag = split_tag(pipeline)
+    database = at_tag(scope.of(database), plain, tag)
+    rows = database.rows(_RUNS, plain, metric, n, start)
     held_out = held_out_problems(database) if scope.study else set()
     kinds = kinds_of(database, rows)
     for row, kind in zip(rows, kinds, strict=True):
-        row["instance"] = Link(row["instance"], scope.address("runs", row["key"]))
+        row["instance"] = Link(row["instance"], scope.address("runs", with_tag(row["key"], tag)))
         row["metric"] = kind.label(kinds)
         row["held out"] = row["problem_id"] in held_out
     shown = [name for name in (*_LISTED, "held out") if any(row[name] for row in rows)]
@@ -64,14 +66,19 @@ def runs(
         "pipeline": pipeline,
         "runs": [{name: row[name] for name in shown} for row in rows[:PAGE_ROWS]],
         "more": len(rows) > PAGE_ROWS and start + PAGE_ROWS,
-        "caveats": hidden_notes(database),
+        "caveats": [] if tag else hidden_notes(database),
     }
 
 
 def find_run(database: Database, key: str) -> Row:
-    if not (rows := database.rows(_RUN, key)):
+    """Return a run. Its key may have a tag, as two builds of a program can share keys."""
+    plain, tag = split_tag(key)
+    if not (rows := database.rows(_RUN, plain)):
         raise NotFound(f"the store has no run with the key {key!r}")
-    return rows[0]
+    if not tag:
+        return rows[0]
+    run = find_run(at_tag(database, rows[0]["pipeline"], tag), plain)
+    return run | {"is_outdated": rows[0]["is_outdated"] or run["created"] != rows[0]["created"]}
 
 
 def run(database: Database, scope: Scope, key: str) -> Row:
@@ -88,6 +95,7 @@ def run(database: Database, scope: Scope, key: str) -> Row:
     is_timed = details.get("passes_time_limit") or _was_ended_by_a_clock(row)
     return {
         "run": row,
+        "pipeline": with_tag(row["pipeline"], split_tag(key)[1]),
         "facts": facts | json.loads(row["params"] or "{}") | json.loads(row["versions"] or "{}"),
         "counters": [
             {"counter": name, "value": value}

@@ -15,7 +15,7 @@ MEGABYTES = 1000
 PAGE_ROWS = 1000
 CSV_ROWS = 100_000
 MAX_BYTES = 50 * 2**20  # of a result
-VIEWS = ("runs", "traces", "trials", "reference_values", "instances", "sweeps", "nodes")
+VIEWS = ("runs", "traces", "counters", "trials", "reference_values", "instances", "sweeps", "nodes")
 EXAMPLES = {
     "The best pipelines": "SELECT metric, pipeline, geomean(ratio) AS ratio,\n"
     "  avg(seconds) AS seconds, count(*) AS runs\nFROM runs GROUP BY ALL ORDER BY ratio",

@@ -10,7 +10,8 @@ from storage.answers.study import StudyAnswer
 from storage.answers.words import blocks_of
 from storage.catalog.notes import caveats
 from storage.catalog.status import failures
-from storage.files.sql import Database, among
+from storage.files.quoting import among
+from storage.files.sql import Database
 from storage.report import budget_charts, study_charts
 from storage.report.overview import overview_of
 from storage.report.size_map import map_of_answer

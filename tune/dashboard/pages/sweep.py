@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qtsp.io.formatting import Row
+from storage.analysis.counters import counter_names
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.results import COUNTS, Results, load_results
 from storage.catalog.notes import caveats
@@ -20,10 +21,14 @@ from tune.dashboard.links import Link, Scope
 MAX_ROWS = 300
 
 
-def sweep(database: Database, name: str, metric: str | None, n: int | None) -> Row:
+def sweep(
+    database: Database, name: str, metric: str | None, n: int | None, counter: str | None
+) -> Row:
     scope = Scope(sweep=(name,))
     database = scope.of(database)
-    groups = {results.title: results for results in load_results(database)}
+    counters = counter_names(database)
+    counter = counter if counter in counters else min(counters, default=None)
+    groups = {results.title: results for results in load_results(database, counter=counter)}
     page: Row = {"metrics": list(groups), "caveats": caveats(database)}
     page["failures"] = scope.linked(failures(database)[:MAX_ROWS])
     if not groups:
@@ -55,6 +60,9 @@ def sweep(database: Database, name: str, metric: str | None, n: int | None) -> R
         "pipelines": len(ranking),
         "matrix": _matrix(ranking, link),
         "size_map": map_of_runs(database, results),
+        "counters": counters,
+        "counter": counter,
+        "counter_chart": counter and sweep_charts.counter_chart(part, counter),
         "by_size": sweep_charts.size_charts(by_size, sweep_charts.featured(ranking)),
     }
 
