@@ -156,6 +156,10 @@ def large_store(folder: Path, runs: int, mixed: bool) -> None:
             "time_limit": pa.array(60.0 * (1 + number // 1000 // count)),
             "cost": pa.array(rng.uniform(1, 2, len(model))),
             "seconds": pa.array(rng.uniform(1, 2, len(model))),
+            "created": pa.array(model["created"][0].value + number, pa.timestamp("us")),
+            "tour": list(
+                rng.permuted(np.tile(np.arange(1, 51, dtype="i4"), (len(model), 1)), axis=1)
+            ),
         }
         rows = pa.table({name: columns.get(name, model[name]) for name in model.column_names})
         pq.write_table(indexed(rows), folder / f"runs/{start}.parquet", compression="zstd")
@@ -176,6 +180,29 @@ def ten_million(options):
                 path.unlink()
             figure("seconds to resume 100 runs in it", resume)
             figure("… and in a hundredth of it", timed(lambda: sweeps.run(SMALL, folder)))
+
+
+def housekeeping(options):
+    """Renaming, copying and deleting a sweep of 1,000,000 runs, half of which another rests on"""
+    with tempfile.TemporaryDirectory() as name:
+        large_store(source := Path(name, "source"), 10**6, mixed=False)
+        times = storage.open(source).query("SELECT created FROM stored_runs WHERE sweep = 'large'")
+        with Writer(locate(source)) as writer:
+            call = {"id": "heir", "sweep_id": "heir", "name": "heir", "origin": "sweep"}
+            writer.add("reuses", call | {"source": "large", "runs": times[0][::2].to_pylist()})
+            writer.add("sweeps", call | {"method_versions": "{}", "method_defaults": "{}"})
+        target = Path(name, "target")
+        sweeps.run(SMALL | {"name": "own"}, target, inline=True)
+        commands = {
+            "rename": ["rename", "large", "new", "--store", source],
+            "copy": ["copy", source, target],
+            "copy again": ["copy", source, target],
+            "delete": ["delete", "new", "--yes", "--store", target],
+        }
+        for label, arguments in commands.items():
+            seconds, megabytes, _ = in_own_process(*QTSP, "store", *arguments)
+            figure(f"{label}: seconds", seconds, at_most=30)
+            figure(f"{label}: MB", megabytes, at_most=1024)
 
 
 @contextmanager
@@ -238,4 +265,4 @@ def dashboard(options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--workers", type=int, nargs="+", default=[8, 32, 64])
-    run_parts(__doc__, [workers, ten_million, dashboard], parser)
+    run_parts(__doc__, [workers, ten_million, housekeeping, dashboard], parser)
