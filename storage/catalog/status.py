@@ -51,10 +51,12 @@ def status(database: Database) -> list[Row]:
     counts = narrowed(database, calls).rows(_COUNTS) if calls else []
     counted = {(row["name"], row["origin"]): row for row in counts}
     records: dict[tuple[str, str], Row] = {(call["name"], call["origin"]): call for call in calls}
-    edited = database.column("SELECT old_name FROM stored_edits")
+    for edit in database.rows("FROM stored_edits"):  # a heartbeat is moved only after the edit
+        old = edit["old_name"], edit["origin"]
+        if old not in records and (beat := beats.pop(old, None)) and edit["name"]:
+            beats[edit["name"], edit["origin"]] = beat
     for unbegun in sorted(beats.keys() - records.keys()):
-        if unbegun[0] not in edited:
-            records[unbegun] = {}
+        records[unbegun] = {}
     return [
         _row(*key, call, counted.get(key, {})) | liveness(beats.get(key, {}))
         for key, call in records.items()
