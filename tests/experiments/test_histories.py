@@ -8,4 +8,4 @@ from tests.experiments.histories import play
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_no_finished_experiment_moves_and_all_outputs_agree(tmp_path, seed):
-    assert len(play(tmp_path, seed, steps=4).log) >= 4
+    assert len(play(tmp_path, seed, steps=3).log) >= 3

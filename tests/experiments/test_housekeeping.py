@@ -13,9 +13,13 @@ import qtsp
 import storage
 import sweeps
 import tune
+from storage.answers.contest import answer_of
+from storage.catalog.selections import select
+from storage.catalog.status import status
 from storage.files.heartbeat import Heartbeat
 from storage.files.location import Location, existing
 from storage.files.schema import FORMAT, SCHEMAS
+from storage.files.sql import Database
 from storage.files.writer import Writer, read_file
 from sweeps import sweep as sweep_module
 from tests.helpers import ROOT, cli, rows, small_sweep
@@ -34,7 +38,7 @@ CONTEST = STUDY | {
     "name": "c",
     "spaces": {"a": {"construct": ["chl"]}, "b": {"construct": ["nnl"]}},
 }
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 
 def sweep(store, name, **keys):
@@ -59,15 +63,14 @@ def lived_in(original, store):
 
 
 def figures(store):
-    """Return what is said of each experiment, but for its name."""
-    opened = storage.open(store)
+    """Return what each experiment's figures follow from, but for its name, and a study's answer."""
+    database = Database(existing(store), print)
     found = {}
-    for row in opened.status():
-        own = {row["origin"]: row["name"]}
-        runs = opened.query("SELECT * EXCLUDE (sweep) FROM runs ORDER BY key, sweep_id", **own)
-        trials = opened.query("SELECT * EXCLUDE (study) FROM trials ORDER BY ALL", **own)
-        tables = [each.to_pylist() for each in (runs, trials)]
-        found[row.pop("name")] = [row, opened.summary(**own), opened.pareto(**own), *tables]
+    for row in status(database):
+        own = select(database, **{row["origin"]: row["name"]})
+        runs = own.rows("SELECT * EXCLUDE (sweep) FROM runs ORDER BY key, sweep_id")
+        trials = own.rows("SELECT * EXCLUDE (study) FROM trials ORDER BY ALL")
+        found[row.pop("name")] = [row, runs, trials, trials and answer_of(own).pareto(None, None)]
     return found
 
 
@@ -216,7 +219,6 @@ def test_times_of_another_machine_are_scaled_where_they_meet(lived_in, tmp_path)
     assert "do not compare" in cli("store", "copy", unmeasured, lived_in).err
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("format", range(1, FORMAT + 1))
 def test_each_format_is_copied_renamed_and_deleted(format, store, tmp_path):
     shutil.copytree(ROOT / f"tests/fixtures/store-format-{format}", store)
@@ -236,7 +238,6 @@ def test_each_format_is_copied_renamed_and_deleted(format, store, tmp_path):
     assert "renamed" in in_optuna(store) and opened.verify().problems == []
 
 
-@pytest.mark.slow
 def test_all_three_work_on_s3(original, relay, tmp_path):
     expected = without(figures(original), "botched")
     storage.open(original).copy(relay.store)
@@ -282,7 +283,6 @@ def totals(store):
     ).to_pylist()
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("command", ["delete", "rename", "copy"])
 def test_a_kill_at_any_step_leaves_all_or_nothing(original, tmp_path, monkeypatch, command):
     start = original
