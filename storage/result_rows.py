@@ -144,6 +144,7 @@ class Deletion(TypedDict):
 
     name: str
     kind: str  # "sweep", "study" or "contender"
+    calls: int  # how often it was run, perhaps with other versions
     runs: int
     trials: int
     kept_runs: int  # that it made, and that others rest on

@@ -46,12 +46,17 @@ def delete(
 
 
 def _described(deletion: Deletion) -> str:
-    trials = f" and {deletion['trials']:,} trial(s)" if deletion["trials"] else ""
     words = f"The {deletion['kind']} {deletion['name']!r} will go, with {deletion['runs']:,} run(s)"
-    if not deletion["kept_runs"]:
-        return f"{words}{trials}."
-    heirs = ", ".join(map(repr, deletion["kept_for"]))
-    return f"{words}{trials}. Another {deletion['kept_runs']:,} of its runs stay, for {heirs}."
+    if deletion["trials"]:
+        words += f" and {deletion['trials']:,} trial(s)"
+    if deletion["calls"] > 1:
+        words += f" from all its {deletion['calls']} calls, whichever versions these had"
+    if deletion["kept_runs"]:
+        heirs = ", ".join(map(repr, deletion["kept_for"]))
+        words += (
+            f". Another {deletion['kept_runs']:,} stay, as others rest on them, such as {heirs}"
+        )
+    return f"{words}."
 
 
 def _is_confirmed() -> bool:

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -54,6 +56,16 @@ class Deadline:
     def charge(self, seconds: float) -> None:
         """Bring the end forward, for work that was done earlier and is being reused."""
         self._arm(self._end - seconds)
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Stand still during work of ours that a method should not pay for."""
+        left = self._end - time.monotonic()
+        self._arm(math.inf if left > 0 else self._end)
+        try:
+            yield
+        finally:
+            self._arm(time.monotonic() + left)
 
     def _expire(self) -> None:
         self.flag[0] = 1

@@ -166,13 +166,13 @@ def _run_stage(
     stage_context.on_record = lambda values: recorded.update(counters.record(values))
     worked_on = stage_context.instance if stage.method.builtin else context.instance
     arguments = () if tour is None else (to_vertices(worked_on, tour).copy(),)
-    in_helpers = living_descendants_time() if is_users_code else Times()
+    in_helpers = _time_of_helpers(context) if is_users_code else Times()
     start = stage_context.clock()
     with closing(reports):
         result = stage.method.function(stage_context, *arguments, **stage.values)
         spent = stage_context.clock().minus(start)
     if is_users_code:
-        spent = spent.plus(living_descendants_time()).minus(in_helpers)
+        spent = spent.plus(_time_of_helpers(context)).minus(in_helpers)
     context.reused = stage_context.reused
     if stage.method.builtin:
         result = _from_engine(stage_context, result, tour)
@@ -181,6 +181,12 @@ def _run_stage(
     cost, best = min(priced, key=itemgetter(0))
     trace = stage_trace(stage_context.progress, start, spent, cost)
     return StageResult(best, cost, stage_context.bound, spent, trace, dict(recorded))
+
+
+def _time_of_helpers(context: Context) -> Times:
+    """Look for a plug-in's processes, which takes milliseconds, while its deadline stands still."""
+    with context.deadline.paused():
+        return living_descendants_time()
 
 
 def _from_engine(context: Context, result: Tour, start: Tour | None) -> Tour:

@@ -17,7 +17,14 @@ from storage.catalog.versions import at_tag
 from storage.files.quoting import among
 from storage.files.sql import Database
 from storage.states import Unranked
-from storage.statistics import ALPHA, TIE, paired_p, signed_rank_p, student_interval
+from storage.statistics import (
+    ALPHA,
+    INSTANCES_NEEDED,
+    TIE,
+    paired_p,
+    signed_rank_p,
+    student_interval,
+)
 
 
 class _Mishap(NamedTuple):
@@ -170,7 +177,7 @@ def _compare_within(ours: _Cells, theirs: _Cells, on_note: Callable[[str], None]
         failed = ours.column("failed").sum() + theirs.column("failed").sum()
         infeasible = ours.column("infeasible").sum() + theirs.column("infeasible").sum()
         on_note(
-            f"{results.title}: {unpaired} instance(s) are left out, as not both finished them"
+            f"{results.title}: {unpaired} instance(s) are left out, as not both have a tour of them"
             + (f"; {failed} run(s) failed, and `qtsp status` says why" if failed else "")
             + (f"; {infeasible} run(s) were infeasible" if infeasible else "")
         )
@@ -205,7 +212,7 @@ def _compare_within(ours: _Cells, theirs: _Cells, on_note: Callable[[str], None]
         "p": p,
         "first_unfinished": mishaps[first].instances,
         "second_unfinished": mishaps[second].instances,
-        "verdict": _verdict(leader, len(differences), mishaps, late),
+        "verdict": _verdict(leader, differences, mishaps, late),
     }
 
 
@@ -216,17 +223,21 @@ def _mishap(own: _Cells, rival: _Cells) -> _Mishap:
 
 
 def _verdict(
-    leader: str | None, paired: int, mishaps: dict[str, _Mishap], late: dict[str, int]
+    leader: str | None, differences: Array, mishaps: dict[str, _Mishap], late: dict[str, int]
 ) -> str:
-    """Say what was shown. One that did not finish is not called better, however good its tours."""
+    """Say what was shown. One that did not finish, or was late, is not called better."""
     clauses = [
         f"{name} {reason.predicate} on {instances} of {tried} instances"
         for name, (reason, instances, tried) in mishaps.items()
         if reason
     ]
     finding = "no difference was shown"
+    paired = len(differences)
     if leader:
-        finding = f"{leader} {'has cheaper tours' if mishaps[leader].reason else 'is better'}"
+        has_a_flaw = mishaps[leader].reason or late[leader]
+        finding = f"{leader} {'has cheaper tours' if has_a_flaw else 'is better'}"
+    elif 0 < np.count_nonzero(differences) < INSTANCES_NEEDED:
+        finding += f", which takes {INSTANCES_NEEDED} instances on which the two differ"
     clauses.append(f"on the {paired} that both finished, {finding}" if clauses else finding)
     clauses += [
         f"{runs} run(s) of {name} met the time limit" for name, runs in late.items() if runs

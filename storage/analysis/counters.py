@@ -43,7 +43,7 @@ def counter_notes(results: Results, value: str) -> list[str]:
     if "counter" not in results.cells:
         return []
     pipeline = results.cells["pipeline"]
-    has_a_mean = np.isin(pipeline, pipeline[results.counted & ~np.isnan(results.cells["counter"])])
-    if not (runs := results.cells["uncounted"][results.counted & has_a_mean].sum()):
+    has_a_mean = np.isin(pipeline, pipeline[results.entered & ~np.isnan(results.cells["counter"])])
+    if not (runs := results.cells["uncounted"][results.entered & has_a_mean].sum()):
         return []
     return [f"{results.title}: {runs} run(s) did not record {value}, and are left out of its means"]

@@ -108,8 +108,15 @@ class Results:
     @cached_property
     def counted(self) -> Array:
         """Return the cells of the pipelines that finished all the common problems, on those."""
+        return self._on_all_common(self.finished & self.common[self.cells["problem"]])
+
+    @cached_property
+    def entered(self) -> Array:
+        """Return the same for all that ran on those problems, whether they finished or not."""
+        return self._on_all_common(self.common[self.cells["problem"]])
+
+    def _on_all_common(self, usable: Array) -> Array:
         pipeline = self.cells["pipeline"]
-        usable = self.finished & self.common[self.cells["problem"]]
         counts = np.bincount(pipeline[usable], minlength=len(self.pipelines))
         return usable & (counts == self.common.sum())[pipeline]
 
@@ -281,7 +288,7 @@ class Results:
 
     def counter_means(self) -> dict[str, float]:
         """Return the mean of the counter, over the ranking's instances on which it was recorded."""
-        usable = self.counted & ~np.isnan(self.cells["counter"])
+        usable = self.entered & ~np.isnan(self.cells["counter"])
         pipeline = self.cells["pipeline"][usable]
         totals = np.bincount(pipeline, self.cells["counter"][usable])
         counts = np.bincount(pipeline)

@@ -107,7 +107,8 @@ class _Chooser:
                     f"{option.ratio:.3f} in {duration_text(seconds)}, {answer.basis_at(self._n)}"
                 )
                 has_room = seconds + START_SECONDS <= (1 - RESERVE) * self._time_limit
-                return Choice(pipeline, reason, may_overrun=has_room)
+                uses_it_all = answer.call["details"].get("stops_at_limit")
+                return Choice(pipeline, reason, may_overrun=has_room and not uses_it_all)
         self.lack = f"the study {answer.name!r} has nothing to run within {question}"
         return None
 

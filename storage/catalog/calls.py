@@ -12,6 +12,9 @@ _LATEST_CALLS = """
 FROM sweeps WHERE name = coalesce(?, name) AND coalesce(origin, 'sweep') = ?
 QUALIFY is_newest(name, created) ORDER BY name
 """
+_LAST_AMONG = """
+FROM sweeps WHERE name = ? AND origin IS DISTINCT FROM 'study' AND {} ORDER BY created DESC LIMIT 1
+"""
 _BUDGETS = {
     "trials": "trials",
     "runs": "runs",
@@ -33,9 +36,22 @@ def latest_call(database: Database, name: str, origin: str) -> Row | None:
     return latest_calls(database, origin, name).get(name)
 
 
+def find_call(database: Database, name: str, origin: str) -> Row | None:
+    """Return an experiment's record. `SWEEP@VERSION` is its last call with a method's version."""
+    call = latest_call(database, name, origin)
+    sweep, _, label = name.rpartition("@")
+    if call or origin != "sweep" or not sweep:
+        return call
+    versions = [one for some in database.versions().of_method.values() for one in some]
+    calls = [each for one in versions if one.label == label for each in one.calls]
+    for row in database.rows(_LAST_AMONG.format(among("sweep_id", calls)), sweep):
+        return row | {"name": name, "origin": origin, "details": json.loads(row["details"] or "{}")}
+    return None
+
+
 def named_call(database: Database, name: str, origin: str) -> Row:
     """Return an experiment's record, or say which name may have been meant."""
-    if call := latest_call(database, name, origin):
+    if call := find_call(database, name, origin):
         return call
     other = "study" if origin == "sweep" else "sweep"
     if latest_call(database, name, other):

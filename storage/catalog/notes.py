@@ -22,10 +22,8 @@ _OUTDATED = f"""
 WITH {_LATEST}, hidden AS (SELECT DISTINCT id, key, sweep_id FROM stored_runs WHERE {{outdated}})
 SELECT count(DISTINCT (id, key)) AS runs,
        count(DISTINCT id) FILTER (id NOT IN (SELECT id FROM latest_version_runs)) AS unreplaced,
-       (SELECT list(coalesce(parent, name)) FROM latest WHERE sweep_id IN (
-           SELECT sweep_id FROM hidden
-           UNION SELECT sweep_id FROM stored_reuses WHERE source IN (SELECT sweep_id FROM hidden))
-       ) AS names
+       (SELECT list(coalesce(parent, name)) FROM (SELECT *, ? AS pipeline FROM latest)
+        WHERE {{outdated}}) AS names
 FROM hidden
 """
 _OTHER_REFERENCES = f"""
@@ -75,11 +73,11 @@ def hidden_notes(database: Database) -> list[str]:
 def version_notes(database: Database, also_replaced: bool = True) -> list[str]:
     notes = []
     for method, outdated in database.outdated_runs().items():
-        [hidden] = database.rows(_OUTDATED.format(outdated=outdated))
+        [hidden] = database.rows(_OUTDATED.format(outdated=outdated), method)
         count = hidden["unreplaced"] or also_replaced * hidden["runs"]
-        fate = "left out" if hidden["unreplaced"] else "replaced by newer ones"
+        fate = "left out" if hidden["unreplaced"] else "hidden by newer ones"
         if 0 < count < hidden["runs"]:
-            fate += f", and {hidden['runs'] - count} more are replaced"
+            fate += f", and {hidden['runs'] - count} more are hidden by newer ones"
         if count:
             notes.append(
                 f"{count} run(s) of another version of {method} are {fate}, as only the version "

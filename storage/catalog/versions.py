@@ -6,7 +6,7 @@ from collections import defaultdict
 from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import Row
 from qtsp.pipelines.stages import method_names
-from storage.catalog.calls import latest_call
+from storage.catalog.calls import find_call
 from storage.catalog.selections import narrowed
 from storage.files.sql import Database
 from storage.files.versions import MethodsUsed, Version
@@ -14,10 +14,11 @@ from storage.result_rows import VersionRow
 
 MIN_PREFIX = 4  # characters that may stand for a version
 _CALLS = """
-SELECT sweep_id, coalesce(parent, name) AS experiment, details,
-       is_newest((name, origin), created) AS is_record,
-       (SELECT min(created) FROM stored_sweeps s WHERE s.sweep_id = sweeps.sweep_id) AS began
-FROM sweeps ORDER BY began
+SELECT sweep_id, any_value(coalesce(parent, name)) AS experiment, any_value(details) AS details,
+       min(created) AS began,
+       sweep_id IN (SELECT sweep_id FROM sweeps QUALIFY is_newest((name, origin), created))
+       AS is_record
+FROM stored_sweeps GROUP BY sweep_id ORDER BY began
 """
 _RUNS = """
 WITH used AS (SELECT unnest($1) AS sweep_id, unnest($2) AS method, unnest($3) AS label),
@@ -46,7 +47,8 @@ def version_rows(database: Database, method: str | None = None) -> list[VersionR
     rows = []
     for name, some in listed.items():
         for version in some:
-            if own := [call for call in calls if call["sweep_id"] in version.calls]:
+            if version.experiments:
+                own = [call for call in calls if call["sweep_id"] in version.calls]
                 is_latest = not set(version.calls) <= set(versions.outdated.get(name, ()))
                 count = runs.get(f"{name}@{version.label}", 0)
                 rows.append(_row(name, version, own, count, is_latest))
@@ -55,7 +57,7 @@ def version_rows(database: Database, method: str | None = None) -> list[VersionR
 
 def _row(method: str, version: Version, calls: list[Row], runs: int, is_latest: bool) -> VersionRow:
     is_current: dict[str, bool] = defaultdict(bool)
-    for call in calls:
+    for call in filter(lambda call: call["experiment"], calls):  # a deleted one has no name
         is_current[call["experiment"]] |= call["is_record"]
     recorded = (json.loads(call["details"] or "{}").get("commits", {}) for call in calls)
     commits = [each[method] for each in recorded if method in each]
@@ -75,7 +77,7 @@ def at_tag(database: Database, pipeline: str, tag: str) -> Database:
     if not tag:
         return database
     for origin in ("sweep", "study"):
-        if call := latest_call(database.whole, tag, origin):
+        if call := find_call(database.whole, tag, origin):
             return narrowed(database, [call], in_own_time=False)
     used = MethodsUsed({}, {})
     for label in tag.split(","):
@@ -103,5 +105,5 @@ def _labelled(database: Database, pipeline: str, label: str) -> list[Version]:
         found += matches
     if not found:
         known = [text for some in methods for one in some for text in (*one.experiments, one.label)]
-        raise unknown(f"experiment or version of {pipeline}", label, known)
+        raise unknown(f"experiment or version of {pipeline}", label, sorted(set(known)))
     return found

@@ -12,7 +12,8 @@ SELECT * EXCLUDE (e) REPLACE (
     coalesce(e.name, name) AS name, coalesce(e.parent, parent) AS parent, coalesce(e.details, details) AS details)
 FROM joined WHERE e.sweep_id IS NULL OR e.name IS NOT NULL
 UNION ALL BY NAME
-SELECT 'deleted ' || sweep_id AS id, COLUMNS('^(sweep_id|created|method_versions|method_defaults|instance_ids|place)$')
+SELECT 'deleted ' || sweep_id AS id, '{"commits": ' || (details -> 'commits')::TEXT || '}' AS details,
+    COLUMNS('^(sweep_id|created|method_versions|method_defaults|instance_ids|place)$')
 FROM joined WHERE e.sweep_id IS NOT NULL AND e.name IS NULL;
 
 CREATE TABLE every_call AS

@@ -4,7 +4,8 @@
 
 CREATE TABLE selected AS FROM selected_calls;
 
-CREATE TABLE stored_sweeps AS FROM all_sweeps WHERE sweep_id IN (SELECT sweep_id FROM selected);
+CREATE TABLE stored_sweeps AS
+SELECT s.* REPLACE (selected.name AS name) FROM all_sweeps s JOIN selected USING (sweep_id) WHERE s.name IS NOT NULL;
 
 CREATE VIEW stored_trials AS
 FROM all_trials WHERE study IN (SELECT name FROM selected WHERE origin = 'study');

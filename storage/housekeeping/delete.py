@@ -16,9 +16,13 @@ from storage.housekeeping.editing import Experiment, Listener
 from storage.housekeeping.finishing import finish, move_files, sole_editor, write_edits
 from storage.result_rows import Deletion
 
-_RUNS = "SELECT count(DISTINCT hash(id, created)) FROM stored_runs"
+_LOST = """
+SELECT count(*) FROM (
+    SELECT hash(id, created) FROM file_runs SEMI JOIN deleted_calls USING (sweep_id)
+    EXCEPT SELECT hash(id, created) FROM stored_runs SEMI JOIN deleted_calls USING (sweep_id))
+"""
 _KEPT = "SELECT sweep, count(DISTINCT hash(id, created)) FROM stored_runs WHERE {} GROUP BY ALL"
-_TRIALS = "SELECT count(*) FROM trials"
+_TRIALS = "SELECT count(*) FROM trials WHERE {}"
 
 
 def delete(
@@ -69,8 +73,9 @@ def _preview(database: Database, experiment: Experiment) -> Deletion:
     return Deletion(
         name=experiment.name,
         kind=experiment.kind,
-        runs=database.column(_RUNS)[0] - after.column(_RUNS)[0],
-        trials=database.column(_TRIALS)[0] - after.column(_TRIALS)[0],
+        calls=sum(call["name"] == experiment.name for call in experiment.calls),
+        runs=after.column(_LOST)[0],
+        trials=database.column(_TRIALS.format(among("study", experiment.studies)))[0],
         kept_runs=sum(kept.values()),
         kept_for=sorted(kept),
     )

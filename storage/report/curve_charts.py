@@ -45,7 +45,7 @@ def quality_chart(curves: Curves, link: Link | None = None) -> Chart:
         title += f"; {hidden} further method(s) are in the data"
     title += "".join(f"; {words}" for words in absent[:MAX_ABSENT])
     if len(absent) > MAX_ABSENT:
-        title += f"; {len(absent) - MAX_ABSENT} more did not finish"
+        title += f"; {len(absent) - MAX_ABSENT} more are not ranked"
     return _chart(curves, "quality", title, "mean CPU seconds of a run", series, data)
 
 

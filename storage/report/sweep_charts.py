@@ -163,6 +163,9 @@ def history_chart(history: History) -> Chart:
             )
         )
     title = f"{history.method} from version to version, on {results.common.sum()} instances"
+    every = [row for line in history.lines.values() for row in line]
+    if absent := [f"{row['pipeline']} ({row['unranked']})" for row in every if row["unranked"]]:
+        title += f"\nNot drawn: {', '.join(absent[:3])}{', …' if absent[3:] else ''}"
     y_title = f"cost / {reference_name(results.reference_kind)}"
     return Chart(f"versions-{history.method}", title, "mean seconds", y_title, series, log_x=True)
 

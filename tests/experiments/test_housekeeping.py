@@ -93,7 +93,7 @@ def test_delete_asks_and_keeps_what_others_rest_on(lived_in, monkeypatch):
     stored = len(in_files(lived_in, "runs"))
     monkeypatch.setattr(sys, "stdin", io.StringIO("\ny\n"))
     refused = cli("store", "delete", "botched", "--store", lived_in)
-    assert refused.code and "with 16 run(s). Another 8 of its runs stay, for 'paper'" in refused.out
+    assert refused.code and "with 16 run(s). Another 8 stay" in refused.out
     assert figures(lived_in) == before
     assert cli("store", "delete", "botched", "--store", lived_in).code == 0
     assert figures(lived_in) == without(before, "botched")

@@ -81,6 +81,15 @@ def test_several_sweeps_keep_the_figures_that_each_has_alone(weeks):
         assert {row["pipeline"] for row in opened.pareto(n=n, **BOTH)} <= set(both)
 
 
+def test_an_earlier_call_of_a_sweep_is_named_by_its_version(weeks):
+    opened = storage.open(weeks)
+    earlier = f"dev@{opened.versions('mine')[1]['version']}"
+    summary = opened.summary(sweep=[earlier, "dev"], value="week")
+    weeks_of = {row["pipeline"]: row["week"] for row in summary}
+    assert (weeks_of[f"mine@{earlier}"], weeks_of["mine@dev"]) == (2, 3)
+    assert opened.compare(f"mine@{earlier}", "mine@dev")[0]["first_unfinished"] == 4
+
+
 def test_versions_are_compared_by_experiment_or_by_label(weeks):
     opened = storage.open(weeks)
     first, botched, third = (row["version"] for row in opened.versions("mine"))
@@ -130,6 +139,13 @@ def test_a_commit_says_whether_the_files_are_in_it(tmp_path):
     sweep(tmp_path, "edited", 3)
     listed = storage.open(tmp_path / "store").versions("mine")
     assert [row["commit"] for row in listed] == [commit, f"{commit}-dirty"]
+    git("commit", "-qam", "second")
+    sweep(tmp_path, "again", 1)
+    storage.open(tmp_path / "store").delete("clean")
+    assert storage.open(tmp_path / "store").versions("mine")[0] == listed[0] | {
+        "experiments": ["again"],
+        "is_latest": True,
+    }
 
 
 def test_the_pages_lead_from_versions_to_a_comparison_and_to_counters(weeks, page, serving):

@@ -55,7 +55,7 @@ def test_counters_survive_a_reused_prefix_and_are_summarised(spec, store, tmp_pa
     assert counted(store, "nn") == {}
     opened = storage.open(store)
     sizes = {row["pipeline"]: row["size"] for row in opened.summary(value="size")}
-    assert sizes == {"mine": 14, "mine+2opt": 14, "mine+bad": None, "nn": None}
+    assert sizes == {"mine": 14, "mine+2opt": 14, "mine+bad": 14, "nn": None}
     by_size = cli(
         "summary", "--store", store, "--by", "size", "--value", "size", "--format", "json"
     )

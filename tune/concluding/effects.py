@@ -1,6 +1,7 @@
 """Estimate what each parameter does to ratio and time, on the model that the ablation uses."""
 
-from collections.abc import Container
+import math
+from collections.abc import Callable, Container
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,11 @@ HALF_WIDTH = 3.6
 
 
 def effects_of(
-    space: Space, model: Model, best_first: list[Configuration], idle: Container[str]
+    space: Space,
+    model: Model,
+    best_first: list[Configuration],
+    idle: Container[str],
+    failed: list[Configuration],
 ) -> list[Effect]:
     """Vary each parameter alone, in the best of some pipelines in which it is active."""
     centres: dict[str, Configuration] = {}
@@ -27,15 +32,43 @@ def effects_of(
         for key in space.values_of(configuration):
             centres.setdefault(key, configuration)
     effects = [
-        _effect(space, model, centres[each.key], each)
+        _effect(space, model, centres[each.key], each, _works(space, each, best_first, failed))
         for each in space.hyperparameters
         if each.key in centres and each.key not in idle
     ]
     return [effect for effect in effects if effect]
 
 
+def _works(
+    space: Space,
+    parameter: Hyperparameter,
+    finished: list[Configuration],
+    failed: list[Configuration],
+) -> Callable[[Any], bool]:
+    """Return a test that rejects the values which lie where only failures have been seen."""
+    good: set[Any]
+    bad: set[Any]
+    good, bad = (
+        {values[parameter.key] for values in map(space.values_of, some) if parameter.key in values}
+        for some in (finished, failed)
+    )
+    if parameter.choices:
+        return lambda value: value in good or value not in bad
+    good.discard(None)
+    bad.discard(None)
+    least = min(good, default=-math.inf)
+    greatest = max(good, default=math.inf)
+    lowest = least if any(value < least for value in bad) else -math.inf
+    highest = greatest if any(value > greatest for value in bad) else math.inf
+    return lambda value: lowest <= value <= highest
+
+
 def _effect(
-    space: Space, model: Model, centre: Configuration, parameter: Hyperparameter
+    space: Space,
+    model: Model,
+    centre: Configuration,
+    parameter: Hyperparameter,
+    works: Callable[[Any], bool],
 ) -> Effect | None:
     key = parameter.key
     default = space.default_of[key]
@@ -44,7 +77,7 @@ def _effect(
     values += [value for value in (default, own) if parameter.holds(value) and value not in values]
     if not parameter.choices:
         values.sort()
-    varied = {value: space.changed(centre, {key: value}) for value in values}
+    varied = {value: space.changed(centre, {key: value}) for value in filter(works, values)}
     values = [value for value, each in varied.items() if not each.pipeline.is_forbidden]
     if len(values) < 2:
         return None

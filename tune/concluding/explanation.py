@@ -60,7 +60,8 @@ class Explanation:
             return []
         order = np.argsort(self.model.log_ratios(points_of(rated)), kind="stable")
         best_first = [best, *(rated[row].configuration for row in order)]
-        return effects_of(self._space, self.model, best_first, self._idle)
+        failed = [config.configuration for config in self._configs if config.failure]
+        return effects_of(self._space, self.model, best_first, self._idle, failed)
 
     @cached_property
     def model(self) -> Model:

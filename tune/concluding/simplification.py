@@ -62,7 +62,7 @@ class Simplifier:
         start = simpler = exact.configuration
         unknown = self._space.changes_of(start).keys() - self._probes.read
         unread = {key for key in unknown if model.evidence_for(key) < NO_EVIDENCE}
-        room = math.log(max(SLOWER, self._target.high / max(seconds, 1e-9)))
+        room = math.log(max(SLOWER, GRACE * self._target.high / max(seconds, 1e-9)))
         while option := self._one_change_fewer(simpler, start, model, unread, room):
             simpler = option
         if simpler is start or not self._passes(simpler, start, seconds, model):
@@ -92,6 +92,7 @@ class Simplifier:
         whole = model.ratio_changes(start.point, points)
         is_cheap = whole.mean + CAUTION * whole.deviation <= MAX_LOSS
         seems_unread = np.isin(keys, list(unread)) & (step.mean < MAX_APPARENT_GAIN)
+        seems_unread |= ~np.isin(keys, list(self._probes.read)) & (step.mean < MAX_LOSS)
         fits = model.time_changes(start.point, points).mean <= room
         losses = np.where(fits & (is_cheap | seems_unread), step.mean, np.inf)
         return options[keys[losses.argmin()]] if losses.min() < np.inf else None

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from qtsp.defaults import PAIRED_SEED
+from qtsp.defaults import PAIRED_SEED, REPEAT_SEED
 from qtsp.io.formatting import Row
 from qtsp.kernels.hashing import digest
 from qtsp.model.instance import Instance
@@ -37,15 +37,17 @@ WITH calls AS (SELECT sweep_id FROM stored_sweeps WHERE name = $1 AND origin = '
 reused AS (SELECT source AS sweep_id, unnest(runs) AS created FROM stored_reuses
     WHERE $4 AND sweep_id IN (FROM calls) AND stored_reuses.created >= $2::TIMESTAMP),
 own AS (
-    SELECT DISTINCT id, created, pipeline, coalesce(
+    SELECT DISTINCT id, created, pipeline, problem_id, seed, coalesce(
         seconds * coalesce(time_scale, 1), if(status = 'timeout', time_limit, 0)) AS seconds
     FROM stored_runs WHERE problem_id IN (SELECT unnest($3)) AND (
         sweep_id IN (FROM calls) AND created >= $2::TIMESTAMP
         OR (sweep_id, created) IN (SELECT (sweep_id, created) FROM reused)))
 """
+# The paired runs are charged apart.
 _CHARGED = f"""{_OWN}
 SELECT pipeline, sum(seconds) FROM (FROM own QUALIFY is_newest(id, created))
-WHERE methods_in(pipeline) <> $5::TEXT[] GROUP BY ALL
+WHERE methods_in(pipeline) <> $5::TEXT[] AND seed NOT IN ({PAIRED_SEED}, {REPEAT_SEED})
+  AND NOT list_contains($6::TEXT[], pipeline || problem_id) GROUP BY ALL
 """
 _PAST_RUNS = f"{_OWN} SELECT count(*) FROM own"
 
@@ -225,7 +227,8 @@ class Driver:
         evaluator = self._evaluator
         self._scenario = self._make_scenario()
         yardstick = [] if plan.tunes_the_yardstick else [YARDSTICK]
-        charged = self._session.database.pairs(_CHARGED, *self._own_runs(), yardstick)
+        paired = [text + self.train[index].problem_id for text, index in self._seedless_paired]
+        charged = self._session.database.pairs(_CHARGED, *self._own_runs(), yardstick, paired)
         if self._locked.sampler != "model":
             # Samplers store no state, so the same seed would repeat the start-up points.
             seed = int(digest(plan.spec.seed, len(study.get_trials(deepcopy=False))), 16) % 2**32
@@ -241,11 +244,16 @@ class Driver:
         """Yield the evidence. A contender knows only what it asked for, so that all are level."""
         used_by = self.call.id if self.plan.contender else None
         # The paired runs came after the search, and must not move what it found.
-        later = set(map(tuple, self.call.details.get("simplified", {}).get("seedless", [])))
+        later = self._seedless_paired
         for pipeline, instance in self._evaluator.stored(self.train, used_by):
             run_result = self._evaluator.run_result(pipeline, instance)
             if run_result and (pipeline.text, self._index[instance]) not in later:
                 yield Run(pipeline, self._index[instance]), run_result
+
+    @property
+    def _seedless_paired(self) -> set[tuple[str, int]]:
+        """Return the pipeline and instance of each paired run that no seed tells apart."""
+        return set(map(tuple, self.call.details.get("simplified", {}).get("seedless", [])))
 
     def _runs_made(self) -> int:
         return self._session.database.column(_PAST_RUNS, *self._own_runs())[0]

@@ -304,11 +304,12 @@ def _with_finite_costs(instance: Instance) -> Instance:
 def _provide(
     folder: Path, context: Context, stops: Instance, start: Tour | None
 ) -> dict[str, object]:
-    suffix, text = instance_file(stops)
-    instance = folder / f"instance{suffix}"
-    instance.write_text(text)
-    if start is not None:
-        (folder / "start.tour").write_text(format_tour(".tour", stops, start))
+    with context.deadline.paused():
+        suffix, text = instance_file(stops)
+        instance = folder / f"instance{suffix}"
+        instance.write_text(text)
+        if start is not None:
+            (folder / "start.tour").write_text(format_tour(".tour", stops, start))
     ends = [0 if stop is None else stop + 1 for stop in (context.start, context.end)]
     return {
         **dict(zip(ENDS, ends, strict=True)),

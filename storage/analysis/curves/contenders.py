@@ -15,6 +15,7 @@ from storage.analysis.curves.panels import (
     Panel,
     SizeSpan,
     Unfinished,
+    best_within,
     by_outcome,
     entry_of,
     part_within,
@@ -65,6 +66,7 @@ def _reasons_to_lack_members(database: Database, study: Row) -> dict[str, Unrank
 
 def _curves(results: Results, study: Row, members: Members, lacking: dict[str, Unranked]) -> Curves:
     curves = Curves(results, [], list(lacking), study)
+    _, longest = study["details"]["target_seconds"] or (0, math.inf)
     for span in sorted(members):
         problems = np.unique(part_within(results, span).cells["problem"])
         problems = problems[results.has_ratio[problems]]
@@ -74,7 +76,7 @@ def _curves(results: Results, study: Row, members: Members, lacking: dict[str, U
                 or [Unfinished(None, reason)]
                 for name, reason in lacking.items()
             }
-            curves.panels.append(_panel(span, problems, entries))
+            curves.panels.append(_panel(span, problems, entries, longest))
     curves.notes += curves.unfinished_words()
     return curves
 
@@ -93,12 +95,16 @@ def _entries(
     return entries
 
 
-def _panel(span: SizeSpan, problems: Ints, members: dict[str, list[Entry | Unfinished]]) -> Panel:
+def _panel(
+    span: SizeSpan, problems: Ints, members: dict[str, list[Entry | Unfinished]], longest: float
+) -> Panel:
     lines = {
         name: _in_order_of_time([entry for entry in entries if isinstance(entry, Entry)])
         for name, entries in members.items()
     }
-    finalists, unfinished = by_outcome({name: entries[-1] for name, entries in members.items()})
+    finalists, unfinished = by_outcome(
+        {name: best_within(own, longest) for name, own in members.items()}
+    )
     drawn = {name: line for name, line in lines.items() if line}
     return Panel(span, problems, drawn, finalists, unfinished, len(members), members)
 

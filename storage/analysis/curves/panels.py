@@ -10,6 +10,7 @@ import numpy as np
 
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Floats, Ints
+from qtsp.pipelines.timeouts import GRACE
 from storage.analysis.results import Results
 from storage.states import Unranked
 from storage.statistics import ratio_interval
@@ -103,11 +104,13 @@ class Curves:
             members = [(name, each) for name, own in panel.members.items() for each in own]
             for name, each in [*panel.unfinished.items(), *members]:
                 if isinstance(each, Unfinished):
-                    sizes[name, each.reason].append(panel.sizes.text)
-        return [
-            f"{name} {reason.predicate} on instances of {', '.join(dict.fromkeys(texts))} points"
-            for (name, reason), texts in sizes.items()
-        ]
+                    sizes[name, each.reason, each.pipeline is None].append(panel.sizes.text)
+        words = []
+        for (name, reason, has_none), texts in sizes.items():
+            listed = f"instances of {', '.join(dict.fromkeys(texts))} points"
+            where = f"in tuning, and has no pipeline for {listed}" if has_none else f"on {listed}"
+            words.append(f"{name} {reason.predicate} {where}")
+        return words
 
     def interval(self, log_ratios: Floats) -> tuple[float, float | None, float | None]:
         return ratio_interval(log_ratios, self.results.reference_kind)
@@ -136,6 +139,12 @@ def entry_of(results: Results, pipeline: str, problems: Ints) -> Entry | Unfinis
         return Unfinished(pipeline, results.mishap_in(cells) or Unranked.NOT_RUN)
     timeouts = int(results.cells["timeouts"][cells].sum())
     return Entry(pipeline, results.log_ratio[cells], results.cells["seconds"][cells], timeouts)
+
+
+def best_within(worst_first: list[Entry | Unfinished], seconds: float) -> Entry | Unfinished:
+    """Return the member that training found best, among those that keep a time on this size."""
+    fitting = [member for member in worst_first if member.seconds <= GRACE * seconds]
+    return fitting[-1] if fitting else Unfinished(worst_first[-1].pipeline, Unranked.TOO_SLOW)
 
 
 def by_outcome(

@@ -13,19 +13,26 @@ from typing import NamedTuple
 import numpy as np
 
 from qtsp.io.formatting import duration_text
-from qtsp.pipelines.timeouts import GRACE
 from storage.analysis.curves.panels import (
     Curves,
     Entry,
     Panel,
     SizeSpan,
     Unfinished,
+    best_within,
     by_outcome,
     pooled,
 )
 from storage.result_rows import StandingRow, UnrankedRow
 from storage.states import Unranked
-from storage.statistics import ALPHA, TIE, paired_p, ratio_interval, student_interval
+from storage.statistics import (
+    ALPHA,
+    INSTANCES_NEEDED,
+    TIE,
+    paired_p,
+    ratio_interval,
+    student_interval,
+)
 
 MAX_BUDGETS = 6  # for each size
 _ROUND_TIMES = [float(f"{digit}e{power}") for power in range(-6, 10) for digit in (1, 3)]
@@ -157,6 +164,8 @@ def _outcome(contest: Contest) -> str:
     leaders = sorted(row["name"] for row in contest.rows if row["best"] or row["tied"])
     if len(leaders) > 1:
         words = f"no difference was shown between {', '.join(leaders[:-1])} and {leaders[-1]}"
+        if contest.rows[0]["instances"] < INSTANCES_NEEDED:
+            words += f", which takes at least {INSTANCES_NEEDED} instances"
     elif len(contest.rows) > 1:
         words = f"{leaders[0]} is best"
     else:
@@ -183,6 +192,7 @@ def _picks_by_budget(panel: Panel, low: float, high: float) -> dict[float, Picks
 
 
 def _pick(worst_first: list[Entry | Unfinished], seconds: float) -> Entry | Unfinished:
-    """Return the member that training found best, among those that keep a time on this size."""
-    fitting = [member for member in worst_first if member.seconds <= GRACE * seconds]
-    return fitting[-1] if fitting else Unfinished(None, Unranked.TOO_SLOW)
+    """Return what a contender runs within a time. One that is too slow runs nothing."""
+    best = best_within(worst_first, seconds)
+    is_too_slow = isinstance(best, Unfinished) and best.reason == Unranked.TOO_SLOW
+    return Unfinished(None, Unranked.TOO_SLOW) if is_too_slow else best

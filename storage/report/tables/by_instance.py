@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from qtsp.io.formatting import Row, as_csv
-from storage.analysis.curves.panels import Curves, Panel, Unfinished, cells_on
+from storage.analysis.curves.panels import Curves, Panel, cells_on
 from storage.analysis.curves.standings import Contest, Picks, overall
 from storage.analysis.results import Results
 from storage.report.tables import booktabs
@@ -49,27 +49,28 @@ def _instances(curves: Curves, panel: Panel) -> list[dict[str, Row]]:
     for name, entry in shown.items():
         cells = cells_on(results, entry.pipeline or "", panel.problems)
         own = dict(zip(results.cells["problem"][cells].tolist(), cells.tolist(), strict=True))
-        lack = entry.reason if isinstance(entry, Unfinished) and not own else Unranked.NOT_RUN
         for number, rows in instances.items():
             rows[name] = {
                 "instance": results.problems["instance"][number],
                 "n": int(results.problems["n"][number]),
                 "name": name,
                 "pipeline": entry.pipeline,
-                **_outcome(results, own.get(number), lack),
+                **_outcome(results, own.get(number)),
             }
+    slow = {name for name, each in panel.unfinished.items() if each.reason == Unranked.TOO_SLOW}
     for rows in instances.values():
-        least = min((row["ratio"] for row in rows.values() if row["ratio"]), default=0)
-        for row in rows.values():
-            row["best"] = bool(row["ratio"] and row["ratio"] < least * (1 + TIE))
+        ratios = {name: row["ratio"] for name, row in rows.items() if name not in slow}
+        least = min(filter(None, ratios.values()), default=0)
+        for name, row in rows.items():
+            row["best"] = bool(ratios.get(name) and row["ratio"] < least * (1 + TIE))
     return sorted(instances.values(), key=_natural_order)
 
 
-def _outcome(results: Results, cell: int | None, lack: Unranked) -> Row:
-    """Return a cell's figures, or why it has none. `lack` is the reason if there is no cell."""
+def _outcome(results: Results, cell: int | None) -> Row:
+    """Return a cell's figures, or why it has none."""
     empty = dict.fromkeys(("cost", "ratio", "seconds", "best"))
     if cell is None:
-        return empty | {"status": lack.value}
+        return empty | {"status": Unranked.NOT_RUN.value}
     if mishap := results.mishap_in(np.array([cell])):
         return empty | {"status": mishap.value}
     return empty | {

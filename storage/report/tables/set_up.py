@@ -26,12 +26,11 @@ FROM runs WHERE {pipelines} AND {problems} AND ({where}
 
 
 def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
-    pipelines = {
-        entry.pipeline
-        for panel in curves.panels
-        for line in (*panel.lines.values(), panel.finalists.values())
-        for entry in line
-    }
+    pipelines = set()
+    for panel in curves.panels:
+        pipelines |= {entry.pipeline for line in panel.lines.values() for entry in line}
+        pipelines |= {entry.pipeline for entry in panel.finalists.values()}
+        pipelines |= {each.pipeline for each in panel.unfinished.values() if each.pipeline}
     sql = _FACTS.format(
         pipelines=among("pipeline", pipelines),
         problems=among("problem_id", curves.problem_ids),
@@ -148,7 +147,8 @@ def _statistics(curves: Curves) -> str:
     words = (
         "Intervals are 95% t intervals over the instances. Bold marks the best, and those that a "
         f"paired t-test does not tell from it at the {ALPHA:.0%} level; p is corrected by "
-        f"Bonferroni's method for all pairs within each size{' and time' if curves.study else ''}."
+        f"Bonferroni's method for all pairs within each size{' and time' if curves.study else ''}, "
+        "ranked or not, and is never below the chance that all differences have one sign."
     )
     contested = [panel for panel in curves.panels if len(panel.finalists) > 1]
     if any(len(panel.problems) < INSTANCES_NEEDED for panel in contested):
@@ -159,7 +159,9 @@ def _statistics(curves: Curves) -> str:
 def _mishaps(curves: Curves) -> str:
     sentences = []
     if unfinished := curves.unfinished_words():
-        sentences.append(f"A method is ranked only where it finished: {'; '.join(unfinished)}.")
+        sentences.append(
+            f"A method is ranked only where it finished in time: {'; '.join(unfinished)}."
+        )
     timeouts = Counter[str]()
     for panel in curves.panels:
         timeouts.update({name: entry.timeouts for name, entry in panel.finalists.items()})

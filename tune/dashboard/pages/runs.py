@@ -146,9 +146,9 @@ def _doubts(run: Row, is_timed: bool) -> list[str]:
     if is_timed:
         doubts.append("A clock decided when this run ended, so a repeat may give another cost.")
     if run["is_outdated"]:
-        doubts.append("A method has changed since this run, so a repeat gives another cost.")
+        doubts.append("A method has changed since this run, so a repeat may give another cost.")
     elif own := ", ".join(sorted(set(method_names(run["pipeline"])) - set(methods()))):
-        doubts.append(f"If you have edited or rebuilt {own} since, a repeat gives another cost.")
+        doubts.append(f"If you have edited or rebuilt {own} since, a repeat may give another cost.")
     return doubts
 
 

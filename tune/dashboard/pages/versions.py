@@ -6,6 +6,7 @@ from dataclasses import replace
 from qtsp.io.formatting import Row
 from qtsp.pipelines.stages import split_tag
 from storage.analysis.history import History, histories
+from storage.catalog.notes import version_notes
 from storage.catalog.versions import version_rows
 from storage.files.sql import Database
 from storage.report.sweep_charts import history_chart
@@ -32,7 +33,8 @@ def versions(database: Database, method: str | None) -> Row:
             }
             for number, history in enumerate(found)
         ],
-        "caveats": [note for history in found for note in history.results.ranking_notes()],
+        "caveats": version_notes(database.with_every_version(method))
+        + [note for history in found for note in history.results.ranking_notes()],
     }
 
 
