@@ -179,7 +179,7 @@ class _NewRows:
         # Any copy of an instance serves.
         identity = "id" if table == "instances" else ", ".join(identity_of(table))
         self._hashes = f"SELECT hash({identity}) FROM "
-        self._held = target.query(f"{self._hashes} stored_{table}")[0].to_numpy()
+        self._held = np.sort(target.query(f"{self._hashes} stored_{table}")[0].to_numpy())
         self._calls = pa.array([*source.column(_NEEDED_CALLS), None], pa.string())
         self.count = 0
 
@@ -187,8 +187,9 @@ class _NewRows:
         if "sweep_id" in rows.column_names:  # without the calls that have begun meanwhile
             rows = rows.filter(pc.is_in(rows["sweep_id"], self._calls))
         hashes, firsts = np.unique(self._hashes_of(rows), return_index=True)
-        is_new = ~np.isin(hashes, self._held)
-        self._held = np.concatenate([self._held, hashes[is_new]])
+        places = np.searchsorted(self._held, hashes)
+        is_new = places == np.searchsorted(self._held, hashes, side="right")
+        self._held = np.insert(self._held, places[is_new], hashes[is_new])
         self.count += int(is_new.sum())
         return self._scaled(rows.take(np.sort(firsts[is_new])))
 

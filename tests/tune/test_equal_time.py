@@ -1,10 +1,13 @@
 """The usual contest: each method gets the same time, and is tuned for it."""
 
+import time
+
 import pytest
 
 import storage
 import tune
 from qtsp.errors import QtspError
+from qtsp.kernels.deadline import Deadline
 from tests.helpers import cli, rows, write
 
 PLUGIN = """
@@ -126,3 +129,11 @@ def test_unequal_budgets_are_named_for_as_long_as_they_last(tmp_path, store, lat
         assert "not tuned alike (chl had 12 trials" in " ".join(notes().split())
     tune.run(both | {"trials": 12}, store, inline=True)
     assert "alike" not in notes()
+
+
+def test_a_paused_deadline_loses_no_time():
+    with Deadline(30) as deadline:
+        deadline.charge(29.5)
+        with deadline.paused():
+            time.sleep(0.6)
+        assert 0 < deadline.remaining <= 0.5

@@ -111,3 +111,9 @@ def test_a_larger_budget_takes_the_search_up_again(tmp_path, store):
         sql = f"""SELECT geomean(ratio) AS ratio FROM runs
             WHERE instance LIKE '%seed2' AND pipeline = '{trial["pipeline"]}'"""
         assert trial["test_ratio"] == pytest.approx(rows(store, sql)[0]["ratio"])
+
+
+@pytest.mark.slow
+def test_a_second_call_reports_the_same_cpu_time(tmp_path, store):
+    first, second = (tune.run(spec_in(tmp_path), store, inline=True) for _ in range(2))
+    assert second.cpu_seconds == pytest.approx(first.cpu_seconds)

@@ -46,21 +46,19 @@ def _works(
     failed: list[Configuration],
 ) -> Callable[[Any], bool]:
     """Return a test that rejects the values which lie where only failures have been seen."""
-    good: set[Any]
-    bad: set[Any]
-    good, bad = (
-        {values[parameter.key] for values in map(space.values_of, some) if parameter.key in values}
-        for some in (finished, failed)
-    )
+    good = _values_in(finished, space, parameter.key)
+    bad = _values_in(failed, space, parameter.key)
     if parameter.choices:
         return lambda value: value in good or value not in bad
-    good.discard(None)
-    bad.discard(None)
     least = min(good, default=-math.inf)
     greatest = max(good, default=math.inf)
     lowest = least if any(value < least for value in bad) else -math.inf
     highest = greatest if any(value > greatest for value in bad) else math.inf
     return lambda value: lowest <= value <= highest
+
+
+def _values_in(configurations: list[Configuration], space: Space, key: str) -> set[Any]:
+    return {space.values_of(each).get(key) for each in configurations} - {None}
 
 
 def _effect(
