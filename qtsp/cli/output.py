@@ -58,10 +58,11 @@ def showing_steps() -> Iterator[Callable[[str, str], None]]:
 def showing_progress() -> Iterator[Callable[[str, float], None]]:
     """Yield a function that takes the present step and its share done, for a bar on a terminal."""
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import BarColumn, Progress, TaskProgressColumn
 
     console = Console(stderr=True)
-    progress = Progress(console=console, transient=True, redirect_stdout=False)
+    columns = "{task.description}", BarColumn(), TaskProgressColumn()
+    progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
     task = progress.add_task("", total=1)
 
     def on_progress(step: str, share: float) -> None:

@@ -37,7 +37,8 @@ def sole_editor(location: Location, seconds: float = PATIENCE_SECONDS) -> Iterat
     while True:
         with ExitStack() as stack:
             try:
-                stack.enter_context(exclusive(location, [".housekeeping"], lambda: None))
+                [lease] = stack.enter_context(exclusive(location, [".housekeeping"], lambda: None))
+                lease.forget_predecessors()
                 stack.enter_context(file_lock(location, COMPACTION_LOCK))
             except Timeout:
                 if time.monotonic() > end:

@@ -153,6 +153,7 @@ def test_the_pages_lead_from_versions_to_a_comparison_and_to_counters(weeks, pag
         page.goto(f"{address}/ui/versions")
         expect(page.locator("#versions tbody tr")).to_have_count(3)
         expect(page.locator("#chart-versions-0 .point")).to_have_count(4)
+        expect(page.locator("#chart-versions-0 .textpoint").first).to_contain_text("1: ")
         page.locator(".steps tr").nth(2).get_by_role("link").last.click()
         expect(page.locator("#verdicts")).to_contain_text("failed on 4 of 8")
         page.locator("#pairs tbody tr").first.get_by_role("link").last.click()

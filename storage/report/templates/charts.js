@@ -35,10 +35,10 @@ function traces(series, index, isClipped) {
   const look = LOOKS[series.style];
   const main = {
     ...common,
-    mode: look.mode,
+    mode: series.style === "line" && series.numbers.length ? `${look.mode}+text` : look.mode,
     marker: { color: series.colour, size: look.size, symbol: series.symbol },
     line: { color: series.colour, shape: look.shape, width: 1.6, dash: series.style === "steps" ? DASHES[index % 8] : "solid" },
-    text: series.numbers,
+    text: series.numbers.map(plain),
     textposition: "bottom left",
     cliponaxis: isClipped,
     customdata: series.links,
