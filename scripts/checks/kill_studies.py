@@ -23,6 +23,7 @@ from tune.records.journal import Journal
 from tune.search.trials import finished, quiet_optuna
 
 RUNS = 60  # of each search
+LEAST_RUNS = 48  # the rest is kept for paired runs, which may not need it
 PLUGIN = """
 import time, numpy as np, qtsp
 
@@ -76,7 +77,7 @@ class Study:
     def kill(self, rng: random.Random, in_tests: bool) -> None:
         """Kill the driver soon after a random run has begun."""
         suffix = "seed2" if in_tests else "seed1"
-        runs = rng.randint(1, 12 if in_tests else self.searches * RUNS - 6)
+        runs = rng.randint(1, 12 if in_tests else self.searches * LEAST_RUNS - 6)
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
         with subprocess.Popen(self.command, **quiet) as driver:
             while self.log.read_text().count(suffix) < runs and driver.poll() is None:
@@ -106,7 +107,7 @@ class Study:
         assert max(spent.values(), default=0) <= RUNS, f"the budget is exceeded: {spent}"
         assert not opened.verify().problems, "the store is damaged"
         if has_ended:
-            assert min(spent.values()) >= 0.8 * RUNS, f"the budget is not used: {spent}"
+            assert min(spent.values()) >= LEAST_RUNS, f"the budget is not used: {spent}"
 
     def counted_in_journals(self) -> list[tuple[str, int]]:
         counted = []

@@ -1,4 +1,4 @@
-"""Runs the manual's commands and snippets, and every example spec, in a scratch folder.
+"""Runs the manual's commands and snippets, or the other example specs, in a scratch folder.
 
 A block marked `sh` or `python` is run, in order. A block that starts with a comment naming a file
 is saved under that name. Blocks marked `text` need other machines or data, and are not run.
@@ -75,12 +75,16 @@ def run_other_examples(folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("pages", nargs="*", help="only these, without the demo and the examples")
+    parser.add_argument("pages", nargs="*", help="only these, without the demo")
+    parser.add_argument("--examples", action="store_true", help="only the specs that no page runs")
     parser.add_argument("--update", action="store_true", help="refresh the output and pictures")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         shutil.copytree(ROOT / "examples", folder / "examples")
+        if options.examples:
+            run_other_examples(folder)
+            return
         if not options.pages:
             run(folder, ROOT / "scripts/demo", folder / "results")
         for page in options.pages or PAGES:
@@ -89,8 +93,6 @@ def main() -> None:
         for made, kept in PICTURES.items():
             if options.update and (folder / made).exists():
                 shutil.copy(folder / made, ROOT / "docs/images" / kept)
-        if not options.pages:
-            run_other_examples(folder)
 
 
 if __name__ == "__main__":
