@@ -3,21 +3,29 @@
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from qtsp.cli.output import Format, FormatOption, notice, say, show, showing_steps
 from qtsp.defaults import DEFAULT_STORE
+from qtsp.errors import InputError
 from qtsp.io.formatting import unique_names
 from storage import store_commands
 from storage.command_options import StoreOption, Study, Sweep, reading
-from storage.result_rows import is_worth_a_row
+from storage.result_rows import InstanceRow, is_worth_a_row
+
+if TYPE_CHECKING:
+    from storage.analysis.by_instance.table import Table
 
 app = typer.Typer()
 PANEL = "Read results"
 app.add_typer(store_commands.app, rich_help_panel=PANEL)
 Where = Annotated[str | None, typer.Option(help="An SQL condition on the view `runs`.")]
+Published = Annotated[
+    list[Path] | None,
+    typer.Option(help="A table of others' results, to stand beside the runs; may be repeated."),
+]
 Rows = Sequence[Mapping[str, Any]]
 FOR_PROGRAMS = (Format.csv, Format.json)
 _MISHAPS = ("timeouts", "failed", "infeasible")
@@ -29,6 +37,7 @@ class Layout(StrEnum):
     pipeline = "pipeline"
     matrix = "matrix"
     size = "size"
+    instance = "instance"
 
 
 class Pairing(StrEnum):
@@ -58,7 +67,8 @@ def summary(
     store: StoreOption = DEFAULT_STORE,
     where: Where = None,
     by: Annotated[
-        Layout, typer.Option(help="matrix is construction × improvement.")
+        Layout,
+        typer.Option(help="matrix is construction × improvement; instance has best and mean."),
     ] = Layout.pipeline,
     value: Annotated[
         str, typer.Option(help="What to show: ratio, seconds or a counter.")
@@ -66,10 +76,17 @@ def summary(
     format: FormatOption = Format.table,
     sweep: Sweep = None,
     study: Study = None,
+    published: Published = None,
 ) -> None:
     """Show each pipeline's geometric-mean ratio and mean seconds, with the Pareto front marked."""
+    if by == Layout.instance and value != "ratio":
+        raise InputError("--by instance has fixed columns, and takes no --value")
+    if by != Layout.instance and published:
+        raise InputError("--published needs --by instance")
     with reading(store) as opened:
-        if by == Layout.pipeline:
+        if by == Layout.instance:
+            _show_tables(opened._tables(where, sweep, study, published), format)
+        elif by == Layout.pipeline:
             show_summary(opened.summary(where, sweep=sweep, study=study, value=value), format)
         else:
             lay_out = opened.matrix if by == Layout.matrix else opened.by_size
@@ -77,6 +94,16 @@ def summary(
             show(lay_out(where, value, sweep=sweep, study=study, say_why=say_why), format)
     if study:
         notice("these means include training instances; `qtsp pareto --study` gives the advice")
+
+
+def _show_tables(tables: list["Table"], format: Format) -> None:
+    from storage.report.tables.printed import WRITERS
+
+    if format in FOR_PROGRAMS:
+        rows = [row for table in tables for row in table.rows()]
+        show(rows, format, list(InstanceRow.__annotations__))
+    else:
+        typer.echo("\n".join(map(WRITERS[format], tables)), nl=False)
 
 
 def _without(rows: Rows, *names: str) -> Rows:
@@ -98,6 +125,30 @@ def show_summary(rows: Rows, format: Format = Format.table) -> None:
             f"{len(partial)} pipeline(s) lack some of the common instances and are not ranked; "
             "choose other runs with --sweep, --study or --where"
         )
+
+
+@app.command(rich_help_panel=PANEL)
+def best(
+    store: StoreOption = DEFAULT_STORE,
+    out: Annotated[Path | None, typer.Option(help="A folder to write the tours to.")] = None,
+    where: Where = None,
+    format: FormatOption = Format.table,
+    sweep: Sweep = None,
+    study: Study = None,
+) -> None:
+    """List each problem's best stored tour beside its reference, and mark the new and proved."""
+    with reading(store) as opened:
+        rows: Rows = opened.best(where, sweep=sweep, study=study, out=out)
+        if format != Format.json:
+            rows = _without(rows, "tour", *["file"] * (not out))
+        if format not in FOR_PROGRAMS:
+            is_mixed = len({row["metric"] for row in rows}) > 1
+            rows = _without(rows, "bound", "reference_kind", "n", *["metric"] * (not is_mixed))
+        show(rows, format)
+    if not rows:
+        notice("no run has a tour")
+    elif out:
+        notice(f"{out / 'best.csv'} has the command that checks each tour, in that folder")
 
 
 @app.command(rich_help_panel=PANEL)
@@ -226,14 +277,19 @@ def report(
     instance: Annotated[str | None, typer.Option(help="Whose best tour to draw.")] = None,
     sweep: Sweep = None,
     study: Study = None,
+    published: Published = None,
+    target_gap: Annotated[
+        float | None, typer.Option(help="For the time to target: per cent above the reference.")
+    ] = None,
 ) -> None:
-    """Write one HTML file that opens offline, its figures as PDF, and its tables as LaTeX."""
+    """Write one HTML file that opens offline, and a paper's figures and tables with paper.tex."""
     from storage.catalog.selections import select
     from storage.files.location import existing
     from storage.files.sql import Database
     from storage.report.build import write_report
+    from storage.report.contents import Choices
 
     database = select(Database(existing(store), notice), sweep, study)
     with showing_steps() as on_step:
-        page = write_report(database, out, where, instance, on_step)
+        page = write_report(database, out, Choices(where, instance, published, target_gap), on_step)
     typer.echo(page)

@@ -31,6 +31,47 @@ def is_worth_a_row(summary: Mapping[str, Any]) -> bool:
     return bool(summary["instances"] or summary["failed"] or summary["infeasible"])
 
 
+class InstanceRow(TypedDict):
+    """One pipeline's runs on one instance, for `Store.by_instance`."""
+
+    instance: str
+    pipeline: str  # or the name of a published method
+    reference: float | None  # its value
+    runs: int | None
+    best: float | None  # the least cost
+    mean: float | None  # the arithmetic mean; None if a run gave no tour
+    sd: float | None  # the sample standard deviation; None too for a single run
+    best_gap: float | None  # in per cent of the reference, as is `mean_gap`
+    mean_gap: float | None
+    seconds: float | None  # the mean of the CPU seconds
+    metric: str
+    n: int
+    status: str  # "ok", "late", "published", or why it has no mean, as in `SummaryRow`
+    failed: int  # the runs that gave no tour
+    is_best: bool  # whether it has rivals on this instance, and none has a lower `best`
+    is_new: bool  # whether that is below every value that was known, beyond their rounding
+
+
+class BestRow(TypedDict):
+    """The best stored tour of one problem, for `Store.best`."""
+
+    instance: str
+    cost: float
+    pipeline: str
+    reference: float | None
+    is_new: bool  # whether it is below the tour that is the reference, beyond that one's rounding
+    is_proved: bool  # whether a stored lower bound shows it to be optimal
+    gap: float | None  # in per cent of the reference
+    bound: float | None  # the highest that is stored
+    metric: str
+    reference_kind: str
+    n: int
+    seed: int
+    experiment: str
+    file: str | None  # within the folder that it was written to
+    tour: list[int | str]  # the points' ids
+
+
 class ParetoRow(_RankedRow):
     """This describes one member of a front, for `Store.pareto`."""
 

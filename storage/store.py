@@ -4,6 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any, cast
 
 import pyarrow as pa
@@ -14,6 +15,9 @@ from qtsp.io.formatting import Row
 from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
 from qtsp.model.instance import Instance
 from storage.analysis import comparison, counters, layouts
+from storage.analysis.by_instance.best_tours import best_tours, unsolved_notes
+from storage.analysis.by_instance.published import Files
+from storage.analysis.by_instance.table import Table, tables_by_instance
 from storage.analysis.results import Results, load_results
 from storage.catalog import notes, status, verification
 from storage.catalog.selections import Names, select, the_study
@@ -27,10 +31,12 @@ from storage.housekeeping.delete import delete
 from storage.housekeeping.editing import Listener
 from storage.housekeeping.rename import rename
 from storage.result_rows import (
+    BestRow,
     ComparisonRow,
     Copied,
     Deletion,
     FailureRow,
+    InstanceRow,
     ParetoRow,
     StatusRow,
     SummaryRow,
@@ -170,6 +176,58 @@ class Store:
         for results in groups:
             self._mention(results, value)
         return layouts.by_size(groups, value, say_why)
+
+    def by_instance(
+        self,
+        where: str | None = None,
+        *,
+        sweep: Names = None,
+        study: Names = None,
+        published: Files = None,
+    ) -> list[InstanceRow]:
+        """Give each pipeline's best and mean cost on each instance, with their gaps.
+
+        Args:
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
+            published: A table of other authors' results, or several, to add as rows.
+
+        Returns:
+            A row for each instance and pipeline, in order of size and name.
+
+        Raises:
+            InputError: The condition, a name or a published table is not valid.
+        """
+        tables = self._tables(where, sweep, study, published)
+        return [row for table in tables for row in table.rows()]
+
+    def best(
+        self,
+        where: str | None = None,
+        *,
+        sweep: Names = None,
+        study: Names = None,
+        out: str | os.PathLike[str] | None = None,
+    ) -> list[BestRow]:
+        """Find each problem's best stored tour, whichever version of a method made it.
+
+        Args:
+            where: An SQL condition on the view `runs`, such as "n >= 100".
+            sweep: The name of a sweep, or several, to keep to the runs that it rests on.
+            study: The same for studies.
+            out: A folder to write the tours to, with their instances and the list best.csv.
+
+        Returns:
+            A row for each problem that has a tour.
+
+        Raises:
+            InputError: The condition or a name is not valid, or the folder cannot be written.
+        """
+        database = select(self._database, sweep, study)
+        rows = best_tours(database, where, None if out is None else Path(out))
+        self._tell(unsolved_notes(database, where))
+        return rows
 
     def pareto(
         self,
@@ -323,6 +381,8 @@ class Store:
     ) -> Copied:
         """Copy experiments into another store, which gets only what it lacks.
 
+        Named experiments make a new store an archive, with their specs, files and a README.
+
         Args:
             target: A folder, or an s3:// address. It is made if there is none.
             sweep: The name of a sweep, or several. Without any name, all experiments are copied.
@@ -461,6 +521,12 @@ class Store:
         for results in groups:
             self._mention(results, value)
         return [row for results in groups for row in counters.ranking_with(results, value)]
+
+    def _tables(
+        self, where: str | None, sweep: Names, study: Names, published: Files
+    ) -> list[Table]:
+        database = self._selected(where, sweep, study)
+        return tables_by_instance(database, where, published, self._on_note or warnings.warn)
 
     def _results(
         self, where: str | None, sweep: Names, study: Names, value: str = "ratio"

@@ -75,7 +75,10 @@ def rename(old: Name, new: str, store: StoreOption = DEFAULT_STORE, origin: Orig
 
 @app.command()
 def copy(source: str, target: str, sweep: Sweep = None, study: Study = None) -> None:
-    """Copy experiments into a new store, or merge them into one that holds other work."""
+    """Copy experiments into a new store, or merge them into one that holds other work.
+
+    With --sweep or --study, a new store is an archive, from which others can repeat them.
+    """
     with showing_progress() as on_progress:
         copied = _open(source).copy(target, sweep=sweep, study=study, on_progress=on_progress)
     names = ", ".join(map(repr, copied["experiments"]))

@@ -19,6 +19,7 @@ from storage.catalog.calls import planned_runs
 from storage.catalog.selections import select
 from storage.catalog.suspects import suspect_runs
 from storage.files.location import is_store, locate
+from storage.files.sources import write_sources
 from storage.files.sql import Database
 from storage.files.versions import MethodsUsed
 from storage.result_rows import SummaryRow
@@ -158,6 +159,8 @@ def execute(
         missing, reused, tally = find_missing(plan, database, retry_failed)
         known = session.recorder.register(plan.instances, plan.reference, retry_failed)
         session.recorder.reuse(session.call_id, reused)
+        if plan.sources:
+            write_sources(database.location, session.call_id, plan.sources)
         session.recorder.add_call(
             plan.name,
             session.call_id,

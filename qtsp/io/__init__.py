@@ -6,4 +6,5 @@
 - `values` and `coordinates` hold what all readers yield.
 - `spec_file` loads a TOML spec into the model of its keys.
 - `formatting` and `streams` print results, and `notebook` displays them.
+- `latex` escapes text for LaTeX, and `paths` takes this machine's paths out of it.
 """

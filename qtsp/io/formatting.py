@@ -69,11 +69,12 @@ def to_json(value: Any) -> str:
     return json.dumps(_plain(value), default=str)
 
 
-def as_markdown(names: list[str], rows: list[Row]) -> str:
-    def escape(text: str) -> str:
-        return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+def markdown_text(text: str) -> str:
+    return re.sub(r"[\\`*\[\]<>|&~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
 
-    lines = _padded(names, rows, escape)
+
+def as_markdown(names: list[str], rows: list[Row]) -> str:
+    lines = _padded(names, rows, markdown_text)
     lines.insert(1, ["---:" if _is_numeric(name, rows) else "---" for name in names])
     return "".join(f"| {' | '.join(line)} |\n" for line in lines) if names else ""
 

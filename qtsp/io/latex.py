@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-_ASCII = {
+_COMMANDS = {
     **{character: rf"\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -15,6 +15,9 @@ _ASCII = {
     "`": r"\texttt{\char18}",
     "[": "{[}",  # these two would attach to the line break before them
     "*": "{*}",
+    "†": r"\ensuremath{\dagger}",
+    "‡": r"\ensuremath{\ddagger}",
+    "§": r"\ensuremath{\mathsection}",
 }
 _KNOWN_TO_LATEX = "ßøØłŁæÆœŒı–—…×°±‘’“”"
 _ACCENTS = dict(
@@ -35,8 +38,8 @@ def escape(text: str) -> str:
 def _escaped(character: str) -> str:
     if unicodedata.category(character) in ("Cc", "Zs", "Zl", "Zp"):
         return " "
-    if character.isascii() or character in _KNOWN_TO_LATEX:
-        return _ASCII.get(character, character)
+    if character.isascii() or character in _COMMANDS or character in _KNOWN_TO_LATEX:
+        return _COMMANDS.get(character, character)
     letter, *marks = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{letter}}}"

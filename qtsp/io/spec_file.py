@@ -2,16 +2,17 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
+import tomli_w
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from qtsp.errors import InputError, unknown
-from qtsp.io.text import read_text, stem
+from qtsp.io.text import printable, read_text, stem
 
 MAX_DEPTH = 20
 _TOO_DEEP = f"is nested more than {MAX_DEPTH} deep, which no spec needs"
@@ -77,6 +78,29 @@ def validated(table: dict[str, Any], model: type[Model]) -> Model:
         return model.model_validate(table)
     except ValidationError as error:
         raise InputError(_describe(error.errors()[0])) from error
+
+
+def plain_table(section: Section, without: Container[str] = ()) -> dict[str, Any]:
+    """Return the keys that were given, with values of the types that TOML has."""
+    fields = type(section).model_fields
+    given = [name for name in fields if name in section.model_fields_set and name not in without]
+    return _plain({fields[name].alias or name: getattr(section, name) for name in given})
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Section):
+        return plain_table(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items() if item is not None}
+    if hasattr(value, "tolist"):  # NumPy's
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return printable(str(value)) if not isinstance(value, int | float) else value
+
+
+def as_toml(table: Mapping[str, Any]) -> str:
+    return tomli_w.dumps(table)
 
 
 def _check_depth(table: dict[str, Any]) -> None:

@@ -47,12 +47,17 @@ class Cells(NamedTuple):
 
 
 def read_cells(
-    connection: Connection, where: str | None, within: str | None, counter: str | None = None
+    connection: Connection,
+    where: str | None,
+    within: str | None,
+    counter: str | None = None,
+    with_spread: bool = False,
 ) -> Cells:
     """Read the runs that meet both conditions, and reduce them to cells.
 
     `within` may name only what all rows of an id share, such as the problem and pipeline.
     With the name of a `counter`, the cells have its mean, and how many runs lack it.
+    `with_spread`, they have the arithmetic `mean` of the costs, and their `sd`.
     """
     sql = _RUNS.format(
         where=where or "true",
@@ -75,7 +80,7 @@ def read_cells(
     runs["pipeline"] = _ranks(pipelines)[runs["pipeline"]]
     runs["problem"] = _ranks([row["problem_id"] for row in problems])[runs["problem"]]
     problems.sort(key=lambda row: row["problem_id"])
-    return Cells(sorted(pipelines), problems, _by_cell(runs, len(problems)))
+    return Cells(sorted(pipelines), problems, _by_cell(runs, len(problems), with_spread))
 
 
 def _ranks(names: list[str]) -> Array:
@@ -144,7 +149,7 @@ def _least_of_each(groups: Array, keys: list[tuple[Array, int]]) -> Array:
     return keep
 
 
-def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
+def _by_cell(runs: dict[str, Array], problems: int, with_spread: bool) -> dict[str, Array]:
     cell = runs["pipeline"].astype(np.int64) * problems + runs["problem"]
     order = np.lexsort((runs.pop("attempt"), cell))
     starts = np.flatnonzero(np.diff(cell[order], prepend=-1)).astype(np.int32)
@@ -167,22 +172,32 @@ def _by_cell(runs: dict[str, Array], problems: int) -> dict[str, Array]:
     flags = runs.pop("flags")
     is_infeasible = flags & _INFEASIBLE > 0
     failed = np.isnan(cost) & ~is_infeasible
+    sizes = np.diff(starts, append=np.int32(len(cost)))
+    best = np.fmin.reduceat(cost, starts)
+    optional = {}
+    if with_spread:
+        # Counted from the best, so that equal costs have exactly that mean, and no spread.
+        excess = cost - np.repeat(best, sizes)
+        mean_excess = mean(excess.copy())
+        squares = total((excess - np.repeat(mean_excess, sizes)) ** 2, float)
+        optional["mean"] = best + mean_excess
+        optional["sd"] = np.sqrt(squares / np.where(sizes > 1, sizes - 1, np.nan))
     with np.errstate(divide="ignore"):  # a cost of 0 has the logarithm −∞
         log_cost = np.log(cost, out=cost)
-    of_counter = {}
     if "counter" in runs:
-        of_counter["uncounted"] = total(np.isnan(runs["counter"]))
-        of_counter["counter"] = mean(runs.pop("counter"))
-    return of_counter | {
+        optional["uncounted"] = total(np.isnan(runs["counter"]))
+        optional["counter"] = mean(runs.pop("counter"))
+    return optional | {
         "pipeline": runs.pop("pipeline")[starts],
         "problem": runs.pop("problem")[starts],
-        "runs": np.diff(starts, append=np.int32(len(cost))),
+        "runs": sizes,
         "failed": total(failed),
         "timed_out": total(failed & (flags & _LATE > 0)),  # those failed runs that met the limit
         "infeasible": total(is_infeasible),
         "timeouts": total((flags & _LATE > 0) & ~failed),
         "repeated": total(flags & _REPEATED > 0),
         "swept": total(flags & _SWEPT > 0) > 0,
+        "best": best,
         "log_cost": mean(log_cost),
         "seconds": mean(runs.pop("seconds")),
     }

@@ -28,7 +28,7 @@ class Results:
     reference_kind: str
     pipelines: list[str]
     cells: dict[str, Array]  # `pipeline` and `problem` are numbers
-    problems: dict[str, Array]  # `problem_id`, `instance`, `n`, `reference` and `held_out`
+    problems: dict[str, Array]  # `problem_id`, `instance`, `n`, `reference`, `held_out` and more
     finalists: Array  # which pipelines are on a study's front
     has_namesake: bool = False  # whether other results have this label, under another reference
 
@@ -60,8 +60,8 @@ class Results:
         if self.reference_kind != "none":
             return self
         best = np.full(len(self.problems["n"]), np.inf)
-        np.fmin.at(best, self.cells["problem"], self.cells["log_cost"])
-        problems = self.problems | {"reference": np.where(best < np.inf, np.exp(best), 0)}
+        np.fmin.at(best, self.cells["problem"], self.cells["best"])
+        problems = self.problems | {"reference": np.where(best < np.inf, best, 0)}
         return replace(self, reference_kind="best", problems=problems)
 
     def only(self, chosen: Array) -> "Results":
@@ -340,10 +340,11 @@ def load_results(
     within: str | None = None,
     pooled: bool = False,
     counter: str | None = None,
+    with_spread: bool = False,
 ) -> list[Results]:
     """Return the results for each kind of problem and of reference, or all `pooled` as one."""
     names, rows, cells = database.read(
-        lambda connection: read_cells(connection, where, within, counter)
+        lambda connection: read_cells(connection, where, within, counter, with_spread)
     )
     if not cells:
         return []
@@ -354,6 +355,7 @@ def load_results(
         "instance": np.array([row["instance"] for row in rows], object),
         "n": np.array([row["n"] for row in rows]),
         "reference": np.array([row["reference"] or 0.0 for row in rows]),
+        "has_reference": np.array([row["reference"] is not None for row in rows]),
         "held_out": np.array([row["problem_id"] in held_out for row in rows]),
     }
     kinds = kinds_of(database, rows)

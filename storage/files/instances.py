@@ -1,5 +1,6 @@
 """Store instances as rows, so that a store can be checked and plotted without their files."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import Row
 from qtsp.io.values import as_ids
 from qtsp.model.instance import Instance, end_places
+from storage.files.quoting import among
 from storage.files.sql import Database
 
 
@@ -37,6 +39,12 @@ def find_instance(database: Database, name: str) -> Instance:
     """Return the stored instance with that name or id."""
     rows = database.query("FROM instances WHERE id = ?", [instance_id_of(database, name)])
     return instance_from_row(rows.to_pylist()[0])
+
+
+def instances_with_ids(database: Database, ids: Iterable[str]) -> dict[str, Instance]:
+    rows = database.query(f"FROM instances WHERE {among('id', ids)}")
+    each = (rows.slice(index, 1).to_pylist()[0] for index in range(len(rows)))  # tables are large
+    return {row["id"]: instance_from_row(row) for row in each}
 
 
 def instance_id_of(database: Database, name: str) -> str:

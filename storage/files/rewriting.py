@@ -17,7 +17,7 @@ from storage.files.writer import as_parquet, open_file
 BATCH_ROWS = 50_000
 # SQL sees only these columns of the tables whose rows are large.
 _VISIBLE = {
-    "runs": ["id", "created", "sweep_id", "sweep", "origin", "time_scale"],
+    "runs": ["id", "created", "sweep_id", "sweep", "origin", "time_scale", "message"],
     "instances": ["id", "created"],
 }
 OnProgress = Callable[[str, float], None]  # hears of the present step, and of its share done

@@ -22,9 +22,10 @@ from storage.files.journals import copy_journal
 from storage.files.location import Location, create
 from storage.files.rewriting import edited_files, edited_rows, write_rows
 from storage.files.schema import SCHEMAS, identity_of
+from storage.files.sources import copy_sources
 from storage.files.sql import Connection, Database
 from storage.files.writer import TICK, utc_now
-from storage.housekeeping import editing
+from storage.housekeeping import archive, editing
 from storage.housekeeping.editing import Experiment, Listener
 from storage.housekeeping.finishing import (
     check_records,
@@ -61,7 +62,10 @@ def copy(
             editing.refuse_if_running(location, experiment, listener)
             stack.enter_context(editing.holding(location, experiment, experiment.studies))
         editing.make_records_whole(target)
-        copied = _merge(source, target, wanted, present, listener)
+        is_an_archive = archive.claim(location, is_empty=bool(sweep or study) and not present)
+        copied = _merge(source, target, wanted, present, is_an_archive, listener)
+        if is_an_archive:
+            archive.write_files(target, listener.on_note)
     for note in unscaled_notes(target) + _version_notes(target, copied["experiments"]):
         listener.on_note(note)
     return copied
@@ -126,6 +130,7 @@ def _merge(
     target: Database,
     wanted: list[Experiment],
     present: list[Row],
+    is_an_archive: bool,
     listener: Listener,
 ) -> Copied:
     location = target.location
@@ -134,7 +139,7 @@ def _merge(
     new_ids = kept.keys() - {call["sweep_id"] for call in present}
     new_calls = [call for call in kept.values() if call["sweep_id"] in new_ids]
     factor = _merge_nodes(source, target)
-    filters = {table: _NewRows(view, target, table, factor) for table in _TABLES}
+    filters = {table: _NewRows(view, target, table, factor, is_an_archive) for table in _TABLES}
     hiding = (
         write_edits(location, editing.edits_of(new_calls, source, target)) if new_calls else None
     )
@@ -145,6 +150,7 @@ def _merge(
         on_share = partial(listener.on_progress, f"copying {table}")
         for file in edited_files(view, table, on_share, new_rows):
             file.write_to(location)
+    copy_sources(source.location, location, set(kept))
     for experiment in wanted:
         for name in experiment.studies:
             copy_journal(source.location, name, location, name)
@@ -172,10 +178,13 @@ def _keeping(source: Database, ids: set[str]) -> Database:
 class _NewRows:
     """Picks those of a table's rows that the target lacks, and puts their times on its scale."""
 
-    def __init__(self, source: Database, target: Database, table: str, factor: float) -> None:
+    def __init__(
+        self, source: Database, target: Database, table: str, factor: float, is_for_an_archive: bool
+    ) -> None:
         self._source = source
         self._table = table
         self._factor = factor
+        self._is_for_an_archive = is_for_an_archive
         # Any copy of an instance serves.
         identity = "id" if table == "instances" else ", ".join(identity_of(table))
         self._hashes = f"SELECT hash({identity}) FROM "
@@ -191,7 +200,8 @@ class _NewRows:
         is_new = places == np.searchsorted(self._held, hashes, side="right")
         self._held = np.insert(self._held, places[is_new], hashes[is_new])
         self.count += int(is_new.sum())
-        return self._scaled(rows.take(np.sort(firsts[is_new])))
+        rows = self._scaled(rows.take(np.sort(firsts[is_new])))
+        return archive.without_own_paths(self._table, rows) if self._is_for_an_archive else rows
 
     def _hashes_of(self, rows: pa.Table) -> np.ndarray:
         def read(connection: Connection) -> np.ndarray:

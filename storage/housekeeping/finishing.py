@@ -18,6 +18,7 @@ from storage.files.location import Location
 from storage.files.locks import exclusive, file_lock
 from storage.files.rewriting import OnProgress, damaged, edited_files
 from storage.files.schema import SCHEMAS
+from storage.files.sources import delete_sources
 from storage.files.sql import Database
 from storage.files.writer import COMPACTION_LOCK, as_parquet
 
@@ -109,6 +110,7 @@ def _finish_records(database: Database, edits: list[Row], on_progress: OnProgres
     for old, new, origin in {(edit["old_name"], edit["name"], edit["origin"]) for edit in edits}:
         if (old, origin) not in kept:
             move_files(location, old, new, origin)
+    delete_sources(location, {edit["sweep_id"] for edit in edits if edit["name"] is None})
     _rewrite(database, ["trials", "references", "reuses", "sweeps"], on_progress)
     write_edits(
         location,

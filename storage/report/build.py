@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,14 +16,14 @@ from qtsp.errors import InputError
 from qtsp.io import latex
 from qtsp.io.formatting import Row
 from qtsp.kernels.atomic_files import write_atomically
+from storage.analysis.by_instance.published import Files
 from storage.catalog.selections import Names, select
 from storage.files.location import existing
 from storage.files.sql import Database
+from storage.report import paper
 from storage.report.chart import Chart, rounded
-from storage.report.contents import ALL_SIZES, Contents, OnStep, gather
+from storage.report.contents import ALL_SIZES, Choices, Contents, OnStep, gather
 from storage.report.size_map import SizeMap
-from storage.report.tables.by_instance import by_instance_tables
-from storage.report.tables.by_size import by_size_tables
 
 MAX_KEY_LINES = 30
 
@@ -44,16 +44,21 @@ def report(
     instance: str | None = None,
     sweep: Names = None,
     study: Names = None,
+    published: Files = None,
+    target_gap: float | None = None,
 ) -> Path:
-    """Write one HTML page that opens offline, its figures as PDF and PNG, and its tables.
+    """Write one HTML page that opens offline, and the figures and tables for a paper.
 
     Args:
         store: A folder, or an s3:// address.
-        out: The folder to write report.html, figures/ and tables/ to.
+        out: The folder to write report.html, paper.tex, figures/, tables/ and diagnostics/ to.
         where: An SQL condition on the view `runs`, such as "n >= 100".
         instance: The instance whose best tour is drawn. By default it is the largest.
         sweep: The name of a sweep, or several, to keep to the runs that it rests on.
         study: The same for studies.
+        published: A table of other authors' results, or several, to stand beside the runs.
+        target_gap: The per cent above the reference for which the time to target is drawn. By
+            default it is the least round one that three runs in four of some method reach.
 
     Returns:
         The page's path.
@@ -62,35 +67,30 @@ def report(
         InputError: There are no such runs, or the folder cannot be written.
     """
     database = select(Database(existing(store), warnings.warn), sweep, study)
-    return write_report(database, Path(out), where, instance)
+    return write_report(database, Path(out), Choices(where, instance, published, target_gap))
 
 
 def write_report(
-    database: Database,
-    out: Path,
-    where: str | None,
-    instance: str | None,
-    on_step: OnStep = lambda step, detail: None,
+    database: Database, out: Path, choices: Choices, on_step: OnStep = lambda step, detail: None
 ) -> Path:
-    contents = gather(database, where, instance, on_step)
+    contents = gather(database, choices, on_step)
     if not contents.sections:
         raise InputError(
-            f"there are no runs to report on {'that meet --where' if where else 'yet'}"
+            f"there are no runs to report on {'that meet --where' if choices.where else 'yet'}"
         )
     on_step("making the tables", "")
-    tables = tables_of(contents)
+    texts = {"report.html": render_page(contents, live=False), **texts_of(contents)}
     try:
-        write_atomically(out / "report.html", render_page(contents, live=False).encode())
-        for name, text in tables.items():
-            write_atomically(out / "tables" / name, text.encode())
-        _save_figures(list(_figures(contents)), out / "figures", on_step)
+        for name, text in texts.items():
+            write_atomically(out / name, text.encode())
+        _save_figures(_figures(contents), out, on_step)
     except OSError as error:
         raise InputError(f"cannot write the report to {out}: {error.strerror}") from error
     return out / "report.html"
 
 
 def page_data(contents: Contents) -> dict[str, Any]:
-    return rounded(asdict(replace(contents, curves={})))
+    return rounded(asdict(replace(contents, for_paper={})))
 
 
 def render_page(contents: Contents, live: bool) -> str:
@@ -101,25 +101,46 @@ def render_page(contents: Contents, live: bool) -> str:
     return template.render(data=page_data(contents), plotly=get_plotlyjs(), live=live)
 
 
-def tables_of(contents: Contents) -> dict[str, str]:
-    """Return each table's text by the name of its file."""
+def texts_of(contents: Contents) -> dict[str, str]:
+    """Return the text of each table, and of paper.tex, by the path of its file."""
     files: dict[str, str] = {}
     taken: set[str] = set()
-    for owner, (curves, overview) in contents.curves.items():
-        kinds = {
-            "by-size": by_size_tables(curves),
-            "by-instance": by_instance_tables(curves),
-            "set-up": {"tex": latex.escape(overview.set_up) + "\n", "txt": overview.set_up + "\n"},
+    figures = _paper_figures(contents)
+    sections = []
+    for owner, comparison in contents.for_paper.items():
+        set_up = _new_stem("tables", owner, "set-up", taken)
+        files[f"{set_up}.tex"] = latex.escape(comparison.set_up) + "\n"
+        files[f"{set_up}.txt"] = comparison.set_up + "\n"
+        captions = {
+            stem: f"{each.chart.title}." for stem, each in figures.items() if each.owner == owner
         }
-        for kind, texts in kinds.items():
-            stem = _new_stem(owner, kind, taken)
-            files |= {f"{stem}.{suffix}": text for suffix, text in texts.items()}
-    return files
+        sections.append(paper.Section(owner, set_up, captions, {}))
+        for kind, table in comparison.tables().items():
+            stem = _new_stem("tables", owner, kind, taken)
+            files |= {f"{stem}.csv": table.csv, f"{stem}.tex": table.tex}
+            sections[-1].tables[stem] = table.caption
+    return files | {"paper.tex": paper.document(sections)}
 
 
-def _figures(contents: Contents) -> Iterator[_Figure]:
-    for owner, (_, overview) in contents.curves.items():
-        yield from (_Figure(owner, chart) for chart in (overview.quality, overview.traces) if chart)
+def _figures(contents: Contents) -> dict[str, _Figure]:
+    """Return every figure by the path of its files."""
+    for_paper = _paper_figures(contents)
+    shown = {id(each.chart) for each in for_paper.values()}
+    others = (each for each in _diagnostics(contents) if id(each.chart) not in shown)
+    return for_paper | _named("diagnostics", others)
+
+
+def _paper_figures(contents: Contents) -> dict[str, _Figure]:
+    every = contents.for_paper.items()
+    return _named("figures", (_Figure(name, one) for name, own in every for one in own.figures))
+
+
+def _named(folder: str, figures: Iterable[_Figure]) -> dict[str, _Figure]:
+    taken: set[str] = set()
+    return {_new_stem(folder, each.owner, each.chart.name, taken): each for each in figures}
+
+
+def _diagnostics(contents: Contents) -> Iterator[_Figure]:
     for label, section in contents.sections.items():
         view = section.views[ALL_SIZES]
         if view.pareto:
@@ -143,26 +164,23 @@ def _front_key(pareto: Chart, front: list[Row]) -> list[str]:
     return [f"{row['#']}  {row['pipeline']}" for row in front]
 
 
-def _save_figures(figures: list[_Figure], folder: Path, on_step: OnStep) -> None:
+def _save_figures(figures: dict[str, _Figure], out: Path, on_step: OnStep) -> None:
     from storage.report.printing import Printout, save_charts
 
-    folder.mkdir(exist_ok=True)
-    taken: set[str] = set()
-    printouts = []
-    for owner, chart, key in figures:
-        stem = _new_stem(owner, chart.name, taken)
-        printouts.append(Printout(chart, folder / stem, key))
-        if chart.data:
-            write_atomically(folder / f"{stem}.csv", chart.data.encode())
+    for stem, figure in figures.items():
+        (out / stem).parent.mkdir(exist_ok=True)
+        if figure.chart.data:
+            write_atomically(out / f"{stem}.csv", figure.chart.data.encode())
+    printouts = [Printout(each.chart, out / stem, each.key) for stem, each in figures.items()]
     save_charts(
         printouts, lambda begun: on_step("drawing the figures", f"{begun} of {len(figures)}")
     )
 
 
-def _new_stem(owner: str, kind: str, taken: set[str]) -> str:
-    """Return a name for a file that is not yet taken, and take it."""
+def _new_stem(folder: str, owner: str, kind: str, taken: set[str]) -> str:
+    """Return a path for a file that is not yet taken, and take it."""
     stem = re.sub(r"[^\w.]+", "-", f"{owner[:80]}-{kind}").strip("-.")
     while stem.lower() in taken:
         stem += "_"
     taken.add(stem.lower())
-    return stem
+    return f"{folder}/{stem}"

@@ -12,7 +12,16 @@ import numpy as np
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#7b3fa0")
 SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x", "star", "triangle-down")
 MUTED = "#9aa5b1"
-DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.3, 1, 1.3), (8, 2), (4, 1.2, 1, 1.2, 1, 1.2), (2, 2))
+DASHES = (
+    (),
+    (4, 1.5),
+    (1, 1.2),
+    (5, 1.3, 1, 1.3),
+    (8, 2),
+    (4, 1.2, 1, 1.2, 1, 1.2),
+    (2, 2),
+    (1, 3),
+)
 MIN_LOG_SPAN = 6
 MAX_LABEL = 56  # characters
 _REFERENCES = {
@@ -20,7 +29,7 @@ _REFERENCES = {
     "tight": "tight bound",
     "optimum": "optimum",
     "best": "best cost found",
-    "unproved": "best cost found",
+    "unproved": "best cost of an unfinished proof",
 }
 
 
@@ -39,7 +48,7 @@ class Series:
     high: Sequence[float | None] = ()
     links: Sequence[str] = ()  # where a click on each point leads
     symbol: str = "circle"  # one of `SYMBOLS`, so that colour is never the only signal
-    dash: int = 0  # the number of its pattern in `DASHES`, for a curve or a trace
+    dash: int = 0  # the number of its pattern in `DASHES`, for a curve, a trace or steps
     panel: int = 0
     is_hidden: bool = False  # until its name is clicked; in print it is left out
 
@@ -73,6 +82,11 @@ class Chart:
     def shows_something(self) -> bool:
         """Tell whether there is a point to see, and for a line or a bar, a length."""
         return any(_is_visible(series) for series in self.series)
+
+    @property
+    def is_for_a_column(self) -> bool:
+        """Tell whether it is printed at the width of a journal's column, to be read in grey."""
+        return bool(self.panels) or all(series.style == "steps" for series in self.series)
 
     @property
     def has_legend(self) -> bool:

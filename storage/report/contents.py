@@ -1,14 +1,20 @@
 """Gather what the report says from a store."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from qtsp.errors import InputError
 from qtsp.io.formatting import Row
+from storage.analysis.by_instance.matching import matched
+from storage.analysis.by_instance.published import Files, Published, read_published
+from storage.analysis.by_instance.table import Table, TableMaker
 from storage.analysis.counters import counter_names
-from storage.analysis.curves.methods import method_curves
+from storage.analysis.curves.methods import MAX_FINALISTS, method_curves
 from storage.analysis.curves.panels import Curves
 from storage.analysis.history import histories
 from storage.analysis.layouts import matrix_of, split_pipeline
@@ -23,9 +29,10 @@ from storage.catalog.selections import narrowed
 from storage.catalog.status import failures
 from storage.files.instances import find_instance, instance_id_of
 from storage.files.sql import Database
-from storage.report import budget_charts, study_charts, sweep_charts
+from storage.report import budget_charts, share_charts, study_charts, sweep_charts
 from storage.report.chart import Chart, worth_drawing
 from storage.report.overview import Overview, overview_of
+from storage.report.paper import Comparison
 from storage.report.size_map import SizeMap, map_of_answer, map_of_runs
 from storage.result_rows import is_worth_a_row
 from storage.states import Unranked
@@ -51,6 +58,18 @@ WHERE ({where}
 ORDER BY n DESC, instance, instance_id, cost, pipeline, key LIMIT 1
 """
 OnStep = Callable[[str, str], None]  # hears of each step of the work, and its detail
+
+
+class Choices(NamedTuple):
+    """What the user asks of a report, beside its experiments."""
+
+    where: str | None = None  # it narrows the runs, but not the advice of a study of one space
+    instance: str | None = None
+    published: Files = None
+    target_gap: float | None = None
+
+
+NO_CHOICES = Choices()
 
 
 @dataclass
@@ -88,7 +107,7 @@ class Study:
 
 @dataclass
 class Contents:
-    """This is all that the report shows. The page has all but the `curves`, which give tables."""
+    """This is all that the report shows. The page has all but `for_paper`, which gives files."""
 
     sections: dict[str, Section] = field(default_factory=dict)
     comparisons: dict[str, Overview] = field(default_factory=dict)  # of studies with contenders
@@ -96,26 +115,29 @@ class Contents:
     failures: list[Row] = field(default_factory=list)
     provenance: list[Row] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    curves: dict[str, tuple[Curves, Overview]] = field(default_factory=dict)  # by their files' stem
+    for_paper: dict[str, Comparison] = field(default_factory=dict)  # by their files' stem
 
 
 def gather(
     database: Database,
-    where: str | None = None,
-    instance: str | None = None,
+    choices: Choices = NO_CHOICES,
     on_step: OnStep = lambda step, detail: None,
 ) -> Contents:
-    """Gather the report. `where` narrows the runs, but not the advice of a study of one space."""
+    where, instance, files, gap = choices
+    if gap is not None and not -100 < gap < math.inf:
+        raise InputError(f"the target gap must be a number of per cent above -100, not {gap}")
     on_step("reading the runs", "")
     contents = Contents()
-    if not (groups := load_results(database, where)):
+    if not (groups := load_results(database, where, with_spread=True)):
         return contents
+    notes: list[str] = []
+    published = matched(read_published(files, notes.append), groups, notes.append)
     instance_id = instance_id_of(database, instance) if instance else None
     calls = database.selection.calls if database.selection else experiments(database)
     for call in calls:
         if call["origin"] == "study":
             on_step("describing the studies", call["name"])
-            _add_study(contents, answer_of(narrowed(database, [call]), where), where)
+            _add_study(contents, answer_of(narrowed(database, [call]), where), choices, published)
     points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)
     for results in groups:
         label = results.title
@@ -128,12 +150,17 @@ def gather(
             is_shown_above = contents.comparisons and title.endswith(HELD_OUT)
             if not is_shown_above and (curves := method_curves(part)):
                 section.overview = overview_of(database, curves, where)
-                contents.curves[title] = curves, section.overview
+                maker = TableMaker(database, published)
+                is_few = len(part.names) <= MAX_FINALISTS
+                table = maker.of_pipelines(part) if is_few else maker.of_finalists(part, curves)
+                comparison = _comparison(database, curves, table, section.overview, choices)
+                comparison.figures += section.views[ALL_SIZES].charts  # its profile
+                contents.for_paper[title] = comparison
             contents.sections[title] = section
     _add_versions_and_counters(contents, database, where)
     contents.failures = failures(database, where)
     contents.provenance = database.rows(_PROVENANCE.format(where=where or "true"))
-    notes = caveats(database) + first_name_notes(database, where or "")
+    notes += caveats(database) + first_name_notes(database, where or "")
     for results in groups:
         notes += results.unrated_notes() + results.infeasible_notes() + results.unranked_notes()
     contents.warnings = [f"{note[0].upper()}{note[1:]}." for note in notes]
@@ -155,7 +182,25 @@ def _add_versions_and_counters(contents: Contents, database: Database, where: st
             contents.sections[title].charts += worth_drawing([chart])
 
 
-def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer, where: str | None) -> None:
+def _comparison(
+    database: Database, curves: Curves, table: Table, overview: Overview, choices: Choices
+) -> Comparison:
+    """Return what a paper needs, and add to the overview what it lacks of that."""
+    charts = [share_charts.target_chart(database, curves, choices.where, choices.target_gap)]
+    charts += [share_charts.profile_of_finalists(curves)] if curves.study else []
+    overview.charts = worth_drawing(filter(None, charts))
+    figures = [*filter(None, (overview.quality, overview.traces)), *overview.charts]
+    comparison = Comparison(curves, table, overview.set_up, figures)
+    overview.tables = comparison.page_tables()
+    return comparison
+
+
+def _add_study(
+    contents: Contents,
+    answer: StudyAnswer | ContestAnswer,
+    choices: Choices,
+    published: dict[str, list[Published]],
+) -> None:
     name = answer.name
     if isinstance(answer, StudyAnswer):
         contents.studies[name] = _study(answer)
@@ -164,8 +209,10 @@ def _add_study(contents: Contents, answer: StudyAnswer | ContestAnswer, where: s
     contents.studies |= {own.name: _study(own) for own in answer.contenders.values()}
     for curves in answer.curves:
         title = name if len(answer.curves) == 1 else f"{name}, {curves.results.title}"
-        contents.comparisons[title] = overview_of(answer.database, curves, where)
-        contents.curves[f"study-{title}"] = curves, contents.comparisons[title]
+        overview = contents.comparisons[title] = overview_of(answer.database, curves, choices.where)
+        table = TableMaker(answer.database, published).of_finalists(curves.results, curves)
+        comparison = _comparison(answer.database, curves, table, overview, choices)
+        contents.for_paper[f"study-{title}"] = comparison
 
 
 def _parts(label: str, results: Results) -> dict[str, Results]:
@@ -202,7 +249,7 @@ def _view(results: Results, ranking: list[Row], points: int) -> View:
     if ranked and ranked[0]["ratio"] is None:
         note += " There is no reference, and so no ratio."
     pareto = sweep_charts.pareto_chart(results, ranking, points)
-    profile = sweep_charts.profile_chart(results, sweep_charts.featured(ranking))
+    profile = share_charts.profile_of_pipelines(results, sweep_charts.featured(ranking))
     front = [
         {"#": number, **{name: row[name] for name in ("pipeline", "ratio", "seconds")}}
         for number, row in enumerate(sweep_charts.front_of(ranking), 1)

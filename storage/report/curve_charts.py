@@ -40,7 +40,9 @@ def quality_chart(curves: Curves, link: Link | None = None) -> Chart:
                 links = [link(row["pipeline"]) for row in rows] if link else ()
                 series.append(replace(drawn, links=links))
     where = "the test instances" if curves.study else "the instances that all share"
-    title = f"Quality against time on {where}, with 95% intervals"
+    title = f"Quality against time on {where}"
+    if any(row["ratio_low"] for row in data):
+        title += ", with 95% intervals"
     if (hidden := len(curves.names) - len(_shown(curves))) > 0:
         title += f"; {hidden} further method(s) are in the data"
     title += "".join(f"; {words}" for words in absent[:MAX_ABSENT])

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from qtsp.io.formatting import cell_text
 from storage.report.chart import MUTED, Chart, Series
 from storage.report.panel_figure import panel_figure
-from storage.report.print_style import MARKERS, STYLE, use_log_scale
+from storage.report.print_style import MARKERS, STYLE, hide_crowded_labels, use_log_scale
 
 TITLE_WIDTH = 80  # characters
 KEY_WIDTH = 90
@@ -20,7 +20,6 @@ _LOOKS: dict[str, dict] = {
     "points": {"linestyle": "none", "markersize": 3.5},
     "line": {"markersize": 2.5, "linewidth": 1.1},
     "band": {"markersize": 0, "linewidth": 1.3},
-    "steps": {"drawstyle": "steps-post", "linewidth": 1.3},
     "front": {"drawstyle": "steps-post", "markersize": 4.5, "linewidth": 1.3},
 }
 
@@ -29,15 +28,17 @@ def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
     """Write STEM.pdf and STEM.png. `key` lists what the numbers beside the points stand for."""
     with rc_context(STYLE):
         figure = figure_of(chart, key)
-        box = None if chart.panels else figure.get_tightbbox().padded(0.1)  # a column's is fixed
-        figure.savefig(f"{stem}.pdf", bbox_inches=box, metadata={"CreationDate": None})
+        figure.draw_without_rendering()
         figure.set_layout_engine("none")  # the layout is done, and took as long as the drawing
+        hide_crowded_labels(figure)
+        box = None if chart.is_for_a_column else figure.get_tightbbox().padded(0.1)
+        figure.savefig(f"{stem}.pdf", bbox_inches=box, metadata={"CreationDate": None})
         figure.savefig(f"{stem}.png", bbox_inches=box)
 
 
 def figure_of(chart: Chart, key: list[str] | None = None) -> Figure:
     with rc_context(STYLE):
-        if chart.panels:
+        if chart.is_for_a_column:
             return panel_figure(chart)
         figure = Figure(figsize=(6.4, 4.2), dpi=150)
         axes = figure.subplots()
@@ -91,9 +92,7 @@ def _draw(axes: Axes, series: Series, index: int) -> None:
         axes.fill(series.x, series.y, facecolor=f"{series.colour}8c", edgecolor="white")
         axes.text(*_middle(series), series.numbers[0], ha="center", va="center", weight="bold")
         return
-    look: dict = _LOOKS[series.style] | (
-        {} if series.style == "steps" else {"marker": MARKERS[series.symbol]}
-    )
+    look: dict = _LOOKS[series.style] | {"marker": MARKERS[series.symbol]}
     axes.plot(series.x, series.y, color=series.colour, label=series.name, **look)
     if series.low:
         low, high = (np.array(end, float) for end in (series.low, series.high))

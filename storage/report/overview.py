@@ -1,11 +1,12 @@
 """Gather what opens the report and the pages: quality against time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from storage.analysis.curves.panels import Curves
 from storage.files.sql import Database
 from storage.report.chart import Chart
 from storage.report.curve_charts import Link, quality_chart, trace_chart
+from storage.report.paper import PageTable
 from storage.report.tables.set_up import set_up_text
 
 
@@ -17,6 +18,9 @@ class Overview:
     traces: Chart | None
     set_up: str
     notes: list[str]
+    # The report adds these:
+    charts: list[Chart] = field(default_factory=list)
+    tables: list[PageTable] = field(default_factory=list)
 
 
 def overview_of(

@@ -1,4 +1,4 @@
-"""Lay a chart with panels out for one column of a journal.
+"""Lay a chart out for one column of a journal.
 
 Each line has its own dashes and marker, so that the figure reads in grey. It has no title, as a
 paper gives it a caption.
@@ -24,6 +24,8 @@ LEGEND_WIDTH = 52  # characters
 HANDLE_WIDTH = 9  # characters that an entry of the legend takes besides its name
 LEGEND_LINE_HEIGHT = 0.15
 AXIS_HEIGHT = 0.35
+LABEL_WIDTH = 36  # characters
+MARKER_SPACING = 0.16  # along a line of steps, as a share of the diagonal
 FONT_SIZE = 8
 SMALL_FONT_SIZE = 7
 
@@ -33,14 +35,15 @@ def panel_figure(chart: Chart) -> Figure:
     legend = {_wrapped(series.name): series for series in shown}
     legend_columns = max(1, LEGEND_WIDTH // (max(map(len, legend)) + HANDLE_WIDTH))
     legend_lines = math.ceil(sum(1 + name.count("\n") for name in legend) / legend_columns)
-    count = len(chart.panels)
+    panels = chart.panels or [""]
+    count = len(panels)
     columns = 1 if count <= MAX_STACKED else 2
     rows = math.ceil(count / columns)
     height = max(LONE_PANEL_HEIGHT, rows * PANEL_HEIGHT) + AXIS_HEIGHT
     size = WIDTH, height + LEGEND_LINE_HEIGHT * legend_lines
     figure = Figure(figsize=size, dpi=300, layout="constrained")
     first = None
-    for index, title in enumerate(chart.panels):
+    for index, title in enumerate(panels):
         axes = figure.add_subplot(rows, columns, index + 1, sharex=first)
         first = first or axes
         for series in shown:
@@ -55,7 +58,7 @@ def panel_figure(chart: Chart) -> Figure:
         axes.ticklabel_format(axis="y", useOffset=False)
         axes.grid(alpha=0.25, linewidth=0.5)
     figure.supxlabel(chart.x_title, fontsize=FONT_SIZE)
-    figure.supylabel(chart.y_title, fontsize=FONT_SIZE)
+    figure.supylabel(textwrap.fill(chart.y_title, LABEL_WIDTH), fontsize=FONT_SIZE)
     figure.legend(
         [Line2D([], [], **_look(series)) for series in legend.values()],
         [f" {name}" for name in legend],  # Matplotlib would drop one that starts with "_"
@@ -86,6 +89,9 @@ def _look(series: Series) -> dict[str, Any]:
 
 def _draw(axes: Axes, series: Series) -> None:
     """Mark a curve's pipelines, which are all its points but the last, and a trace's end."""
+    if series.style == "steps":
+        _draw_steps(axes, series)
+        return
     is_curve = series.style == "curve"
     last = len(series.x) - 1
     axes.plot(
@@ -99,3 +105,13 @@ def _draw(axes: Axes, series: Series) -> None:
         band: dict[str, Any] = {"color": series.colour, "alpha": 0.16, "linewidth": 0}
         low, high = np.array([series.low, series.high])
         axes.fill_between(series.x, low, high, step="post" if is_curve else None, **band)
+
+
+def _draw_steps(axes: Axes, series: Series) -> None:
+    """Mark a line at even distances, from a start of its own, so that lines that meet both show."""
+    x, y = np.repeat([series.x, series.y], 2, axis=1)
+    corners = np.column_stack([x[1:], y[:-1]])
+    points = np.linspace(corners[:-1], corners[1:], 10, axis=1).reshape(-1, 2)
+    start = MARKER_SPACING * series.dash / len(DASHES)
+    axes.plot(*points.T, markevery=(start, MARKER_SPACING), **_look(series))
+    axes.set_ylim(-0.03, 1.03)

@@ -5,10 +5,14 @@ from typing import Any, Literal
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from storage.report.chart import SYMBOLS
 
 STYLE: Any = {"text.parse_math": False, "font.size": 9, "pdf.fonttype": 42}
+MAX_MINOR_SPAN = 100
+LABEL_MARGIN = 0.02  # inches
 MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
 
 
@@ -17,12 +21,30 @@ def use_log_scale(axes: Axes, name: Literal["x", "y"], is_narrow: bool = False) 
     axes.set(**{f"{name}scale": "log"})
     axis = getattr(axes, f"{name}axis")
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(partial(_minor_label, axis, 10 if is_narrow else 100))
+    axis.set_minor_formatter(partial(_minor_label, axis))
     if is_narrow:
         axes.locator_params(name, numticks=4)
 
 
-def _minor_label(axis: Axis, widest: float, value: float, position: int) -> str:
+def _minor_label(axis: Axis, value: float, position: int) -> str:
     """Label 2 and 5 too, if the axis spans few powers of ten."""
     low, high = axis.get_view_interval()
-    return f"{value:g}" if high < widest * low and f"{value:e}"[0] in "25" else ""
+    return f"{value:g}" if high < MAX_MINOR_SPAN * low and f"{value:e}"[0] in "25" else ""
+
+
+def hide_crowded_labels(figure: Figure) -> None:
+    """Hide each tick's label that would touch another, in a figure that has been laid out."""
+    for axes in figure.axes:
+        for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
+            low, high = sorted(axis.get_view_interval())
+            kept: list[Bbox] = []
+            for label in axis.get_ticklabels(which="both"):  # the major ones come first
+                place = label.get_position()[name == "y"]
+                if not (label.get_text() and low <= place <= high):
+                    continue
+                margin = LABEL_MARGIN * figure.dpi if name == "x" else 0
+                box = label.get_window_extent().padded(margin, 0)
+                if box.count_overlaps(kept):
+                    label.set_visible(False)
+                else:
+                    kept.append(box)

@@ -30,7 +30,6 @@ from storage.report.chart import (
 SHARPEST = 5
 MAX_LINES = len(PALETTE)
 MAX_POINTS = 1500  # dominated pipelines in a Pareto plot
-PROFILE_STEPS = 100
 
 
 def front_of(ranking: list[Row]) -> list[Row]:
@@ -47,7 +46,9 @@ def pareto_chart(
     front = front_of(ranking)
     reference = results.reference_kind
     others = [row for row in ranking if row["ratio"] and not row["pareto"]]
-    title = "Ratio against time, with the front's 95% intervals"
+    title = "Ratio against time"
+    if any(results.interval(row["pipeline"])[0] for row in front):
+        title += ", with the front's 95% intervals"
     limits: tuple[float, ...] = ()
     if front:
         limits = ratio_limits([row["ratio"] for row in front], [row["ratio"] for row in others])
@@ -168,33 +169,6 @@ def history_chart(history: History) -> Chart:
         title += f"\nNot drawn: {', '.join(absent[:3])}{', …' if absent[3:] else ''}"
     y_title = f"cost / {reference_name(results.reference_kind)}"
     return Chart(f"versions-{history.method}", title, "mean seconds", y_title, series, log_x=True)
-
-
-def profile_chart(results: Results, pipelines: list[str]) -> Chart:
-    """Draw performance profiles (Dolan and Moré) on cost, against the best ranked pipeline.
-
-    An instance whose best cost is 0 gives no ratio, and is left out.
-    """
-    cells = {name: column[results.counted] for name, column in results.cells.items()}
-    best = np.full(results.cells["problem"].max() + 1, np.inf)
-    np.minimum.at(best, cells["problem"], cells["log_cost"])
-    cells = {name: column[best[cells["problem"]] > -np.inf] for name, column in cells.items()}
-    excess = 100 * np.expm1(cells["log_cost"] - best[cells["problem"]])
-    curves = {
-        name: np.sort(excess[cells["pipeline"] == results.pipelines.index(name)])
-        for name in (pipelines if len(excess) else ())
-    }
-    end = max((curve[-1] for curve in curves.values()), default=0.0)
-    series = []
-    for index, (name, curve) in enumerate(curves.items()):
-        steps = np.unique([0, *curve[:: len(curve) // PROFILE_STEPS + 1], curve[-1], end])
-        shares = np.searchsorted(curve, steps, side="right") / len(curve)
-        series.append(
-            Series(label(name, curves), "steps", steps.tolist(), shares.tolist(), colour(index))
-        )
-    return Chart(
-        "profile", "Performance profiles", "cost above the best, %", "share of instances", series
-    )
 
 
 def tour_chart(instance: Instance, run: Row, title: str | None = None) -> Chart:

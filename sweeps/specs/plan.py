@@ -11,8 +11,10 @@ from qtsp.model.generator import name_of, numbered
 from qtsp.model.instance import Instance
 from qtsp.model.kinds import largest_of_each_kind
 from qtsp.pipelines.pipeline import Pipeline, parse
+from storage.files.sources import CallSources
 from sweeps.specs.grid import MAX_PIPELINES, Expansion, check_shapes
 from sweeps.specs.instance_names import InstanceNames
+from sweeps.specs.portable import portable
 from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.run_spec import Limits, RunSpec
 from sweeps.specs.spec import SweepSpec
@@ -32,6 +34,7 @@ class Plan:
     reference: Reference
     undrawn: int = 0  # instance and metric pairs that were only counted
     plugin_options: list[str] | None = None  # with which `qtsp solve` finds the user's methods
+    sources: CallSources | None = None
 
     def runs(self) -> Iterator[RunSpec]:
         """Yield the runs on each instance. A pipeline with no random stage runs once."""
@@ -97,15 +100,17 @@ def make_plan(
                 else _kind_of(spec.reference)
             )
             reference = resolve_reference(named, folder, instances, names, notify)
+        limits = spec.limits(solver)
         return Plan(
             name=spec.name,
             instances=instances,
             pipelines=list(pipelines.values()),
             seeds=seeds,
-            limits=spec.limits(solver),
+            limits=limits,
             reference=reference,
             undrawn=undrawn,
             plugin_options=spec.plugin_options(source, folder),
+            sources=portable(spec, folder, {"instances": instances}, reference, limits),
         )
 
 

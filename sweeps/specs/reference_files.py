@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from qtsp.errors import InputError
-from qtsp.io.tabular.named_tables import NamedTable, find_table
+from qtsp.io.tabular.named_tables import NO_VALUE, NamedTable, find_table
 from qtsp.io.tabular.numbers import decimal_mark, looks_plain, number
 from qtsp.io.text import split_lines, to_text
 
@@ -24,7 +24,6 @@ _VALUE_HEADINGS = (
     "(best )?(lp )?(lower ?)?(bound|lb)",
 )
 _NO_TOUR = ("infeasible", "inf", "infinity")
-_GAP = re.compile(r"[-–—?]*|#?n[/.]?a\.?|nan|none|null|unknown|open", re.I)
 _NAME_AND_VALUE = re.compile(r"\s*([^:]*[^:\s])\s*:\s*([-+.\d]\S*)\s*(?:\(.*\)\s*)?")
 Listed = dict[tuple[str, str], float]  # by an instance's name and a metric, which may be ""
 
@@ -36,7 +35,7 @@ def read_values(data: bytes, notify: Callable[[str], None]) -> Listed:
         )
     names = _matching(table.names, _NAME_HEADINGS)[0]
     column = _value_column(table, notify)
-    rows = [(line, row) for line, row in table.rows if not _GAP.fullmatch(row.get(column, ""))]
+    rows = [(line, row) for line, row in table.rows if not NO_VALUE.fullmatch(row.get(column, ""))]
     cure = "write it without a thousands mark, or with more decimals"
     mark = decimal_mark([row[column] for _, row in rows], table.separator, cure)
     values: dict[tuple[str, str], tuple[int, float]] = {}

@@ -10,7 +10,7 @@ import storage
 from storage.catalog.selections import select
 from storage.files.location import existing
 from storage.files.sql import Database
-from storage.report.build import page_data, tables_of
+from storage.report.build import page_data, texts_of
 from storage.report.contents import gather
 from tune.dashboard.server import make_app
 
@@ -32,7 +32,7 @@ def outputs(store, origin, name):
         "failures": opened.failures(**own),
         "runs": opened.query("FROM runs ORDER BY key", **own).to_pylist(),
         "report": page_data(contents),
-        "tables": tables_of(contents),
+        "tables": texts_of(contents),
         "notes": notes,
     }
     client = make_app(store).test_client()

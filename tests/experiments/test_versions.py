@@ -170,4 +170,4 @@ def test_one_report_has_both_versions(weeks, tmp_path):
     assert "mine@week1" in (tmp_path / "tables/angle-by-size.tex").read_text()
     assert "(in week1)" in (tmp_path / "tables/angle-set-up.txt").read_text()
     for name in ("versions-mine", "counter-week"):
-        assert (tmp_path / f"figures/angle-{name}.pdf").exists()
+        assert (tmp_path / f"diagnostics/angle-{name}.pdf").exists()

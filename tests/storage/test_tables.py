@@ -2,8 +2,6 @@
 
 import csv
 import re
-import shutil
-import subprocess
 
 import pytest
 
@@ -11,7 +9,13 @@ import storage
 import sweeps
 import tune
 from qtsp.errors import InputError
-from tests.helpers import cli, small_sweep, write
+from storage.analysis.curves.methods import method_curves
+from storage.analysis.results import load_results
+from storage.files.location import existing
+from storage.files.sql import Database
+from storage.report.tables.set_up import set_up_text
+from tests.helpers import cli, small_sweep
+from tests.storage.latex import compiled, compiled_with_booktabs, needs_latex
 from tests.storage.rows import fill, run
 
 AWKWARD = [
@@ -21,19 +25,6 @@ AWKWARD = [
     "Staněk γ Ω 北京 😀\u200b\ną",
     "x" * 90,
 ]
-needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
-
-
-def compiled_text(tables):
-    """Compile every table with booktabs alone, and return the text of the result."""
-    inputs = "\n\n".join(rf"\input{{{path.name}}}" for path in sorted(tables.glob("*.tex")))
-    source = r"\documentclass{article}\usepackage{booktabs}\begin{document}" + inputs
-    write(tables / "paper.ltx", source + r"\end{document}")
-    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper.ltx"]
-    ended = subprocess.run(command, cwd=tables, capture_output=True, text=True, errors="replace")
-    assert ended.returncode == 0, ended.stdout
-    assert "Overfull \\vbox" not in ended.stdout
-    return subprocess.check_output(["pdftotext", tables / "paper.pdf", "-"], text=True)
 
 
 def report_of(store, runs):
@@ -57,7 +48,9 @@ def test_tables_compile_with_awkward_names(store):
         for index, instance in enumerate(instances)
     ]
     tables = report_of(store, runs) / "tables"
-    text = compiled_text(tables)
+    text = compiled(tables.parent / "paper.tex")
+    in_running_text = "\n\n".join(rf"\input{{{path.name}}}" for path in tables.glob("*.tex"))
+    assert "i59" in compiled_with_booktabs(tables, in_running_text)
     assert "U+5317" in text and "t-test" in text and "i59" in text
     names = {row["instance"] for row in csv_rows(tables / "table-by-instance.csv")}
     assert {AWKWARD[0], "'=1+1", AWKWARD[3]} <= names
@@ -75,7 +68,38 @@ def test_the_best_and_its_ties_are_bold_and_no_row_is_dashes(store):
     assert r"i1 & 21.0000 & \textbf{20.0000} & 31.0000 & failed \\" in by_instance
     assert "--" not in by_size + by_instance
     figures = {path.stem for path in folder.glob("figures/*.pdf")}
-    assert figures == {"table-quality", "table-pareto", "table-profile"}
+    assert figures == {"table-quality", "table-profile", "table-time-to-target"}
+    assert all((folder / f"figures/{name}.csv").exists() for name in figures)
+    assert {path.stem for path in folder.glob("diagnostics/*")} == {"table-pareto"}
+    document = (folder / "paper.tex").read_text()
+    for path in (*folder.glob("figures/*.pdf"), *folder.glob("tables/*.tex")):
+        assert f"{{{path.relative_to(folder)}}}" in document
+
+
+@needs_latex
+@pytest.mark.slow
+def test_every_table_fits_its_page_within_a_float(store):
+    texts = [f"method{number}(iterations=100000,gamma=20)+2opt" for number in range(8)]
+    runs = [
+        run(text, f"PointSet_{n}_{index}", 23456 + 7 * rank + seed, 0.0123, n=n, seed=seed)
+        for rank, text in enumerate(texts)
+        for n in range(5, 201, 5)
+        for index in range(1, 11)
+        for seed in (1, 2)
+    ]
+    tables = report_of(store, runs) / "tables"
+    names = [path.name for path in tables.glob("*by-*.tex")]
+    floats = [rf"\begin{{table}}\caption{{A}}\input{{{name}}}\end{{table}}" for name in names]
+    text = compiled_with_booktabs(tables, r"\clearpage".join(floats))
+    assert len(names) == 4 and text.count("Reached") >= 4 and "Mean ratio" in text
+
+
+@pytest.mark.slow
+def test_no_caption_speaks_of_what_is_not_there(store):
+    folder = report_of(store, [run("cif", "only", 20, seedless=True)])
+    said = "".join(path.read_text() for path in folder.rglob("*.tex")).lower()
+    for word in ("bold", "textbf", "dagger", "interval", "t-test", "seed", "published", "new best"):
+        assert word not in said
 
 
 @pytest.fixture
@@ -121,5 +145,28 @@ def test_a_report_keeps_to_a_sweep_and_shows_its_progress(mixed, tmp_path):
     }
     assert not list(tmp_path.glob("figures/study*"))
     set_up = (tmp_path / "tables/angle-set-up.txt").read_text()
-    for fact in ("4 instances of 12 and 16 points", "seed 1", "Numba", "2opt 1", "CPU seconds on"):
+    for fact in (
+        "4 instances of 12 and 16 points",
+        "ran once",
+        "Numba",
+        "2opt 1",
+        "CPU seconds on",
+    ):
         assert fact in set_up
+
+
+@pytest.mark.parametrize(
+    ("runs", "words"),
+    [
+        ({"a": [{"seed": 1}, {"seed": 2}], "b": [{"seed": 1}]}, "1 to 2 seed(s) on each instance"),
+        ({"a": [{"seed": 1}], "b": [{"seed": 2}]}, "which were not the same for all"),
+        ({"a": [{"seed": 3 * k} for k in range(10)]}, "10 seeds (between 0 and 27)"),
+        ({"a": [{"time_limit": 5}], "b": [{}]}, "a time limit of 5 s and the others none"),
+        ({"a": [{"origin": "study"}]}, "tuned on these same instances"),
+        ({"a": [{"solver": "CBC"}]}, "need a solver used CBC"),
+    ],
+)
+def test_the_set_up_says_what_these_runs_had(store, runs, words):
+    fill(store, [run(text, "i", 20, **each) for text in runs for each in runs[text]])
+    database = Database(existing(store), print)
+    assert words in set_up_text(database, method_curves(load_results(database)[0]), None)

@@ -17,10 +17,12 @@ from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.solve_command import SolveOptions, passes_time_limit
 from storage.analysis.curves.panels import size_spans
 from storage.catalog.calls import contender_name
+from storage.files.sources import CallSources
 from storage.statistics import INSTANCES_NEEDED
 from sweeps.specs.instance_names import InstanceNames
 from sweeps.specs.instance_sets import InstanceSet
 from sweeps.specs.plan import check_fit
+from sweeps.specs.portable import portable
 from sweeps.specs.references import Reference, check_computable, resolve_reference
 from sweeps.specs.run_spec import Limits
 from tune.planning.spec import SAMPLERS, TuneSpec
@@ -52,6 +54,7 @@ class StudyPlan:
     reference: Reference
     overlap: list[Instance]  # the test instances that were left out for that
     plugin_options: list[str] | None  # with which `qtsp solve` finds the user's methods
+    sources: CallSources
     contender: str | None = None
 
     @property
@@ -167,6 +170,7 @@ def make_plans(source: SpecSource, solver: str | None, notify: Notify) -> list[S
                 raise InputError("a study needs fixed values: lp, tight, optimum or a CSV file")
             _check_given_values(spec.reference, reference, train + test)
         limits = spec.limits(solver)
+        sources = portable(spec, folder, {"train": train, "test": listed}, reference, limits)
         return [
             StudyPlan(
                 spec=spec,
@@ -179,6 +183,7 @@ def make_plans(source: SpecSource, solver: str | None, notify: Notify) -> list[S
                 reference=reference,
                 overlap=overlap,
                 plugin_options=spec.plugin_options(source, folder),
+                sources=sources,
                 contender=name,
             )
             for name, space in spaces.items()

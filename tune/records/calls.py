@@ -6,12 +6,14 @@ from dataclasses import asdict
 
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row
+from qtsp.io.spec_file import plain_table
 from qtsp.pipelines.pipeline import methods_of, size_limits_of
 from qtsp.pipelines.plugins.commits import commits_of
 from qtsp.pipelines.solve_command import passes_time_limit
 from storage.catalog.calls import has_contenders, latest_call, tuning_budgets
 from storage.catalog.kinds import Kind
 from storage.catalog.selections import narrowed, select
+from storage.files.sources import write_sources
 from storage.files.sql import Database
 from sweeps.session import Session
 from tune.planning.plan import StudyPlan
@@ -45,6 +47,10 @@ class Call:
             "stops_at_limit": plan.limits.stops_at_limit,
             "parent_id": session.call_id,
         }
+        if plan.contender and is_a_contender:  # it may be renamed or deleted on its own
+            self.details["space"] = plain_table(plan.spec.spaces[plan.contender])
+        else:
+            write_sources(session.database.location, self.id, plan.sources)
         self.earlier: Database | None = None
         self._earlier_budgets: Row | None = None
         call = latest_call(session.database, name, "study")

@@ -1,5 +1,6 @@
 """Read tables of other things than points, such as tours and references, by their headings."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from qtsp.io.tabular.rows import SEPARATORS, TextRow, declared_separator, split_
 from qtsp.io.text import to_text
 
 HEADER_WITHIN = 30  # lines
+NO_VALUE = re.compile(r"[-–—?]*|#?n[/.]?a\.?|nan|none|null|unknown|open", re.I)  # in a cell
 
 
 class NamedTable(NamedTuple):
@@ -18,6 +20,7 @@ class NamedTable(NamedTuple):
     names: list[str]  # in lower case
     rows: list[tuple[int, dict[str, str]]]
     separator: str
+    headings: tuple[str, ...] = ()  # the names as they were written
 
 
 def find_table(
@@ -65,5 +68,6 @@ def _under_header(
                 names,
                 [(line, dict(zip(names, row, strict=False))) for line, row in body],
                 separator,
+                tuple(cell.strip("#* ") for cell in cells),
             )
     return None

@@ -90,7 +90,7 @@ class Program(Section):
             defaults = {name: param.default for name, param in self.params.items()}
             passes_switches = any("{params}" in argument for argument in self.command)
             with at("params_file"):
-                path = _beside(folder, self.params_file)
+                path = beside(folder, self.params_file)
                 file = read_parameter_file(path, defaults, passes_switches=passes_switches)
             params = dict(file.params)
         in_file = {name.lower() for name in params}
@@ -131,13 +131,13 @@ class Declarations(Section):
                 if isinstance(plugin, Method):
                     methods.append(packed(plugin))
                 elif is_a_spec(plugin):
-                    methods += methods_of_spec(_beside(folder, plugin), named_by)
+                    methods += methods_of_spec(beside(folder, plugin), named_by)
                 else:
-                    methods += load_plugin(_beside(folder, plugin))
+                    methods += load_plugin(beside(folder, plugin))
         return methods + programs
 
     def plugin_files(self, folder: Path) -> list[Path]:
-        return [_beside(folder, plugin) for plugin in self.plugins if isinstance(plugin, str)]
+        return [beside(folder, plugin) for plugin in self.plugins if isinstance(plugin, str)]
 
 
 def methods_of_spec(path: str | PathLike[str], named_by: tuple[Path, ...] = ()) -> list[Method]:
@@ -145,11 +145,16 @@ def methods_of_spec(path: str | PathLike[str], named_by: tuple[Path, ...] = ()) 
     with at(path):
         if (resolved := Path(path).resolve()) in named_by:
             raise InputError("is among its own plugins; take it out of them")
-        table = read_table(path, lambda notice: None)
-        keys = {key: table[key] for key in Declarations.model_fields if key in table}
-        folder = Path(path).absolute().parent
-        return validated(keys, Declarations).own_methods(folder, (*named_by, resolved))
+        return declarations_in(path).own_methods(
+            Path(path).absolute().parent, (*named_by, resolved)
+        )
 
 
-def _beside(folder: Path, name: str) -> Path:
+def declarations_in(path: str | PathLike[str]) -> Declarations:
+    table = read_table(path, lambda notice: None)
+    keys = {key: table[key] for key in Declarations.model_fields if key in table}
+    return validated(keys, Declarations)
+
+
+def beside(folder: Path, name: str) -> Path:
     return folder / name.replace("\\", "/")

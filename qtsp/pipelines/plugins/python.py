@@ -73,14 +73,18 @@ def is_a_spec(plugin: str | PathLike[str]) -> bool:
     return Path(plugin).suffix.lower() == ".toml"
 
 
-def load_plugin(path: str | PathLike[str]) -> list[Method]:
-    """Return the methods that a file declares. Their version is a hash of it and its modules."""
+def plugin_file(path: str | PathLike[str]) -> PluginFile:
     file = Path(os.path.abspath(path))
     try:
         source = file.read_bytes()
-        bundle = PluginFile(file, source, tuple(local_files(source, file.parent).items()))
+        return PluginFile(file, source, tuple(local_files(source, file.parent).items()))
     except OSError as error:
         raise InputError(f"cannot read the plug-in {path}: {error.strerror}") from error
+
+
+def load_plugin(path: str | PathLike[str]) -> list[Method]:
+    """Return the methods that a file declares. Their version is a hash of it and its modules."""
+    bundle = plugin_file(path)
     try:
         declared = bundle.load()
     except (Exception, SystemExit) as error:

@@ -47,7 +47,7 @@ def contender_curves(database: Database, call: Row, where: str | None = None) ->
             members.setdefault(SizeSpan(*chosen["sizes"]), {})[name] = seconds
             pipelines |= set(seconds)
     within = f"{among('pipeline', pipelines)} AND {among('problem_id', call['held_out'])}"
-    groups = load_results(database, where, within)
+    groups = load_results(database, where, within, with_spread=True)
     lacking = _reasons_to_lack_members(database, study)
     every = [_curves(results.with_ratios(), study, members, lacking) for results in groups]
     return [curves for curves in every if curves.with_lines().panels]

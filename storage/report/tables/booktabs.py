@@ -1,77 +1,183 @@
-"""Lay cells out as LaTeX tables that need no package but booktabs."""
+"""Lay grids out as LaTeX that needs no package but booktabs, in parts that each fit a page.
 
+Lengths are in points, for the page of the class `article`, which is among the smallest in use.
+"""
+
+import math
 import re
+import textwrap
+from collections.abc import Iterator
+from functools import lru_cache
 
 from qtsp.io.latex import escape
+from storage.report.tables.grid import Cell, Grid
 
-MAX_LINES = 36  # of one tabular, which LaTeX cannot break across pages
-PIECE = 16  # characters after which a long name may break anywhere
-LATE = r"$^\dagger$"  # marks a figure with runs that met the time limit
-_BREAK = r"\allowbreak{}"
-Cells = list[str]  # of one row, in LaTeX
-
-
-def tabulars(about: str, alignment: str, head: Cells, groups: list[list[Cells]]) -> str:
-    """Return a table with a rule between its groups of rows. A long one comes in parts."""
-    parts: list[list[list[Cells]]] = []
-    room = 0
-    for rows in groups:
-        if sum(map(_height, rows)) > room:
-            room = 0  # so that a group is divided only if no tabular can hold it
-        for row in rows:
-            if _height(row) > room:
-                parts.append([[]])
-                room = MAX_LINES - _height(head)
-            elif row is rows[0]:
-                parts[-1].append([])
-            parts[-1][-1].append(row)
-            room -= _height(row)
-    return f"% {about}\n" + "\n".join(_tabular(alignment, head, part) for part in parts)
-
-
-def _height(row: Cells) -> int:
-    """Return how many lines a row takes, at most."""
-    return 1 + max(cell.count(_BREAK) for cell in row)
+PAGE_WIDTH = 345
+PAGE_HEIGHT = 450  # which leaves room for a caption of eight lines
+LINE_HEIGHT = 9.5
+RULE_HEIGHT = 5
+GAP = 6  # between two columns
+NAME_WIDTH = 84  # beyond which a name takes several lines
+MAX_NAME_LINES = 12
+PIECE = 10  # characters after which a long name may break anywhere
+BOLD = 1.17  # times as wide
+MARK_WIDTH = 4.5
+_WIDTHS = {" .,:;'!|[]ijl": 2.4, "()-frstI": 3.4, "0123456789acegoz_/*": 4.3, "bdhknpquvxy": 4.8}
+_WIDTHS |= {"ABCDEFGHJKLNOPQRSTUVXYZw&#+=<>": 6.7, "mMW%@": 8.8}
+_WIDTH_OF = {character: width for some, width in _WIDTHS.items() for character in some}
+_NEGATIVE = re.compile(r"-[0-9.]+")
+_BEGIN = r"{\par\centering\fontsize{8}{9.5}\selectfont\setlength{\tabcolsep}{3pt}"
+_END = r"\par}"
+# A float cannot break. So within one, this ends it and begins another of its kind.
+_NEXT_PAGE = (
+    r"\ifcsname @captype\endcsname\edef\next{\noexpand\end{\csname @currenvir\endcsname}"
+    r"\noexpand\clearpage\noexpand\begin{\csname @currenvir\endcsname}}\expandafter\next\fi"
+)
 
 
-def _tabular(alignment: str, head: Cells, groups: list[list[Cells]]) -> str:
-    lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule", _line(head)]
-    for rows in groups:
-        lines += [r"\midrule", *map(_line, rows)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+def as_latex(caption: str, grids: list[Grid]) -> str:
+    """Return a file that may be input within a float, or in running text."""
+    about = f"Needs \\usepackage{{booktabs}}. A caption: {escape(caption)}"
+    lines = [f"% {line}" for line in textwrap.wrap(about, 96, break_long_words=False)]
+    used = 0.0
+    for part in (part for grid in grids for each in _narrow(grid) for part in _short(each)):
+        if used and used + _height(part) > PAGE_HEIGHT:
+            lines.append(_NEXT_PAGE)
+            used = 0
+        lines += [r"\medskip"] * bool(used) + [_BEGIN, *_tabular(part), _END]
+        used += _height(part) + LINE_HEIGHT
+    return "\n".join(lines) + "\n"
 
 
-def _line(cells: Cells) -> str:
+def fits_across(grid: Grid) -> bool:
+    return len(_narrow(grid)) == 1
+
+
+def _narrow(grid: Grid) -> list[Grid]:
+    """Divide the methods evenly among as few tables as fit the page's width."""
+    widths = _column_widths(grid)
+    blocks = grid.blocks()
+    room = PAGE_WIDTH - sum(widths[: grid.stub]) + GAP
+    needs = [_block_width(grid, block, widths) for block in blocks]
+    for count in range(1, len(blocks) + 1):
+        size = math.ceil(len(blocks) / count)
+        starts = range(0, len(blocks), size)
+        if size == 1 or all(sum(needs[start : start + size]) <= room for start in starts):
+            break
+    parts = [blocks[start : start + size] for start in starts]
+    return [grid.keeping(index for block in part for index in block) for part in parts]
+
+
+def _short(grid: Grid) -> Iterator[Grid]:
+    """Divide the rows among pages. A group is divided only if no page can hold it."""
+    full = PAGE_HEIGHT - _height(Grid(grid.columns, []))
+    room = full
+    page: list[list[list[Cell]]] = []
+    for group in grid.groups:
+        fits_a_page = room < _group_height(group) <= full
+        for row in group:
+            if page and (_row_height(row) > room or (row is group[0] and fits_a_page)):
+                yield Grid(grid.columns, page, stub=grid.stub)
+                page = []
+                room = full
+            if not page or row is group[0]:
+                page.append([])
+                room -= RULE_HEIGHT
+            page[-1].append(row)
+            room -= _row_height(row)
+    yield Grid(grid.columns, page, stub=grid.stub)
+
+
+def _tabular(grid: Grid) -> list[str]:
+    alignment = "".join("l" if column.is_text else "r" for column in grid.columns)
+    lines = [rf"\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule", *_owners(grid)]
+    lines.append(_line([_latex(Cell(column.heading)) for column in grid.columns]))
+    for group in grid.groups:
+        lines += [r"\midrule", *(_line(list(map(_latex, row))) for row in group)]
+    return [*lines, r"\bottomrule", r"\end{tabular}"]
+
+
+def _owners(grid: Grid) -> list[str]:
+    """Return the line with the methods' names, and the rules beneath them."""
+    cells = [""] * grid.stub
+    rules = []
+    for block in grid.blocks():
+        owner = grid.columns[block[0]].owner
+        name = _latex(owner, "[b]", r"\centering") if owner else ""
+        cells.append(rf"\multicolumn{{{len(block)}}}{{c}}{{{name}}}")
+        rules += [rf"\cmidrule(l){{{block[0] + 1}-{block[-1] + 1}}}"] if owner else []
+    return [_line(cells), " ".join(rules)] if rules else []
+
+
+def _line(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def bold(cell: str, is_bold: bool = True) -> str:
-    return rf"\textbf{{{cell}}}" if is_bold else cell
+def _latex(cell: Cell, place: str = "[t]", setting: str = r"\raggedright") -> str:
+    lines = _lines(cell.text, cell.is_bold)
+    text = r"\\{}".join(map(escape, lines))
+    if _NEGATIVE.fullmatch(cell.text):
+        text = r"\boldmath" * cell.is_bold + f"${cell.text}$"
+    if cell.is_bold:
+        text = rf"\textbf{{{text}}}"
+    if cell.mark:
+        text += rf"\textsuperscript{{{escape(cell.mark)}}}"
+    if len(lines) > 1:
+        return rf"\parbox{place}{{{_width(cell):.0f}pt}}{{{setting}\strut {text}\strut}}"
+    return text
 
 
-def name_cell(name: str, width: int, is_bold: bool = False, is_heading: bool = False) -> str:
-    """Return a name, in a box of about `width` characters if it is longer."""
-    if len(name) <= width:
-        return bold(escape(name), is_bold)
-    pieces = re.findall(rf".{{1,{PIECE}}}?(?:[(,+_/ =]|$)|.{{{PIECE}}}", name, re.DOTALL)
-    text = bold(_BREAK.join(map(escape, pieces)), is_bold)
-    place, ragged = ("b", r"\raggedleft") if is_heading else ("t", r"\raggedright")
-    return rf"\parbox[{place}]{{{width / 2:g}em}}{{{ragged} {text}\strut}}"
+@lru_cache(maxsize=1024)
+def _lines(text: str, is_bold: bool) -> tuple[str, ...]:
+    """Break a long name into lines, at its punctuation if possible. A huge one is cut short."""
+    limit = NAME_WIDTH / (BOLD if is_bold else 1)
+    if _text_width(text) <= limit:
+        return (text,)
+    lines = [""]
+    for piece in re.findall(rf".{{1,{PIECE}}}?(?:[(,+_/ =]|$)|.", text, re.DOTALL):
+        for bit in [piece] if _text_width(piece) <= limit else piece:
+            if lines[-1] and _text_width(lines[-1] + bit) > limit:
+                lines.append("")
+            lines[-1] += bit
+    half = MAX_NAME_LINES // 2
+    return tuple(
+        lines if len(lines) <= MAX_NAME_LINES else [*lines[:half], "…", *lines[1 - half :]]
+    )
 
 
-def ratio_cell(ratio: float, is_bold: bool) -> str:
-    return bold(f"{ratio:.4f}", is_bold)
+def _text_width(text: str) -> float:
+    return sum(_WIDTH_OF.get(character) or _unusual_width(character) for character in text)
 
 
-def interval_cell(low: float | None, high: float | None) -> str:
-    return f"{{[}}{low:.3f}, {high:.3f}]" if low and high else ""
+def _unusual_width(character: str) -> float:
+    """Allow for a character that pdfLaTeX cannot set, and that appears as its code."""
+    return 42.0 if "U+" in escape(character) else 8.5
 
 
-def seconds_cell(seconds: float) -> str:
-    """Give three digits, without an exponent."""
-    rounded = float(f"{seconds:.3g}")
-    return f"{rounded:.9f}".rstrip("0").rstrip(".")
+def _width(cell: Cell) -> float:
+    widest = max(map(_text_width, _lines(cell.text, cell.is_bold)))
+    return math.ceil(widest * (BOLD if cell.is_bold else 1) + MARK_WIDTH * len(cell.mark))
 
 
-def p_cell(p: float | None) -> str:
-    return "" if p is None else "$<$0.001" if p < 0.001 else f"{p:.3f}"
+def _column_widths(grid: Grid) -> list[float]:
+    head = [Cell(column.heading) for column in grid.columns]
+    return [GAP + max(map(_width, set(cells))) for cells in zip(head, *grid.rows, strict=True)]
+
+
+def _block_width(grid: Grid, block: list[int], widths: list[float]) -> float:
+    owner = grid.columns[block[0]].owner
+    return max(sum(widths[index] for index in block), _width(owner) + GAP if owner else 0)
+
+
+def _row_height(row: list[Cell]) -> float:
+    return LINE_HEIGHT * max(len(_lines(cell.text, cell.is_bold)) for cell in row)
+
+
+def _group_height(rows: list[list[Cell]]) -> float:
+    return RULE_HEIGHT + sum(map(_row_height, rows))
+
+
+def _height(grid: Grid) -> float:
+    head = [[Cell(column.heading) for column in grid.columns]]
+    owners = [column.owner for column in grid.columns if column.owner]
+    return sum(map(_group_height, [head, [owners] if owners else [], *grid.groups]))

@@ -1,44 +1,40 @@
-"""Make the table by instance: each finalist's cost on each, and beneath them its mean ratio."""
+"""Make the ranking by instance: each finalist's cost on each, and beneath them its mean ratio."""
 
 import math
-import re
 from collections.abc import Callable
 
 import numpy as np
 
 from qtsp.io.formatting import Row, as_csv
+from storage.analysis.by_instance.table import natural_order
 from storage.analysis.curves.panels import Curves, Panel, cells_on
 from storage.analysis.curves.standings import Contest, Picks, overall
 from storage.analysis.results import Results
-from storage.report.tables import booktabs
+from storage.report.tables import grid
+from storage.report.tables.grid import Cell, Column, Grid
+from storage.report.tables.paper_table import PaperTable
+from storage.report.tables.results import cost_text
 from storage.result_rows import StandingRow
 from storage.states import Unranked
 from storage.statistics import TIE
 
-MAX_COLUMNS = 4  # of one tabular
-HEADING_WIDTH = 13  # characters
-NAME_WIDTH = 20
-COST_DIGITS = 6
-ABOUT = (
-    "Needs \\usepackage{booktabs}. Costs are geometric means over the seeds, and each instance's "
-    "least is bold. So is the best mean ratio, with those not shown to differ from it. A dagger "
-    "marks runs that met the time limit."
+BOLD = (
+    "Each instance's least cost is bold. So is the best mean ratio, and any that was not shown to "
+    "differ from it."
 )
 
 
-def by_instance_tables(curves: Curves) -> dict[str, str]:
-    """Return the table's text by its file's suffix."""
+def by_instance_table(curves: Curves) -> PaperTable:
     groups = [_instances(curves, panel) for panel in curves.panels]
     rows = [row for group in groups for instance in group for row in instance.values()]
     means = overall(curves)
-    finalists = list(dict.fromkeys(row["name"] for row in (*means.rows, *rows)))
-    count = math.ceil(len(finalists) / MAX_COLUMNS)
-    width = math.ceil(len(finalists) / count)
-    parts = [finalists[at : at + width] for at in range(0, len(finalists), width)]
-    return {
-        "csv": as_csv(list(rows[0]), rows),
-        "tex": "\n".join(_latex(columns, groups, means) for columns in parts),
-    }
+    names = list(dict.fromkeys(row["name"] for row in (*means.rows, *rows)))
+    columns = [Column("Instance", is_text=True), *(Column("Cost", Cell(name)) for name in names)]
+    body = [[_cost_cells(instance, names) for instance in group] for group in groups]
+    shown = Grid(columns, [*body, _foot(names, means)], stub=1)
+    caption = "The costs that are ranked, which are geometric means over an instance's runs. "
+    caption += grid.legend(shown, BOLD, {grid.LATE: grid.LATE_WORDS})
+    return PaperTable(as_csv(list(rows[0]), rows), caption.strip(), [shown])
 
 
 def _instances(curves: Curves, panel: Panel) -> list[dict[str, Row]]:
@@ -83,51 +79,38 @@ def _outcome(results: Results, cell: int | None) -> Row:
 
 def _natural_order(instance: dict[str, Row]) -> tuple[int, str]:
     row = next(iter(instance.values()))
-    return row["n"], re.sub(r"[0-9]+", lambda digits: digits[0].zfill(20), row["instance"])
+    return natural_order(row["n"], row["instance"])
 
 
-def _latex(columns: list[str], groups: list[list[dict[str, Row]]], means: Contest) -> str:
-    headings = [booktabs.name_cell(name, HEADING_WIDTH, is_heading=True) for name in columns]
-    body = [
-        [_cost_cells(instance, columns) for instance in group if set(columns) & set(instance)]
-        for group in groups
-    ]
-    alignment = "l" + "r" * len(columns)
-    return booktabs.tabulars(
-        ABOUT, alignment, ["Instance", *headings], [*body, _foot(columns, means)]
-    )
-
-
-def _cost_cells(instance: dict[str, Row], columns: list[str]) -> booktabs.Cells:
+def _cost_cells(instance: dict[str, Row], names: list[str]) -> list[Cell]:
     first = next(iter(instance.values()))
     typical = next((row["cost"] for row in instance.values() if row["cost"]), 1)
-    decimals = max(0, COST_DIGITS - 1 - math.floor(math.log10(typical)))
-    costs = {name: _cost_cell(row, decimals) for name, row in instance.items()}
-    return [
-        booktabs.name_cell(first["instance"], NAME_WIDTH),
-        *(costs.get(name, "--") for name in columns),
-    ]
+    costs = {name: _cost_cell(row, typical, len(names) > 1) for name, row in instance.items()}
+    return [Cell(first["instance"]), *(costs.get(name, Cell()) for name in names)]
 
 
-def _cost_cell(row: Row, decimals: int) -> str:
+def _cost_cell(row: Row, typical: float, has_rivals: bool) -> Cell:
     if row["cost"] is None:
-        return row["status"]
-    mark = booktabs.LATE if row["status"] == "late" else ""
-    return booktabs.bold(f"{row['cost']:.{decimals}f}", row["best"]) + mark
+        return Cell(row["status"])
+    mark = grid.LATE if row["status"] == "late" else ""
+    return Cell(cost_text(row["cost"], typical), has_rivals and row["best"], mark)
 
 
-def _foot(columns: list[str], contest: Contest) -> list[booktabs.Cells]:
+def _foot(names: list[str], contest: Contest) -> list[list[Cell]]:
     means = {row["name"]: row for row in contest.rows}
-    cells: dict[str, Callable[[StandingRow], str]] = {
-        "Mean ratio": lambda row: booktabs.ratio_cell(row["ratio"], row["best"] or row["tied"]),
-        r"95\% interval": lambda row: booktabs.interval_cell(row["ratio_low"], row["ratio_high"]),
-        "$p$": lambda row: booktabs.p_cell(row["holm_p"]),
-        "Seconds": lambda row: booktabs.seconds_cell(row["seconds"]),
+    has_rivals = len(names) > 1
+    cells: dict[str, Callable[[StandingRow], Cell]] = {
+        "Mean ratio": lambda row: grid.ratio_cell(
+            row["ratio"], has_rivals and (row["best"] or row["tied"])
+        ),
+        "95% interval": lambda row: grid.interval_cell(row["ratio_low"], row["ratio_high"]),
+        "p": lambda row: grid.p_cell(row["holm_p"]),
+        "Seconds": lambda row: Cell(grid.seconds_text(row["seconds"])),
     }
     rows = [
-        [stub, *(cell(means[name]) if name in means else "" for name in columns)]
+        [Cell(stub), *(cell(means[name]) if name in means else Cell() for name in names)]
         for stub, cell in cells.items()
     ]
-    reasons = {row["name"]: row["unranked"] for row in contest.unranked}
-    rows[0][1:] = map(reasons.get, columns, rows[0][1:])
-    return [row for row in rows if any(row[1:])]
+    reasons = {row["name"]: Cell(row["unranked"]) for row in contest.unranked}
+    rows[0][1:] = map(reasons.get, names, rows[0][1:])
+    return rows

@@ -5,11 +5,12 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.io.formatting import Row, duration_text
 from qtsp.pipelines.timeouts import GRACE
 from storage.analysis.curves.panels import Curves
+from storage.analysis.curves.standings import standings
 from storage.catalog.calls import budgets_by_contender
-from storage.catalog.selections import the_study
 from storage.files.quoting import among
 from storage.files.sql import Database
 from storage.report.chart import reference_name
@@ -18,11 +19,13 @@ from storage.statistics import ALPHA, INSTANCES_NEEDED
 MAX_LISTED = 8
 _LIBRARIES = {"qtsp": "qtsp", "python": "Python", "numba": "Numba", "highspy": "HiGHS"}
 _FACTS = """
-SELECT DISTINCT seed, seedless, time_limit, cpu, versions, sweep_id,
-       scaled_seconds <> seconds AS scaled, methods_in(pipeline) AS methods
+SELECT DISTINCT seed, seedless, time_limit, solver, cpu, versions, sweep_id, origin,
+       scaled_seconds <> seconds AS scaled, methods_in(pipeline) AS methods,
+       count(DISTINCT seed) OVER (PARTITION BY pipeline, problem_id) AS seeds
 FROM runs WHERE {pipelines} AND {problems} AND ({where}
 )
 """
+_CUT_OFF = "SELECT count(*) FROM reference_values WHERE cut_off_at NOT NULL AND kind = ? AND {}"
 
 
 def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
@@ -39,8 +42,9 @@ def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
     runs = database.rows(sql)
     sentences = [
         *(_tuning(database, curves.study) if curves.study else ()),
-        _instances(curves),
-        _seeds_and_limits(runs, the_study(database)),
+        _instances(curves, runs),
+        _references(database, curves),
+        f"{_seeds(runs)}, and {_limits(database, runs)}.",
         _software(database, runs),
         _hardware(runs),
         _statistics(curves),
@@ -78,7 +82,7 @@ def _tuning(database: Database, study: Row) -> list[str]:
     return sentences
 
 
-def _instances(curves: Curves) -> str:
+def _instances(curves: Curves, runs: list[Row]) -> str:
     results = curves.results
     numbers = [one for panel in curves.panels for one in panel.problems]
     sizes = sorted(set(results.problems["n"][numbers].tolist()))
@@ -90,29 +94,56 @@ def _instances(curves: Curves) -> str:
     tables = f"{'directed' if is_directed else 'symmetric'} cost tables"
     costs = tables if metric == "table" else f"the {metric} metric{weight}"
     costs += ", for paths" if is_path else ""
-    return (
-        f"The results are on {len(numbers)} {kind} of {_listed(sizes)} points, "
-        f"under {costs}. A ratio is a tour's cost over the instance's "
-        f"{reference_name(results.reference_kind)}, and means of ratios are geometric."
+    words = f"The results are on {len(numbers)} {kind} of {_listed(sizes)} points, under {costs}."
+    if not is_held_out and all(run["origin"] == "study" for run in runs):
+        words += " The pipelines were tuned on these same instances, which flatters them."
+    return words
+
+
+def _references(database: Database, curves: Curves) -> str:
+    kind = curves.results.reference_kind
+    source = f" in {kind.removeprefix('file:')}" if kind.startswith("file:") else ""
+    words = (
+        f"A ratio is a tour's cost over the instance's {reference_name(kind)}{source}, and means "
+        "of ratios are geometric."
     )
+    [count] = database.column(_CUT_OFF.format(among("problem_id", curves.problem_ids)), kind)
+    return words + f" {count} of those bounds met their time limit, and are weaker." * bool(count)
 
 
-def _seeds_and_limits(runs: list[Row], study: Row | None) -> str:
-    """Give a study's own limit, within which all the runs that it reused also ended."""
-    seeds = _distinct([run for run in runs if not run["seedless"]], "seed")
-    if not seeds:
-        seed = min(_distinct(runs, "seed"))
-        words = f"Each method ran once on each instance, with seed {seed}, though none is random"
-    elif len(seeds) == 1:
-        words = f"Random methods ran once on each instance, with seed {seeds[0]}"
+def _seeds(runs: list[Row]) -> str:
+    random = [run for run in runs if not run["seedless"]]
+    if not random:
+        return "No method is random, so each ran once on each instance"
+    seeds = _distinct(random, "seed")
+    counts = _distinct(random, "seeds")
+    who = "Each method" if len(random) == len(runs) else "Each random method"
+    if counts == [len(seeds)] == [1]:
+        words = f"once on each instance, with seed {seeds[0]}"
+    elif counts == [len(seeds)]:
+        is_listed = len(seeds) <= MAX_LISTED or seeds[-1] - seeds[0] == len(seeds) - 1
+        which = _listed(seeds) if is_listed else f"between {seeds[0]} and {seeds[-1]}"
+        words = f"with {len(seeds)} seeds ({which}) on each instance"
     else:
-        words = f"Random methods ran with {len(seeds)} seeds ({_listed(seeds)}), which are averaged"
-    limited = [study["details"]] if study and "time_limit" in study["details"] else runs
-    limits = [duration_text(limit) for limit in _distinct(limited, "time_limit")]
-    limit = f"a run's time limit was {' or '.join(limits)}" if limits else "runs had no time limit"
-    if study and study["details"].get("stops_at_limit"):
-        limit = f"each run was given {limits[0]}, after which its best tour counted"
-    return f"{words}, and {limit}."
+        span = f"{counts[0]}" + f" to {counts[-1]}" * (len(counts) > 1)
+        words = f"with {span} seed(s) on each instance, which were not the same for all"
+    return f"{who} ran {words}" + ", and each other one once" * (len(random) < len(runs))
+
+
+def _limits(database: Database, runs: list[Row]) -> str:
+    """Give studies' own limits, within which all the runs that they reused also ended."""
+    calls = database.selection.calls if database.selection else []
+    studies = [call["details"] for call in calls if call["origin"] == "study"]
+    are_studies = calls and sum("time_limit" in each for each in studies) == len(calls)
+    limited = studies if are_studies else runs
+    limits = " or ".join(map(duration_text, _distinct(limited, "time_limit")))
+    if not limits:
+        return "runs had no time limit"
+    if all(each.get("stops_at_limit") for each in limited):
+        return f"each run was given {limits}, after which its best tour counted"
+    if not all(each["time_limit"] for each in limited):
+        return f"some runs had a time limit of {limits} and the others none"
+    return f"a run's time limit was {limits}"
 
 
 def _software(database: Database, runs: list[Row]) -> str:
@@ -131,6 +162,8 @@ def _software(database: Database, runs: list[Row]) -> str:
         if any((name, call) in used for call in one.calls)
     ]
     sentence = f"The software was {_listed(libraries)}." if libraries else ""
+    if set(solvers := _distinct(runs, "solver")) - {DEFAULT_SOLVER}:
+        sentence += f" Methods that need a solver used {_listed(solvers)}."
     if methods:
         sentence += f" The methods' versions were {_listed(methods, len(methods))}."
     return sentence.strip()
@@ -140,20 +173,26 @@ def _hardware(runs: list[Row]) -> str:
     cpus = _distinct(runs, "cpu")
     where = f" on {_listed(cpus)}" if cpus else ""
     scaled = ", scaled to the speed of one node" if any(run["scaled"] for run in runs) else ""
-    return f"Times are mean CPU seconds{where}{scaled}, without reading and compiling."
+    return f"Times are mean CPU seconds{where}{scaled}, without qtsp's own reading and compiling."
 
 
 def _statistics(curves: Curves) -> str:
-    words = (
-        "Intervals are 95% t intervals over the instances. Bold marks the best, and those that a "
-        f"paired t-test does not tell from it at the {ALPHA:.0%} level; p is corrected by "
-        f"Bonferroni's method for all pairs within each size{' and time' if curves.study else ''}, "
-        "ranked or not, and is never below the chance that all differences have one sign."
+    """Describe the intervals and the tests, if the tables have any."""
+    rows = standings(curves)
+    has_intervals = any(row["ratio_low"] for row in rows)
+    words = "Intervals are 95% t intervals over the instances." * has_intervals
+    if all(row["holm_p"] is None for row in rows):
+        return words
+    words += (
+        " A method is tied with the best if a paired t-test does not tell them apart at the "
+        f"{ALPHA:.0%} level; p is corrected by Bonferroni's method for all pairs within each "
+        f"size{' and time' if curves.study else ''}, ranked or not, and is never below the chance "
+        "that all differences have one sign."
     )
     contested = [panel for panel in curves.panels if len(panel.finalists) > 1]
     if any(len(panel.problems) < INSTANCES_NEEDED for panel in contested):
         words += f" With fewer than {INSTANCES_NEEDED} instances of a size, all of them are tied."
-    return words
+    return words.strip()
 
 
 def _mishaps(curves: Curves) -> str:

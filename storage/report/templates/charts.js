@@ -7,9 +7,8 @@ const LOOKS = {
   steps: { mode: "lines", shape: "hv" },
   front: { mode: "lines+markers+text", shape: "hv", size: 9 },
 };
-const DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot", "2px,6px", "12px,3px"];
 // The same patterns as in chart.py, in widths of the line.
-const CURVE_DASHES = [[], [4, 1.5], [1, 1.2], [5, 1.3, 1, 1.3], [8, 2], [4, 1.2, 1, 1.2, 1, 1.2], [2, 2]];
+const DASHES = [[], [4, 1.5], [1, 1.2], [5, 1.3, 1, 1.3], [8, 2], [4, 1.2, 1, 1.2, 1, 1.2], [2, 2], [1, 3]];
 const PANEL_WIDTH = 330; // pixels, at least
 const PANEL_HEIGHT = 300;
 const BUTTONS = { displaylogo: false, responsive: true, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] };
@@ -18,6 +17,10 @@ const BUTTONS = { displaylogo: false, responsive: true, modeBarButtons: [["zoom2
 function plain(value) {
   if (typeof value !== "string") return value;
   return value.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("\n", "<br>");
+}
+
+function dashesOf(series) {
+  return DASHES[series.dash % DASHES.length].map((length) => `${2.5 * length}px`).join(",") || "solid";
 }
 
 function traces(series, index, isClipped) {
@@ -37,7 +40,7 @@ function traces(series, index, isClipped) {
     ...common,
     mode: series.style === "line" && series.numbers.length ? `${look.mode}+text` : look.mode,
     marker: { color: series.colour, size: look.size, symbol: series.symbol },
-    line: { color: series.colour, shape: look.shape, width: 1.6, dash: series.style === "steps" ? DASHES[index % 8] : "solid" },
+    line: { color: series.colour, shape: look.shape, width: 1.6, dash: series.style === "steps" ? dashesOf(series) : "solid" },
     text: series.numbers.map(plain),
     textposition: "bottom left",
     cliponaxis: isClipped,
@@ -67,7 +70,6 @@ function axis(title, log, values) {
 function curveTraces(series, isFirstOfItsName) {
   const isCurve = series.style === "curve";
   const last = series.x.length - 1;
-  const pattern = CURVE_DASHES[series.dash % CURVE_DASHES.length].map((length) => `${2.5 * length}px`).join(",");
   const shape = isCurve ? "hv" : "linear";
   const number = series.panel ? series.panel + 1 : "";
   const common = { x: series.x, xaxis: `x${number}`, yaxis: `y${number}`, legendgroup: `line${series.dash}`, visible: series.is_hidden ? "legendonly" : true };
@@ -81,7 +83,7 @@ function curveTraces(series, isFirstOfItsName) {
     y: series.y,
     mode: "lines+markers",
     showlegend: isFirstOfItsName,
-    line: { color: series.colour, width: 2, shape, dash: pattern || "solid" },
+    line: { color: series.colour, width: 2, shape, dash: dashesOf(series) },
     marker: { color: series.colour, symbol: series.symbol, size: 8, opacity: series.x.map((_, index) => Number(index === 0 || isCurve !== (index === last))), line: { width: 0 } },
     customdata: series.links,
     hovertext: series.details.map(plain),

@@ -57,6 +57,31 @@ function drawTable(parent, rows, shade = false, names = null) {
   parent.replaceChildren(table);
 }
 
+// A grid of storage/report/tables/grid.py, with a group of columns for each method.
+function gridTable(grid) {
+  const table = element("table", "", "results");
+  const cellOf = (tag, cell, className) => {
+    const made = element(tag, "", className);
+    made.append(element(cell.is_bold ? "b" : "span", cell.text), element("sup", cell.mark));
+    return made;
+  };
+  const opens = (index) => grid.columns[index].owner?.text !== grid.columns[index - 1]?.owner?.text;
+  const kind = (index) => `${grid.columns[index].is_text ? "" : "number"} ${opens(index) ? "opens" : ""}`;
+  const head = table.createTHead();
+  const owners = head.insertRow();
+  grid.columns.forEach(({ owner }, index) => {
+    if (!owner) owners.append(element("th"));
+    else if (opens(index)) owners.append(cellOf("th", owner, "opens owner"));
+    else owners.lastChild.colSpan += 1;
+  });
+  head.insertRow().append(...grid.columns.map((column, index) => element("th", column.heading, kind(index))));
+  for (const group of grid.groups) {
+    const body = table.createTBody();
+    for (const row of group) body.insertRow().append(...row.map((cell, index) => cellOf("td", cell, kind(index))));
+  }
+  return table;
+}
+
 function offer(select, options) {
   const chosen = select.value;
   select.replaceChildren(...options.map((option) => new Option(option, option)));
@@ -71,6 +96,14 @@ function drawOverview(title, overview) {
   byId("overviews").append(traces, ...paragraphs([overview.set_up], "quiet"));
   drawCharts(quality, [overview.quality]);
   if (overview.traces) drawCharts(traces, [overview.traces]);
+  for (const { caption, grid } of overview.tables) {
+    const scrolled = element("div", "", "scroll");
+    if (grid) scrolled.append(gridTable(grid));
+    byId("overviews").append(element("p", caption), scrolled);
+  }
+  const charts = element("div", "", "grid");
+  byId("overviews").append(charts);
+  drawCharts(charts, overview.charts);
 }
 
 function drawAnswer(parent, name, study) {

@@ -8,8 +8,8 @@ from storage.analysis.curves.standings import contests_of
 from storage.analysis.results import load_results
 from storage.files.location import existing
 from storage.files.sql import Database
-from storage.report.tables.by_instance import by_instance_tables
-from storage.report.tables.by_size import by_size_tables
+from storage.report.tables.by_instance import by_instance_table
+from storage.report.tables.by_size import by_size_table
 from tests.helpers import cli
 from tests.storage.rows import fill, run
 
@@ -71,23 +71,23 @@ def test_the_tables_keep_it_with_the_reason(store, reason):
     small, large, both = contests_of(curves)
     assert small.rows[0]["name"] == "mine" and not small.unranked
     assert [row["unranked"] for row in large.unranked + both.unranked] == [reason] * 2
-    assert by_size_tables(curves)["csv"].count(reason) == 2
-    assert by_size_tables(curves)["tex"].count(f"mine & {reason}") == 2
-    assert by_instance_tables(curves)["csv"].count(reason) == 8
-    assert by_instance_tables(curves)["tex"].count(f"& {reason}") == 9
+    assert by_size_table(curves).csv.count(reason) == 2
+    assert by_size_table(curves).tex.count(f"mine & {reason}") == 2
+    assert by_instance_table(curves).csv.count(reason) == 8
+    assert by_instance_table(curves).tex.count(f"& {reason}") == 9
 
 
 def test_a_late_run_with_a_tour_counts_and_is_marked(store):
     fill(store, [run("cif", "i", 12), run("mine", "i", 11, status="timeout")])
     curves = curves_of(store)
     assert [row["timeouts"] for row in contests_of(curves)[0].rows] == [1, 0]
-    assert "dagger$" in by_size_tables(curves)["tex"]
-    assert "dagger$" in by_instance_tables(curves)["tex"]
+    assert "dagger}" in by_size_table(curves).tex
+    assert "dagger}" in by_instance_table(curves).tex
 
 
 def test_a_size_on_which_all_fail_stays_in_the_tables(store, tmp_path):
     fill(
         store, [run(text, f"i{n}", 12 if n == 10 else None, n=n) for text in "ab" for n in (10, 20)]
     )
-    assert by_size_tables(curves_of(store))["csv"].count("failed") == 4
+    assert by_size_table(curves_of(store)).csv.count("failed") == 4
     assert cli("report", "--store", store, "--out", tmp_path / "report").code == 0

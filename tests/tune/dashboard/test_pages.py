@@ -46,7 +46,7 @@ def test_the_report_draws_filters_and_keeps_names_as_text(results, tmp_path, pag
     assert cli("report", "--store", results, "--out", tmp_path, "--instance", HOSTILE).code == 0
     for name in ("angle-pareto", "angle-distance-tour", "study-first-effect-chl.gamma"):
         assert all(
-            (tmp_path / f"figures/{name}.{suffix}").stat().st_size for suffix in ("pdf", "png")
+            (tmp_path / f"diagnostics/{name}.{suffix}").stat().st_size for suffix in ("pdf", "png")
         )
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator("#pareto .point").first).to_be_visible()
