@@ -6,19 +6,14 @@ import math
 import random
 from pathlib import Path
 
-from paper import ALL_SIZES, BEST_KNOWN, point_sets, read_rows, size_of, stored_by_name
+from paper import ALL_SIZES, BEST_KNOWN, by_file_name, point_sets, read_rows, size_of
 
 import qtsp
+import storage
 
 METRICS = ("angle", "angle-distance")
 ROUNDING = 1e-4  # the table has four decimals
 DRIFT = 0.002  # other library versions may lead the tight bound to other cuts
-_BEST = """
-SELECT instance, arg_min(tour, cost) AS tour, min(cost) AS cost, any_value(tight.value) AS bound,
-       greatest(max(runs.bound), any_value(tight.value)) >= min(cost) * (1 - 1e-8) AS optimal
-FROM runs JOIN (SELECT problem_id, value FROM reference_values WHERE kind = 'tight') tight
-USING (problem_id) WHERE metric = ? AND cost IS NOT NULL GROUP BY ALL
-"""
 
 
 def faults(row: dict[str, str], folder: Path, with_bound: bool) -> list[str]:
@@ -51,18 +46,18 @@ def check(folder: Path, bounds: int) -> None:
 
 
 def improve(folder: Path, store: str) -> None:
-    """Take each cheaper tour and higher bound from a store of whole_benchmark.py."""
+    """Take each cheaper tour and higher bound from a store, as `qtsp best` gives them."""
     table = {(row["metric"], row["instance"]): row for row in read_rows(BEST_KNOWN)}
+    best = storage.open(store).best()
     for metric in METRICS:
-        for name, new in stored_by_name(
-            store, point_sets(folder, ALL_SIZES), _BEST, [metric]
-        ).items():
+        rows = [row for row in best if row["metric"] == metric]
+        for name, new in by_file_name(rows, point_sets(folder, ALL_SIZES)).items():
             blank = {"instance": name, "metric": metric, "cost": "inf", "bound": "0"}
             row = table.setdefault((metric, name), blank | {"optimal": "no", "tour": ""})
             if new["cost"] < float(row["cost"]) - ROUNDING:
                 row |= {"cost": f"{new['cost']:.4f}", "tour": " ".join(map(str, new["tour"]))}
-            bound = max(float(row["bound"]), math.floor(new["bound"] / ROUNDING) * ROUNDING)
-            row["bound"] = row["cost"] if new["optimal"] else f"{bound:.4f}"
+            bound = max(float(row["bound"]), math.floor((new["bound"] or 0) / ROUNDING) * ROUNDING)
+            row["bound"] = row["cost"] if new["is_proved"] else f"{bound:.4f}"
             row["optimal"] = "yes" if row["bound"] == row["cost"] else "no"
     order = sorted(table, key=lambda key: (key[0], size_of(key[1]), len(key[1]), key[1]))
     with BEST_KNOWN.open("w", newline="") as file:

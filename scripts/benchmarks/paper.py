@@ -60,8 +60,12 @@ def size_of(name: str) -> int:
 
 
 def stored_by_name(store: str, files: list[Path], sql: str, values: list) -> dict[str, dict]:
-    """A query's row for each file. A sweep counts 65_6 and its twin 65_1 as one."""
-    rows = {row["instance"]: row for row in storage.open(store).query(sql, values).to_pylist()}
+    return by_file_name(storage.open(store).query(sql, values).to_pylist(), files)
+
+
+def by_file_name(found: list, files: list[Path]) -> dict[str, dict]:
+    """The row of each file. A sweep counts 65_6 and its twin 65_1 as one."""
+    rows = {row["instance"]: row for row in found}
     first_names: dict[str, str] = {}
     names = {
         one.name: first_names.setdefault(one.content_id, one.name) for one in map(qtsp.read, files)

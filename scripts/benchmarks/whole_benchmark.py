@@ -3,12 +3,17 @@
 Each run has one core. The runs are kept in a store, so the command resumes.
 """
 
+import subprocess
+import sys
+import tempfile
 from collections import defaultdict
+from pathlib import Path
 from statistics import fmean, median, stdev
 
 from measuring import figure, run_parts, with_data_folder
 from paper import (
     ALL_SIZES,
+    PROVED_UP_TO,
     PUBLISHED_ROUNDING,
     point_sets,
     published_values,
@@ -17,20 +22,10 @@ from paper import (
     stored_by_name,
 )
 
+import storage
 import sweeps
 
-PEERS = (
-    "tabu_best_of_10",
-    "tabu_mean",
-    "tabu_seconds",
-    "alns_best_of_10",
-    "alns_mean",
-    "alns_seconds",
-)
-# Pham, Lau, Hà and Vu (ICAPS 2023), Table 2: per cent above the paper's best, from 80 points on.
-GENETIC_BEST_OF_10 = -2.61
-GENETIC_MEAN = -1.83
-GENETIC_SECONDS = 831
+PEERS = Path(__file__).with_name("peers.csv")
 BOUND_SIZES = {"angle": (30, 60, 110, 200), "angle-distance": (60, 110, 200)}
 PROOF_SIZES = {"angle": (50, 60, 70), "angle-distance": (75, 100, 120)}
 _RUNS = """
@@ -57,41 +52,58 @@ def run(options, metric, pipeline, sizes, seed=1, **keys):
     return stored_by_name(options.store, files, _RUNS, values)
 
 
+def against_the_paper(options, name, sizes, seeds):
+    """Sweep `anneal` under angle with the paper's values as references. Return the rows."""
+    files = point_sets(options.data / "pointsets", sizes)
+    with tempfile.TemporaryDirectory() as folder:
+        reference = Path(folder, "paper.csv")
+        lines = (f"{name},{value}\n" for name, value in published_values().items())
+        reference.write_text("instance,value\n" + "".join(lines))
+        spec = {
+            "name": name,
+            "pipelines": f"anneal(seconds={options.seconds:g})",
+            "seeds": seeds,
+            "reference": str(reference),
+            "instances": files,
+        }
+        sweeps.run(spec, options.store, workers=options.workers)
+    return storage.open(options.store).by_instance(sweep=name)
+
+
 def anneal(options):
-    """Under angle: per cent above the paper's best, beside tabu search and ALNS"""
+    """From 80 points on: the README's table of per cent above the paper's best"""
+    sizes = [n for n in ALL_SIZES if n > PROVED_UP_TO]
+    rows = against_the_paper(options, "larger", sizes, options.seeds)
+    command = ["summary", "--store", options.store, "--sweep", "larger", "--by", "instance"]
+    command += ["--published", PEERS, "--format", "markdown"]
+    table = subprocess.check_output([sys.executable, "-m", "qtsp", *command], text=True)
+    print(table[table.index("| Means") :])
+    gaps = [row["mean_gap"] for row in rows]
+    margin = 1.96 * stdev(gaps) / len(gaps) ** 0.5
+    target = min(float(row["best_gap"]) for row in read_rows(PEERS))
+    figure(f"mean gap, ± {margin:.2f}, beside the peers' best of ten", fmean(gaps), target)
+    sql = "SELECT count(*) FROM runs WHERE cost > reference + ?"
+    worse = storage.open(options.store).query(sql, [PUBLISHED_ROUNDING], sweep="larger")
+    figure("runs that are worse than the paper's best", worse[0][0].as_py())
+    if (path := options.data / "peer_gaps.csv").exists():
+        behind = [
+            peer["n"]
+            for peer in read_rows(path)
+            if fmean(row["mean_gap"] for row in rows if row["n"] == int(peer["n"]))
+            > min(float(peer["tabu_mean"]), float(peer["alns_mean"]))
+        ]
+        figure("sizes at which the mean of ALNS or of tabu search is lower", len(behind), 0)
+
+
+def small(options):
+    """Up to 75 points: how many of the published optima each of three seeds of `anneal` finds"""
     pipeline = f"anneal(seconds={options.seconds:g})"
-    by_seed = [run(options, "angle", pipeline, ALL_SIZES, seed) for seed in options.seeds]
-    best = published_values()
-    optima = published_values(optima_only=True)
-    gaps = defaultdict(list)
-    for name in best.keys() - optima.keys():
-        cost = fmean(runs[name]["cost"] for runs in by_seed)
-        gaps[size_of(name)].append(100 * (cost / best[name] - 1))
-    path = options.data / "peer_gaps.csv"
-    peers = {int(row["n"]): row for row in read_rows(path)} if path.exists() else {}
-    shown = PEERS if peers else ()
-    table = {n: [fmean(gaps[n]), *(float(peers[n][key]) for key in shown)] for n in sorted(gaps)}
-    table["mean"] = [fmean(column) for column in zip(*table.values(), strict=True)]
-    print(*(f"{name:>15}" for name in ("n", "anneal", *shown)))
-    for n, row in table.items():
-        print(f"{n:>15}", *(f"{value:15.2f}" for value in row))
-    print(
-        f"  The genetic algorithm: {GENETIC_BEST_OF_10} as the best of ten runs, "
-        f"{GENETIC_MEAN} as their mean, "
-        f"at {GENETIC_SECONDS} s a run"
-    )
-    every = [gap for of_size in gaps.values() for gap in of_size]
-    margin = 1.96 * stdev(every) / len(every) ** 0.5
-    name = f"per cent above the paper's best from 80 points, ± {margin:.2f}"
-    figure(name, table["mean"][0], GENETIC_BEST_OF_10)
-    for seed, runs in zip(options.seeds, by_seed, strict=True):
-        worse = {name for name in best if runs[name]["cost"] > best[name] + PUBLISHED_ROUNDING}
-        larger = best.keys() - optima.keys()
-        gap = fmean(100 * (runs[name]["cost"] / best[name] - 1) for name in larger)
-        figure(f"seed {seed}: that per cent", gap)
-        found = len(optima.keys() - worse)
-        figure(f"  optima found, of {len(optima)}", found, at_least=0.98 * len(optima))
-        figure("  larger point sets that are worse than the paper's", len(worse & larger), 0)
+    sizes = [n for n in ALL_SIZES if n <= PROVED_UP_TO]
+    values = published_values(optima_only=True)
+    for seed in options.seeds[:3]:
+        runs = run(options, "angle", pipeline, sizes, seed)
+        found = sum(runs[name]["cost"] <= values[name] + PUBLISHED_ROUNDING for name in values)
+        figure(f"seed {seed}: optima found, of {len(values)}", found, at_least=0.98 * len(values))
 
 
 def bounds(options):
@@ -152,11 +164,13 @@ if __name__ == "__main__":
     parser = with_data_folder()
     parser.add_argument("--store", default="results/whole")
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3], help="of anneal")
+    parser.add_argument(
+        "--seeds", type=int, nargs="+", default=list(range(1, 11)), help="of anneal"
+    )
     parser.add_argument("--seconds", type=float, default=1, help="of each anneal")
     parser.add_argument("--time-limit", type=float, default=300, help="of each proof")
     parser.add_argument(
         "--metrics", nargs="+", default=("angle", "angle-distance"), help="of bounds and proofs"
     )
     parser.add_argument("--sizes", type=int, nargs="+", help="of bounds and proofs")
-    run_parts(__doc__, [anneal, proofs, bounds], parser)
+    run_parts(__doc__, [anneal, small, proofs, bounds], parser)

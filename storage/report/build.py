@@ -124,10 +124,7 @@ def texts_of(contents: Contents) -> dict[str, str]:
 
 def _figures(contents: Contents) -> dict[str, _Figure]:
     """Return every figure by the path of its files."""
-    for_paper = _paper_figures(contents)
-    shown = {id(each.chart) for each in for_paper.values()}
-    others = (each for each in _diagnostics(contents) if id(each.chart) not in shown)
-    return for_paper | _named("diagnostics", others)
+    return _paper_figures(contents) | _named("diagnostics", _diagnostics(contents))
 
 
 def _paper_figures(contents: Contents) -> dict[str, _Figure]:

@@ -154,8 +154,8 @@ def gather(
                 is_few = len(part.names) <= MAX_FINALISTS
                 table = maker.of_pipelines(part) if is_few else maker.of_finalists(part, curves)
                 comparison = _comparison(database, curves, table, section.overview, choices)
-                comparison.figures += section.views[ALL_SIZES].charts  # its profile
                 contents.for_paper[title] = comparison
+                section.views[ALL_SIZES].charts.clear()  # as the overview has the profile
             contents.sections[title] = section
     _add_versions_and_counters(contents, database, where)
     contents.failures = failures(database, where)
@@ -186,8 +186,8 @@ def _comparison(
     database: Database, curves: Curves, table: Table, overview: Overview, choices: Choices
 ) -> Comparison:
     """Return what a paper needs, and add to the overview what it lacks of that."""
-    charts = [share_charts.target_chart(database, curves, choices.where, choices.target_gap)]
-    charts += [share_charts.profile_of_finalists(curves)] if curves.study else []
+    target = share_charts.target_chart(database, curves, choices.where, choices.target_gap)
+    charts = [target, share_charts.profile_of_finalists(curves)]
     overview.charts = worth_drawing(filter(None, charts))
     figures = [*filter(None, (overview.quality, overview.traces)), *overview.charts]
     comparison = Comparison(curves, table, overview.set_up, figures)

@@ -18,6 +18,7 @@ _PREAMBLE = r"""% Shows all that the report has for a paper. In this folder, run
 \documentclass{article}
 \usepackage{booktabs}
 \usepackage{graphicx}
+\makeatletter\setlength{\@fptop}{0pt}\makeatother  % a page of floats begins at its top
 \begin{document}
 """
 _FIGURE = r"""\begin{{figure}}[htbp]

@@ -1,12 +1,16 @@
 """Draw the charts whose lines are shares that rise in steps: time to target, and the profile."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from qtsp.io.formatting import Row, as_csv
 from qtsp.kernels.arrays import Floats
+from qtsp.pipelines.registry import methods
+from qtsp.pipelines.stages import method_names
 from storage.analysis.curves.panels import Curves, pooled
+from storage.analysis.curves.standings import overall
 from storage.analysis.curves.targets import courses_of, usual_gap
 from storage.analysis.results import Results
 from storage.files.sql import Database
@@ -41,7 +45,7 @@ def target_chart(
         data += _rows(name, "seconds", steps, counts, "runs", len(values), target_gap=gap)
         text = f"{label(name, times)}: {counts[-1]} of {len(values)}"
         series.append((name, text, np.maximum(steps, first), counts / len(values)))
-    drawn = _series(curves.names, series)
+    drawn = _series(_in_order_of_looks(curves), series)
     reference = reference_name(curves.results.reference_kind)
     title = (
         f"Time to target: the share of runs whose best tour so far is at most {gap:g}% above the "
@@ -69,7 +73,7 @@ def profile_of_pipelines(results: Results, pipelines: list[str]) -> Chart:
 
 def profile_of_finalists(curves: Curves) -> Chart:
     logs = {name: entry.log_ratios for name, entry in pooled(curves.panels).items()}
-    return _profile(logs, np.array(list(logs.values())), curves.names)
+    return _profile(logs, np.array(list(logs.values())), _in_order_of_looks(curves))
 
 
 def _profile(logs: Mapping[str, Floats], rivals: Floats, order: list[str]) -> Chart:
@@ -122,28 +126,31 @@ def _rows(
     ]
 
 
+def _in_order_of_looks(curves: Curves) -> list[str]:
+    """Give a finalist the looks of its line in the other figures, and the rest those left over.
+
+    Of those, the user's own methods come first, and then the best.
+    """
+    contest = overall(curves)
+    finalists = [row["name"] for row in contest.rows] + [row["name"] for row in contest.unranked]
+    lines = curves.names[: len(PALETTE)]
+    others = [name for name in finalists if name not in lines]
+    if not curves.study:
+        builtin = set(methods())
+        others.sort(key=lambda name: set(method_names(name)) <= builtin)
+    rest = iter(others)
+    return [name if name in finalists else next(rest, "") for name in lines] + list(rest)
+
+
 def _series(order: list[str], lines: list[tuple[str, str, Floats, Floats]]) -> list[Series]:
-    """Give a name the looks that it has in the other figures, and the rest those that are free."""
-    looks = order[: len(PALETTE)]
-    shown = sorted(lines, key=lambda line: line[0] not in looks)[: len(PALETTE)]
-    names = [name for name, *_ in shown]
-    taken = {looks.index(name) for name in names if name in looks}
-    free = (number for number in range(len(PALETTE)) if number not in taken)
+    by_name = {line[0]: line[1:] for line in lines}
     series = []
-    for name, text, x, y in shown:
-        number = looks.index(name) if name in looks else next(free)
-        series.append(
-            Series(
-                text,
-                "steps",
-                x.tolist(),
-                y.tolist(),
-                colour(number),
-                symbol=symbol(number),
-                dash=number,
-            )
-        )
-    return sorted(series, key=lambda each: each.dash)
+    for number, name in enumerate(order[: len(PALETTE)]):
+        if name in by_name:
+            text, x, y = by_name[name]
+            line = Series(text, "steps", x.tolist(), y.tolist(), colour(number), dash=number)
+            series.append(replace(line, symbol=symbol(number)))
+    return series
 
 
 def _further(count: int) -> str:

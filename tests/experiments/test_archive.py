@@ -129,7 +129,7 @@ def test_a_study_with_contenders_is_archived(home, store, tmp_path, monkeypatch)
         "name": "contest",
         "plugins": [home / "code/mine.py"],
         "trials": 3,
-        "train": {"generate": {"sizes": [9, 11], "count": 2}},
+        "train": {"generate": {"sizes": [9], "count": 3}},
         "test": {"generate": {"sizes": [9], "count": 2, "seed": 2}},
         "spaces": {"ours": {"construct": "mine"}, "theirs": {"construct": "nn"}},
     }

@@ -17,7 +17,7 @@ PAGE_HEIGHT = 450  # which leaves room for a caption of eight lines
 LINE_HEIGHT = 9.5
 RULE_HEIGHT = 5
 GAP = 6  # between two columns
-NAME_WIDTH = 84  # beyond which a name takes several lines
+NAME_WIDTH = 96  # beyond which a name takes several lines
 MAX_NAME_LINES = 12
 PIECE = 10  # characters after which a long name may break anywhere
 BOLD = 1.17  # times as wide
@@ -54,18 +54,27 @@ def fits_across(grid: Grid) -> bool:
 
 
 def _narrow(grid: Grid) -> list[Grid]:
-    """Divide the methods evenly among as few tables as fit the page's width."""
+    """Divide the methods among as few tables as fit the page's width, as evenly as that allows."""
     widths = _column_widths(grid)
-    blocks = grid.blocks()
+    needs = {tuple(block): _block_width(grid, block, widths) for block in grid.blocks()}
     room = PAGE_WIDTH - sum(widths[: grid.stub]) + GAP
-    needs = [_block_width(grid, block, widths) for block in blocks]
-    for count in range(1, len(blocks) + 1):
-        size = math.ceil(len(blocks) / count)
-        starts = range(0, len(blocks), size)
-        if size == 1 or all(sum(needs[start : start + size]) <= room for start in starts):
-            break
-    parts = [blocks[start : start + size] for start in starts]
-    return [grid.keeping(index for block in part for index in block) for part in parts]
+    parts = _packed(needs, room)
+    while len(parts) > 1 and room > 0 and len(evener := _packed(needs, room)) == len(parts):
+        parts = evener
+        room -= GAP
+    return [grid.keeping(part) for part in parts]
+
+
+def _packed(needs: dict[tuple[int, ...], float], room: float) -> list[list[int]]:
+    parts: list[list[int]] = []
+    left = 0.0
+    for block, need in needs.items():
+        if need > left:
+            parts.append([])
+            left = room
+        parts[-1] += block
+        left -= need
+    return parts
 
 
 def _short(grid: Grid) -> Iterator[Grid]:
@@ -114,7 +123,7 @@ def _line(cells: list[str]) -> str:
 
 
 def _latex(cell: Cell, place: str = "[t]", setting: str = r"\raggedright") -> str:
-    lines = _lines(cell.text, cell.is_bold)
+    lines = _lines(cell.text)
     text = r"\\{}".join(map(escape, lines))
     if _NEGATIVE.fullmatch(cell.text):
         text = r"\boldmath" * cell.is_bold + f"${cell.text}$"
@@ -128,15 +137,14 @@ def _latex(cell: Cell, place: str = "[t]", setting: str = r"\raggedright") -> st
 
 
 @lru_cache(maxsize=1024)
-def _lines(text: str, is_bold: bool) -> tuple[str, ...]:
+def _lines(text: str) -> tuple[str, ...]:
     """Break a long name into lines, at its punctuation if possible. A huge one is cut short."""
-    limit = NAME_WIDTH / (BOLD if is_bold else 1)
-    if _text_width(text) <= limit:
+    if _text_width(text) <= NAME_WIDTH:
         return (text,)
     lines = [""]
     for piece in re.findall(rf".{{1,{PIECE}}}?(?:[(,+_/ =]|$)|.", text, re.DOTALL):
-        for bit in [piece] if _text_width(piece) <= limit else piece:
-            if lines[-1] and _text_width(lines[-1] + bit) > limit:
+        for bit in [piece] if _text_width(piece) <= NAME_WIDTH else piece:
+            if lines[-1] and _text_width(lines[-1] + bit) > NAME_WIDTH:
                 lines.append("")
             lines[-1] += bit
     half = MAX_NAME_LINES // 2
@@ -155,7 +163,7 @@ def _unusual_width(character: str) -> float:
 
 
 def _width(cell: Cell) -> float:
-    widest = max(map(_text_width, _lines(cell.text, cell.is_bold)))
+    widest = max(map(_text_width, _lines(cell.text)))
     return math.ceil(widest * (BOLD if cell.is_bold else 1) + MARK_WIDTH * len(cell.mark))
 
 
@@ -170,7 +178,7 @@ def _block_width(grid: Grid, block: list[int], widths: list[float]) -> float:
 
 
 def _row_height(row: list[Cell]) -> float:
-    return LINE_HEIGHT * max(len(_lines(cell.text, cell.is_bold)) for cell in row)
+    return LINE_HEIGHT * max(len(_lines(cell.text)) for cell in row)
 
 
 def _group_height(rows: list[list[Cell]]) -> float:

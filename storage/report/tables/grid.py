@@ -8,7 +8,7 @@ LATE = "†"
 NEW = "*"
 FAILED = "‡"
 PUBLISHED = "§"
-LATE_WORDS = "Some runs met the time limit, and count with their best tour"
+LATE_WORDS = "runs that met the time limit, and count with their best tour"
 
 
 @dataclass(frozen=True)
@@ -59,13 +59,21 @@ class Grid:
         columns = [self.columns[index] for index in kept]
         return Grid(columns, list(filter(None, groups)), stub=self.stub)
 
+    def without_stub(self, column: Column) -> "Grid":
+        """Drop the stub's last column, if it is this one."""
+        if self.columns[self.stub - 1] != column:
+            return self
+        last = self.stub - 1
+        groups = [[row[:last] + row[self.stub :] for row in group] for group in self.groups]
+        return Grid(self.columns[:last] + self.columns[self.stub :], groups, stub=last)
+
 
 def legend(grid: Grid, bold: str, marks: dict[str, str]) -> str:
     """Explain the bold type and the marks, but only those that the table has."""
     cells = grid.cells
     used = "".join({cell.mark for cell in cells})
     sentences = [bold] if any(cell.is_bold for cell in cells) else []
-    sentences += [f"{mark} {words}." for mark, words in marks.items() if mark in used]
+    sentences += [f"A {mark} marks {words}." for mark, words in marks.items() if mark in used]
     return " ".join(sentences)
 
 

@@ -9,8 +9,6 @@ from storage.report.tables import results
 from storage.report.tables.grid import Cell, seconds_text
 from storage.report.tables.results import Layout
 
-_NO_TOUR = "run(s) without a tour"
-
 
 def as_text(table: Table) -> str:
     """Give each instance and method a row, as a terminal has no room for methods side by side."""
@@ -59,7 +57,7 @@ def _note(figures: Figures, is_published: bool) -> str:
         "new best": figures.is_new,
         "best": "best" in figures.leads and not figures.is_new,
         "best mean": "mean" in figures.leads and "best" not in figures.leads,
-        f"{figures.status}: {figures.failed} {_NO_TOUR}": figures.failed,
+        f"{figures.status} in {figures.failed} run(s)": figures.failed,
         figures.status: figures.mishap and not (figures.failed or is_published),
         f"{figures.late} late": figures.late,
     }

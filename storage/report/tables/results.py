@@ -30,13 +30,14 @@ HEADINGS = {
     "seconds": "Time",
 }
 _OF_ONE_RUN = {"best": "Cost", "best_gap": "Gap %", "seconds": "Time"}
+_REFERENCE = Column("Ref.")
 _COSTS = ("Cost", "Best", "Mean", "SD")
 _BOLD = "In each row, the lowest best and the lowest mean are bold."
 MARKS = {
-    grid.NEW: "A new best: below every value that was known",
+    grid.NEW: "a new best, below every value that was known",
     grid.LATE: grid.LATE_WORDS,
-    grid.FAILED: "Some runs gave no tour, so there is no mean",
-    grid.PUBLISHED: "Published results, which were not run here; times are their authors'",
+    grid.FAILED: "a best beside runs that gave no tour, which leave no mean",
+    grid.PUBLISHED: "published results, which were not run here and have their authors' times",
 }
 
 
@@ -84,8 +85,8 @@ class Layout:
         if counts and counts[-1] > 1:
             several = [count for count in counts if count > 1]
             runs = f"{several[0]}" + f" to {several[-1]}" * (len(several) > 1)
-            words.append(f"Best, Mean and SD (sample standard deviation) are of {runs} runs here.")
-            words += ["A method with a Cost ran once."] * bool(headings & {"Cost"})
+            once = ", and a Cost is of a single one" * ("Cost" in headings)
+            words.append(f"Best, Mean and standard deviation (SD) are of {runs} runs here{once}.")
         if self.has_reference:
             kind = self.table.reference_kind
             words.append(f"Ref. is the {reference_name(kind)}, and % the per cent above it.")
@@ -121,7 +122,7 @@ class Layout:
         return shown
 
     def _grid(self, stub: list[Column], shown: list[Shown], groups: list[list[list[Cell]]]) -> Grid:
-        stub = stub + [Column("Ref.")] * self.has_reference
+        stub = stub + [_REFERENCE] * self.has_reference
         columns = [Column(each.heading, self.owner(each.method)) for each in shown]
         return Grid([*stub, *columns], list(filter(None, groups)), stub=len(stub))
 
@@ -163,10 +164,10 @@ def _counted_under(method: str, shown: list[Shown]) -> str:
 
 
 def cells_of(figures: Figures | None, measures: list[str], typical: float) -> list[Cell]:
-    """Return a method's cells in one row. Without any figure, the first says why."""
+    """Return a method's cells in one row. Without any figure, they say why."""
     if figures is None or not figures.values:
         reason = figures.status if figures and figures.mishap else "–"
-        return [Cell(reason), *[Cell()] * (len(measures) - 1)]
+        return [Cell(reason * (each in (measures[0], "best_gap"))) for each in measures]
     return [_cell(figures, measure, typical) for measure in measures]
 
 
@@ -220,4 +221,5 @@ def for_print(table: PaperTable) -> PaperTable:
     beyond = range(whole.stub, len(whole.columns))
     costs = [index for index in beyond if whole.columns[index].heading in _COSTS]
     others = [index for index in beyond if index not in costs]
-    return table._replace(grids=[whole.keeping(part) for part in (costs, others) if part])
+    parts = [whole.keeping(costs), whole.keeping(others).without_stub(_REFERENCE)]
+    return table._replace(grids=[part for part in parts if part.groups])

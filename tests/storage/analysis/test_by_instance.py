@@ -156,7 +156,7 @@ def test_a_best_tour_is_new_only_beyond_the_references_rounding(store, tmp_path)
     rounded_up = np.ceil(costs[0] * 100 - 0.5) / 100
     text = f"instance,value\n{first.name},{rounded_up:.2f}\n{second.name},{costs[1] + 0.02:.2f}\n"
     reference = str(write(tmp_path / "known.csv", text))
-    spec = {"pipelines": ["cif", "nn"], "instances": instances, "reference": reference}
+    spec = {"pipelines": ["cif"], "instances": instances, "reference": reference}
     sweeps.run(spec, store, inline=True)
     found = json.loads(cli("best", "--store", store, "--format", "json").out)
     assert [(row["is_new"], row["is_proved"]) for row in found] == [(False, False), (True, False)]
