@@ -81,6 +81,7 @@ def test_no_two_labels_of_an_axis_touch(low, high, panels):
     figure = figure_of(Chart("c", "", "x", "y", lines, log_x=True, panels=["p"] * panels))
     figure.draw_without_rendering()
     hide_crowded_labels(figure)
+    low, high = figure.axes[-1].get_xlim()
     labels = figure.axes[-1].get_xticklabels(which="both")
     shown = [each for each in labels if each.get_text() and low <= each.get_position()[0] <= high]
     boxes = [each.get_window_extent() for each in shown]

@@ -9,6 +9,8 @@ from storage.report.tables import results
 from storage.report.tables.grid import Cell, seconds_text
 from storage.report.tables.results import Layout
 
+GAP_DECIMALS = 4
+
 
 def as_text(table: Table) -> str:
     """Give each instance and method a row, as a terminal has no room for methods side by side."""
@@ -43,7 +45,10 @@ def _aligned(rows: list[Row]) -> str:
 
 
 def _measures(figures: Figures) -> Row:
-    return {measure: figures.values.get(measure) for measure in MEASURES}
+    """Round away what would be printed with an exponent, though it is nothing beside a cost."""
+    row = {measure: figures.values.get(measure) for measure in MEASURES}
+    gaps = {name: row[name] for name in ("best_gap", "mean_gap")}
+    return row | {name: gap and round(gap, GAP_DECIMALS) + 0.0 for name, gap in gaps.items()}
 
 
 def _counts(figures: Figures, table: Table) -> Row:
