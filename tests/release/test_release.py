@@ -19,7 +19,7 @@ from tests.helpers import ROOT, rows
 from tests.release.answers import answers
 from tests.release.records import RELEASES, recorded
 from tests.release.surface import FIXTURES, surface
-from tests.release.tours import other_cases, pipelines, tours_hash, versions
+from tests.release.tours import equivalent_hashes, other_cases, pipelines, versions
 
 # Two releases gave these places different meanings. A test below holds both.
 TAKEN_BY_TYPE = {
@@ -83,7 +83,7 @@ def test_nothing_released_has_gone_or_changed():
 
 @pytest.mark.parametrize(("pipeline", "tours", "kind"), tours_of_present_versions())
 def test_a_method_keeps_its_tours_unless_its_version_is_raised(pipeline, tours, kind):
-    assert tours_hash(pipeline, kind) == tours
+    assert tours in equivalent_hashes(pipeline, kind)
 
 
 def test_the_recorded_tours_cover_every_method_and_kind_and_tell_methods_apart():

@@ -80,6 +80,10 @@ def versions(pipeline):
 
 
 def tours_hash(pipeline, kind=None):
+    return hash_of(tours_of(pipeline, kind))
+
+
+def tours_of(pipeline, kind):
     if kind:
         instances = [OTHER_KINDS[kind](n) for n in ([11] if pipeline == "exact" else [13, 30])]
     elif pipeline == "exact":
@@ -87,8 +91,20 @@ def tours_hash(pipeline, kind=None):
     else:
         instances = [instance_of(metric, n) for metric in METRICS for n in (23, 70)]
         instances += [ringed_points(seed, metric) for metric in METRICS for seed in (0, 4)]
-    tours = [qtsp.solve(instance, pipeline, seed=7).tour for instance in instances]
+    return [qtsp.solve(instance, pipeline, seed=7).tour for instance in instances]
+
+
+def hash_of(tours):
     return hashlib.sha256(repr(tours).encode()).hexdigest()[:16]
+
+
+def equivalent_hashes(pipeline, kind):
+    """On a directed cycle, the processor's rounding decides where `exact` begins its optimum."""
+    tours = tours_of(pipeline, kind)
+    if pipeline == "exact" and kind in ("directed", "directed-forbidden"):
+        [tour] = tours
+        return [hash_of([tour[start:] + tour[:start]]) for start in range(len(tour))]
+    return [hash_of(tours)]
 
 
 if __name__ == "__main__":
