@@ -19,7 +19,7 @@ import qtsp
 def mine(context):
     for step in range(1000):
         context.record(steps=step + 1, size=context.n, seconds=7)
-    with open(os.environ["CALLS"], "a") as calls:
+    with open(os.path.join(os.path.dirname(__file__), "calls"), "a") as calls:
         calls.write(".")
     return list(range(context.n))
 
@@ -38,8 +38,7 @@ TOUR = "seq $(sed -n 's/DIMENSION[ :]*//p' \"$1\")"
 
 
 @pytest.fixture
-def spec(tmp_path, monkeypatch):
-    monkeypatch.setenv("CALLS", str(tmp_path / "calls"))
+def spec(tmp_path):
     return small_sweep(plugins=[str(write(tmp_path / "mine.py", PLUGIN))], reference="best")
 
 
@@ -68,9 +67,8 @@ def test_counters_survive_a_reused_prefix_and_are_summarised(spec, store, tmp_pa
     assert counted(store, "mine+bad", 16)["kind"] == 3
 
 
-def test_counters_survive_ray_and_a_kill(spec, store, embedded_ray, tmp_path):
-    plugin = write(tmp_path / "mine.py", PLUGIN.replace('os.environ["CALLS"]', "os.devnull"))
-    keys = {"pipelines": ["mine+hangs", "mine"], "time_limit": 0.3, "plugins": [str(plugin)]}
+def test_counters_survive_ray_and_a_kill(spec, store, embedded_ray):
+    keys = {"pipelines": ["mine+hangs", "mine"], "time_limit": 0.3}
     sweeps.run(spec | keys | {"instances": {"generate": {"sizes": 12}}}, store)
     assert rows(store, "SELECT status FROM runs WHERE pipeline <> 'mine'")[0]["status"] == "timeout"
     assert counted(store, "mine+hangs") == {"steps": 5, "size": 12, "seconds": 7, "late": 1.5}

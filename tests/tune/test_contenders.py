@@ -10,7 +10,8 @@ import storage
 import tune
 from qtsp.errors import InputError
 from tests.helpers import cli, rows, write
-from tests.storage.test_tables import compiled_text, csv_rows, needs_latex
+from tests.storage.latex import compiled, needs_latex
+from tests.storage.test_tables import csv_rows
 
 SPACES = {
     "hulls": {"construct": ["chl"], "improve": ["none", "2opt"]},
@@ -102,7 +103,8 @@ def test_a_contender_that_always_fails_leaves_the_others_their_answer(store, tmp
     spec = SPEC + "spaces.bad.construct = 'broken'\nplugins = ['p.py']"
     code, out, err = cli("tune", write(tmp_path / "c.toml", spec), "--store", store, "--inline")
     assert "memetic is best" in " ".join(out.split())
-    assert code == 1 and "bad failed on instances of 20, 40 points" in err
+    assert code == 1
+    assert "bad failed in tuning, and has no pipeline for instances of 20, 40 points" in err
 
 
 @pytest.mark.parametrize(
@@ -142,7 +144,7 @@ def test_one_spec_and_two_commands_give_the_figure_and_the_tables(tmp_path, monk
     assert "no difference was shown between 2 and R&D_50%" in " ".join(out.split())
     assert re.search(r"\+\d+\.\d% \(\d+\.\d, \d+\.\d\)", out)
     assert cli(*shlex.split(lines[-1])[1:]).code == 0
-    text = " ".join(compiled_text(tmp_path / "report/tables").split())
+    text = " ".join(compiled(tmp_path / "report/paper.tex").split())
     assert "budget of 20 runs on the same 8 training instances" in text and "R&D" in text
     standings = json.loads(cli("tune", spec, "--inline", "--json").out)["standings"]
     table = csv_rows(tmp_path / "report/tables/study-c-by-size.csv")

@@ -58,7 +58,7 @@ def test_the_report_draws_filters_and_keeps_names_as_text(results, tmp_path, pag
     page.select_option("#metric", "angle-distance")
     assert page.locator("#matrix").inner_text() != before
     page.select_option("#size", "12")
-    expect(page.locator("#note")).to_contain_text("on the 2 instances")
+    expect(page.locator("#note")).to_contain_text("on the same 2 instances")
 
 
 def test_the_dashboard_draws_the_front_and_stays_current(results, address, page):
