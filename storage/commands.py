@@ -135,10 +135,11 @@ def best(
     format: FormatOption = Format.table,
     sweep: Sweep = None,
     study: Study = None,
+    published: Published = None,
 ) -> None:
     """List each problem's best stored tour beside its reference, and mark the new and proved."""
     with reading(store) as opened:
-        rows: Rows = opened.best(where, sweep=sweep, study=study, out=out)
+        rows: Rows = opened.best(where, sweep=sweep, study=study, out=out, published=published)
         if format != Format.json:
             rows = _without(rows, "tour", *["file"] * (not out))
         if format not in FOR_PROGRAMS:

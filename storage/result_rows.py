@@ -49,7 +49,7 @@ class InstanceRow(TypedDict):
     status: str  # "ok", "late", "published", or why it has no mean, as in `SummaryRow`
     failed: int  # the runs that gave no tour
     is_best: bool  # whether it has rivals on this instance, and none has a lower `best`
-    is_new: bool  # whether that is below every value that was known, beyond their rounding
+    is_new: bool  # whether that is the lowest here, and new as in `BestRow`
 
 
 class BestRow(TypedDict):
@@ -59,7 +59,7 @@ class BestRow(TypedDict):
     cost: float
     pipeline: str
     reference: float | None
-    is_new: bool  # whether it is below the tour that is the reference, beyond that one's rounding
+    is_new: bool  # whether it is below a reference from a file, and any published result
     is_proved: bool  # whether a stored lower bound shows it to be optimal
     gap: float | None  # in per cent of the reference
     bound: float | None  # the highest that is stored

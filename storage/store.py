@@ -15,9 +15,10 @@ from qtsp.io.formatting import Row
 from qtsp.io.notebook import MAX_ROWS, data_frame, html_lines, html_table
 from qtsp.model.instance import Instance
 from storage.analysis import comparison, counters, layouts
-from storage.analysis.by_instance.best_tours import best_tours, unsolved_notes
+from storage.analysis.by_instance.best_tours import best_tours
 from storage.analysis.by_instance.published import Files
-from storage.analysis.by_instance.table import Table, tables_by_instance
+from storage.analysis.by_instance.summary import tables_by_instance
+from storage.analysis.by_instance.table import Table
 from storage.analysis.results import Results, load_results
 from storage.catalog import notes, status, verification
 from storage.catalog.selections import Names, select, the_study
@@ -209,6 +210,7 @@ class Store:
         sweep: Names = None,
         study: Names = None,
         out: str | os.PathLike[str] | None = None,
+        published: Files = None,
     ) -> list[BestRow]:
         """Find each problem's best stored tour, whichever version of a method made it.
 
@@ -217,6 +219,7 @@ class Store:
             sweep: The name of a sweep, or several, to keep to the runs that it rests on.
             study: The same for studies.
             out: A folder to write the tours to, with their instances and the list best.csv.
+            published: Tables of other authors' results, which a new tour must be below too.
 
         Returns:
             A row for each problem that has a tour.
@@ -225,9 +228,8 @@ class Store:
             InputError: The condition or a name is not valid, or the folder cannot be written.
         """
         database = select(self._database, sweep, study)
-        rows = best_tours(database, where, None if out is None else Path(out))
-        self._tell(unsolved_notes(database, where))
-        return rows
+        folder = None if out is None else Path(out)
+        return best_tours(database, where, folder, published, self._on_note or warnings.warn)
 
     def pareto(
         self,
@@ -526,7 +528,8 @@ class Store:
         self, where: str | None, sweep: Names, study: Names, published: Files
     ) -> list[Table]:
         database = self._selected(where, sweep, study)
-        return tables_by_instance(database, where, published, self._on_note or warnings.warn)
+        notify = self._on_note or warnings.warn
+        return tables_by_instance(database, where, published, notify, self._on_note)
 
     def _results(
         self, where: str | None, sweep: Names, study: Names, value: str = "ratio"

@@ -35,6 +35,11 @@ def escape(text: str) -> str:
     return re.sub("-(?=-)", "-{}", escaped)  # or two hyphens would become a dash
 
 
+def paragraph(text: str) -> str:
+    """Escape a text whose lines may also break within a pipeline, after a comma or a plus."""
+    return r"\allowbreak{}".join(map(escape, re.split(r"(?<=[,+(])(?=[a-z])", text))) + "\n"
+
+
 def _escaped(character: str) -> str:
     if unicodedata.category(character) in ("Cc", "Zs", "Zl", "Zp"):
         return " "

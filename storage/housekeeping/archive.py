@@ -4,14 +4,16 @@ import json
 import re
 import shlex
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
 
 from qtsp.io.formats.instance_files import FileNames, file_with_ids
 from qtsp.io.formatting import Row, as_csv, cell_text, markdown_text
-from qtsp.io.paths import without_paths
+from qtsp.io.paths import ABSOLUTE_PATH, is_a_system_path, without_paths
 from qtsp.io.spec_file import as_toml
 from qtsp.model.instance import Id, Instance
 from storage.catalog.calls import contender_calls, experiments
@@ -25,7 +27,8 @@ from storage.files.sql import Database
 FOLDER = "experiments"
 README = "README.md"
 _MARKER = f"{FOLDER}/.archive"
-_HOME = re.compile(rb"/(?:home|Users|root)/\w|[A-Z]:\\+Users\\")
+_HOME = re.compile(r"/(?:home|Users|root)/[\w./-]+|[A-Z]:\\+Users\\[\w.\\-]+")
+_EXECUTABLE = (b"#!", b"\x7fELF", b"\xcf\xfa\xed\xfe")  # how such files begin
 _HEAD = """# Archive of experiments with qtsp
 
 This folder is a store of qtsp, with every run, tour and reference value of the experiments below.
@@ -100,7 +103,10 @@ def write_files(database: Database, notify: Callable[[str], None]) -> None:
         folder = f"{FOLDER}/{names.new(call['name'].replace('/', '-'))}"
         part = _part(narrowed(database, [call]), call, folder)
         for name, data in part.files.items():
-            location.put(f"{folder}/{name}", data)
+            path = location.put(f"{folder}/{name}", data)
+            if location.folder and data.startswith(_EXECUTABLE):
+                with suppress(OSError):  # some file systems have no modes
+                    Path(path).chmod(0o755)
         text += part.text
         for note in part.notes:
             notify(f"{call['name']}: {note}")
@@ -129,15 +135,26 @@ def _part(database: Database, call: Row, folder: str) -> _Part:
     lacking = sources.lacking + [
         f"{name} was built for its author's machine, and may need building again"
         for name, data in sources.files.items()
-        if b"\0" in data[:4096]
+        if _is_built(data)
     ]
     text += "".join(f"\nNote that {markdown_text(cell_text(each))}.\n" for each in lacking)
     revealing = [
-        f"{name} is copied as it is, and has a path to someone's home folder"
-        for name, data in files.items()
-        if _HOME.search(data)
+        f"{name} is copied as it is, and has the path {path}"
+        for name, data in {SPEC: files[SPEC], **sources.files}.items()
+        if (path := _own_path_in(data))
     ]
     return _Part(files, text, lacking + revealing)
+
+
+def _is_built(data: bytes) -> bool:
+    return b"\0" in data[:4096]
+
+
+def _own_path_in(data: bytes) -> str | None:
+    """Find a path of the author's machine. In a built program, only home folders stand out."""
+    pattern = _HOME if _is_built(data) else ABSOLUTE_PATH
+    paths = pattern.findall(data.decode(errors="replace"))
+    return next((path for path in paths if not is_a_system_path(path)), None)
 
 
 def _quoted(word: str) -> str:

@@ -245,9 +245,13 @@ def _merge_nodes(source: Database, target: Database) -> float:
 
 def _version_notes(target: Database, names: list[str]) -> list[str]:
     """Mention the methods of which the new experiments have another version than the others."""
+    used = {
+        method: [each for each in versions if each.experiments]
+        for method, versions in target.versions().of_method.items()
+    }
     return [
         f"the target now has {len(versions)} versions of {method}. A view of all of it shows the "
         f"latest; `qtsp versions {method}` lists them"
-        for method, versions in target.versions().of_method.items()
+        for method, versions in used.items()
         if len(versions) > 1 and any(set(names) & set(each.experiments) for each in versions)
     ]

@@ -109,7 +109,7 @@ def texts_of(contents: Contents) -> dict[str, str]:
     sections = []
     for owner, comparison in contents.for_paper.items():
         set_up = _new_stem("tables", owner, "set-up", taken)
-        files[f"{set_up}.tex"] = latex.escape(comparison.set_up) + "\n"
+        files[f"{set_up}.tex"] = latex.paragraph(comparison.set_up)
         files[f"{set_up}.txt"] = comparison.set_up + "\n"
         captions = {
             stem: f"{each.chart.title}." for stem, each in figures.items() if each.owner == owner

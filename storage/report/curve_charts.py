@@ -68,7 +68,9 @@ def trace_chart(database: Database, curves: Curves, where: str | None) -> Chart 
             series.append(_series(curves, index, "trace", rows))
     if not any(each.y[0] > each.y[-1] for each in series):
         return None
-    title = "The best tour so far within one run of each line's slowest pipeline"
+    title = "The best tour so far while each line's slowest pipeline runs, as a mean over its runs"
+    if any(row["ratio_low"] for row in data):
+        title += ", with 95% intervals over the instances"
     return _chart(curves, "traces", title, "CPU seconds since the run began", series, data)
 
 

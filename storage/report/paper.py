@@ -20,6 +20,7 @@ _PREAMBLE = r"""% Shows all that the report has for a paper. In this folder, run
 \usepackage{graphicx}
 \makeatletter\setlength{\@fptop}{0pt}\makeatother  % a page of floats begins at its top
 \begin{document}
+\sloppy
 """
 _FIGURE = r"""\begin{{figure}}[htbp]
 \centering

@@ -61,7 +61,8 @@ def resolve_reference(
         values = _matched(listed, instances, names)
     if not values:
         raise InputError(
-            f"{path} has no value for any of the instances, such as {instances[0].name}"
+            f"{path} has no value for any of the instances, such as {instances[0].name} "
+            f"under {instances[0].metric}"
         )
     if lacking := [instance.name for instance in instances if instance.problem_id not in values]:
         notify(f"{path} has no value for {len(lacking)} instance(s), such as {lacking[0]}")

@@ -38,6 +38,8 @@ HELPER = "def order(context):\n    return context.rng.permutation(context.n)\n"
 SCRIPT = """
 import sys
 n = sum(line[0].isdigit() for line in open(sys.argv[1]))
+for switch in sys.argv[2:]:
+    open(switch.removeprefix('--in='))
 print(*range(1, n + 1))
 """
 SPEC = """
@@ -54,7 +56,7 @@ command = ["{{python}}", "bin/script.py", "{{instance}}"]
 
 [[programs]]
 name = "far"
-command = ["{python}", "{home}/specs/bin/script.py", "{{instance}}"]
+command = ["{python}", "{home}/specs/bin/script.py", "{{instance}}", "--in={home}/code/far.ini"]
 """
 
 
@@ -63,6 +65,7 @@ def home(tmp_path, monkeypatch):
     home = tmp_path / "author"
     write(home / "code/mine.py", PLUGIN)
     write(home / "code/helper.py", HELPER)
+    write(home / "code/far.ini", "")
     write(home / "specs/bin/script.py", SCRIPT)
     for seed in (1, 2):
         points = enumerate(random_points(9, seed).points.tolist())
@@ -100,12 +103,16 @@ def command_in(archive, word):
 @pytest.mark.slow
 def test_an_archive_gives_the_same_tables_and_runs_again(home, store, tmp_path, monkeypatch):
     pilot = small_sweep(name="pilot", instances={"generate": {"sizes": [11, 13]}}, seeds=[7])
-    sweeps.run(pilot, store, inline=True)
+    write(home / "code/helper.py", f"{HELPER}# earlier")
+    sweeps.run(
+        pilot | {"plugins": "code/mine.py", "pipelines": ["mine", "cif"]}, store, inline=True
+    )
+    write(home / "code/helper.py", HELPER)
     assert sweeps.run(home / "specs/paper.toml", store, inline=True).failed == 2
     write(home / "code/helper.py", "raise SystemExit('edited since')")
     storage.open(store).rename("paper", "final")
     archive = tmp_path / "archive"
-    assert cli("store", "copy", store, archive, "--sweep", "final").code == 0
+    assert cli("store", "copy", store, archive, "--sweep", "final")[::2] == (0, "")
     shutil.rmtree(home)
     monkeypatch.chdir(archive)
 
@@ -157,6 +164,13 @@ def test_what_was_in_memory_is_archived_or_named(store, tmp_path):
     storage.open(store).copy(archive, sweep="unnamed")
     assert "in_order.txt has its function" in (archive / "README.md").read_text()
     assert sweeps.run(archive / "experiments/unnamed/spec.toml", archive, inline=True).reused == 2
+
+
+def test_a_path_in_the_authors_own_code_is_pointed_out(home, store, tmp_path):
+    write(home / "code/helper.py", f"{HELPER}WEIGHTS = '/data/ann/weights.txt'")
+    sweeps.run(small_sweep(plugins=[home / "code/mine.py"]), store, inline=True)
+    ended = cli("store", "copy", store, tmp_path / "archive", "--sweep", "small")
+    assert "helper.py is copied as it is, and has the path /data/ann/weights.txt" in ended.err
 
 
 def test_only_a_new_store_or_an_archive_gets_a_readme(store, tmp_path):

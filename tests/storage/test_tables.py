@@ -92,6 +92,7 @@ def test_every_table_fits_its_page_within_a_float(store):
     floats = [rf"\begin{{table}}\caption{{A}}\input{{{name}}}\end{{table}}" for name in names]
     text = compiled_with_booktabs(tables, r"\clearpage".join(floats))
     assert len(names) == 4 and text.count("Reached") >= 4 and "Mean ratio" in text
+    assert "Results on each instance, under table (continued)" in text
 
 
 @pytest.mark.slow

@@ -8,13 +8,15 @@ from contextlib import suppress
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from qtsp.io.paths import ABSOLUTE_PATH, is_a_system_path, without_paths
+from qtsp.io.paths import ABSOLUTE_PATH, is_a_system_path
 from qtsp.io.spec_file import as_toml, plain_table
 from qtsp.model.method import Method
 from qtsp.pipelines.plugins.declarations import Declarations, Program, beside, declarations_in
+from qtsp.pipelines.plugins.program import FOLDER
 from qtsp.pipelines.plugins.python import is_a_spec, plugin_file
 
 MAX_BYTES = 50_000_000  # of one file
+_FOLDER = f"{{{FOLDER}}}"
 
 
 class Sources:
@@ -69,17 +71,27 @@ class Sources:
         if is_a_system_path(argument):
             return argument
         if not os.path.isfile(path):
-            for match in ABSOLUTE_PATH.finditer(argument):
-                if not is_a_system_path(match[0]):
-                    self.lacking.append(f"a command names {without_paths(match[0])} by its path")
-            return without_paths(argument)
+            in_full = argument.replace(_FOLDER, str(folder))
+            return ABSOLUTE_PATH.sub(lambda match: self._within_a_word(match[0], within), in_full)
         if argument == shutil.which(path.name) and _is_an_interpreter(path):
             return path.name
-        if path.stat().st_size > MAX_BYTES:
-            self.lacking.append(f"{path.name} has over {MAX_BYTES:,} bytes, and was left out")
-            return path.name
-        name = self._add({path.name: path.read_bytes()}, _folder_within(argument), within)
+        name = self._file(path, _folder_within(argument), within)
         return argument if PurePosixPath(argument) == PurePosixPath(name) else name
+
+    def _within_a_word(self, path: str, within: str) -> str:
+        """Replace a path such as that of --config=PATH, which the program opens where it lies."""
+        if is_a_system_path(path):
+            return path
+        return f"{_FOLDER}/{self._file(Path(path), '', within)}"
+
+    def _file(self, path: Path, place: str, within: str) -> str:
+        if os.path.isfile(path) and os.access(path, os.R_OK) and path.stat().st_size <= MAX_BYTES:
+            return self._add({path.name: path.read_bytes()}, place, within)
+        self.lacking.append(
+            f"{path.name} is left out, as it is no file of at most {MAX_BYTES // 10**6} MB; a "
+            "command expects it beside the spec"
+        )
+        return path.name
 
     def _add(self, files: dict[str, bytes], place: str, within: str, is_apart: bool = False) -> str:
         """Put files into one folder, `place` if they fit there. Return the first one's path."""

@@ -49,6 +49,7 @@ PROVIDED = ("instance", "tour", "out", "seed", "metric", "angle_weight", "time_l
 ALL_PARAMS = "params"  # the placeholder for the active parameters' switches
 REPORT = "report"  # the placeholder for the pipe of tours, unless a parameter has that name
 ENDS = ("path_start", "path_end")  # likewise
+FOLDER = "folder"  # likewise; it is the spec's
 GRACE_SECONDS = 1.0
 POLL_SECONDS = 0.05
 LAST_WORDS = 300  # characters of each stream that the message of a failure quotes
@@ -203,6 +204,9 @@ def program_method(
     _check_placeholders(name, role, used, set(params), set(prefixes))
     if paths and (unused := set(ENDS) - (used - set(params))):
         raise InputError(f"{name} declares paths, so its command must use {{{min(unused)}}}")
+    written = command
+    if FOLDER not in params:
+        command = [each.replace(f"{{{FOLDER}}}", str(folder)) for each in command]
     named = {
         index: (folder / argument).read_bytes()
         for index, argument in enumerate(command)
@@ -235,7 +239,7 @@ def program_method(
         role,
         params=params,
         random="seed" in used,
-        version=digest(command, *named.values(), *also_hashed),
+        version=digest(written, *named.values(), *also_hashed),
         build=_build_of([word for index, word in enumerate(command) if index not in named]),
         forbidden=params_file.forbidden if params_file else (),
         directed=directed,
@@ -247,7 +251,7 @@ def _check_placeholders(
     name: str, role: Role, used: set[str], params: set[str], switched: set[str]
 ) -> None:
     """Refuse a command that names something unknown, or leaves out something that it needs."""
-    known = [*PROVIDED, ALL_PARAMS, REPORT, *ENDS, *sorted(params)]
+    known = [*PROVIDED, ALL_PARAMS, REPORT, FOLDER, *ENDS, *sorted(params)]
     if unknowns := {each for each in used - set(known) if "." not in each}:
         raise unknown("placeholder", min(unknowns), known)
     needed = {"instance", *params} | ({"tour"} if role == "improvement" else set())

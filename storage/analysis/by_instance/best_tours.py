@@ -1,8 +1,8 @@
 """List the best stored tour of each problem, and write them as files."""
 
-import math
 import shlex
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +15,13 @@ from qtsp.io.tours import format_tour
 from qtsp.kernels.atomic_files import write_atomically
 from qtsp.model.instance import Instance
 from qtsp.model.precision import proves
+from storage.analysis.by_instance.figures import Figures
+from storage.analysis.by_instance.matching import matched
+from storage.analysis.by_instance.published import Files, read_published
 from storage.analysis.by_instance.table import natural_order
+from storage.analysis.results import load_results
 from storage.catalog.kinds import KIND_COLUMNS, kinds_of
-from storage.catalog.rounding import can_be_beaten, is_below, reference_roundings
+from storage.catalog.rounding import can_be_beaten, reference_roundings
 from storage.catalog.suspects import suspect_references, suspect_runs
 from storage.files.instances import as_solved, instances_with_ids
 from storage.files.quoting import among
@@ -46,7 +50,13 @@ SELECT min(instance) FROM with_references('stored_runs') AS runs WHERE ({where}
 """
 
 
-def best_tours(database: Database, where: str | None, out: Path | None) -> list[BestRow]:
+def best_tours(
+    database: Database,
+    where: str | None,
+    out: Path | None,
+    published: Files,
+    notify: Callable[[str], None],
+) -> list[BestRow]:
     """Return a row for each problem that has a tour, and write the files to `out`."""
     runs = database.rows(_BEST.replace("{where}", where or "true"))
     kinds = kinds_of(database, runs)
@@ -58,10 +68,11 @@ def best_tours(database: Database, where: str | None, out: Path | None) -> list[
     )
     bounds = _bounds(database)
     roundings = reference_roundings(database)
+    theirs = _published_by_instance(database, where, published, notify)
     stored = instances_with_ids(database, {run["instance_id"] for run in runs})
     instances = [as_solved(stored[run["instance_id"]], run) for run in runs]
     rows = [
-        _row(run, instance, bounds, roundings)
+        _row(run, instance, bounds, roundings, theirs[run["label"], run["instance"]])
         for run, instance in zip(runs, instances, strict=True)
     ]
     if out:
@@ -70,12 +81,21 @@ def best_tours(database: Database, where: str | None, out: Path | None) -> list[
                 write_atomically(out / name, text.encode())
         except OSError as error:
             raise InputError(f"cannot write the tours to {out}: {error.strerror}") from error
+    if names := database.column(_UNSOLVED.format(where=where or "true")):
+        notify(f"{len(names)} problem(s) have no tour, such as {names[0]}")
     return rows
 
 
-def unsolved_notes(database: Database, where: str | None) -> list[str]:
-    names = database.column(_UNSOLVED.format(where=where or "true"))
-    return [f"{len(names)} problem(s) have no tour, such as {name}" for name in names[:1]]
+def _published_by_instance(
+    database: Database, where: str | None, files: Files, notify: Callable[[str], None]
+) -> dict[tuple[str, object], list[Figures]]:
+    found: dict[tuple[str, object], list[Figures]] = defaultdict(list)
+    groups = load_results(database, where) if files else []
+    by_title = matched(read_published(files, notify), groups, notify)
+    for results in groups:
+        for each in by_title[results.title]:
+            found[results.label, each.about].append(each.figures)
+    return found
 
 
 def _bounds(database: Database) -> dict[str, float | None]:
@@ -93,22 +113,22 @@ def _row(
     instance: Instance,
     bounds: dict[str, float | None],
     roundings: dict[tuple[str, str], float],
+    published: list[Figures],
 ) -> BestRow:
     cost = run["cost"]
     reference = run["reference"]
     kind = run["reference_kind"]
     bound = bounds.get(run["problem_id"])
-    rounding = roundings.get((kind, run["problem_id"]), 0.0)
-    is_below_reference = reference is not None and is_below(cost, reference, rounding)
-    has_gap = reference is not None and 0 < reference < math.inf
+    figures = Figures(run["pipeline"], {"best": cost})
+    figures.set_against(reference, roundings.get((kind, run["problem_id"]), 0.0))
     return BestRow(
         instance=run["instance"],
         cost=cost,
         pipeline=run["pipeline"],
         reference=reference,
-        is_new=is_below_reference and can_be_beaten(kind),
+        is_new=figures.beats_the_known(reference is not None and can_be_beaten(kind), published),
         is_proved=bound is not None and proves(bound, cost),
-        gap=100 * (cost - reference) / reference if has_gap else None,
+        gap=figures.values.get("best_gap"),
         bound=bound,
         metric=run["label"],
         reference_kind=kind,

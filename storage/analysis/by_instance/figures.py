@@ -1,5 +1,6 @@
 """Define one method's figures on an instance or on several, and find the best among them."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -24,7 +25,7 @@ class Figures:
     reached: int | None = None  # the instances on which its best is at most the reference
     beaten: int | None = None  # those on which it is lower
     leads: set[str] = field(default_factory=set)  # of `RANKED`, where no other method is lower
-    is_new: bool = False  # whether its best is below every value that was known
+    is_new: bool = False  # whether its best is the lowest here, and `beats_the_known`
 
     @property
     def status(self) -> str:
@@ -40,6 +41,29 @@ class Figures:
                 offset = 100 if suffix else 0  # which makes the tie relative to the cost
                 return is_below(self.values[ours] + offset, other.values[theirs] + offset, rounding)
         return False
+
+    def set_against(self, reference: float | None, rounding: float) -> None:
+        """Add the gaps to an instance's reference, and whether the best reaches or beats it."""
+        if reference is None:
+            return
+        for name in RANKED:
+            if name in self.values and 0 < reference < math.inf:
+                self.values[f"{name}_gap"] = 100 * (self.values[name] - reference) / reference
+                if name in self.rounding:
+                    self.rounding[f"{name}_gap"] = 100 * self.rounding[name] / reference
+        if self.has("best"):
+            gap = 100 * rounding / reference if reference else 0.0
+            values = {"best": reference, "best_gap": 0}
+            known = Figures("", values, {"best": rounding, "best_gap": gap})
+            self.reached = int(not known.is_below(self, "best"))
+            self.beaten = int(self.is_below(known, "best"))
+
+    def beats_the_known(self, has_record: bool, published: list["Figures"]) -> bool:
+        """Tell whether its best is below what was published, and a reference that is a record."""
+        below = [bool(self.beaten)] * has_record
+        for other in published:
+            below += [self.is_below(other, "best", name) for name in RANKED if other.has(name)]
+        return bool(below) and all(below)
 
     def has(self, name: str) -> bool:
         return name in self.values or f"{name}_gap" in self.values

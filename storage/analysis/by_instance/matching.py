@@ -1,5 +1,6 @@
 """Find the stored problems that published results are about."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import PurePosixPath
@@ -7,9 +8,13 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from qtsp.errors import InputError
+from storage.analysis.by_instance.figures import RANKED
 from storage.analysis.by_instance.published import Published
 from storage.analysis.curves.panels import SizeSpan
 from storage.analysis.results import MAX_NAMED, Results
+
+BOUNDS = ("lp", "tight", "optimum")  # the references that no tour is below
+BOUND_TOLERANCE = 1e-6
 
 
 def matched(
@@ -39,10 +44,42 @@ def matched(
     if unmatched:
         named = ", ".join(list(dict.fromkeys(unmatched))[:MAX_NAMED])
         words = f"published result(s) are of no instance or size of these runs, such as {named}"
+        if any("–" in each for each in unmatched):
+            words += ". A span must go from the runs' least size to their greatest; see --where"
         if not by_title and groups:
             raise InputError(f"all {len(unmatched)} {words}")
         notify(f"{len(unmatched)} {words}")
+    for results in groups:
+        _check_against_references(by_title[results.title], results, notify)
     return by_title
+
+
+def _check_against_references(
+    published: list[Published], results: Results, notify: Callable[[str], None]
+) -> None:
+    """Refuse a cost that no tour can have, and mention one that is hard to believe."""
+    if not published:
+        return
+    own = np.unique(results.cells["problem"])
+    names, values = (results.problems[name][own].tolist() for name in ("instance", "reference"))
+    references = dict(zip(names, values, strict=True))
+    doubted = []
+    for method, _, about, figures in published:
+        reference = references.get(about, 0.0)
+        name = next((name for name in RANKED if name in figures.values), None)
+        if name is None or reference == math.inf:
+            continue
+        cost = figures.values[name] + 2 * figures.rounding[name]  # it may have been cut off
+        words = f"the published {name} of {method} on {about}, {figures.values[name]:g}, is"
+        if results.reference_kind in BOUNDS and cost < reference * (1 - BOUND_TOLERANCE):
+            raise InputError(
+                f"{words} below the lower bound of {reference:g} under {results.label}; is it of "
+                "another metric, or in another unit?"
+            )
+        if cost < reference / 2:
+            doubted.append(f"{words} under half of the reference; check its metric and its unit")
+    for words in doubted[:1]:
+        notify(words)
 
 
 def _metric_names(results: Results, groups: list[Results]) -> list[str]:
@@ -64,7 +101,8 @@ def _own_name(
     about: str | SizeSpan, spellings: dict[str, list[str]], results: Results
 ) -> str | SizeSpan | None:
     if isinstance(about, SizeSpan):
-        return about if any(map(about.holds, results.sizes)) else None
+        sizes = results.sizes
+        return about if about in ((sizes[0], sizes[-1]), *((n, n) for n in sizes)) else None
     bare = about.removesuffix(PurePosixPath(about).suffix)
     for spelling in (about, bare, about.casefold(), bare.casefold()):
         meant = spellings.get(spelling, [])

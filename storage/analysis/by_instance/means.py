@@ -55,8 +55,8 @@ def _means(table: Table, lines: list[Line]) -> Means:
     for name in table.methods:
         parts = [line.figures.get(name) for line in lines]
         figures[name] = _mean_of(name, parts)
-        if name in table.published and not figures[name].values:
-            figures[name] = _of_whole_sizes(table, name, lines) or figures[name]
+        if name in table.published and figures[name].mishap:
+            figures[name] = _of_whole_sizes(table, name, lines) or Figures(name)
     mark_leaders(figures.values())
     reference = fmean(math.inf if line.reference is None else line.reference for line in lines)
     return Means(sizes, len(lines), reference if reference < math.inf else None, figures)

@@ -90,6 +90,8 @@ def _read(path: str | PathLike[str], notify: Callable[..., None]) -> list[tuple[
                 _enter(own, column.measure, values[line], rounding)
     results = []
     for (line, method), own in sorted(figures.items(), key=lambda item: item[0][0]):
+        if own.is_below(own, "mean", "best"):
+            raise InputError(f"line {line}: the mean of {method} is below its best")
         named = {key: rows[line].get(name, "") for key, name in keys.items()}
         metric = named.get("metric", "").lower()
         results.append((line, Published(method, metric, _about(named, line), own)))

@@ -2,18 +2,17 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from storage.analysis.by_instance.figures import MEASURES, RANKED, Figures, mark_leaders
-from storage.analysis.by_instance.matching import matched
-from storage.analysis.by_instance.published import Files, Published, read_published
+from storage.analysis.by_instance.figures import MEASURES, Figures, mark_leaders
+from storage.analysis.by_instance.published import Published
 from storage.analysis.curves.panels import Curves, SizeSpan, cells_on
 from storage.analysis.curves.standings import Picks
-from storage.analysis.results import Results, load_results
+from storage.analysis.results import Results
 from storage.catalog.rounding import can_be_beaten, is_below, reference_roundings
 from storage.files.sql import Database
 from storage.result_rows import InstanceRow
@@ -132,7 +131,7 @@ class TableMaker:
         _add_published(table, self._published.get(results.title, []))
         for line in ordered:
             for figures in line.figures.values():
-                _set_against_reference(figures, line)
+                figures.set_against(line.reference, line.rounding)
             mark_leaders(line.figures.values())
             _mark_new(line, table)
         return table
@@ -161,27 +160,9 @@ def _figures(results: Results, pipeline: str, cells: np.ndarray) -> Iterator[tup
         yield of["problem"], figures
 
 
-def _set_against_reference(figures: Figures, line: Line) -> None:
-    reference = line.reference
-    if reference is None:
-        return
-    for name in RANKED:
-        if name in figures.values and 0 < reference < math.inf:
-            figures.values[f"{name}_gap"] = 100 * (figures.values[name] - reference) / reference
-            if name in figures.rounding:
-                figures.rounding[f"{name}_gap"] = 100 * figures.rounding[name] / reference
-    if figures.has("best"):
-        gap = 100 * line.rounding / reference if reference else 0.0
-        known = Figures("", {"best": reference, "best_gap": 0}, {"best": line.rounding})
-        known.rounding["best_gap"] = gap
-        figures.reached = int(not known.is_below(figures, "best"))
-        figures.beaten = int(figures.is_below(known, "best"))
-
-
 def _mark_new(line: Line, table: Table) -> None:
-    """Mark the best tour that was found here, if it is below every value that was known."""
+    """Mark the best tour that was found here, if it is below the known values."""
     theirs = [line.figures[name] for name in table.published if name in line.figures]
-    known = [(each, name) for each in theirs for name in RANKED if each.has(name)]
     has_record = line.reference is not None and can_be_beaten(table.reference_kind)
     ours = [
         figures
@@ -189,12 +170,9 @@ def _mark_new(line: Line, table: Table) -> None:
         if name not in table.published and "best" in figures.values
     ]
     least = min((figures.values["best"] for figures in ours), default=0.0)
-    for figures in ours if known or has_record else ():
-        figures.is_new = (
-            not is_below(least, figures.values["best"], 0)
-            and bool(figures.beaten or not has_record)
-            and all(figures.is_below(each, "best", name) for each, name in known)
-        )
+    for figures in ours:
+        is_least = not is_below(least, figures.values["best"], 0)
+        figures.is_new = is_least and figures.beats_the_known(has_record, theirs)
 
 
 def _add_published(table: Table, published: list[Published]) -> None:
@@ -213,18 +191,3 @@ def _add_published(table: Table, published: list[Published]) -> None:
         if name not in table.published:
             table.published.append(name)
     table.methods += table.published
-
-
-def tables_by_instance(
-    database: Database, where: str | None, published: Files, notify: Callable[[str], None]
-) -> list[Table]:
-    """Return a table for each kind of problem and of reference."""
-    groups = load_results(database, where, with_spread=True)
-    maker = TableMaker(database, matched(read_published(published, notify), groups, notify))
-    tables = [maker.of_pipelines(results) for results in groups]
-    for results, table in zip(groups, tables, strict=True):
-        for note in results.failure_notes() + results.infeasible_notes():
-            notify(note)
-        if others := len(results.names) + len(table.published) - len(table.methods):
-            notify(f"{table.title}: {others} trial(s) that a study stopped early are left out")
-    return [table for table in tables if table.lines]

@@ -31,7 +31,8 @@ _END = r"\par}"
 # A float cannot break. So within one, this ends it and begins another of its kind.
 _NEXT_PAGE = (
     r"\ifcsname @captype\endcsname\edef\next{\noexpand\end{\csname @currenvir\endcsname}"
-    r"\noexpand\clearpage\noexpand\begin{\csname @currenvir\endcsname}}\expandafter\next\fi"
+    r"\noexpand\clearpage\noexpand\begin{\csname @currenvir\endcsname}}\next"
+    r"{\centering\small %s (continued)\par\smallskip}\fi"
 )
 
 
@@ -42,7 +43,7 @@ def as_latex(caption: str, grids: list[Grid]) -> str:
     used = 0.0
     for part in (part for grid in grids for each in _narrow(grid) for part in _short(each)):
         if used and used + _height(part) > PAGE_HEIGHT:
-            lines.append(_NEXT_PAGE)
+            lines.append(_NEXT_PAGE % escape(caption.partition(". ")[0].removesuffix(".")))
             used = 0
         lines += [r"\medskip"] * bool(used) + [_BEGIN, *_tabular(part), _END]
         used += _height(part) + LINE_HEIGHT

@@ -34,7 +34,7 @@ _REFERENCE = Column("Ref.")
 _COSTS = ("Cost", "Best", "Mean", "SD")
 _BOLD = "In each row, the lowest best and the lowest mean are bold."
 MARKS = {
-    grid.NEW: "a new best, below every value that was known",
+    grid.NEW: "a new best: the lowest here, and below the known costs that the table has",
     grid.LATE: grid.LATE_WORDS,
     grid.FAILED: "a best beside runs that gave no tour, which leave no mean",
     grid.PUBLISHED: "published results, which were not run here and have their authors' times",

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from qtsp.defaults import DEFAULT_SOLVER
@@ -14,6 +14,7 @@ from storage.catalog.calls import budgets_by_contender
 from storage.files.quoting import among
 from storage.files.sql import Database
 from storage.report.chart import reference_name
+from storage.report.tables.grid import seconds_text
 from storage.statistics import ALPHA, INSTANCES_NEEDED
 
 MAX_LISTED = 8
@@ -42,7 +43,9 @@ def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
     runs = database.rows(sql)
     sentences = [
         *(_tuning(database, curves.study) if curves.study else ()),
+        _tuned_pipelines(curves) if curves.study else "",
         _instances(curves, runs),
+        f"Only runs that meet the condition {where} are counted." if where else "",
         _references(database, curves),
         f"{_seeds(runs)}, and {_limits(database, runs)}.",
         _software(database, runs),
@@ -62,7 +65,9 @@ def _tuning(database: Database, study: Row) -> list[str]:
         each = [f"{budget} for {name}" for name, budget in budgets.items()]
         tuned = f"The contenders were tuned with unequal budgets, {_listed(each, len(each))},"
     seconds = database.pairs("SELECT study, sum(cpu_seconds) FROM trials GROUP BY ALL")
-    spent = [f"{seconds.get(call['name'], 0):.1f} for {name}" for name, call in calls.items()]
+    spent = [
+        f"{seconds_text(seconds.get(call['name'], 0))} for {name}" for name, call in calls.items()
+    ]
     samplers = _listed(sorted({call["details"]["sampler"] for call in calls.values()}))
     sentences = [
         f"{tuned} on the same {len(study['train'])} training instances (sampler: {samplers}).",
@@ -80,6 +85,20 @@ def _tuning(database: Database, study: Row) -> list[str]:
         "longer."
     )
     return sentences
+
+
+def _tuned_pipelines(curves: Curves) -> str:
+    """Name what the tables by instance show of each contender."""
+    sizes = defaultdict(list)
+    for name in curves.names:
+        for panel in curves.panels:
+            if entry := panel.finalists.get(name):
+                sizes[name, entry.pipeline].append(panel.sizes.text)
+    clauses = [
+        f"{pipeline} for {name}" + f" on {_listed(own)} points" * (len(own) < len(curves.panels))
+        for (name, pipeline), own in sizes.items()
+    ]
+    return f"Their best pipelines were {'; '.join(clauses)}." if clauses else ""
 
 
 def _instances(curves: Curves, runs: list[Row]) -> str:
@@ -119,8 +138,9 @@ def _seeds(runs: list[Row]) -> str:
     counts = _distinct(random, "seeds")
     who = "Each method" if len(random) == len(runs) else "Each random method"
     if counts == [len(seeds)] == [1]:
-        words = f"once on each instance, with seed {seeds[0]}"
-    elif counts == [len(seeds)]:
+        whose = "" if len(random) == len(runs) else " the random ones"
+        return f"Each method ran once on each instance,{whose} with seed {seeds[0]}"
+    if counts == [len(seeds)]:
         is_listed = len(seeds) <= MAX_LISTED or seeds[-1] - seeds[0] == len(seeds) - 1
         which = _listed(seeds) if is_listed else f"between {seeds[0]} and {seeds[-1]}"
         words = f"with {len(seeds)} seeds ({which}) on each instance"
@@ -198,9 +218,8 @@ def _statistics(curves: Curves) -> str:
 def _mishaps(curves: Curves) -> str:
     sentences = []
     if unfinished := curves.unfinished_words():
-        sentences.append(
-            f"A method is ranked only where it finished in time: {'; '.join(unfinished)}."
-        )
+        rule = "all its runs gave a tour" + " and it kept the time" * bool(curves.study)
+        sentences.append(f"A method is ranked only where {rule}: {'; '.join(unfinished)}.")
     timeouts = Counter[str]()
     for panel in curves.panels:
         timeouts.update({name: entry.timeouts for name, entry in panel.finalists.items()})

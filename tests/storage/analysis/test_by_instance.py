@@ -116,12 +116,28 @@ def test_results_that_were_published_by_size_stand_among_the_means(opened, store
         ("instance,best\ni1,-4\n", "0 or more"),
         ("instance,best\ni1,4\ni1,5\n", "line 3 gives peers a second result"),
         ("instance,best,best\ni1,4,5\n", "two columns"),
+        ("instance,best,mean\ni1,99,97\n", "line 2: the mean of peers is below its best"),
+        ("n,best_gap\n10-200,1\n", "A span must go from"),
         ("instance,best\nother,4\n", "no instance or size of these runs"),
     ],
 )
 def test_a_bad_published_table_is_named(opened, tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         opened.by_instance(published=write(tmp_path / "peers.csv", text))
+
+
+def test_a_published_cost_below_a_lower_bound_is_refused(store, tmp_path):
+    fill(store, [run("mine", "i1", 12)])
+    with pytest.raises(InputError, match="below the lower bound of 10"):
+        storage.open(store).by_instance(published=write(tmp_path / "a.csv", "name,best\ni1,9.5\n"))
+
+
+def test_a_published_method_that_lacks_an_instance_has_no_means(opened, store, tmp_path):
+    file = write(tmp_path / "GA.csv", "name,best\ni1,101.5\n")
+    ended = cli(
+        "summary", "--store", store, "--by=instance", "--format=markdown", "--published", file
+    )
+    assert "| GA§ | – |" in ended.out and "GA has no means" in ended.err
 
 
 def test_a_sweep_has_all_its_seeds_whoever_stored_them(store):
@@ -162,3 +178,7 @@ def test_a_best_tour_is_new_only_beyond_the_references_rounding(store, tmp_path)
     assert [(row["is_new"], row["is_proved"]) for row in found] == [(False, False), (True, False)]
     assert [row["cost"] for row in found] == pytest.approx(costs)
     assert qtsp.evaluate(second, found[1]["tour"]) == pytest.approx(costs[1])
+    lower = write(tmp_path / "theirs.csv", f"instance,best\n{second.name},{costs[1] - 1:.2f}\n")
+    opened = storage.open(store)
+    for found in (opened.best(published=lower), opened.by_instance(published=lower)):
+        assert not any(row["is_new"] for row in found)
