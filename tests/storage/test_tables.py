@@ -87,7 +87,10 @@ def test_every_table_fits_its_page_within_a_float(store):
         for index in range(1, 11)
         for seed in (1, 2)
     ]
+    runs[0] |= {"status": "timeout"}  # these two lengthen the caption
+    runs[2] |= {"status": "error", "cost": None}
     tables = report_of(store, runs) / "tables"
+    assert "Reached" in compiled(tables.parent / "paper.tex")
     names = [path.name for path in tables.glob("*by-*.tex")]
     floats = [rf"\begin{{table}}\caption{{A}}\input{{{name}}}\end{{table}}" for name in names]
     text = compiled_with_booktabs(tables, r"\clearpage".join(floats))

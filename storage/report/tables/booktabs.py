@@ -13,7 +13,10 @@ from qtsp.io.latex import escape
 from storage.report.tables.grid import Cell, Grid
 
 PAGE_WIDTH = 345
-PAGE_HEIGHT = 450  # which leaves room for a caption of eight lines
+PAGE_HEIGHT = 520  # which leaves room for the skips around a caption
+CAPTION_LINES = 6  # that a user's own may have
+CAPTION_LINE_HEIGHT = 12
+CAPTION_WIDTH = 68  # characters
 LINE_HEIGHT = 9.5
 RULE_HEIGHT = 5
 GAP = 6  # between two columns
@@ -40,9 +43,11 @@ def as_latex(caption: str, grids: list[Grid]) -> str:
     """Return a file that may be input within a float, or in running text."""
     about = f"Needs \\usepackage{{booktabs}}. A caption: {escape(caption)}"
     lines = [f"% {line}" for line in textwrap.wrap(about, 96, break_long_words=False)]
+    caption_lines = max(CAPTION_LINES, math.ceil(len(caption) / CAPTION_WIDTH))
+    height = PAGE_HEIGHT - CAPTION_LINE_HEIGHT * caption_lines
     used = 0.0
-    for part in (part for grid in grids for each in _narrow(grid) for part in _short(each)):
-        if used and used + _height(part) > PAGE_HEIGHT:
+    for part in (part for grid in grids for each in _narrow(grid) for part in _short(each, height)):
+        if used and used + _height(part) > height:
             lines.append(_NEXT_PAGE % escape(caption.partition(". ")[0].removesuffix(".")))
             used = 0
         lines += [r"\medskip"] * bool(used) + [_BEGIN, *_tabular(part), _END]
@@ -78,9 +83,9 @@ def _packed(needs: dict[tuple[int, ...], float], room: float) -> list[list[int]]
     return parts
 
 
-def _short(grid: Grid) -> Iterator[Grid]:
+def _short(grid: Grid, height: float) -> Iterator[Grid]:
     """Divide the rows among pages. A group is divided only if no page can hold it."""
-    full = PAGE_HEIGHT - _height(Grid(grid.columns, []))
+    full = height - _height(Grid(grid.columns, []))
     room = full
     page: list[list[list[Cell]]] = []
     for group in grid.groups:
@@ -131,7 +136,7 @@ def _latex(cell: Cell, place: str = "[t]", setting: str = r"\raggedright") -> st
     if cell.is_bold:
         text = rf"\textbf{{{text}}}"
     if cell.mark:
-        text += rf"\textsuperscript{{{escape(cell.mark)}}}"
+        text += rf"\smash{{\textsuperscript{{{escape(cell.mark)}}}}}"
     if len(lines) > 1:
         return rf"\parbox{place}{{{_width(cell):.0f}pt}}{{{setting}\strut {text}\strut}}"
     return text

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
 from qtsp.io.formatting import as_csv
-from storage.analysis.by_instance.figures import MEASURES, Figures
+from storage.analysis.by_instance.figures import MEASURES, RANKED, Figures
 from storage.analysis.by_instance.means import Means, means_by_size, overall_means
 from storage.analysis.by_instance.table import Line, Table
 from storage.catalog.rounding import can_be_beaten
@@ -85,7 +86,9 @@ class Layout:
         if counts and counts[-1] > 1:
             several = [count for count in counts if count > 1]
             runs = f"{several[0]}" + f" to {several[-1]}" * (len(several) > 1)
-            once = ", and a Cost is of a single one" * ("Cost" in headings)
+            once = ", and a Cost is of one run, which is its best and its mean" * (
+                "Cost" in headings
+            )
             words.append(f"Best, Mean and standard deviation (SD) are of {runs} runs here{once}.")
         if self.has_reference:
             kind = self.table.reference_kind
@@ -139,7 +142,11 @@ class Layout:
         typical = max(bests, default=1.0)
         cells = [Cell(_reference_text(reference, typical))] * self.has_reference
         for name, columns in groupby(shown, key=lambda each: each.method):
-            cells += cells_of(figures.get(name), [each.measure for each in columns], typical)
+            own = list(columns)
+            shown_figures = figures.get(name)
+            if shown_figures and shown_figures.leads and own[0].heading == _OF_ONE_RUN["best"]:
+                shown_figures = replace(shown_figures, leads=set(RANKED))  # it stands for its mean
+            cells += cells_of(shown_figures, [each.measure for each in own], typical)
         return cells
 
     def _foot(self, shown: list[Shown], stub: list[str]) -> list[list[Cell]]:

@@ -74,10 +74,17 @@ def test_a_tour_within_the_references_rounding_reaches_it_and_is_not_new(opened,
     assert roundings([6283.19, 6283.2, 7000.0, 1.23456789]) == pytest.approx([0.005] * 3 + [5e-9])
 
 
+def test_a_single_run_is_bold_if_it_is_the_lowest_mean(store):
+    runs = [run("mine", "i", cost, seed=cost) for cost in (11, 15)]
+    fill(store, [*runs, run("once", "i", 12)])
+    shown = printed(store, "markdown")
+    assert "| **11.0000** | 13.0000 |" in shown and "| **12.0000** |" in shown
+
+
 def test_every_format_has_the_same_figures(opened, store):
     assert json.loads(printed(store, "json")) == opened.by_instance()
     assert len(list(csv.DictReader(printed(store, "csv").splitlines()))) == 4
-    assert r"\textbf{99.000}\textsuperscript{{*}}" in printed(store, "latex")
+    assert r"\textbf{99.000}\smash{\textsuperscript{{*}}}" in printed(store, "latex")
     assert r"**99.000**\*" in printed(store, "markdown")
     assert "new best" in printed(store, "table") and "Means over 2" in printed(store, "table")
 
