@@ -173,6 +173,16 @@ def test_a_path_in_the_authors_own_code_is_pointed_out(home, store, tmp_path):
     assert "helper.py is copied as it is, and has the path /data/ann/weights.txt" in ended.err
 
 
+def test_a_command_that_only_seems_to_have_a_path_stays_as_it_is(store, tmp_path):
+    script = "sed -n '/NODE_COORD/,/EOF/p' {instance} 2>/dev/null | awk '/^[0-9]/ {print $1}'"
+    programs = [{"name": "listed", "command": ["sh", "-c", script]}]
+    sweeps.run(small_sweep(pipelines="listed", programs=programs), store, inline=True)
+    archive = tmp_path / "archive"
+    storage.open(store, on_note=print).copy(archive, sweep="small")
+    again = sweeps.run(archive / "experiments/small/spec.toml", archive, inline=True)
+    assert (again.reused, again.failed) == (4, 0)
+
+
 def test_only_a_new_store_or_an_archive_gets_a_readme(store, tmp_path):
     for name in ("one", "two"):
         sweeps.run(small_sweep(name=name), store, inline=True)

@@ -80,7 +80,9 @@ class Sources:
 
     def _within_a_word(self, path: str, within: str) -> str:
         """Replace a path such as that of --config=PATH, which the program opens where it lies."""
-        if is_a_system_path(path):
+        parent = os.path.dirname(path.rstrip("/"))
+        is_ours = os.path.exists(path) or (parent not in ("/", "/tmp") and os.path.isdir(parent))
+        if is_a_system_path(path) or not is_ours:  # a pattern of sed looks like a path too
             return path
         return f"{_FOLDER}/{self._file(Path(path), '', within)}"
 
