@@ -90,7 +90,9 @@ def write_report(
 
 
 def page_data(contents: Contents) -> dict[str, Any]:
-    return rounded(asdict(replace(contents, for_paper={})))
+    data = asdict(replace(contents, for_paper={}))
+    data["curves"] = data.pop("for_paper")  # the released route has this key, which is empty
+    return rounded(data)
 
 
 def render_page(contents: Contents, live: bool) -> str:
