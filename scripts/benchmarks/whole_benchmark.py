@@ -84,7 +84,7 @@ def anneal(options):
     figure(f"mean gap, ± {margin:.2f}, beside the peers' best of ten", fmean(gaps), target)
     sql = "SELECT count(*) FROM runs WHERE cost > reference + ?"
     worse = storage.open(options.store).query(sql, [PUBLISHED_ROUNDING], sweep="larger")
-    figure("runs that are worse than the paper's best", worse[0][0].as_py())
+    figure("runs that are worse than the paper's best", worse[0][0].as_py(), 0)
     if (path := options.data / "peer_gaps.csv").exists():
         behind = [
             peer["n"]
