@@ -5,7 +5,8 @@ from typing import Any, Literal
 
 from qtsp.io.notebook import data_frame, html_figure, html_table
 from qtsp.io.tours import rows_of
-from qtsp.model.instance import Id, Instance
+from qtsp.model.checks import Id
+from qtsp.model.instance import Instance
 
 
 @dataclass(frozen=True)

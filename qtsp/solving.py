@@ -10,8 +10,9 @@ from qtsp.errors import InputError
 from qtsp.io.reader import read
 from qtsp.io.tours import rows_of
 from qtsp.kernels.deadline import Deadline
+from qtsp.model.checks import Id
 from qtsp.model.context import Context
-from qtsp.model.instance import Id, Instance
+from qtsp.model.instance import Instance
 from qtsp.pipelines.bounds import BOUNDS, why_too_large
 from qtsp.pipelines.choice import DEFAULT_PIPELINE, check_time_limit, choose
 from qtsp.pipelines.compiling import compile_ahead

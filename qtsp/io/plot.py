@@ -15,7 +15,8 @@ from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import cell_text
 from qtsp.io.tours import rows_of
 from qtsp.kernels.arrays import Floats
-from qtsp.model.instance import Id, Instance
+from qtsp.model.checks import Id
+from qtsp.model.instance import Instance
 from qtsp.model.paths import as_travelled
 
 LINE = "#46607a"

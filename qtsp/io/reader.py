@@ -24,7 +24,8 @@ from qtsp.io.tabular.rows import SEPARATORS, TextRow, split_rows, table_lines
 from qtsp.io.text import decode, printable, read_bytes, stem
 from qtsp.io.values import PointList, mentioning
 from qtsp.kernels.arrays import Floats
-from qtsp.model.instance import Extras, Id, Instance, from_points
+from qtsp.model.checks import Id
+from qtsp.model.instance import Extras, Instance, from_points
 from qtsp.model.table_costs import is_a_table_of_an_instance, is_turn
 
 

@@ -22,7 +22,8 @@ from qtsp.io.tabular.named_tables import NamedTable, find_table
 from qtsp.io.text import read_bytes, split_lines, to_text, write_text
 from qtsp.io.values import PointList, repeated, to_float, to_int
 from qtsp.kernels.arrays import Ints
-from qtsp.model.instance import Id, Instance, stop_costs
+from qtsp.model.checks import Id
+from qtsp.model.instance import Instance, stop_costs
 
 _ON_THE_SPHERE = {
     ".geojson": geojson.format_tour,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from qtsp.errors import InputError
 from qtsp.io.text import printable
-from qtsp.model.instance import Id
+from qtsp.model.checks import Id
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 MAX_DETAILS = 200  # kinds of them, as each point could have its own

@@ -17,8 +17,7 @@ from qtsp.model.costs import turn
 from qtsp.model.instance import Instance, kernel_costs
 from qtsp.model.paths import end_stops
 from qtsp.model.precision import MAX_SLACK, OPTIMALITY_GAP, KernelCosts
-from qtsp.model.reduction import ceiling, reduced, to_stops
-from qtsp.model.table_costs import capped_costs
+from qtsp.model.reduction import ceiling, costs_under, reduced, to_stops
 
 LP_KEY = "lp"  # the LP's key in a memo, and how the keys of its roundings begin
 Result = TypeVar("Result")
@@ -207,11 +206,10 @@ def costs_of(context: Context) -> KernelCosts:
 
 
 def with_cap(context: Context, cap: float) -> Context:
-    """Return a context in which kernels read the instance's table with no entry above `cap`."""
-    assert context.instance.table is not None
+    """Return a context in which kernels read `cap` for each outsized cost and each penalty."""
     capped = copy.copy(context)
     capped.memo = {}
-    capped._capped = capped_costs(context.instance.table, cap)
+    capped._capped = costs_under(context.instance, cap)
     return capped
 
 
@@ -222,7 +220,8 @@ def for_proof(context: Context, cost: float) -> Context:
     """
     costs = costs_of(context)
     is_precise = costs.cap == math.inf and costs.slack <= MAX_SLACK * cost
-    if is_precise or context.instance.table is None or not 0 < cost < math.inf:
+    is_plain = context.instance.table is None and costs.cap == math.inf
+    if is_precise or is_plain or not 0 < cost < math.inf:
         return context
     return with_cap(context, cost)
 
@@ -230,7 +229,7 @@ def for_proof(context: Context, cost: float) -> Context:
 def valid_bound(context: Context, bound: float) -> float:
     """Turn a lower bound on the costs that kernels read into one on the instance's own.
 
-    It is infinite if it shows that every tour has a forbidden turn.
+    It is infinite if it shows that every tour is illegal.
     """
     valid = max(0.0, float(bound) - costs_of(context).slack)
     return math.inf if valid > ceiling(context.instance) * (1 + OPTIMALITY_GAP) else valid

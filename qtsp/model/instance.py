@@ -9,22 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
-from qtsp.errors import InputError, unknown
+from qtsp.errors import InputError
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.hashing import digest
+from qtsp.model import edge_checks
+from qtsp.model.checks import (
+    MAX_POINTS,
+    MAX_TABLE_POINTS,
+    Id,
+    as_floats,
+    check_coordinates,
+    check_metric,
+    check_size,
+    find_id,
+)
+from qtsp.model.edges import edge_list, holds, legs_of
 from qtsp.model.geometry import canonical, flatten, legs
 from qtsp.model.point_costs import point_costs
 from qtsp.model.precision import KernelCosts
 from qtsp.model.table_costs import checked_table, compressed_costs, with_penalties
 
-METRICS = ("angle", "angle-distance")
-MIN_POINTS = 3
-MAX_POINTS = 10_000
-MAX_TABLE_POINTS = 400
-MAX_MAGNITUDE = 1e100
 STRAIGHT = 1e-12  # radians; on a path, a smaller turn is the rounding of none
-
-Id = int | str
 
 
 class Extras(NamedTuple):
@@ -55,6 +60,9 @@ class Instance:
         end: The id at which it must end. None leaves the end of a path free, and the start's id
             makes the tour a cycle.
         extras: The file's other columns or commands, which `write_tour` keeps.
+        allowed_edges: The only edges that a tour may use, or None if it may use any. Each is a
+            pair of rows of `points`, counted from zero. The fixed edges are among them.
+        fixed_edges: The edges that a tour must use, likewise, or None.
 
     Raises:
         InputError: A field is not valid, or there are fewer than 3 distinct points.
@@ -72,6 +80,8 @@ class Instance:
     start: Id | None = field(default=None, kw_only=True)
     end: Id | None = field(default=None, kw_only=True)
     extras: Extras | None = field(default=None, kw_only=True)
+    allowed_edges: Ints | None = field(default=None, kw_only=True)
+    fixed_edges: Ints | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         """Check the fields, and bring them into the form in which `qtsp.read` gives them."""
@@ -84,6 +94,8 @@ class Instance:
             self._check_metric()
         else:
             self._check_table()
+        if self.has_edges:
+            self._check_edges()
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
@@ -93,21 +105,17 @@ class Instance:
             raise InputError("a tour with an end needs a start too")
         for name in ("start", "end"):
             if (given := getattr(self, name)) is not None:
-                self._set(name, _find_id(self, name, given))
+                self._set(name, find_id(self.ids, self.name, name, given))
 
     def _check_points(self) -> None:
         check_size(self.n, MAX_POINTS)
-        points = _as_floats("points", self.points, (self.n, 2))
+        points = as_floats("points", self.points, (self.n, 2))
         self._set("points", points)
-        is_finite = (np.abs(points) < MAX_MAGNITUDE).all(axis=1)
-        _refuse_first(self.ids, ~is_finite, "is not a finite point")
-        if self.sphere:
-            outside = (np.abs(points) > (360, 90)).any(axis=1)
-            _refuse_first(self.ids, outside, "has a latitude beyond ±90 or a longitude beyond ±360")
+        check_coordinates(points, self.ids, self.sphere)
         check_size(self.stops, MAX_POINTS)
 
     def _check_metric(self) -> None:
-        _check_metric(self.metric, self.angle_weight)
+        check_metric(self.metric, self.angle_weight)
         self._set("metric", self.metric.lower())
         weight = DEFAULT_ANGLE_WEIGHT if self.angle_weight is None else float(self.angle_weight)
         self._set("angle_weight", None if self.metric == "angle" else weight)
@@ -115,10 +123,29 @@ class Instance:
     def _check_table(self) -> None:
         check_size(self.n, MAX_TABLE_POINTS)
         if self.metric != "table":
-            _check_metric(self.metric, self.angle_weight)
-        self._set("table", checked_table(_as_floats("table", self.table, (self.n,) * 3)))
+            check_metric(self.metric, self.angle_weight)
+        self._set("table", checked_table(as_floats("table", self.table, (self.n,) * 3)))
         self._set("metric", "table")
         self._set("angle_weight", None)
+
+    def _check_edges(self) -> None:
+        if self.table is not None:
+            raise InputError(
+                f"{self.name} is a cost table, and only points have edges; "
+                "give -1 as the cost of each turn that a tour may not make"
+            )
+        if self.fixed_edges is not None:
+            fixed = edge_checks.checked_rows(self.fixed_edges, self.n, "fixed")
+            ends = [place - 1 for place in end_places(self) if place] if self.is_path else None
+            edge_checks.check_distinct_places(fixed, self.stop_of, self.ids)
+            edge_checks.check_fixed(fixed, self.ids, self.stops, ends)
+            self._set("fixed_edges", fixed if len(fixed) else None)
+        if self.allowed_edges is not None:
+            given = edge_checks.checked_rows(self.allowed_edges, self.n, "allowed")
+            allowed = edge_list(given[given[:, 0] != given[:, 1]], self.fixed_edges)
+            edge_checks.check_distinct_places(allowed, self.stop_of, self.ids)
+            edge_checks.check_connected(allowed, self.ids)
+            self._set("allowed_edges", allowed)
 
     def __getstate__(self) -> dict[str, Any]:
         """Leave the n² arrays behind when the instance travels to a worker."""
@@ -144,7 +171,7 @@ class Instance:
         """
         if self.table is not None and metric == "table":
             return self
-        _check_metric(metric, angle_weight)
+        check_metric(metric, angle_weight)
         if self.table is not None:
             return self
         metric = (metric or self.metric).lower()
@@ -169,6 +196,39 @@ class Instance:
             InputError: No point has such an id, or there is an end but no start.
         """
         return self if start is None and end is None else replace(self, start=start, end=end)
+
+    def with_edges(self, allowed: Any = None, fixed: Any = None) -> "Instance":
+        """Say which edges a tour may use, and which it must. An edge has no direction.
+
+        Args:
+            allowed: Pairs of ids, such as a list, an array or a data frame. A tour uses only these
+                and the fixed edges. None keeps the present ones.
+            fixed: Pairs of ids that follow each other in every tour. None keeps the present ones.
+
+        Returns:
+            An instance with those edges.
+
+        Raises:
+            InputError: An id is unknown, a point has three fixed edges, they close a short cycle,
+                the graph is in pieces, an edge ends at coincident points, or this is a table.
+
+        Example:
+            >>> import qtsp
+            >>> square = qtsp.read([(0, 0), (9, 0), (9, 9), (0, 9)])
+            >>> round(qtsp.solve(square.with_edges(fixed=[(1, 3)]), "exact").cost)
+            9425
+        """
+        changes: dict[str, Any] = {
+            f"{role}_edges": edge_checks.rows_of_pairs(pairs, self.ids, self.name, role)
+            for role, pairs in (("allowed", allowed), ("fixed", fixed))
+            if pairs is not None
+        }
+        return replace(self, **changes) if changes else self
+
+    @property
+    def has_edges(self) -> bool:
+        """Tell whether it lists allowed edges or fixed edges."""
+        return self.allowed_edges is not None or self.fixed_edges is not None
 
     @property
     def is_path(self) -> bool:
@@ -201,13 +261,12 @@ class Instance:
         """Return each point's stop. Stops are numbered in file order."""
         if self.points is None:
             return np.arange(self.n)
-        seen: dict[tuple[float, ...], int] = {}
-        places = canonical(self.points, self.sphere).tolist()
-        if self.is_path and self.start is not None and self.end is not None:
-            first, last = (places[self.ids.index(label)] for label in (self.start, self.end))
-            if first == last:  # the path returns to where it began, and that is a second stop
-                last.append(math.inf)
-        return np.array([seen.setdefault(tuple(place), len(seen)) for place in places])
+        places = np.ascontiguousarray(canonical(self.points, self.sphere)).view(complex)[:, 0]
+        start, end = end_places(self)
+        if self.is_path and start and end and places[start - 1] == places[end - 1]:
+            places[end - 1] = math.inf  # the path returns to where it began, as a second stop
+        _, first_rows, place_of = np.unique(places, return_index=True, return_inverse=True)
+        return np.argsort(np.argsort(first_rows))[place_of]
 
     @cached_property
     def coordinates(self) -> Floats:
@@ -223,9 +282,14 @@ class Instance:
 
     @cached_property
     def content_id(self) -> str:
-        """Return a hash of the points or table. Names and ids are not in it."""
+        """Return a hash of the points and edges, or of the table. Names and ids are not in it."""
         data = self.points if self.table is None else self.table
-        return digest(np.ascontiguousarray(data, "<f8").tobytes(), self.sphere)
+        content = digest(np.ascontiguousarray(data, "<f8").tobytes(), self.sphere)
+        if not self.has_edges:
+            return content
+        lists = (self.allowed_edges, self.fixed_edges)
+        hashes = (None if each is None else digest(each.astype("<i8").tobytes()) for each in lists)
+        return digest(content, *hashes)
 
     @cached_property
     def problem_id(self) -> str:
@@ -258,8 +322,11 @@ class Instance:
             tour: An array of stops, in visiting order.
 
         Returns:
-            The cost of the cycle or the path. It is infinite if a turn is forbidden.
+            The cost of the cycle or the path. It is infinite if a turn is forbidden, a leg is no
+            allowed edge, or a fixed edge is missing.
         """
+        if self.has_edges and any(map(len, broken_edges(self, tour))):
+            return math.inf
         return math.fsum(stop_costs(self, tour).tolist())
 
     def turns(self, tour: Tour) -> Floats:
@@ -319,6 +386,15 @@ def end_places(instance: Instance) -> tuple[int | None, int | None]:
     return start, end
 
 
+def broken_edges(instance: Instance, tour: Tour) -> tuple[Ints, Ints]:
+    """Return a tour's legs that are not allowed, and the fixed edges that it lacks, as rows."""
+    legs = legs_of(instance.rows(tour), not instance.is_path)
+    allowed = instance.allowed_edges
+    fixed = edge_list(instance.fixed_edges)
+    strays = legs[:0] if allowed is None else legs[~holds(allowed, legs)]
+    return strays, fixed[~holds(edge_list(legs), fixed)]
+
+
 def metric_weights(instance: Instance) -> tuple[float, float]:
     """Return the cost per radian and per unit of length (Staněk et al., section 7.1.1)."""
     weight = instance.angle_weight
@@ -370,43 +446,3 @@ def from_points(
     if twins := instance.n - instance.stops:
         notices = [*notices, f"{twins} coincident point(s) share a stop with another; ids are kept"]
     return replace(instance, notices=tuple(notices))
-
-
-def check_size(n: int, limit: int) -> None:
-    if n < MIN_POINTS:
-        raise InputError(f"a tour needs at least {MIN_POINTS} distinct points; found {n}")
-    if n > limit:
-        raise InputError(f"{n:,} points are more than the limit of {limit:,}")
-
-
-def _find_id(instance: Instance, role: str, given: object) -> Id:
-    """Return the id that reads like the one given, so that a command's text finds a number."""
-    by_text = {str(label): label for label in instance.ids}
-    if str(given) not in by_text:
-        some = ", ".join(map(repr, instance.ids[:3]))
-        raise InputError(
-            f"the {role} {given!r:.60} is no point of {instance.name}, whose ids begin {some:.120}"
-        )
-    return by_text[str(given)]
-
-
-def _check_metric(metric: str | None, angle_weight: float | None) -> None:
-    if metric is not None and metric.lower() not in METRICS:
-        raise unknown("metric", metric, METRICS)
-    if angle_weight is not None and not 0 <= angle_weight < MAX_MAGNITUDE:
-        raise InputError(f"angle weight {angle_weight} must be a finite number, 0 or more")
-
-
-def _as_floats(name: str, values: Any, shape: tuple[int, ...]) -> Floats:
-    try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"an instance's {name} must be an array of numbers") from error
-    if array.shape != shape:
-        raise InputError(f"{shape[0]} ids need {name} of the shape {shape}, not {array.shape}")
-    return array
-
-
-def _refuse_first(ids: Sequence[Id], bad: Any, problem: str) -> None:
-    if bad.any():
-        raise InputError(f"point {ids[int(bad.argmax())]} {problem}; correct or remove it")

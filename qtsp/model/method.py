@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any, Literal
 
 from qtsp.errors import InputError, unknown
+from qtsp.model.checks import MAX_POINTS
 from qtsp.model.conditions import Condition
-from qtsp.model.instance import MAX_POINTS
 from qtsp.model.param import (
     Param,
     Value,

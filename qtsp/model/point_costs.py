@@ -11,9 +11,12 @@ from qtsp.model.precision import KernelCosts, grid_step, snap
 ROUNDINGS_PER_TURN = 3  # in steps of the grid: half a step each for five values, and a margin
 
 
-def point_costs(points: Floats, sphere: bool, per_radian: float, per_length: float) -> KernelCosts:
+def point_costs(
+    points: Floats, sphere: bool, per_radian: float, per_length: float, largest: float | None = None
+) -> KernelCosts:
+    """Return the costs on the grid for `largest`, which is by default that of the largest turn."""
     stops = len(points)
-    largest = largest_turn(points, sphere, per_radian, per_length)
+    largest = largest or largest_turn(points, sphere, per_radian, per_length)
     half_turn = float(snap(np.array(per_radian * math.pi), largest))
     costs = np.empty((stops, 2, stops))
     for block in np.array_split(np.arange(stops), stops**2 // 2**18 + 1):

@@ -1,11 +1,11 @@
-"""Reduce paths and forbidden turns to what the engines solve: a cycle with finite costs.
+"""Reduce paths, edges and forbidden turns to what the engines solve: a cycle with finite costs.
 
-A forbidden turn costs a penalty that exceeds the cost of any tour without one.
+A forbidden turn costs a penalty that exceeds the cost of any tour without one. So does a leg that
+is not allowed, and so does leaving a fixed edge out.
 
-A path becomes a cycle through the *closing edge*, from its end to its start. That edge and the
-turns at its two vertices cost nothing, and a cycle without it pays so much that it cannot be
-optimal. A free end is one more vertex, which costs nothing to reach. The end is vertex 0 and the
-start is vertex 1, so the cycle 0, 1, 2, … is a path.
+A path becomes a cycle with one more fixed edge: the *closing edge*, from its end to its start. That
+edge and the turns at its two vertices cost nothing. A free end is one more vertex, which costs
+nothing to reach. The end is vertex 0 and the start is vertex 1, so the cycle 0, 1, 2, … is a path.
 """
 
 import copy
@@ -17,17 +17,29 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
-from qtsp.model.instance import Instance, metric_weights
+from qtsp.model.edge_costs import END, START, allow_only, fix, free_the_ends
+from qtsp.model.edges import degrees_in, edge_list, holds, legs_of
+from qtsp.model.instance import Instance, metric_weights, stop_costs
 from qtsp.model.paths import any_tour, from_the_start
 from qtsp.model.point_costs import largest_turn, point_costs
 from qtsp.model.precision import KernelCosts, snap
-from qtsp.model.table_costs import ceiling_of, compressed_costs, penalty_of, with_penalties
+from qtsp.model.table_costs import (
+    capped_costs,
+    ceiling_of,
+    compressed_costs,
+    penalty_of,
+    with_penalties,
+)
 
-END = 0
-START = 1
 # A cycle without the closing edge pays this on all four edges at the ends, which is more than the
 # six turns that a move of 3-opt could save, or that moving the end into place could add.
 SURCHARGE = 2  # times the costliest turn
+EDGE_SURCHARGE = 8  # the least where there are other edges, whose repair may take several moves
+AMPLE_PENALTY = 32  # times the costliest turn
+MAX_SPARSE_TURNS = 70  # at a vertex, on average, which is about a dozen edges
+PENALTY = 2  # times the ceiling
+EXACT_RANGE = 64  # short sums stay exact with so many times the cost that their grid is made for
+CLOSING_EDGE = np.array([[END, START]])
 
 _reductions: WeakKeyDictionary[Instance, "Reduction"] = WeakKeyDictionary()
 
@@ -36,15 +48,21 @@ _reductions: WeakKeyDictionary[Instance, "Reduction"] = WeakKeyDictionary()
 class Reduction(Instance):
     """This is the cycle problem that stands for an instance.
 
+    Of points, its edges are pairs of vertices, with those that close a path among them.
+
     Attributes:
         original: That instance.
         stop_at: The original's stop at each vertex. A free end has the next number.
-        ceiling: No tour of the original costs more, unless it has a forbidden turn.
+        ceiling: No legal tour of the original costs more. It is infinite if all are legal.
+        has_ends: Whether the vertices `END` and `START` are those of a path.
+        is_end_free: Whether `END` is no point.
     """
 
     original: Instance
     stop_at: Ints
     ceiling: float
+    has_ends: bool
+    is_end_free: bool
 
     def __post_init__(self) -> None:
         """Check nothing, as the original is checked and penalties may exceed its limits."""
@@ -54,34 +72,93 @@ class Reduction(Instance):
         return np.arange(self.n)
 
     def cost(self, tour: Tour) -> float:
-        """Return a table's cost with its penalties. Of points, return the cost of the path."""
+        """Return a tour's cost with its penalties. Of a plain path, return that of the path."""
         if self.table is not None:
             return super().cost(tour)
-        return self.original.cost(to_stops(self, tour))
+        cost = math.fsum(stop_costs(self.original, to_stops(self, tour)).tolist())
+        faults = count_faults(self, tour) if self.ceiling < math.inf else 0
+        return cost + faults * PENALTY * self.ceiling if faults else cost
 
     @cached_property
     def _kernel_costs(self) -> KernelCosts:
         if self.table is not None:
             return compressed_costs(self.table, self.is_directed, self.ceiling)
+        return self.penalised(PENALTY * self.ceiling)
+
+    def penalised(self, penalty: float) -> KernelCosts:
+        """Return the costs of points, with at least that penalty for each fault of a tour.
+
+        A plain path needs none, as a cycle that lacks the closing edge is cheaply mended.
+        """
         geometry = (self.coordinates, self.sphere, *metric_weights(self))
-        costs = point_costs(*geometry)
         largest = largest_turn(*geometry)
-        surcharge = float(snap(np.array(SURCHARGE * largest), largest))
-        _close_points(costs.array, surcharge, self.original.end is None)
-        return costs
+        is_plain = penalty == math.inf
+        surcharge = SURCHARGE * largest if is_plain else max(penalty, EDGE_SURCHARGE * largest)
+        largest = max(largest, surcharge / EXACT_RANGE)
+        costs = point_costs(*geometry, largest)
+        if self.has_ends:
+            free_the_ends(costs.array, self.is_end_free)
+        if self.allowed_edges is not None:
+            allow_only(costs.array, self.allowed_edges, float(snap(np.array(penalty), largest)))
+        if self.fixed_edges is not None:
+            fix(costs.array, self.fixed_edges, float(snap(np.array(surcharge), largest)))
+        return costs._replace(cap=penalty)
 
 
 def reduced(instance: Instance) -> Instance:
     """Return the instance that engines solve in its place, which is itself for a plain cycle."""
-    if not (instance.is_path or instance.forbids_turns):
+    if isinstance(instance, Reduction) or not (instance.is_path or may_have_no_tour(instance)):
         return instance
     if instance not in _reductions:
         _reductions[instance] = _reduce(instance)
     return _reductions[instance]
 
 
+def may_have_no_tour(instance: Instance) -> bool:
+    """Tell whether an order of the stops can be illegal, but for a path's ends."""
+    return instance.forbids_turns or instance.has_edges
+
+
+def costs_under(instance: Instance, cap: float) -> KernelCosts:
+    """Return a reduced instance's costs, with its outsized ones lowered to `cap`."""
+    if instance.table is not None:
+        return capped_costs(instance.table, cap)
+    assert isinstance(instance, Reduction)
+    return instance.penalised(cap)
+
+
+def ample_penalty(instance: Instance) -> float:
+    """Return a penalty that a search on points does not pay, and that single precision can bear."""
+    geometry = (instance.coordinates, instance.sphere, *metric_weights(instance))
+    factor = EDGE_SURCHARGE if instance.allowed_edges is None else AMPLE_PENALTY
+    return factor * largest_turn(*geometry)
+
+
+def lists_edges(instance: Instance) -> bool:
+    """Tell whether the instance that a reduced one stands for has edges of its own."""
+    return (instance.original if isinstance(instance, Reduction) else instance).has_edges
+
+
+def is_sparse(instance: Instance) -> bool:
+    """Tell whether an instance allows so few edges that engines list all its turns."""
+    own = instance.original if isinstance(instance, Reduction) else instance
+    if own.allowed_edges is None:
+        return False
+    degrees = degrees_in(own.allowed_edges, own.n)
+    return bool((degrees * (degrees - 1) / 2).mean() <= MAX_SPARSE_TURNS)
+
+
+def count_faults(instance: Instance, tour: Tour) -> int:
+    """Count a cycle's legs that are not allowed, and the fixed edges that it lacks."""
+    legs = legs_of(tour)
+    allowed = instance.allowed_edges
+    strays = 0 if allowed is None else np.count_nonzero(~holds(allowed, legs))
+    fixed = edge_list(instance.fixed_edges)
+    return int(strays + len(fixed) - np.count_nonzero(holds(fixed, legs)))
+
+
 def has_closing_edge(instance: Instance) -> bool:
-    return isinstance(instance, Reduction) and instance.original.is_path
+    return isinstance(instance, Reduction) and instance.has_ends
 
 
 def has_free_end(costs: Costs) -> bool:
@@ -93,7 +170,7 @@ def has_free_end(costs: Costs) -> bool:
 
 
 def ceiling(instance: Instance) -> float:
-    """Return the cost above which a tour of a reduced instance has a forbidden turn."""
+    """Return the cost above which a tour of a reduced instance is illegal."""
     return instance.ceiling if isinstance(instance, Reduction) else math.inf
 
 
@@ -135,8 +212,37 @@ def _reduce(instance: Instance) -> Reduction:
         angle_weight=instance.angle_weight,
         original=copy.copy(instance),  # or the entry in `_reductions` would keep its own key alive
         stop_at=stop_at,
-        ceiling=ceiling_of(table) if table is not None and instance.forbids_turns else math.inf,
+        ceiling=_ceiling(instance),
+        has_ends=instance.is_path,
+        is_end_free=len(stop_at) > instance.stops,
+        allowed_edges=_allowed_edges(instance, stop_at),
+        fixed_edges=_fixed_edges(instance, stop_at) if table is None else None,
     )
+
+
+def _ceiling(instance: Instance) -> float:
+    if not may_have_no_tour(instance):
+        return math.inf
+    if instance.table is not None:
+        return ceiling_of(instance.table)
+    geometry = (instance.coordinates, instance.sphere, *metric_weights(instance))
+    return instance.stops * largest_turn(*geometry)
+
+
+def _fixed_edges(instance: Instance, stop_at: Ints) -> Ints | None:
+    own = np.argsort(stop_at)[instance.stop_of[edge_list(instance.fixed_edges)]]
+    fixed = edge_list(own, CLOSING_EDGE if instance.is_path else None)
+    return fixed if len(fixed) else None
+
+
+def _allowed_edges(instance: Instance, stop_at: Ints) -> Ints | None:
+    if instance.allowed_edges is None:
+        return None
+    own = np.argsort(stop_at)[instance.stop_of[instance.allowed_edges]]
+    if not instance.is_path:
+        return edge_list(own)
+    before_the_end = np.arange(START, len(stop_at) if instance.end is None else START + 1)
+    return edge_list(own, np.column_stack([np.full_like(before_the_end, END), before_the_end]))
 
 
 def _stops_by_vertex(instance: Instance) -> Ints:
@@ -160,14 +266,3 @@ def _reduced_table(instance: Instance, table: Floats, places: Ints) -> Floats:
     if not instance.is_directed:
         closed[END, START] = closed[START, :, END] = 0.0
     return closed
-
-
-def _close_points(costs: Floats, surcharge: float, is_end_free: bool) -> None:
-    """Change an array of headings and distances in place, so that its cycles are paths."""
-    if is_end_free:
-        costs[:, 0, END] = np.nan
-        costs[:, 1, END] = costs[END, 1] = 0.0
-    for vertex, other in ((END, START), (START, END)):
-        costs[vertex, 0] = 0.0
-        costs[vertex, 1] += surcharge
-        costs[vertex, 1, other] = -surcharge

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from qtsp.defaults import DEFAULT_ANGLE_WEIGHT, DEFAULT_SOLVER
-from qtsp.model.instance import Id
+from qtsp.model.checks import Id
 from qtsp.pipelines.pipeline import Pipeline
 from qtsp.pipelines.plugins.program import Command
 from qtsp.pipelines.registry import methods

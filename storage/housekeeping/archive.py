@@ -15,7 +15,8 @@ from qtsp.io.formats.instance_files import FileNames, file_with_ids
 from qtsp.io.formatting import Row, as_csv, cell_text, markdown_text
 from qtsp.io.paths import ABSOLUTE_PATH, is_a_system_path, without_paths
 from qtsp.io.spec_file import as_toml
-from qtsp.model.instance import Id, Instance
+from qtsp.model.checks import Id
+from qtsp.model.instance import Instance
 from storage.catalog.calls import contender_calls, experiments
 from storage.catalog.selections import narrowed
 from storage.catalog.versions import version_rows

@@ -28,6 +28,7 @@ class Budget:
         self.iterations = iterations
         self.threads = threads
         self.steps = 0
+        self._counts_cpu = threads == 1
         self._start = now()
         self._seconds = seconds
         self._wall_seconds = deadline.remaining * MARGIN
@@ -40,7 +41,7 @@ class Budget:
         if self.iterations:
             return min(1.0, self.steps / self.iterations)
         cpu, wall = now().minus(self._start)
-        spent = cpu if self.threads == 1 else wall
+        spent = cpu if self._counts_cpu else wall
         return min(1.0, max(spent / self._seconds, wall / self._wall_seconds))
 
     @property
@@ -67,6 +68,12 @@ class Budget:
         part.iterations = self.iterations and max(1, self.take(round(share * self.iterations)))
         part._seconds = share * self.threads * self._seconds
         part._wall_seconds = share * self.threads * self._wall_seconds
+        return part
+
+    def alone(self, share: float) -> "Budget":
+        """Set a share aside for a whole search, which then starts no threads of its own."""
+        part = self.part(share)
+        part.threads = 1
         return part
 
     def phase(self, share: float) -> "Budget":

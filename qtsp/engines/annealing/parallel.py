@@ -12,18 +12,19 @@ MAX_IN_FLIGHT = 16
 
 
 def ordered_map(
-    tasks: Iterable[Callable[[], Result]], budget: Budget, max_in_flight: int
+    tasks: Iterable[Callable[[], Result]], budget: Budget, max_in_flight: int, waiting: int = 1
 ) -> Iterator[Result]:
     """Yield the tasks' results in order, with up to `max_in_flight` tasks drawn ahead.
 
     So a task is made from the same knowledge whichever thread is quicker. Under a budget of seconds
-    nothing is reproducible, and just enough are in flight to keep the threads busy.
+    nothing is reproducible, and just enough are in flight to keep the threads busy: for each,
+    one that runs and so many `waiting`.
     """
     threads = budget.threads
     if budget.iterations:
         max_in_flight = max(1, min(max_in_flight, MAX_IN_FLIGHT))
     else:
-        max_in_flight = 1 if threads == 1 else 2 * threads
+        max_in_flight = 1 if threads == 1 else (1 + waiting) * threads
     pending: deque[Callable[[], Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         try:

@@ -103,5 +103,5 @@ def _search(
 
 def _report(context: Context, cost: float) -> None:
     """Pass on the cost of a tour, unless it may hold an entry that the kernels understate."""
-    if cost < costs_of(context).cap:
+    if context.instance.table is None or cost < costs_of(context).cap:
         note_cost(context, cost)

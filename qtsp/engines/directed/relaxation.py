@@ -18,8 +18,9 @@ from qtsp.engines.directed.formulation import equations, stacked, turns_of
 from qtsp.engines.lp.highs import LinearProgram
 from qtsp.kernels.arrays import Flags, Floats, Ints
 from qtsp.model.context import Context, costs_of
+from qtsp.model.edge_costs import END, START
 from qtsp.model.precision import SEARCH_TOLERANCE
-from qtsp.model.reduction import END, START, ceiling, has_closing_edge
+from qtsp.model.reduction import ceiling, has_closing_edge
 from qtsp.model.table_costs import ceiling_of, is_turn
 
 MAX_DIRECTED_N = 100

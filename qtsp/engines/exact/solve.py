@@ -1,9 +1,9 @@
 """Find an optimal tour of a whole instance: a good tour first, then a proof or a better one."""
 
 import copy
+import math
 
 from qtsp.engines.annealing.budget import Budget
-from qtsp.engines.annealing.search import search
 from qtsp.engines.annealing.settings import TUNED
 from qtsp.engines.directed.annealing import anneal_directed
 from qtsp.engines.directed.tree import Tree
@@ -11,17 +11,21 @@ from qtsp.engines.exact.branch_and_cut.tree import branch_and_cut
 from qtsp.engines.exact.depth_first.branch_and_bound import branch_and_bound
 from qtsp.engines.exact.result import SearchResult, cost_to_beat
 from qtsp.engines.exact.tour_model import solve_tour_model
+from qtsp.engines.graph.tree import GraphTree
+from qtsp.engines.searches import anneal_tour
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context, costs_of, for_proof, keep, valid_bound
 from qtsp.model.costs import tour_cost
 from qtsp.model.precision import SEARCH_TOLERANCE, proves
-from qtsp.model.reduction import ceiling
+from qtsp.model.reduction import ceiling, is_sparse
 
 FEW_POINTS = 35
 QUICK_EFFORT = 30_000_000
 LONG_EFFORT = 1_000_000_000
 STEPS_PER_SECOND = 400_000  # of a time limit, which leaves most of it for the bound
 STEPS_PER_NODE = 3000  # of annealing, which take about a fifth of a node's time
+GRAPH_STEPS = 3000  # for each vertex of a sparse graph, whose chains are quicker
+GRAPH_STEPS_PER_NODE = 100  # likewise
 MAX_OBJECTIVE_UNIT = 1e-4  # as a share of the tour's cost; solvers resolve a millionth of a unit
 
 
@@ -31,12 +35,15 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
     A search resolves only a share of the cost of the tour that it starts from. If it finds a far
     cheaper one, as when the first had an outsized turn, another search starts from there.
     """
+    if is_sparse(context.instance) and engine == "search":
+        return _solve_graph(context)
     tour = _first_tour(context)
     bound = 0.0
     while not proves(bound, context.cost(tour)):
         keep(context, tour)
         precise = for_proof(context, context.cost(tour))
-        if precise is not context and not context.deadline.expired:
+        is_recapped = precise is not context and context.instance.table is not None
+        if is_recapped and not context.deadline.expired:
             annealed = _first_tour(precise)
             if context.cost(annealed) < context.cost(tour) / 2:
                 tour = annealed
@@ -52,6 +59,14 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
     if context.cost(tour) > ceiling(context.instance):
         return tour, bound
     return _polished(context, tour, engine), bound
+
+
+def _solve_graph(context: Context) -> tuple[Tour, float]:
+    steps = min(GRAPH_STEPS * context.n, STEPS_PER_SECOND * context.deadline.remaining)
+    keep(context, tour := _anneal(context, 0, 1 + int(steps)))
+    tree = GraphTree(context, tour)
+    tree.search(lambda nodes: _anneal(context, nodes, GRAPH_STEPS_PER_NODE * context.n * nodes))
+    return tree.tour, math.inf if tree.bound > ceiling(context.instance) else tree.bound
 
 
 def _polished(context: Context, tour: Tour, engine: str) -> Tour:
@@ -76,7 +91,7 @@ def _anneal(context: Context, seed: int, steps: int) -> Tour:
     budget = Budget(context.deadline, steps)
     if context.instance.is_directed:
         return anneal_directed(seeded, None, budget)
-    return search(seeded, None, budget, TUNED)
+    return anneal_tour(seeded, None, budget, TUNED)
 
 
 def _search(context: Context, tour: Tour, engine: str) -> SearchResult:

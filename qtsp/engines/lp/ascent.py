@@ -10,7 +10,8 @@ from qtsp.engines.lp.pricing import Problem, Triples, edge_costs, neighbour, pri
 from qtsp.kernels.arrays import Floats, Ints
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.jit import inline_kernel, kernel
-from qtsp.model.reduction import END, START, has_free_end
+from qtsp.model.edge_costs import END, START, least_penalties
+from qtsp.model.reduction import has_free_end
 
 KEPT = 10.0  # triples whose reduced cost is more temperatures than this are left out
 REACH = 3.0  # temperatures that a dual may move before the kept triples are listed again
@@ -35,7 +36,7 @@ def min_sum_diffusion(problem: Problem, duals: Floats, passes: int, deadline: De
         bound = edge_costs(problem, duals, reduced)
     rank = min(5, len(duals) - 2)
     sixth = np.partition(reduced, rank, axis=1)[:, rank]
-    sixth = sixth[np.isfinite(sixth)]
+    sixth = sixth[sixth < least_penalties(problem.costs) / 2]
     typical = max(np.median(sixth), sixth.mean() / 2) if len(sixth) else 0.0
     return max(float(typical), abs(bound) / len(duals) / 1000) or _scale_of_ties(problem)
 
@@ -134,12 +135,12 @@ def ascent_round(
 ) -> float:
     """Balance the duals on the triples within `kept` temperatures. Return the bound before."""
     triples = price(problem, duals, kept * temperature, max_edges)
-    shift_duals(duals, triples.heads, _balance(triples, temperature, passes))
+    shift_duals(duals, triples.heads, balance(triples, temperature, passes))
     return triples.bound
 
 
 @kernel
-def _balance(triples: Triples, temperature: float, passes: int) -> Floats:
+def balance(triples: Triples, temperature: float, passes: int) -> Floats:
     """Shift each edge's dual until its two ends agree on how much they use it."""
     edges = len(triples.heads) // 2
     weights = np.empty(len(triples.reduced))

@@ -17,10 +17,13 @@ class LinearProgram:
         self._highs = highspy.Highs()
         # HiGHS fixes its thread count at a process's first solve, so it is always 1.
         for name, value in {"output_flag": False, "threads": 1, **options}.items():
-            self._highs.setOptionValue(name, value)
+            self.set_option(name, value)
         none = np.empty(0, np.int32)
         starts = np.zeros(len(targets), np.int32)
         self._highs.addRows(len(targets), targets, targets, 0, starts, none, np.empty(0))
+
+    def set_option(self, name: str, value: str | int) -> None:
+        self._highs.setOptionValue(name, value)
 
     def add_columns(self, costs: Floats, rows: Ints, entries: Floats) -> None:
         """Add columns. `rows` and `entries` hold one line per column."""

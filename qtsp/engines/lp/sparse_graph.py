@@ -8,7 +8,8 @@ import numpy as np
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.jit import kernel
 from qtsp.model.costs import turn
-from qtsp.model.reduction import END, has_free_end
+from qtsp.model.edge_costs import END
+from qtsp.model.reduction import has_free_end
 
 NEAREST = 18  # neighbours that each vertex starts with
 PRICED = 8  # edges per vertex that one widening may add

@@ -18,7 +18,8 @@ from qtsp.kernels.jit import inline_kernel, kernel
 from qtsp.kernels.ranking import lesser
 from qtsp.model.context import Context
 from qtsp.model.costs import link, turn
-from qtsp.model.reduction import END, START, has_closing_edge
+from qtsp.model.edge_costs import END, START
+from qtsp.model.reduction import has_closing_edge
 from qtsp.model.table_costs import is_turn
 
 

@@ -81,3 +81,17 @@ def components(n: int, edges: list[tuple[int, int]]) -> tuple[list[Ints], list[I
     paths: list[Ints] = [np.array(follow(v)) for v in range(n) if len(neighbours[v]) == 1]
     cycles: list[Ints] = [np.array(follow(v)[:-1]) for v in range(n) if neighbours[v]]
     return paths, cycles
+
+
+@kernel
+def cycle_through(neighbours: Ints, start: int) -> Tour:
+    """Return the cycle that a vertex lies on, from each vertex's two neighbours."""
+    vertices = np.empty(len(neighbours), np.int64)
+    count = 0
+    previous = np.int64(neighbours[start, 0])
+    vertex = np.int64(start)
+    while count == 0 or vertex != start:
+        vertices[count] = vertex
+        count += 1
+        previous, vertex = vertex, np.int64(neighbours[vertex, 0] ^ neighbours[vertex, 1]) ^ previous
+    return vertices[:count]

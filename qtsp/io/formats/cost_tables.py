@@ -12,7 +12,8 @@ from qtsp.errors import InputError
 from qtsp.io.text import MAX_BYTES
 from qtsp.io.values import to_float, to_int
 from qtsp.kernels.arrays import Floats
-from qtsp.model.instance import MAX_TABLE_POINTS, Instance, check_size
+from qtsp.model.checks import MAX_TABLE_POINTS, check_size
+from qtsp.model.instance import Instance
 from qtsp.model.table_costs import FORBIDDEN, is_turn
 
 

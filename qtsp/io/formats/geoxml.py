@@ -14,7 +14,8 @@ from qtsp.io.formatting import cell_text
 from qtsp.io.unsupported import not_read
 from qtsp.io.values import Place, PointList, coordinate, first_kind_with_a_tour
 from qtsp.kernels.arrays import Ints
-from qtsp.model.instance import MAX_POINTS, Instance
+from qtsp.model.checks import MAX_POINTS
+from qtsp.model.instance import Instance
 from qtsp.model.paths import as_travelled
 
 MAX_ELEMENTS = 1_000_000

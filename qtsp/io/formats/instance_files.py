@@ -8,7 +8,8 @@ import numpy as np
 from qtsp.io.formats import tour_csv
 from qtsp.io.formats.cost_tables import format_cost_table
 from qtsp.io.formats.tsplib import format_points
-from qtsp.model.instance import Id, Instance
+from qtsp.model.checks import Id
+from qtsp.model.instance import Instance
 
 MAX_NAME = 60  # characters, of up to four bytes each
 

@@ -10,7 +10,8 @@ from qtsp.io.coordinates import declare
 from qtsp.io.formatting import cell_text
 from qtsp.io.text import split_lines
 from qtsp.io.values import PointList, coordinate, repeated, to_int
-from qtsp.model.instance import MAX_POINTS, Id, Instance, check_size
+from qtsp.model.checks import MAX_POINTS, Id, check_size
+from qtsp.model.instance import Instance
 
 Line = tuple[int, list[str]]  # its number, and its words
 

@@ -13,7 +13,7 @@ from qtsp.io.tabular.headings import Roles, axis_in, degrees_per_unit, exact_rol
 from qtsp.io.tabular.numbers import angle, decimal_mark, looks_like_angle, number
 from qtsp.io.tabular.split_columns import TableColumns
 from qtsp.io.values import PointList, as_ids, repeated, to_float, to_int
-from qtsp.model.instance import MAX_POINTS, Id, check_size
+from qtsp.model.checks import MAX_POINTS, Id, check_size
 
 _ASK = "name the columns with --columns X,Y or --columns ID,X,Y"
 

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Flags, Floats, Ints
-from qtsp.model.instance import MAX_POINTS, MIN_POINTS
+from qtsp.model.checks import MAX_POINTS, MIN_POINTS
 from qtsp.pipelines.pipeline import Stage, parse
 from qtsp.pipelines.registry import Catalog, methods
 from qtsp.pipelines.stages import method_names, split_stages, split_tag
