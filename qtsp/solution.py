@@ -21,7 +21,7 @@ class Solution:
         seconds: The CPU time, without reading and compiling.
         wall_seconds: The elapsed time of the same work.
         pipeline: The pipeline that ran, in its usual spelling.
-        status: "infeasible" if no tour without a forbidden turn was found. Otherwise "timeout" if
+        status: "infeasible" if no legal tour was found. Otherwise "timeout" if
             the time limit or Ctrl-C cut a stage short, and else "ok". A last stage whose budget in
             seconds is the limit is not cut short.
         bound: A lower bound on any tour's cost, if a stage computed one. It is infinite if that
@@ -60,7 +60,7 @@ class Solution:
         """
         columns: dict[str, Any] = {"id": self.tour}
         instance = self._solved
-        if instance and instance.points is not None:
+        if instance and instance.points is not None and self.tour:
             points = instance.points[rows_of(instance, self.tour)]
             columns |= zip(("lon", "lat") if instance.sphere else ("x", "y"), points.T, strict=True)
         return data_frame(columns)
@@ -75,7 +75,7 @@ class Solution:
         names = ("pipeline", "cost", "seconds", "status", "bound", "optimal", "message", "reason")
         table = html_table([{name: getattr(self, name) for name in names if getattr(self, name)}])
         instance = self._solved
-        if not instance or instance.points is None:
+        if not instance or instance.points is None or not self.tour:
             return table
         return table + html_figure(tour_figure(instance, self.tour), "The tour")
 

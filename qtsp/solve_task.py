@@ -13,11 +13,12 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import now
 from qtsp.model.context import Context
 from qtsp.model.instance import Instance
+from qtsp.model.obstacles import no_tour_message
 from qtsp.model.route import route_of
 from qtsp.pipelines.choice import DEFAULT_PIPELINE, RESERVE, Choice
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.pipeline import Pipeline, parse
-from qtsp.pipelines.runner import NONE_FOUND, Outcome, run_pipeline
+from qtsp.pipelines.runner import Outcome, run_pipeline
 from qtsp.pipelines.warmup import warm_up, warmups_of
 from qtsp.solution import Solution
 
@@ -67,8 +68,7 @@ class SolveTask:
         self._context.on_progress = on_cost
         self._context.on_bound = on_bound
         spare_stages = self._fallback.stages if self._fallback else ()
-        is_directed = self._context.instance.is_directed
-        compile_ahead(warmups_of([*self._pipeline.stages, *spare_stages], is_directed))
+        compile_ahead(warmups_of([*self._pipeline.stages, *spare_stages], self._context.instance))
         for stage in spare_stages:
             warm_up(stage, self._context.instance)
         self._start = now()
@@ -137,6 +137,7 @@ class SolveTask:
 
     def _solution(self, pipeline: Pipeline, outcome: Outcome) -> Solution:
         instance = self._context.instance
+        has_route = instance.points is not None and not outcome.is_infeasible
         solution = Solution(
             cost=outcome.cost,
             tour=[instance.ids[row] for row in instance.rows(outcome.tour)],
@@ -148,10 +149,11 @@ class SolveTask:
             optimal=outcome.optimal,
             message=outcome.message,
             reason=self._reason,
-            **({} if instance.points is None else route_of(instance, outcome.tour)._asdict()),
+            **(route_of(instance, outcome.tour)._asdict() if has_route else {}),
         )
         if outcome.is_infeasible:
-            solution = replace(solution, tour=[], message=outcome.message or NONE_FOUND)
+            message = outcome.message or no_tour_message(instance, is_proved=False)
+            solution = replace(solution, tour=[], message=message)
         # It is no field, so that a solution's JSON stays as it is. The copy has no n² arrays.
         vars(solution)["_instance"] = copy.copy(instance)
         return solution

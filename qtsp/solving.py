@@ -13,7 +13,7 @@ from qtsp.kernels.deadline import Deadline
 from qtsp.model.checks import Id
 from qtsp.model.context import Context
 from qtsp.model.instance import Instance
-from qtsp.pipelines.bounds import BOUNDS, why_too_large
+from qtsp.pipelines.bounds import BOUNDS, why_no_bound, why_too_large
 from qtsp.pipelines.choice import DEFAULT_PIPELINE, check_time_limit, choose
 from qtsp.pipelines.compiling import compile_ahead
 from qtsp.pipelines.registry import Plugin, methods
@@ -65,8 +65,8 @@ def solve(
         study: The name of a study in `store`, whose advice is then followed.
 
     Returns:
-        The best tour found. There is one even at the time limit, unless turns are forbidden: then
-        the status may be "infeasible".
+        The best tour found. There is one even at the time limit, unless turns are forbidden or
+        edges are listed: then the status may be "infeasible".
 
     Raises:
         InputError: The instance or an argument is wrong, or a method cannot take this
@@ -115,8 +115,8 @@ def bound(
         The bound, which is valid even at the time limit.
 
     Raises:
-        InputError: An argument is wrong, or the instance has over 1,002 points and there is
-            no time limit, or it is a directed table of over 100.
+        InputError: An argument is wrong, or the instance is too large: over 1,002 points with no
+            time limit, over 10,000 with one or in a sparse graph, or over 100 in a directed table.
 
     Example:
         >>> import qtsp
@@ -136,12 +136,12 @@ def bound_within(
     on_bound: Report = ignore,
 ) -> Bound:
     """Compute a bound. A tight one stops once it proves that a tour of `best_cost` is optimal."""
-    if (reason := why_too_large(instance)) and instance.is_directed:
+    if reason := why_no_bound(instance):
         raise InputError(reason)
-    if reason and not deadline.limited:
+    if (reason := why_too_large(instance)) and not deadline.limited:
         raise InputError(f"{reason}; give --time-limit for a valid, weaker bound")
     bound_method = BOUNDS["tight" if tight else "lp"]
-    compile_ahead(bound_method.warmups_for(instance.is_directed))
+    compile_ahead(bound_method.warmups_for(instance))
     bound_method.warm_up(instance)
     context = Context(instance, deadline, on_bound=on_bound)
     start = context.clock()
@@ -177,8 +177,8 @@ def evaluate(
         The cost of the cycle or the path.
 
     Raises:
-        InputError: The tour does not visit each point once, does not keep a path's ends, or has a
-            forbidden turn.
+        InputError: The tour does not visit each point once, does not keep a path's ends, has a
+            forbidden turn, or does not keep to the edges.
 
     Example:
         >>> import qtsp

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterable
 from contextlib import ExitStack, closing
 
 from qtsp.model.instance import Instance
+from qtsp.model.kinds import largest_of_each_kind
 from qtsp.pipelines.compiling import Compilation
 from qtsp.pipelines.warmup import SPEED
 from qtsp.systems import is_windows, refuse_on_windows
@@ -76,7 +77,7 @@ class Session(ExitStack):
         """Start the workers, and compile what these runs need as a phase of its own."""
         if is_windows() and any(needs_sandbox(run, self.limits) for run in runs):
             refuse_on_windows("a sweep or study with plug-ins or memory_limit", "use --submit")
-        kinds = {instance.is_directed for instance in instances}
+        kinds = largest_of_each_kind(list(instances))
         warmups = [each for kind in kinds for run in runs for each in run.warmups(kind)]
         needed = [*{each.name: each for each in warmups}.values(), SPEED]
         if self._options.inline or is_embedded(self._options.address):

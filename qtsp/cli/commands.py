@@ -4,7 +4,7 @@ import math
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
@@ -31,10 +31,23 @@ Start = Annotated[str | None, typer.Option(help="The id at which a path starts."
 End = Annotated[
     str | None, typer.Option(help="The id at which it ends; by default any. The start's: a cycle.")
 ]
+Edges = Annotated[
+    Path | None, typer.Option(help="A table of the only edges that a tour may use: two ids a row.")
+]
+FixedEdges = Annotated[Path | None, typer.Option(help="A table of edges that a tour must use.")]
 Plugins = Annotated[
     list[Path] | None,
     typer.Option("--plugin", help="Your own methods: a Python file, or a TOML spec."),
 ]
+
+
+class _Rules(NamedTuple):
+    """These options say which tours count."""
+
+    start: str | None
+    end: str | None
+    edges: Path | None
+    fixed_edges: Path | None
 
 
 @app.command(rich_help_panel=PANEL)
@@ -69,6 +82,8 @@ def solve(
     study: Annotated[str | None, typer.Option(help="Run what this study advises.")] = None,
     start: Start = None,
     end: End = None,
+    edges: Edges = None,
+    fixed_edges: FixedEdges = None,
 ) -> None:
     """Find a tour. Ctrl-C prints the best so far."""
     from qtsp.cli.watch import watch
@@ -79,7 +94,8 @@ def solve(
     from qtsp.pipelines.registry import methods
     from qtsp.solve_task import SolveTask
 
-    instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
+    rules = _Rules(start, end, edges, fixed_edges)
+    instance = _read(file, metric, angle_weight, table_options, rules)
     source = context.get_parameter_source("pipeline")
     named = pipeline if source and source.name != "DEFAULT" else None
     choice = choose(named, store, instance, time_limit, methods(plugin or ()), sweep, study)
@@ -94,7 +110,7 @@ def solve(
     if bound and not (task.deadline.was_interrupted and not solution.optimal):
         with suppress(KeyboardInterrupt):  # before there is any bound; the tour must not be lost
             result |= _gap(instance, solution, time_limit or BOUND_SECONDS)
-    print_facts(tidied(result), json, instance)
+    print_facts(tidied(result, instance), json, instance)
     if not solution.tour:
         raise typer.Exit(1)
     if out:
@@ -118,13 +134,16 @@ def bound(
     json: JsonOption = False,
     start: Start = None,
     end: End = None,
+    edges: Edges = None,
+    fixed_edges: FixedEdges = None,
 ) -> None:
     """Compute a lower bound: the paper's LP, or a tighter one."""
-    instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
+    rules = _Rules(start, end, edges, fixed_edges)
+    instance = _read(file, metric, angle_weight, table_options, rules)
     _announce(file, instance)
     result = heading(instance) | _bound(instance, time_limit, tight)
     if result["bound"] == math.inf:
-        result |= without_a_tour(proved=True)
+        result |= without_a_tour(instance, proved=True)
     print_facts(result, json, instance)
 
 
@@ -139,13 +158,16 @@ def evaluate(
     json: JsonOption = False,
     start: Start = None,
     end: End = None,
+    edges: Edges = None,
+    fixed_edges: FixedEdges = None,
 ) -> None:
     """Check a tour and compute its cost."""
     import qtsp
     from qtsp.io.tours import rows_of
     from qtsp.model.route import route_of
 
-    instance = _read(file, metric, angle_weight, table_options).with_ends(start, end)
+    rules = _Rules(start, end, edges, fixed_edges)
+    instance = _read(file, metric, angle_weight, table_options, rules)
     _announce(file, instance)
     ids = qtsp.read_tour(tour, instance, notify=lambda text: notice(f"{tour}: {text}"))
     stops = instance.stops_along(rows_of(instance, ids))
@@ -162,15 +184,18 @@ def generate(
     directed: Annotated[
         bool, typer.Option("--directed", help="Write directed cost tables, as .aqtsp files.")
     ] = False,
+    kind: Annotated[
+        str, typer.Option(help="random, grid (with holes) or swaths (fixed edges).")
+    ] = "random",
 ) -> None:
-    """Write random instances: points of the paper's kind, as TSPLIB files, or directed tables."""
+    """Write random instances: points, grids or swaths as TSPLIB files, or directed tables."""
     from qtsp.io.formats.instance_files import instance_file
     from qtsp.io.text import write_text
     from qtsp.model.generator import draw, numbered
 
     if not all(size.strip().isdecimal() for size in sizes.split(",")):
         raise InputError(f"--sizes takes whole numbers, such as 50,100, not {sizes!r}")
-    for which in numbered(map(int, sizes.split(",")), count, seed, directed):
+    for which in numbered(map(int, sizes.split(",")), count, seed, directed, kind):
         instance = draw(*which)
         suffix, text = instance_file(instance)
         write_text(path := out / f"{instance.name}{suffix}", text)
@@ -191,10 +216,12 @@ def methods(
     show(parameter_rows(catalog) if parameters else method_rows(catalog), format)
 
 
-def _read(file: Path, metric: str, angle_weight: float, options: TableOptions) -> "Instance":
+def _read(
+    file: Path, metric: str, angle_weight: float, options: TableOptions, rules: _Rules
+) -> "Instance":
     from qtsp.io.reader import read
 
-    return read(file, metric, angle_weight, **options)
+    return read(file, metric, angle_weight, **options, **rules._asdict())
 
 
 def _announce(file: Path, instance: "Instance") -> None:
@@ -221,9 +248,9 @@ def _check_outputs(file: Path, instance: "Instance", out: Path | None, plot: Pat
 
 def _gap(instance: "Instance", solution: "Solution", time_limit: float) -> dict[str, Any]:
     from qtsp.model.precision import proves
-    from qtsp.pipelines.bounds import why_too_large
+    from qtsp.pipelines.bounds import why_no_bound
 
-    if instance.is_directed and (reason := why_too_large(instance)):
+    if reason := why_no_bound(instance):
         notice(f"there is no bound, as {reason}")
         return {}
     lower = solution.bound or 0.0

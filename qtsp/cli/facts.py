@@ -14,28 +14,34 @@ if TYPE_CHECKING:
 WIDTH = 100  # columns
 INDENT = 13
 _ROUTE = ("length", "total_turning", "sharpest_turn")
-_LABELS = {"total_turning": "turning", "sharpest_turn": "sharpest"}
+_ANGLES = {"total_turning": "turning", "sharpest_turn": "sharpest"}
+_EDGES = {"allowed_edges": "allowed", "fixed_edges": "fixed"}
+_LABELS = _ANGLES | _EDGES
 
 
 def heading(instance: "Instance") -> Row:
     names = {"instance": instance.name, "n": instance.n, "metric": instance.metric}
     ends = {} if instance.start is None else {"start": instance.start, "end": instance.end}
-    return names | {"angle_weight": instance.angle_weight} | ends
+    lists = {"allowed_edges": instance.allowed_edges, "fixed_edges": instance.fixed_edges}
+    counts = {name: len(edges) for name, edges in lists.items() if edges is not None}
+    return names | {"angle_weight": instance.angle_weight} | ends | counts
 
 
-def without_a_tour(proved: bool) -> Row:
-    from qtsp.pipelines.runner import NONE_EXISTS, NONE_FOUND
+def without_a_tour(instance: "Instance", proved: bool) -> Row:
+    from qtsp.model.obstacles import no_tour_message
 
-    message = NONE_EXISTS if proved else NONE_FOUND
+    message = no_tour_message(instance, proved)
     return {"status": "infeasible", "proved": proved, "message": message}
 
 
-def tidied(solved: Row) -> Row:
+def tidied(solved: Row, instance: "Instance") -> Row:
     """Drop what does not apply to a solution, and put its tour last."""
     if solved["optimal"]:
         solved["message"] = None
     if not solved["tour"]:
-        solved |= without_a_tour(proved=solved["bound"] == math.inf)
+        is_proved = solved["bound"] == math.inf
+        own_words = {} if is_proved else {"message": solved["message"]}
+        solved |= without_a_tour(instance, is_proved) | own_words
     for name in ("message", "reason", *_ROUTE):
         if solved[name] is None:
             del solved[name]
@@ -70,6 +76,8 @@ def _text(name: str, value: Any, instance: "Instance") -> str:
         value = f"at most {value:.2%} above the optimum"
     elif name == "length" and instance.sphere:
         value = f"{cell_text(value)} km"
-    elif name in _LABELS:
+    elif name in _EDGES:
+        value = f"{value:,} edge(s)"
+    elif name in _ANGLES:
         value = f"{value:.1f} degrees"
     return cell_text(value)

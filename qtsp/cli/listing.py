@@ -17,6 +17,7 @@ def method_rows(catalog: Catalog) -> list[Row]:
             "cost tables": not method.needs_coordinates,
             "directed": Stage(method, {}).takes_directed,
             "paths": method.paths,
+            "edges": method.edges,
             "what it does": method.summary.replace("`", ""),
             "parameters": " ".join(
                 key if param.default is None else f"{key}={_text(param.default)}"

@@ -6,11 +6,12 @@ from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.search import search
 from qtsp.engines.annealing.settings import Settings, settings_for
 from qtsp.engines.decomposition.first_tour import first_tour, keeping_fixed_edges
-from qtsp.engines.decomposition.passes import anneal_in_windows
-from qtsp.engines.graph.annealing import anneal_graph, legal_tour
+from qtsp.engines.decomposition.passes import anneal_in_windows, warm_up_windows
+from qtsp.engines.graph.annealing import anneal_graph, legal_tour, warm_up_graph
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context, with_cap
 from qtsp.model.instance import Instance
+from qtsp.model.method import Rehearsals
 from qtsp.model.reduction import ample_penalty, count_faults, is_sparse, lists_edges
 
 WHOLE_UP_TO = 1000  # points; more are annealed in windows
@@ -18,6 +19,17 @@ WHOLE_UP_TO = 1000  # points; more are annealed in windows
 
 def is_large(instance: Instance) -> bool:
     return instance.stops > WHOLE_UP_TO + 1  # a free end is one more
+
+
+def reads_all_pairs(instance: Instance) -> bool:
+    """Tell whether annealing reads the instance's own array of costs."""
+    return not (is_large(instance) or lists_edges(instance))
+
+
+def rehearsals_for(instance: Instance) -> Rehearsals:
+    """Return the warm-ups that annealing needs for an instance's edges or its size."""
+    on_a_graph = (warm_up_graph,) if instance.has_edges else ()
+    return () if reads_all_pairs(instance) else (warm_up_windows, *on_a_graph)
 
 
 def anneal_tour(

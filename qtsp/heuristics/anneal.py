@@ -1,11 +1,12 @@
 """Declare `anneal`, which is not in the paper."""
 
 from qtsp.engines.annealing.budget import STEPS_PER_SECOND, Budget
-from qtsp.engines.annealing.search import WARMUPS, search
-from qtsp.engines.annealing.settings import settings_for
+from qtsp.engines.annealing.search import WARMUPS
 from qtsp.engines.directed.annealing import anneal_directed, gains_from_swaps
 from qtsp.engines.directed.subsets import best_tour, gains_from_subsets
+from qtsp.engines.searches import anneal_tour, rehearsals_for
 from qtsp.kernels.arrays import Tour
+from qtsp.model.checks import MAX_POINTS
 from qtsp.model.context import Context
 from qtsp.model.method import declare
 from qtsp.model.param import Param, Values
@@ -15,7 +16,7 @@ LEAST_SHARE = 0.01  # of the budget, which the search gets in any case
 
 
 def _default_seconds(n: int) -> float:
-    return 3.0 * max(1, n / 200)
+    return min(3.0 * max(1, n / 200), max(75.0, n / 1000))
 
 
 def _rough_seconds(values: Values, n: int) -> float:
@@ -40,7 +41,7 @@ def _rough_seconds(values: Values, n: int) -> float:
             None,
             1e-6,
             1e8,
-            help="a budget of time; if neither is given, 3 per 200 points, and at least 3",
+            help="a budget of time; if neither is given, 3 to 1,000, by the number of points",
         ),
         "heat": Param(1.0, 0.01, 100, tune=(0.5, 2), log=True, help="multiplies all temperatures"),
         "population": Param(None, 1, 1000, help="its size; by default it grows with the budget"),
@@ -48,12 +49,14 @@ def _rough_seconds(values: Values, n: int) -> float:
     random=True,
     version=4,
     rehearsals=WARMUPS,
+    rehearsals_for=rehearsals_for,
     trial_values={"iterations": 6000},
     rough_seconds=_rough_seconds,
     budgets=("iterations", "seconds"),
-    max_n=5000,
+    max_n=MAX_POINTS,
     directed=True,
     paths=True,
+    edges=True,
 )
 def anneal(
     context: Context,
@@ -83,5 +86,4 @@ def _search(
     if gains_from_swaps(context.instance):
         tour = anneal_directed(context, tour, budget.phase(0.5), heat)
         budget = budget.phase(0.5)
-    settings = settings_for(budget.nominal_steps, context.n)
-    return search(context, tour, budget, settings.with_heat(heat), population)
+    return anneal_tour(context, tour, budget, heat=heat, population=population)

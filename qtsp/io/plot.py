@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
@@ -14,19 +15,23 @@ from matplotlib.figure import Figure
 from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import cell_text
 from qtsp.io.tours import rows_of
-from qtsp.kernels.arrays import Floats
+from qtsp.kernels.arrays import Floats, Ints
 from qtsp.model.checks import Id
 from qtsp.model.instance import Instance
 from qtsp.model.paths import as_travelled
 
 LINE = "#46607a"
+ALLOWED = "#c9ced6"
+FIXED = "#8fd19e"
 ARROWS = 16
+CROWDED = 10_000  # points; more are drawn as pixels, also in a PDF or SVG file
+PATH_CHUNK = 10_000  # vertices, as Agg cannot draw a very long line at once
 
 
 def plot_tour(
     path: str | PathLike[str], instance: Instance, tour: Sequence[Id], title: str | None = None
 ) -> None:
-    """Draw a tour, with its start and direction, and each point coloured by its turn.
+    """Draw a tour, with its start and direction, any edges, and each point coloured by its turn.
 
     Args:
         path: An image file, such as a .png, .pdf or .svg.
@@ -42,7 +47,8 @@ def plot_tour(
     figure = tour_figure(instance, tour, title)
     try:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(path)
+        with rc_context({"agg.path.chunksize": PATH_CHUNK * (instance.n > CROWDED)}):
+            figure.savefig(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     except (RuntimeError, ValueError) as error:  # some formats need other programs, such as LaTeX
@@ -55,17 +61,23 @@ def tour_figure(instance: Instance, tour: Sequence[Id], title: str | None = None
     figure = Figure(figsize=(7, 6), dpi=150, layout="constrained")
     axes = figure.subplots()
     route = instance.plane[as_travelled(instance, stops)]
-    axes.plot(*route.T, color=LINE, linewidth=0.9, zorder=1)
+    is_crowded = len(stops) > CROWDED
+    width = min(0.9, 90 / len(stops) ** 0.5)
+    axes.plot(*route.T, color=LINE, linewidth=width, zorder=1, rasterized=is_crowded)
+    _draw_edges(axes, instance, instance.allowed_edges, "allowed edge", ALLOWED, 0.7 * width)
+    _draw_edges(axes, instance, instance.fixed_edges, "fixed edge", FIXED, 4 * width)
     _draw_direction(axes, route)
     _mark(axes, points[0], "start", "o", "#1a7f37")
     if instance.is_path:
         _mark(axes, points[-1], "end", "s", "#b42318")
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False)
     turns = np.degrees(instance.turns(stops))
     size = min(30, 6000 / len(points))
     dots = axes.scatter(
         points[:, 0], points[:, 1], c=turns, s=size, cmap="plasma", vmin=0, zorder=2
     )
+    if is_crowded:
+        dots.set(rasterized=True, linewidth=0)
     figure.colorbar(dots, label="turn (degrees)", shrink=0.8)
     axes.set_aspect("equal", adjustable="datalim")
     # Matplotlib's own wrapping would read dollar signs as mathematics.
@@ -73,6 +85,19 @@ def tour_figure(instance: Instance, tour: Sequence[Id], title: str | None = None
     if instance.sphere:
         axes.set(xlabel="km east of the centre", ylabel="km north of the centre")
     return figure
+
+
+def _draw_edges(
+    axes: Axes, instance: Instance, edges: Ints | None, label: str, colour: str, width: float
+) -> None:
+    """Draw edges under the tour, as one line with a gap after each."""
+    if edges is None:
+        return
+    ends = instance.plane[instance.stop_of[edges]]
+    gaps = np.full((len(edges), 1, 2), np.nan)
+    line = np.concatenate([ends, gaps], axis=1).reshape(-1, 2)
+    looks: dict[str, Any] = {"zorder": 0, "rasterized": len(edges) > CROWDED}
+    axes.plot(*line.T, color=colour, linewidth=width, label=label, **looks)
 
 
 def _draw_direction(axes: Axes, route: Floats) -> None:

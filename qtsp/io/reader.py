@@ -12,6 +12,7 @@ import numpy as np
 from qtsp.errors import InputError, unknown
 from qtsp.io import unsupported
 from qtsp.io.coordinates import checked_kind
+from qtsp.io.edge_sources import with_edges_from
 from qtsp.io.formats import geojson, geoxml, kmz, missions, tsplib
 from qtsp.io.formats.cost_tables import from_costs, is_cost_table, parse_cost_table, size_limit
 from qtsp.io.tabular import workbooks
@@ -22,7 +23,7 @@ from qtsp.io.tabular.pair_cells import points_from_pairs
 from qtsp.io.tabular.printed_lists import printed_rows
 from qtsp.io.tabular.rows import SEPARATORS, TextRow, split_rows, table_lines
 from qtsp.io.text import decode, printable, read_bytes, stem
-from qtsp.io.values import PointList, mentioning
+from qtsp.io.values import Pairs, PointList, mentioning
 from qtsp.kernels.arrays import Floats
 from qtsp.model.checks import Id
 from qtsp.model.instance import Extras, Instance, from_points
@@ -54,6 +55,8 @@ def read(
     sheet: str | None = None,
     start: Id | None = None,
     end: Id | None = None,
+    edges: Any = None,
+    fixed_edges: Any = None,
 ) -> Instance:
     """Read an instance. The format is recognised from the content.
 
@@ -77,6 +80,9 @@ def read(
         start: The id at which a path starts. Its ends pay for no turn.
         end: The id at which it ends. By default that is free, and the start's id asks for a
             cycle that begins there.
+        edges: The only edges that a tour may use, besides the fixed ones: a file with two ids in
+            each row, or pairs of ids. They replace any that the source lists.
+        fixed_edges: The edges that a tour must use, likewise.
 
     Returns:
         The instance. Its `notices` list what was skipped or assumed.
@@ -100,33 +106,37 @@ def read(
         kind=checked_kind(coordinates),
         sheet=sheet,
     )
+    own_edges: dict[str, Pairs] = {}
     if isinstance(source, Instance):
         instance = source
     elif isinstance(source, str | PathLike):
-        instance = _read_file(fspath(source), options)
+        instance, own_edges = _read_file(fspath(source), options)
     elif hasattr(source, "columns"):
         instance = _build("points", _from_frame(source, options))
     else:
         instance = _from_array(source, options.kind)
     instance = instance.with_metric(metric, angle_weight).with_ends(start, end)
-    return replace(instance, name=printable(name)) if name else instance
+    instance = replace(instance, name=printable(name)) if name else instance
+    given = {"allowed": edges, "fixed": fixed_edges}
+    return with_edges_from(instance, given, own_edges, source, encoding)
 
 
-def _read_file(path: str, options: Options) -> Instance:
+def _read_file(path: str, options: Options) -> tuple[Instance, dict[str, Pairs]]:
+    """Return a file's points or costs, and the edges that it lists."""
     try:
         data = read_bytes(path, size_limit)
         if workbooks.is_workbook(data):
-            return _build(stem(path), _from_workbook(data, options))
+            return _build(stem(path), _from_workbook(data, options)), {}
         notices: list[str] = []
         text = decode(kmz.unpacked(data, notices), options.encoding, notices)
         del data
         if path.lower().removesuffix(".gz").endswith((".sqtsp", ".aqtsp")) or is_cost_table(text):
-            return parse_cost_table(stem(path), text)
+            return parse_cost_table(stem(path), text), {}
         try:
             with mentioning(notices):
                 points = _from_text(text, options)
                 points.notices += notices
-                return _build(stem(path), points)
+                return _build(stem(path), points), points.edges
         except InputError as error:
             raise unsupported.by_lines(text) or error from None
     except MemoryError as error:

@@ -12,7 +12,7 @@ from qtsp.errors import InputError
 from qtsp.io.unsupported import refuse_by_content
 
 MAX_BYTES = 100 * 2**20  # also of what a file unpacks to
-MAX_LINES = 2_000_000
+MAX_LINES = 4_000_000  # which hold a grid of a million points, with its edges
 FIRST_BYTES = 2**16
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),

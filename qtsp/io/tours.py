@@ -3,7 +3,6 @@
 The formats are TSPLIB, tables, GeoJSON, GPX, KML, our JSON, Concorde's, and a list of ids.
 """
 
-import math
 import re
 from collections.abc import Callable, Sequence
 from os import PathLike
@@ -23,7 +22,9 @@ from qtsp.io.text import read_bytes, split_lines, to_text, write_text
 from qtsp.io.values import PointList, repeated, to_float, to_int
 from qtsp.kernels.arrays import Ints
 from qtsp.model.checks import Id
-from qtsp.model.instance import Instance, stop_costs
+from qtsp.model.instance import Instance
+from qtsp.model.obstacles import why_illegal
+from qtsp.model.reduction import may_have_no_tour
 
 _ON_THE_SPHERE = {
     ".geojson": geojson.format_tour,
@@ -99,7 +100,7 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
             "or on the sphere .geojson, .gpx or .kml"
         )
     # TSPLIB knows only node numbers, so named points are written by their place in the file.
-    nodes = [instance.ids[row] if _numbered(instance) else row + 1 for row in rows]
+    nodes = [instance.ids[row] for row in rows] if tsplib.is_numbered(instance) else rows + 1
     head = [f"NAME: {cell_text(instance.name)}", "TYPE: TOUR", f"DIMENSION: {instance.n}"]
     if instance.is_path:
         head.append("COMMENT: a path, which does not return to its start")
@@ -109,10 +110,8 @@ def format_tour(suffix: str, instance: Instance, rows: Ints) -> str:
 def rows_of(instance: Instance, tour: Sequence[Id]) -> Ints:
     """Check a tour of ids, and return its rows from the instance's start, if that has one."""
     rows = _from_the_start(instance, _each_once(instance, tour))
-    if instance.forbids_turns and (costs := stop_costs(instance, rows)).max() == math.inf:
-        at = int(costs.argmax())
-        turn = " → ".join(str(instance.ids[row]) for row in np.roll(rows, 1 - at)[:3])
-        raise InputError(f"the tour has the turn {turn}, which {instance.name} forbids")
+    if may_have_no_tour(instance) and (fault := why_illegal(instance, instance.stops_along(rows))):
+        raise InputError(f"the tour {fault}")
     return rows
 
 
@@ -133,7 +132,8 @@ def _each_once(instance: Instance, tour: Sequence[Id]) -> Ints:
     by_label |= {str(label): row for row, label in enumerate(instance.ids)}
     rows = []
     for label in map(str, tour):
-        row = by_label.get(label, by_label.get(str(to_int(label.removesuffix(".0")))))
+        if (row := by_label.get(label)) is None:
+            row = by_label.get(str(to_int(label.removesuffix(".0"))))
         if row is None:
             raise InputError(f"the tour names {label!r}, which is not a point of {instance.name}")
         rows.append(row)
@@ -147,10 +147,6 @@ def _each_once(instance: Instance, tour: Sequence[Id]) -> Ints:
             f"such as {instance.ids[missing[0]]!r}"
         )
     return np.array(rows)
-
-
-def _numbered(instance: Instance) -> bool:
-    return all(isinstance(label, int) and label >= 0 for label in instance.ids)
 
 
 def _labels(data: bytes, instance: Instance, notify: Callable[[str], None]) -> Sequence[Id]:
@@ -236,5 +232,6 @@ def _tsplib_labels(document: tsplib.Document, instance: Instance) -> list[Id]:
         words.pop()
     if "-1" in words:
         raise InputError("holds more than one tour; keep one")
-    by_position = {} if _numbered(instance) or "0" in words else dict(enumerate(instance.ids, 1))
+    are_ids = tsplib.is_numbered(instance) or "0" in words
+    by_position = {} if are_ids else dict(enumerate(instance.ids, 1))
     return [by_position.get(to_int(word) or 0, word) for word in words]

@@ -15,6 +15,7 @@ from qtsp.model.checks import Id
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 MAX_DETAILS = 200  # kinds of them, as each point could have its own
 _WHOLE = re.compile(r"-?\d{1,18}", re.ASCII)
+Pairs = list[tuple[Id, Id]]
 
 
 class Place(NamedTuple):
@@ -36,6 +37,7 @@ class PointList:
     source: str = "its points"  # where in the file they were found
     columns: dict[str, list[str]] = field(default_factory=dict)  # what else it says of each point
     mission: str | None = None  # the whole text, if it is a drone's mission
+    edges: dict[str, Pairs] = field(default_factory=dict)  # the "allowed" and the "fixed"
 
 
 def to_float(text: str) -> float | None:

@@ -13,11 +13,13 @@ from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.kernels.arrays import Costs, Ints, Tour
 from qtsp.kernels.deadline import Deadline
 from qtsp.kernels.stopwatch import Times, now, wall_now
+from qtsp.model.checks import MAX_DENSE_POINTS
 from qtsp.model.costs import turn
-from qtsp.model.instance import Instance, kernel_costs
+from qtsp.model.instance import Instance, edges_of_stops, kernel_costs
 from qtsp.model.paths import end_stops
 from qtsp.model.precision import MAX_SLACK, OPTIMALITY_GAP, KernelCosts
 from qtsp.model.reduction import ceiling, costs_under, reduced, to_stops
+from qtsp.model.single_turns import TurnRules, computed_turn
 
 LP_KEY = "lp"  # the LP's key in a memo, and how the keys of its roundings begin
 Result = TypeVar("Result")
@@ -28,8 +30,9 @@ Memo = dict[str, tuple[Any, Times]]
 class Context:
     """This is a method's first argument. Tours are arrays of the stops 0 … n − 1.
 
-    Plug-ins may rely on `instance`, `n`, `start`, `end`, `cost`, `turn`, `report`, `record`,
-    `rng`, `seed` and `deadline`. The other attributes serve the built-in methods.
+    Plug-ins may rely on `instance`, `n`, `start`, `end`, `allowed_edges`, `fixed_edges`, `cost`,
+    `turn`, `report`, `record`, `rng`, `seed` and `deadline`. The other attributes serve the
+    built-in methods.
 
     Attributes:
         instance: The instance to solve.
@@ -89,6 +92,16 @@ class Context:
         """Return the stop at which a path must end, or None if that is free."""
         return end_stops(self.instance).end if self.instance.is_path else None
 
+    @cached_property
+    def allowed_edges(self) -> Ints | None:
+        """Return the only pairs of stops that may follow each other, or None if any may."""
+        return edges_of_stops(self.instance, self.instance.allowed_edges)
+
+    @cached_property
+    def fixed_edges(self) -> Ints | None:
+        """Return the pairs of stops that must follow each other, or None if there are none."""
+        return edges_of_stops(self.instance, self.instance.fixed_edges)
+
     @property
     def costs(self) -> Costs:
         return costs_of(self).array
@@ -109,7 +122,8 @@ class Context:
             tour: The stops, in visiting order.
 
         Returns:
-            The cost of the cycle or the path. It is infinite if a turn is forbidden.
+            The cost of the cycle or the path. It is infinite if a turn is forbidden, or if the
+            tour does not keep to the edges.
         """
         return self.instance.cost(np.asarray(tour))
 
@@ -122,11 +136,21 @@ class Context:
             after: The stop that it goes to.
 
         Returns:
-            The cost of passing `at` between the two. It is infinite if that is forbidden.
+            The cost of passing `at` between the two. It is infinite if that is forbidden, uses a
+            leg that is not allowed, or leaves out a fixed edge at `at`.
         """
-        if self.instance.table is not None:
-            return float(self.instance.table[int(at), int(before), int(after)])
+        instance = self.instance
+        if instance.table is not None:
+            return float(instance.table[int(at), int(before), int(after)])
+        if instance.has_edges and not self._rules.allow(int(before), int(at), int(after)):
+            return math.inf
+        if instance.stops > MAX_DENSE_POINTS:
+            return computed_turn(instance, int(before), int(at), int(after))
         return turn(self.costs, int(before), int(at), int(after))
+
+    @cached_property
+    def _rules(self) -> TurnRules:
+        return TurnRules(self.instance)
 
     def report(self, tour: Any) -> None:
         """Report a tour that the method has found on its way, for the run's trace.

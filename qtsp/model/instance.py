@@ -14,6 +14,7 @@ from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.hashing import digest
 from qtsp.model import edge_checks
 from qtsp.model.checks import (
+    MAX_DENSE_POINTS,
     MAX_POINTS,
     MAX_TABLE_POINTS,
     Id,
@@ -301,6 +302,11 @@ class Instance:
     def _kernel_costs(self) -> KernelCosts:
         if self.table is not None:
             return compressed_costs(with_penalties(self.table), self.is_directed)
+        if self.stops > MAX_DENSE_POINTS:
+            raise InputError(
+                f"the costs of all pairs are kept for at most {MAX_DENSE_POINTS:,} points, "
+                f"and {self.name} has {self.stops:,}"
+            )
         return point_costs(self.coordinates, self.sphere, *metric_weights(self))
 
     @property
@@ -393,6 +399,11 @@ def broken_edges(instance: Instance, tour: Tour) -> tuple[Ints, Ints]:
     fixed = edge_list(instance.fixed_edges)
     strays = legs[:0] if allowed is None else legs[~holds(allowed, legs)]
     return strays, fixed[~holds(edge_list(legs), fixed)]
+
+
+def edges_of_stops(instance: Instance, edges: Ints | None) -> Ints | None:
+    """Convert an instance's allowed or fixed edges from pairs of rows to pairs of stops."""
+    return None if edges is None else edge_list(instance.stop_of[edges])
 
 
 def metric_weights(instance: Instance) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from qtsp.model.instance import Instance
+from qtsp.model.reduction import is_sparse
 
 
 class ProblemKind(NamedTuple):
@@ -12,10 +13,18 @@ class ProblemKind(NamedTuple):
     has_coordinates: bool
     is_directed: bool
     is_path: bool
+    has_edges: bool
+    is_sparse: bool
 
 
 def kind_of(instance: Instance) -> ProblemKind:
-    return ProblemKind(instance.points is not None, instance.is_directed, instance.is_path)
+    return ProblemKind(
+        has_coordinates=instance.points is not None,
+        is_directed=instance.is_directed,
+        is_path=instance.is_path,
+        has_edges=instance.has_edges,
+        is_sparse=is_sparse(instance),
+    )
 
 
 def largest_of_each_kind(instances: Sequence[Instance]) -> list[Instance]:

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from qtsp.errors import InputError, unknown
-from qtsp.model.checks import MAX_POINTS
+from qtsp.model.checks import MAX_DENSE_POINTS, MAX_POINTS
 from qtsp.model.conditions import Condition
 from qtsp.model.param import (
     Param,
@@ -21,6 +21,7 @@ from qtsp.model.param import (
 )
 
 Role = Literal["construction", "improvement", "either"]
+Rehearsals = tuple[Callable[[Any], None], ...]
 NAME = re.compile(r"[a-z0-9_][a-z0-9_-]*")
 PARAMETER_NAME = re.compile(r"[\w.][\w.-]*", re.ASCII)
 
@@ -45,7 +46,7 @@ class Method:
     version: int | str = 1
     builtin: bool = False
     # Run by the warm-up, to reach kernels that a small instance does not.
-    rehearsals: tuple[Callable[[Any], None], ...] = ()
+    rehearsals: Rehearsals = ()
     trial_values: Values = field(default_factory=dict)  # keep the warm-up's run short
     uses_angles: bool = False  # reads `Instance.angles`, which is built before the clock starts
     # A guess at its seconds on 200 points, or a function of its values and n. It orders the queue.
@@ -60,6 +61,11 @@ class Method:
     directed: bool | Callable[[Values], bool] = field(default=False, kw_only=True)  # takes them
     max_directed_n: int = field(default=MAX_POINTS, kw_only=True)  # if it is below `max_n`
     paths: bool = field(default=False, kw_only=True)  # takes instances with ends
+    edges: bool = field(default=False, kw_only=True)  # keeps to allowed and fixed edges
+    # Its limit on a sparse graph, from its values, where that is above `max_n`.
+    max_sparse_n: Callable[[Values], int] | None = field(default=None, kw_only=True)
+    # The further rehearsals that an instance needs, for its edges or its size.
+    rehearsals_for: Callable[[Any], Rehearsals] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not NAME.fullmatch(self.name):
@@ -114,9 +120,9 @@ def declare(role: Role, name: str, **traits: Any) -> Declare:
     def make(function: Callable[..., Any]) -> Method:
         summary = (inspect.getdoc(function) or "").partition("\n")[0]
         builtin = home_module(function).startswith("qtsp.")
-        return Method(
-            name.lower(), function, role, **{"summary": summary, **traits}, builtin=builtin
-        )
+        max_n = MAX_DENSE_POINTS if builtin else MAX_POINTS
+        usual: dict[str, Any] = {"summary": summary, "max_n": max_n}
+        return Method(name.lower(), function, role, **(usual | traits), builtin=builtin)
 
     return make
 
@@ -131,9 +137,9 @@ def construction(name: str, **traits: Any) -> Declare:
         **traits: `params` maps each parameter's name to a `Param`. `random` says that the
             tour depends on the seed, and may be a function of the parameters' values.
             `needs_coordinates` says that cost tables are refused, `directed` that directed ones
-            are taken, and `paths` that it keeps to `context.start` and `context.end`. `max_n`
-            says how many points it takes, and `budgets` which parameter is its own limit in
-            seconds.
+            are taken, `paths` that it keeps to `context.start` and `context.end`, and `edges` that
+            it keeps to `context.allowed_edges` and `context.fixed_edges`. `max_n` says how many
+            points it takes, and `budgets` which parameter is its own limit in seconds.
 
     Returns:
         A decorator, which turns the function into a method.

@@ -11,12 +11,16 @@ from qtsp.engines.directed.relaxation import (
     directed_bound,
     warm_up_directed_lp,
 )
+from qtsp.engines.graph.relaxation import MAX_SPARSE_N, graph_bound
+from qtsp.engines.graph.tree import warm_up_graph_lp
 from qtsp.engines.lp.approximate_duals import warm_up_sparse_graph
 from qtsp.engines.lp.relaxation import MAX_N, ROUGH_SECONDS, Relaxation, relax
+from qtsp.model.checks import MAX_DENSE_POINTS
 from qtsp.model.context import Context, costs_of, for_engines, for_proof, valid_bound, with_cap
 from qtsp.model.instance import Instance
+from qtsp.model.obstacles import plain_obstacle
 from qtsp.model.precision import proves
-from qtsp.model.reduction import reduced
+from qtsp.model.reduction import is_sparse, reduced
 from qtsp.model.table_costs import least_above
 from qtsp.pipelines.warmup import Warmup, warmup_of
 
@@ -29,7 +33,7 @@ MAX_SLACK = 1e-7
 class Certificate(NamedTuple):
     """This is a lower bound on the instance's costs. It is `proved` unless time cut it short.
 
-    It is infinite if every tour has a forbidden turn.
+    It is infinite if every tour is illegal.
     """
 
     bound: float
@@ -44,12 +48,15 @@ class BoundMethod(NamedTuple):
     rough_seconds: float  # on 200 points
     is_tight: bool = False
 
-    def warmups_for(self, directed: bool) -> list[Warmup]:
-        return [_DIRECTED] if directed else self.warmups
+    def warmups_for(self, instance: Instance) -> list[Warmup]:
+        if instance.is_directed:
+            return [_DIRECTED]
+        return [warmup_of(warm_up_graph_lp)] if is_sparse(instance) else self.warmups
 
     def warm_up(self, instance: Instance) -> None:
-        _ = reduced(instance).costs
-        for warmup in self.warmups_for(instance.is_directed):
+        if not is_sparse(instance):
+            _ = reduced(instance).costs
+        for warmup in self.warmups_for(instance):
             warmup.run()
 
     def compute(self, context: Context, best_cost: float = math.inf) -> Certificate:
@@ -58,7 +65,11 @@ class BoundMethod(NamedTuple):
         A table's outsized entries are capped. Too low a cap weakens the bound, and so does the
         rounding under too high a one. So the bound is computed again until the cap suits it.
         """
+        if plain_obstacle(context.instance):
+            return Certificate(math.inf, proved=True)
         engine_context = for_engines(context)
+        if is_sparse(context.instance):
+            return Certificate(*graph_bound(engine_context, best_cost, self.is_tight))
         certificate = self._under_caps(engine_context, best_cost)
         context.reused = engine_context.reused
         return certificate
@@ -84,11 +95,27 @@ class BoundMethod(NamedTuple):
 
 def why_too_large(instance: Instance) -> str | None:
     """Say why the LP of an instance is not solved to its end, if it is not."""
-    limit = MAX_DIRECTED_N if instance.is_directed else MAX_N
+    if instance.is_directed:
+        lp, limit = "the directed LP", MAX_DIRECTED_N
+    elif is_sparse(instance):
+        lp, limit = "a graph's LP", MAX_SPARSE_N
+    else:
+        lp, limit = "the LP", MAX_N
     if instance.stops <= limit:
         return None
-    lp = "the directed LP" if instance.is_directed else "the LP"
     return f"{lp} is solved for at most {limit} points, and {instance.name} has {instance.stops}"
+
+
+def why_no_bound(instance: Instance) -> str | None:
+    """Say why an instance gets no bound, not even a weaker one at a time limit."""
+    if instance.is_directed or is_sparse(instance):
+        return why_too_large(instance)
+    if instance.stops <= MAX_DENSE_POINTS:
+        return None
+    return (
+        f"the LP keeps a number for each pair of points, and so takes at most {MAX_DENSE_POINTS}, "
+        f"and {instance.name} has {instance.stops}"
+    )
 
 
 def _better_cap(context: Context, bound: float, best_cost: float) -> float | None:

@@ -6,9 +6,10 @@ from functools import cached_property
 
 from qtsp.errors import InputError, unknown
 from qtsp.kernels.hashing import digest
+from qtsp.model.checks import MAX_DENSE_POINTS
 from qtsp.model.conditions import Condition, active_values
 from qtsp.model.instance import Instance
-from qtsp.model.kinds import kind_of
+from qtsp.model.kinds import ProblemKind, kind_of
 from qtsp.model.method import Method
 from qtsp.model.param import Value, Values, value_text
 from qtsp.pipelines.registry import Catalog, methods, spellings
@@ -180,14 +181,30 @@ def _misfit(stage: Stage, instance: Instance) -> str | None:
     if kind.is_path and not method.paths:
         cure = _how_to_declare(method, "paths")
         return f"{method.name} makes only cycles{cure}, and {instance.name} is to be a path"
-    limit = min(method.max_n, method.max_directed_n) if kind.is_directed else method.max_n
+    if kind.has_edges and not method.edges:
+        cure = _how_to_declare(method, "edges")
+        listed = "fixed" if instance.allowed_edges is None else "allowed"
+        return f"{method.name} ignores edges{cure}, and {instance.name} has {listed} edges"
+    limit, points = _size_limit(stage, kind)
     if instance.stops > limit:
-        points = "points in a directed table" if limit < method.max_n else "points"
+        is_for_memory = method.builtin and limit == method.max_n == MAX_DENSE_POINTS
+        why = "keeps a number for each pair of points, and so " * is_for_memory
         return (
-            f"{method.name} takes at most {limit} {points}, "
+            f"{method.name} {why}takes at most {limit} {points}, "
             f"and {instance.name} has {instance.stops}"
         )
     return None
+
+
+def _size_limit(stage: Stage, kind: ProblemKind) -> tuple[int, str]:
+    """Return how many points a stage takes, and what to call them."""
+    method = stage.method
+    if kind.is_directed and method.max_directed_n < method.max_n:
+        return method.max_directed_n, "points in a directed table"
+    limit = method.max_sparse_n(stage.values) if method.max_sparse_n else 0
+    if kind.is_sparse and limit > method.max_n:
+        return limit, "points in a sparse graph"
+    return method.max_n, "points"
 
 
 def _how_to_declare(method: Method, trait: str) -> str:

@@ -15,6 +15,9 @@ from qtsp.kernels.hashing import digest
 from qtsp.kernels.stopwatch import Times
 from qtsp.model.context import Context, costs_of, for_engines
 from qtsp.model.counters import Counters
+from qtsp.model.instance import Instance
+from qtsp.model.obstacles import no_tour_message, plain_obstacle, why_illegal
+from qtsp.model.paths import any_tour
 from qtsp.model.precision import proves
 from qtsp.model.reduction import to_stops, to_vertices
 from qtsp.model.tours import checked_tour
@@ -29,15 +32,13 @@ NO_PROOF = (
     "double precision cannot carry a proof for these costs; "
     "the bound is valid, but the tour may not be optimal"
 )
-NONE_EXISTS = "proved that there is no tour, as each would use a forbidden turn"
-NONE_FOUND = "found no tour without a forbidden turn, though there may be one"
 
 
 @dataclass(frozen=True)
 class Outcome:
     """This is a pipeline's tour, with its cost and its times.
 
-    The cost is infinite if the tour has a forbidden turn, and the bound is if every tour has one.
+    The cost is infinite if the tour is illegal, and the bound is if every tour is.
     """
 
     tour: Tour
@@ -95,6 +96,9 @@ def run_pipeline(
     """
     counters = counters or Counters()
     pipeline.check_fits(context.instance)
+    if plain_obstacle(context.instance):
+        message = no_tour_message(context.instance, is_proved=True)
+        return Outcome(any_tour(context.instance), math.inf, Times(), False, math.inf, message)
     for stage in pipeline.stages:
         warm_up(stage, context.instance)
     results: list[StageResult] = []
@@ -126,10 +130,18 @@ def run_pipeline(
         trace=joined([result.trace for result in results]),
     )
     if outcome.is_infeasible:
-        return replace(outcome, message=NONE_EXISTS if outcome.bound == math.inf else NONE_FOUND)
+        return replace(outcome, message=_why_no_tour(pipeline, context.instance, outcome))
     if pipeline.stages[0].method.is_exact and not (timed_out or outcome.optimal):
         return replace(outcome, message=NO_PROOF)
     return outcome
+
+
+def _why_no_tour(pipeline: Pipeline, instance: Instance, outcome: Outcome) -> str:
+    message = no_tour_message(instance, is_proved=outcome.bound == math.inf)
+    method = pipeline.stages[-1].method
+    if method.builtin or not instance.has_edges:
+        return message
+    return f"{message}; the tour of {method.name} {why_illegal(instance, outcome.tour)}"
 
 
 def prefix_key(prefix: Pipeline, seed: int, solver: str) -> str:
@@ -196,7 +208,7 @@ def _from_engine(context: Context, result: Tour, start: Tour | None) -> Tour:
     """
     instance = context.instance
     options = [to_stops(instance, result)]
-    if start is not None and costs_of(context).cap < math.inf:
+    if start is not None and instance.table is not None and costs_of(context).cap < math.inf:
         options.append(start)
         options.sort(key=lambda tour: context.cost(to_vertices(instance, tour)))
     return options[0]

@@ -24,6 +24,8 @@ class SolveOptions:
     plugin_options: Sequence[str] | None = None  # None if no file holds the user's methods
     start: Id | None = None
     end: Id | None = None
+    edges: str | None = None
+    fixed_edges: str | None = None
 
 
 def solve_command(file: str, pipeline: str, options: SolveOptions) -> str | None:
@@ -47,6 +49,8 @@ def _command(file: str, first: dict[str, str], options: SolveOptions, last: Sequ
         "--angle-weight": _unless(options.angle_weight, DEFAULT_ANGLE_WEIGHT),
         "--start": options.start,
         "--end": options.end,
+        "--edges": options.edges,
+        "--fixed-edges": options.fixed_edges,
         "--seed": options.seed,
         "--solver": _unless(options.solver, DEFAULT_SOLVER),
         "--time-limit": options.time_limit,

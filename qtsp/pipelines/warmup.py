@@ -11,6 +11,7 @@ import numpy as np
 from llvmlite.binding import get_host_cpu_name
 
 from qtsp.engines.directed.annealing import gains_from_swaps
+from qtsp.engines.searches import reads_all_pairs
 from qtsp.kernels.cache import code_key, in_use, write_cache_file
 from qtsp.kernels.folders import cache_folder
 from qtsp.kernels.hashing import digest
@@ -74,8 +75,9 @@ def _measure_speed(context: Context) -> None:
 SPEED = Warmup("speed", core_speed.__module__, _measure_speed)
 
 
-def warmups_of(stages: Iterable[Stage], directed: bool = False) -> list[Warmup]:
-    """Return what the stages need for directed instances, or for the others."""
+def warmups_of(stages: Iterable[Stage], instance: Instance | None = None) -> list[Warmup]:
+    """Return what the stages need for instances like this one, or else for a few points."""
+    directed = instance is not None and instance.is_directed
     needed = []
     for stage in stages:
         if (method := stage.method).builtin:
@@ -85,6 +87,8 @@ def warmups_of(stages: Iterable[Stage], directed: bool = False) -> list[Warmup]:
             name = f"{method.name} {words}" + directed * " directed"
             needed.append(Warmup(name, home_module(method.function), trial, directed))
             needed += [] if directed else map(warmup_of, method.rehearsals)
+            if instance and method.rehearsals_for:
+                needed += map(warmup_of, method.rehearsals_for(instance))
     return needed
 
 
@@ -107,12 +111,13 @@ def warm_up(stage: Stage, instance: Instance) -> None:
         elif isinstance(method.function, Command) and not is_windows():
             start_subreaper()
         return
-    _ = reduced(instance).costs
+    if reads_all_pairs(instance) or not method.edges:
+        _ = reduced(instance).costs
     if method.uses_angles:
         _ = instance.angles
-    warmups = warmups_of([stage], instance.is_directed)
+    warmups = warmups_of([stage], instance)
     if stage.takes_directed and gains_from_swaps(reduced(instance)):
-        warmups += warmups_of([stage], directed=True)
+        warmups += warmups_of([stage], _small(directed=True))
     for warmup in warmups:
         warmup.run()
 

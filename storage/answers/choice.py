@@ -160,7 +160,8 @@ class _Chooser:
 
 
 def _runs_like(instance: Instance) -> str:
-    words = f"runs{' on paths' if instance.is_path else ''} under the metric {instance.metric}"
+    runs = "runs" + " on paths" * instance.is_path + " with edges" * instance.has_edges
+    words = f"{runs} under the metric {instance.metric}"
     if instance.table is not None:
         return f"{words} with {'directed' if instance.is_directed else 'symmetric'} costs"
     weight = instance.angle_weight

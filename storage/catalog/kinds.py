@@ -10,7 +10,7 @@ from storage.files.instances import instance_from_row
 from storage.files.quoting import among
 from storage.files.sql import Connection, Database
 
-KIND_COLUMNS = "metric, angle_weight, is_path(path_start, path_end) AS is_path, directed"
+KIND_COLUMNS = "metric, angle_weight, is_path(path_start, path_end) AS is_path, directed, has_edges"
 
 
 class Kind(NamedTuple):
@@ -20,10 +20,17 @@ class Kind(NamedTuple):
     angle_weight: float | None
     is_path: bool
     is_directed: bool
+    has_edges: bool
 
     @staticmethod
     def of(instance: Instance) -> "Kind":
-        return Kind(instance.metric, instance.angle_weight, instance.is_path, instance.is_directed)
+        return Kind(
+            instance.metric,
+            instance.angle_weight,
+            instance.is_path,
+            instance.is_directed,
+            instance.has_edges,
+        )
 
     def label(self, beside: Iterable["Kind"] = ()) -> str:
         """Name it. A table is called directed only `beside` a symmetric one."""
@@ -32,7 +39,8 @@ class Kind(NamedTuple):
             label += f"(w={self.angle_weight:g})"
         if self.is_directed and self._replace(is_directed=False) in beside:
             label = f"directed {label}"
-        return f"{label} path" if self.is_path else label
+        label += " path" * self.is_path
+        return label + " with edges" * self.has_edges
 
 
 def kinds_of(database: Database, rows: list[Row]) -> list[Kind]:
@@ -45,6 +53,7 @@ def kinds_of(database: Database, rows: list[Row]) -> list[Kind]:
             angle_weight=row["angle_weight"],
             is_path=row["is_path"],
             is_directed=row["directed"] or row["instance_id"] in directed,
+            has_edges=bool(row["has_edges"]),
         )
         for row in rows
     ]

@@ -8,6 +8,7 @@ import numpy as np
 from qtsp.errors import InputError, unknown
 from qtsp.io.formatting import Row
 from qtsp.io.values import as_ids
+from qtsp.kernels.arrays import Ints
 from qtsp.model.instance import Instance, end_places
 from storage.files.quoting import among
 from storage.files.sql import Database
@@ -24,7 +25,17 @@ def instance_row(instance: Instance) -> Row:
         "y": y,
         "sphere": instance.sphere,
         "costs": None if instance.table is None else instance.table.ravel(),
+        "allowed_edges": _as_places(instance.allowed_edges),
+        "fixed_edges": _as_places(instance.fixed_edges),
     }
+
+
+def _as_places(edges: Ints | None) -> Ints | None:
+    return None if edges is None else (edges.ravel() + 1).astype(np.int32)
+
+
+def _as_rows(places: list[int] | None) -> Ints | None:
+    return None if places is None else np.reshape(places, (-1, 2)) - 1
 
 
 def instance_from_row(row: Row) -> Instance:
@@ -32,7 +43,14 @@ def instance_from_row(row: Row) -> Instance:
     ids = tuple(as_ids(row["ids"]))
     if row["costs"] is not None:
         return Instance(name, ids, table=np.reshape(row["costs"], (row["n"],) * 3), metric="table")
-    return Instance(name, ids, np.column_stack([row["x"], row["y"]]), sphere=row["sphere"])
+    return Instance(
+        name,
+        ids,
+        np.column_stack([row["x"], row["y"]]),
+        sphere=row["sphere"],
+        allowed_edges=_as_rows(row["allowed_edges"]),
+        fixed_edges=_as_rows(row["fixed_edges"]),
+    )
 
 
 def find_instance(database: Database, name: str) -> Instance:
@@ -72,6 +90,7 @@ def problem_columns(instance: Instance) -> Row:
         "path_start": start,
         "path_end": end,
         "directed": instance.is_directed,
+        "has_edges": instance.has_edges,
     }
 
 

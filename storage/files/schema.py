@@ -46,6 +46,7 @@ _COLUMNS = {
         "seedless": pa.bool_(),
         "counter_names": pa.list_(_TEXT),
         "counter_values": pa.list_(_REAL),
+        "has_edges": pa.bool_(),
     },
     # The call `sweep_id` rests on those runs of the call `source` that were created at these times.
     "reuses": {"sweep_id": _TEXT, "source": _TEXT, "runs": pa.list_(pa.timestamp("us"))},
@@ -68,6 +69,8 @@ _COLUMNS = {
         "y": pa.list_(_REAL),
         "sphere": pa.bool_(),
         "costs": pa.list_(_REAL),
+        "allowed_edges": pa.list_(pa.int32()),  # two places for each, counted from 1
+        "fixed_edges": pa.list_(pa.int32()),
     },
     "sweeps": {
         "sweep_id": _TEXT,

@@ -71,7 +71,8 @@ SELECT
     seconds, wall_seconds, tour, bound, message, time_limit, solver,
     sweep, origin, host, cpu, versions, created, key, instance_id, problem_id, sweep_id,
     seconds * coalesce(time_scale, 1) AS scaled_seconds, path_start, path_end, directed,
-    coalesce(seedless, is_fixed) AS seedless, id, counter_names, counter_values,
+    coalesce(seedless, is_fixed) AS seedless, coalesce(has_edges, false) AS has_edges,
+    id, counter_names, counter_values,
     hash(problem_id, pipeline, CASE WHEN coalesce(seedless, is_fixed) IS NOT TRUE THEN seed END) AS attempt
 FROM query_table(source) LEFT JOIN chosen_references USING (problem_id)
 LEFT JOIN seedless_in_plans USING (sweep_id, pipeline);

@@ -53,7 +53,7 @@ _BEST_TOUR = """
 SELECT instance_id, metric, angle_weight, path_start, path_end, pipeline, cost, tour FROM runs
 WHERE ({where}
 ) AND metric = ? AND angle_weight IS NOT DISTINCT FROM ? AND metric <> 'table'
-  AND is_path(path_start, path_end) = ? AND cost IS NOT NULL
+  AND is_path(path_start, path_end) = ? AND has_edges = ? AND cost IS NOT NULL
   AND instance_id = coalesce(?, instance_id)
 ORDER BY n DESC, instance, instance_id, cost, pipeline, key LIMIT 1
 """
@@ -295,7 +295,9 @@ def small_matrix(ranking: list[Row]) -> list[Row]:
 def _tour(
     database: Database, results: Results, where: str | None, instance_id: str | None
 ) -> list[Chart]:
-    runs = database.rows(_BEST_TOUR.format(where=where or "true"), *results.kind[:3], instance_id)
+    kind = results.kind
+    values = (kind.metric, kind.angle_weight, kind.is_path, kind.has_edges, instance_id)
+    runs = database.rows(_BEST_TOUR.format(where=where or "true"), *values)
     return [
         sweep_charts.tour_chart(find_instance(database, run["instance_id"]), run) for run in runs
     ]

@@ -15,7 +15,8 @@ from pydantic import BeforeValidator, NonNegativeInt, PositiveInt, model_validat
 from qtsp.errors import InputError
 from qtsp.io.reader import read
 from qtsp.io.spec_file import Many, Section, at
-from qtsp.model.generator import Draw, draw, name_of, numbered
+from qtsp.io.text import stem
+from qtsp.model.generator import DIRECTED, Draw, draw, name_of, numbered
 from qtsp.model.instance import Instance, end_places
 from sweeps.specs.instance_names import InstanceNames
 
@@ -43,6 +44,7 @@ class Generate(Section):
     count: PositiveInt = 1
     seed: NonNegativeInt = 1
     directed: bool = False
+    kind: str = "random"
 
 
 class InstanceSet(Section):
@@ -58,6 +60,8 @@ class InstanceSet(Section):
     sheet: str | None = None
     start: int | str | None = None
     end: int | str | None = None
+    edges: Source | None = None
+    fixed_edges: Source | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -71,7 +75,7 @@ class InstanceSet(Section):
     def count(self, folder: Path) -> int:
         """Return how many instances there are at most, found without reading or drawing any."""
         drawn = len(self.generate.sizes) * self.generate.count if self.generate else 0
-        count = len(self._paths(folder)) + len(self._in_memory) + drawn
+        count = len(self._instance_paths(folder)) + len(self._in_memory) + drawn
         if not count:
             raise InputError(
                 "names no instance; give files = [...] or generate = { sizes = [...] }"
@@ -94,28 +98,31 @@ class InstanceSet(Section):
         `only`, just those of these names are. `names` learns each instance's file.
         """
         self.count(folder)
-        options = self.model_dump(exclude={"files", "generate", "start", "end"})
+        options = self.model_dump(exclude={"files", "generate", "edges", "fixed_edges"})
         instances = []
-        for path in self._paths(folder):
-            instances.append(read(path, **options))
+        for path in self._instance_paths(folder):
+            instances.append(read(path, **options, **self._edges_of(stem(path), folder)))
             names.add(instances[-1], path)
         for number, source in enumerate(self._in_memory, 1):
             with at(name := f"instance{number}"):
                 is_named = isinstance(source, Instance)
-                instances.append(source if is_named else read(source, name=name, **options))
+                instance = source if is_named else read(source, name=name, **options)
+                instances.append(self._as_asked(instance, folder))
         for reading, count in Counter(one.reading for one in instances if one.reading).items():
             notify(f"{count} file(s): {reading}")
         with at("generate"):
             wanted = list(numbered(**self.generate.model_dump())) if self.generate else []
         largest = {which: draw(*which) for which in sorted(wanted)[-1:]}
-        instances = list(map(self._as_asked, instances))
-        check(instances + list(map(self._as_asked, largest.values())))
+        instances = [replace(one, extras=None) if one.extras else one for one in instances]
+        check(instances + [self._as_asked(one, folder) for one in largest.values()])
         wanted = [
             which for which in wanted if only is None or which in largest or name_of(*which) in only
         ]
         with at("generate"):
             _check_memory(wanted)
-        instances += [self._as_asked(largest.get(which) or draw(*which)) for which in wanted]
+        instances += [
+            self._as_asked(largest.get(which) or draw(*which), folder) for which in wanted
+        ]
         distinct: dict[object, Instance] = {}
         for instance in instances:
             for message in instance.notices:
@@ -125,10 +132,26 @@ class InstanceSet(Section):
                 notify(f"{instance.name} is the same instance as {first.name}, and counts once")
         return list(distinct.values())
 
-    def _as_asked(self, instance: Instance) -> Instance:
-        """Give an instance its ends, and drop what only a tour's file needs."""
-        lean = replace(instance, extras=None) if instance.extras else instance
-        return lean.with_ends(self.start, self.end)
+    def _as_asked(self, instance: Instance, folder: Path) -> Instance:
+        """Give an instance that has no file its ends and its edges."""
+        edges = self._edges_of(instance.name, folder)
+        return read(instance, start=self.start, end=self.end, encoding=self.encoding, **edges)
+
+    def _edges_of(self, name: str, folder: Path) -> dict[str, Any]:
+        """Return the edges of the instance of that name, which fills in `{name}` in a path."""
+        sources = {"edges": self.edges, "fixed_edges": self.fixed_edges}
+        for key, source in sources.items():
+            if isinstance(source, str):
+                path = Path(source.replace("\\", "/").replace("{name}", name))
+                sources[key] = folder / path.expanduser()
+        return sources
+
+    def _instance_paths(self, folder: Path) -> list[Path]:
+        """Return the files of instances. A pattern may also match their tables of edges."""
+        paths = self._paths(folder)
+        sources = (each for path in paths for each in self._edges_of(stem(path), folder).values())
+        tables = {source for source in sources if isinstance(source, Path)}
+        return [path for path in paths if path not in tables]
 
     def _paths(self, folder: Path) -> list[Path]:
         paths: list[Path] = []
@@ -150,7 +173,8 @@ class InstanceSet(Section):
 def _check_memory(wanted: list[Draw]) -> None:
     points = sum(n for n, *_ in wanted)
     needed = sum(
-        BYTES_PER_TURN * n**3 if directed else BYTES_PER_POINT * n for n, _, _, directed in wanted
+        BYTES_PER_TURN * n**3 if kind == DIRECTED else BYTES_PER_POINT * n
+        for n, _, _, kind in wanted
     )
     limit = psutil.Process().rlimit(psutil.RLIMIT_AS)[0] if psutil.LINUX else 0
     memory = min(psutil.virtual_memory().total, limit if limit > 0 else math.inf)

@@ -55,12 +55,12 @@ class RunSpec(NamedTuple):
         """Return what it runs. A bound is not a stage."""
         return () if self.reference in BOUNDS else (self.pipeline or parse(OPTIMUM)).stages
 
-    def warmups(self, directed: bool) -> list[Warmup]:
-        """Return what it needs compiled for directed instances, or for the others."""
+    def warmups(self, instance: Instance) -> list[Warmup]:
+        """Return what it needs compiled for instances like this one."""
         bound_method = BOUNDS.get(self.reference)
         if bound_method:
-            return bound_method.warmups_for(directed)
-        return warmups_of(self.stages, directed)
+            return bound_method.warmups_for(instance)
+        return warmups_of(self.stages, instance)
 
     def key(self, instance: Instance, limits: Limits) -> str:
         """Return the hash that identifies the result: equal keys give equal tours."""

@@ -11,6 +11,7 @@ from typing import Any
 from qtsp.errors import InputError, unknown
 from qtsp.io.spec_file import SpecSource, at, label, load
 from qtsp.model.instance import Instance, end_places
+from qtsp.model.reduction import may_have_no_tour
 from qtsp.pipelines.choice import DEFAULT_PIPELINE
 from qtsp.pipelines.pipeline import Pipeline, methods_of
 from qtsp.pipelines.registry import Catalog
@@ -115,6 +116,8 @@ class StudyPlan:
             plugin_options=self.plugin_options,
             start=self.train[0].start,
             end=self.train[0].end,
+            edges=None if self.spec.train.edges is None else "EDGES",
+            fixed_edges=None if self.spec.train.fixed_edges is None else "FIXED_EDGES",
         )
 
     @property
@@ -191,8 +194,8 @@ def make_plans(source: SpecSource, solver: str | None, notify: Notify) -> list[S
 
 
 def may_give_no_ratio(instance: Instance) -> bool:
-    """Tell whether it is a table or a path. A cycle through points must turn, or have a length."""
-    return instance.table is not None or instance.is_path
+    """Tell whether it may cost nothing, or have no tour. A plain cycle through points must turn."""
+    return instance.table is not None or instance.is_path or instance.has_edges
 
 
 def _check_given_values(file: str, reference: Reference, instances: list[Instance]) -> None:
@@ -201,7 +204,7 @@ def _check_given_values(file: str, reference: Reference, instances: list[Instanc
         value = reference.values.get(instance.problem_id)
         if value is None:
             fault = "no value"
-        elif value == math.inf and not instance.forbids_turns:
+        elif value == math.inf and not may_have_no_tour(instance):
             fault = "an infinite value, though it has a tour"
         elif value < 0 or (value == 0 and not may_give_no_ratio(instance)):
             fault = f"the value {value:g}"
@@ -297,6 +300,12 @@ def _check_one_metric(instances: list[Instance]) -> None:
     if len({one.is_path for one in instances}) > 1:
         raise InputError(
             "some instances are paths and some cycles; give [train] and [test] a start"
+        )
+    if len({one.has_edges for one in instances}) > 1:
+        listing, plain = (next(one for one in instances if one.has_edges == has) for has in (1, 0))
+        raise InputError(
+            f"{listing.name} has edges and {plain.name} has none, so their ratios do not compare; "
+            "study them apart, or give [train] and [test] the same kind"
         )
 
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
+from qtsp.model.reduction import may_have_no_tour
 from sweeps.observer import Observer
 from tune.planning.plan import YARDSTICK, StudyPlan, may_give_no_ratio
 from tune.running.evaluator import Evaluator
@@ -33,7 +34,7 @@ def unrated_instances(
         elif evaluator.reference(instance) == 0:
             reasons[instance] = IS_ZERO
     if plan.reference.kind in ("lp", "tight"):
-        unsure = [one for one in doubtful if one.forbids_turns and one not in reasons]
+        unsure = [one for one in doubtful if may_have_no_tour(one) and one not in reasons]
         scout = evaluator.parse(SCOUT)
         evaluator.request(((scout, instance) for instance in unsure), call_id)
         evaluator.finish(observer, "first tours")

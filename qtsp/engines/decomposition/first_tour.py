@@ -43,7 +43,7 @@ def ring_order(plane: Floats, rings: int) -> Tour:
     radii = np.hypot(*centred.T)
     angles = np.arctan2(centred[:, 1], centred[:, 0]) / (2 * math.pi) + 0.5
     ranks = np.argsort(np.argsort(radii)) / len(plane)
-    return np.argsort(np.floor(rings * ranks**(2/3) - angles) + angles, kind="stable")
+    return np.argsort(np.floor(rings * ranks ** (2 / 3) - angles) + angles, kind="stable")
 
 
 def first_tour(context: Context) -> Tour:
@@ -54,7 +54,7 @@ def first_tour(context: Context) -> Tour:
 
 
 def keeping_fixed_edges(instance: Instance, order: Tour) -> Tour:
-    """Follow an order, but go along each path of fixed edges from the first of its ends to be met."""
+    """Follow an order, but go along each path of fixed edges from the end that it meets first."""
     if instance.fixed_edges is None or not count_faults(instance, order):
         return order
     return _along_fixed_paths(order, neighbour_rows(instance.fixed_edges, instance.n, 2))

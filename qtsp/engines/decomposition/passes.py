@@ -11,14 +11,16 @@ from qtsp.engines.annealing.budget import Budget
 from qtsp.engines.annealing.parallel import ordered_map
 from qtsp.engines.annealing.search import search
 from qtsp.engines.annealing.settings import settings_for
+from qtsp.engines.decomposition.first_tour import first_tour
 from qtsp.engines.decomposition.partition import cells_of
 from qtsp.engines.decomposition.window import LargeTour, Window
 from qtsp.engines.moves.greedy_merge import merge_greedily
 from qtsp.engines.moves.linked_list import components
 from qtsp.kernels.arrays import Ints, Tour
-from qtsp.model.context import Context, note_cost
+from qtsp.model.context import Context, for_engines, note_cost
 from qtsp.model.edge_costs import START
 from qtsp.model.edges import edge_list, holds, legs_of
+from qtsp.model.generator import draw
 from qtsp.model.reduction import count_faults, has_closing_edge
 
 MIN_WINDOW = 5  # vertices
@@ -143,3 +145,10 @@ def _rejoined(context: Context, window: Window, annealed: _Annealed) -> tuple[To
     if count_faults(window, order):
         return window.present, 0.0
     return order, window.cost(window.present) - window.cost(order)
+
+
+def warm_up_windows(context: Context) -> None:
+    """Compile what only large instances and fixed edges need."""
+    swaths = for_engines(Context(draw(context.n, 1, 1, "swaths")))
+    first_tour(swaths)
+    merge_greedily(context.costs, context.deadline, np.array_split(np.arange(context.n), 2))

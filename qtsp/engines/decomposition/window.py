@@ -1,4 +1,4 @@
-"""Cut a window out of a large tour, as a small instance with a fixed edge for each stretch outside."""
+"""Cut a window out of a large tour, as an instance with a fixed edge for each stretch outside."""
 
 import math
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ class LargeTour:
         return self.tour.take(self._positions[vertices, None] + [-1, 1], mode="wrap")
 
     def movable(self, vertices: Ints) -> Ints:
-        """Sort vertices, and drop those with no neighbour among them. Keep a path's ends together."""
+        """Sort vertices, and drop those with no neighbour among them. A path's ends go together."""
         if has_closing_edge(self._instance):
             ends = np.array([END, START])
             if np.isin(self.neighbours(ends), vertices).any():
@@ -107,7 +107,7 @@ class LargeTour:
         )
 
     def close(self, window: Window, order: Tour) -> None:
-        """Visit a window's vertices in another order. The tour must not have changed since `open`."""
+        """Visit a window's vertices in another order. The tour must be as it was at `open`."""
         tour = self.tour
         ahead = np.full(window.n, -1)
         ahead[window.stretches[:, 0]] = window.stretches[:, 1]

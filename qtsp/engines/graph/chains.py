@@ -75,7 +75,7 @@ def anneal_cover(
 ) -> float:
     """Try so many chains on a cover, in place.
 
-    The arcs of the best tour on the way go to `best`. Return its cost, or infinity if there was none.
+    The arcs of the best tour on the way go to `best`. Return its cost, or infinity for none.
     """
     n = len(arcs)
     cover = _open_cover(graph, arcs)

@@ -50,7 +50,7 @@ def _reduced(triples: Triples, middles: Floats, duals: Floats) -> tuple[Floats, 
 
 
 def _scale_of(triples: Triples, middles: Floats, reduced: Floats) -> float:
-    """Return the mean reduced cost of a vertex's third best turn, among those that have a choice."""
+    """Return the mean reduced cost of a vertex's third best turn, among those with a choice."""
     ranked = reduced[np.lexsort((reduced, middles))]
     counts = np.diff(triples.starts)
     thirds = ranked[triples.starts[:-1] + np.minimum(counts - 1, 2)]

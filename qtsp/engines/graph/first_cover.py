@@ -6,6 +6,7 @@ follow the LP's solution.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def _step(graph: TurnGraph, used: Ints, vertex: int, temperature: float, rng: In
     arc = _draw_arc(graph, used, vertex, temperature, rng)
     if arc == NO_ARC:
         return vertex
-    target = np.int64(graph.heads[arc])
+    target: Any = np.int64(graph.heads[arc])
     used[vertex, _free_side(used, vertex)] = arc
     side = _free_side(used, target)
     if side != NO_ARC:
@@ -75,7 +76,7 @@ def _draw_arc(graph: TurnGraph, used: Ints, vertex: int, temperature: float, rng
     best = NO_ARC
     least = np.inf
     for index in range(graph.starts[vertex], graph.starts[vertex + 1]):
-        arc = np.int64(graph.leaving[index])
+        arc: Any = np.int64(graph.leaving[index])
         if arc == used[vertex, 0] or arc == used[vertex, 1]:
             continue
         target = graph.heads[arc]

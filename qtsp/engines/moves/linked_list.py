@@ -93,5 +93,8 @@ def cycle_through(neighbours: Ints, start: int) -> Tour:
     while count == 0 or vertex != start:
         vertices[count] = vertex
         count += 1
-        previous, vertex = vertex, np.int64(neighbours[vertex, 0] ^ neighbours[vertex, 1]) ^ previous
+        previous, vertex = (
+            vertex,
+            np.int64(neighbours[vertex, 0] ^ neighbours[vertex, 1]) ^ previous,
+        )
     return vertices[:count]

@@ -28,9 +28,10 @@ def file_with_ids(instance: Instance, suffix: str | None = None) -> tuple[str, s
 
 
 def suffix_with_ids(instance: Instance, further: Iterable[Id] = ()) -> str:
-    """Choose CSV if the points have names, which TSPLIB cannot hold."""
+    """Choose CSV if the points have names, unless they have edges, which it cannot hold."""
     are_numbers = all(isinstance(label, int) for label in (*instance.ids, *further))
-    return suffix_of(instance) if are_numbers or instance.table is not None else ".csv"
+    is_plain = instance.table is None and not instance.has_edges
+    return suffix_of(instance) if are_numbers or not is_plain else ".csv"
 
 
 def suffix_of(instance: Instance) -> str:

@@ -4,17 +4,18 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from urllib.parse import quote, unquote
 
 from qtsp.errors import InputError
 from qtsp.io.coordinates import declare
+from qtsp.io.formats.tsplib_edges import SECTIONS, Line, format_edges, parse_edges
 from qtsp.io.formatting import cell_text
 from qtsp.io.text import split_lines
-from qtsp.io.values import PointList, coordinate, repeated, to_int
+from qtsp.io.values import PointList, as_ids, coordinate, repeated, to_int
 from qtsp.model.checks import MAX_POINTS, Id, check_size
 from qtsp.model.instance import Instance
 
-Line = tuple[int, list[str]]  # its number, and its words
-
+NAMES = "NODE_NAME_SECTION"  # our own, for named points with edges, which no table can hold
 _SECTION = re.compile(r"^[ \t]*([A-Z_]+_SECTION)\b[ \t]*:?(.*)$", re.IGNORECASE | re.MULTILINE)
 _KEY = re.compile(
     r"([A-Za-z_][\w -]{0,80}?)\s{0,80}:(.*)|(NAME|TYPE|COMMENT|DIMENSION|[A-Z]+_[A-Z_]+)\s+(.*)"
@@ -56,6 +57,10 @@ def parse_document(text: str) -> Document:
             raise InputError(f"line {number}: there is more after EOF; remove one or the other")
         if line.upper() == "EOF":
             ended = True
+        elif section is not None and line[0].isdigit():
+            section.append((number, line.split(maxsplit=4 * MAX_POINTS)))
+        elif line.upper().rstrip(": \t") == "FIXED_EDGES":  # as some of TSPLIB's own files have it
+            section = document.sections[SECTIONS["fixed"]]
         elif match := _SECTION.fullmatch(line):
             section = document.sections[match[1].upper()]
             section += [(number, match[2].split())] if match[2].strip() else []
@@ -103,24 +108,35 @@ def parse_points(text: str, kind: str | None = None) -> PointList:
         coordinates = [(_degrees(lat), _degrees(lon)) for lat, lon in coordinates]
     if weights not in _PLAIN_WEIGHTS:
         notices.append(f"EDGE_WEIGHT_TYPE {weights} is ignored; distances are Euclidean")
-    points = PointList(coordinates, ids, False, notices, f"its {section}")
+    id_of = _named(ids, document.sections.get(NAMES))
+    points = PointList(coordinates, list(id_of.values()), False, notices, f"its {section}")
+    layout = document.keys.get("EDGE_DATA_FORMAT", "").upper()
+    points.edges = parse_edges(document.sections, layout, id_of)
     declare(points, kind or ("lat,lon" if weights in ("GEO", "GEOM") else "x,y"))
     return points
 
 
 def _choose_section(document: Document) -> tuple[str, list[str]]:
     sections = document.sections
-    if any(words != ["-1"] for _, words in sections.get("FIXED_EDGES_SECTION", [])):
-        raise InputError("FIXED_EDGES_SECTION is not supported; remove it to solve without it")
     usable = [name for name in ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION") if name in sections]
     if not usable:
         raise InputError("has no NODE_COORD_SECTION, and turning angles need coordinates")
     notices = []
     if usable[0] == "DISPLAY_DATA_SECTION":
         notices.append("using the display coordinates, as there are no others")
-    if ignored := [name for name in sections if name != usable[0]]:
+    if ignored := [name for name in sections if name not in (usable[0], NAMES, *SECTIONS.values())]:
         notices.append(f"ignored: {', '.join(ignored)}")
     return usable[0], notices
+
+
+def _named(nodes: list[Id], lines: list[Line] | None) -> dict[Id, Id]:
+    """Return each node's id, which is its name if the file has a section of them."""
+    if lines is None:
+        return dict(zip(nodes, nodes, strict=True))
+    names = [unquote(" ".join(words[1:])) for _, words in lines]
+    if [to_int(words[0]) for _, words in lines] != nodes or repeated(names) is not None:
+        raise InputError(f"{NAMES} must give each node, in order, a name of its own")
+    return dict(zip(nodes, as_ids(names), strict=True))
 
 
 def _node(number: int, words: list[str]) -> tuple[Id, tuple[float, float]]:
@@ -142,7 +158,23 @@ def format_points(instance: Instance) -> str:
     weights, points = (
         ("GEOM", instance.points[:, ::-1]) if instance.sphere else ("EUC_2D", instance.points)
     )
-    nodes = zip(instance.ids, points.tolist(), strict=True)
-    head = [f"NAME: {cell_text(instance.name)}", "TYPE: TSP", f"DIMENSION: {instance.n}"]
-    body = [f"{label} {x:.17g} {y:.17g}" for label, (x, y) in nodes]
-    return "\n".join([*head, f"EDGE_WEIGHT_TYPE: {weights}", "NODE_COORD_SECTION", *body, "EOF\n"])
+    has_names = instance.has_edges and not is_numbered(instance)
+    nodes = range(1, instance.n + 1) if has_names else instance.ids
+    lines = [f"NAME: {cell_text(instance.name)}", "TYPE: TSP", f"DIMENSION: {instance.n}"]
+    lines.append(f"EDGE_WEIGHT_TYPE: {weights}")
+    if instance.allowed_edges is not None:
+        lines.append("EDGE_DATA_FORMAT: EDGE_LIST")
+    lines.append("NODE_COORD_SECTION")
+    lines += (
+        f"{node} {x:.17g} {y:.17g}" for node, (x, y) in zip(nodes, points.tolist(), strict=True)
+    )
+    lines += format_edges(instance, nodes)
+    if has_names:
+        lines.append(NAMES)
+        lines += (f"{node} {quote(str(name))}" for node, name in enumerate(instance.ids, 1))
+    return "\n".join([*lines, "EOF\n"])
+
+
+def is_numbered(instance: Instance) -> bool:
+    """Tell whether the ids can be TSPLIB's nodes."""
+    return all(isinstance(label, int) and label >= 0 for label in instance.ids)

@@ -9,8 +9,8 @@ from qtsp.io.tabular.numbers import looks_numeric
 from qtsp.io.text import split_lines
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
-MAX_ROWS = 200_000
-MAX_CELLS = 5_000_000
+MAX_ROWS = 2_100_000  # which hold the edges of a grid of a million points
+MAX_CELLS = 10_000_000
 MAX_LINE = 2**20
 TextRow = tuple[int, list[str]]  # the number of its first line, and its cells
 _RULE = re.compile(r"[-=+|:,;~\s\u2500-\u257f]*")

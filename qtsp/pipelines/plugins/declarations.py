@@ -81,6 +81,7 @@ class Program(Section):
     params_file: str | None = None
     directed: bool = False
     paths: bool = False
+    edges: bool = False
     counters: dict[str, str] = {}  # noqa: RUF012
 
     def declare(self, folder: Path) -> Method:
@@ -108,6 +109,7 @@ class Program(Section):
             file,
             directed=self.directed,
             paths=self.paths,
+            edges=self.edges,
             counters=self.counters,
         )
 

@@ -50,6 +50,9 @@ def _private_copy(instance: Instance) -> Instance:
         "stop_of",
         *(["points", "coordinates", "plane"] if instance.table is None else ["table"]),
     ]
+    names += [
+        each for each in ("allowed_edges", "fixed_edges") if getattr(instance, each) is not None
+    ]
     for name in names:
         array = getattr(instance, name)
         is_small = array.nbytes <= MAX_COPIED_BYTES

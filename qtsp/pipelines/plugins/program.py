@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -186,6 +186,7 @@ def program_method(
     *,
     directed: bool = False,
     paths: bool = False,
+    edges: bool = False,
     counters: Mapping[str, str] | None = None,
 ) -> Method:
     """Declare a command as a method.
@@ -244,6 +245,7 @@ def program_method(
         forbidden=params_file.forbidden if params_file else (),
         directed=directed,
         paths=paths,
+        edges=edges,
     )
 
 
@@ -294,9 +296,21 @@ def _build_of(arguments: list[str]) -> str:
 
 
 def _stops_only(instance: Instance) -> Instance:
+    """Return the stops, numbered from 1, as an instance on which any order is a tour."""
     points = None if instance.points is None else instance.coordinates
     ids = tuple(range(1, instance.stops + 1))
-    return replace(instance, name="instance", ids=ids, points=points, start=None, end=None)
+    no_rules: dict[str, Any] = dict.fromkeys(("start", "end", "allowed_edges", "fixed_edges"))
+    return replace(instance, name="instance", ids=ids, points=points, **no_rules)
+
+
+def _with_edges(stops: Instance, context: Context) -> Instance:
+    if not context.instance.has_edges:
+        return stops
+    start, end = (None if stop is None else stop + 1 for stop in (context.start, context.end))
+    allowed = context.allowed_edges
+    return replace(
+        stops, start=start, end=end, allowed_edges=allowed, fixed_edges=context.fixed_edges
+    )
 
 
 def _with_finite_costs(instance: Instance) -> Instance:
@@ -309,7 +323,7 @@ def _provide(
     folder: Path, context: Context, stops: Instance, start: Tour | None
 ) -> dict[str, object]:
     with context.deadline.paused():
-        suffix, text = instance_file(stops)
+        suffix, text = instance_file(_with_edges(stops, context))
         instance = folder / f"instance{suffix}"
         instance.write_text(text)
         if start is not None:

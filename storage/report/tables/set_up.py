@@ -108,11 +108,12 @@ def _instances(curves: Curves, runs: list[Row]) -> str:
     is_held_out = curves.study or results.problems["held_out"][numbers].all()
     noun = "instances" if len(numbers) > 1 else "instance"
     kind = f"test {noun}, unseen in tuning," if is_held_out else noun
-    metric, angle_weight, is_path, is_directed = results.kind
+    metric, angle_weight, is_path, is_directed, has_edges = results.kind
     weight = "" if angle_weight is None else f" with angle weight {angle_weight:g}"
     tables = f"{'directed' if is_directed else 'symmetric'} cost tables"
     costs = tables if metric == "table" else f"the {metric} metric{weight}"
     costs += ", for paths" if is_path else ""
+    costs += ", with allowed or fixed edges" if has_edges else ""
     words = f"The results are on {len(numbers)} {kind} of {_listed(sizes)} points, under {costs}."
     if not is_held_out and all(run["origin"] == "study" for run in runs):
         words += " The pipelines were tuned on these same instances, which flatters them."
