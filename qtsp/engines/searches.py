@@ -14,7 +14,7 @@ from qtsp.model.instance import Instance
 from qtsp.model.method import Rehearsals
 from qtsp.model.reduction import ample_penalty, count_faults, is_sparse, lists_edges
 
-WHOLE_UP_TO = 1000  # points; more are annealed in windows
+WHOLE_UP_TO = 1500  # points; more are annealed in windows
 
 
 def is_large(instance: Instance) -> bool:
@@ -60,7 +60,9 @@ def anneal_tour(
 def _legal_start(context: Context, tour: Tour | None, budget: Budget) -> Tour | None:
     if context.instance.allowed_edges is not None:
         return legal_tour(context, tour, budget)
-    return first_tour(context) if tour is None else keeping_fixed_edges(context.instance, tour)
+    return (
+        first_tour(context, budget) if tour is None else keeping_fixed_edges(context.instance, tour)
+    )
 
 
 def _or_any(context: Context, tour: Tour | None) -> Tour:

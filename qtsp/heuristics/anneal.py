@@ -47,7 +47,7 @@ def _rough_seconds(values: Values, n: int) -> float:
         "population": Param(None, 1, 1000, help="its size; by default it grows with the budget"),
     },
     random=True,
-    version=4,
+    version=5,
     rehearsals=WARMUPS,
     rehearsals_for=rehearsals_for,
     trial_values={"iterations": 6000},

@@ -13,6 +13,7 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from qtsp.errors import InputError, unknown
+from qtsp.io.edge_lines import ALLOWED, FIXED, edge_line
 from qtsp.io.formatting import cell_text
 from qtsp.io.tours import rows_of
 from qtsp.kernels.arrays import Floats, Ints
@@ -21,8 +22,6 @@ from qtsp.model.instance import Instance
 from qtsp.model.paths import as_travelled
 
 LINE = "#46607a"
-ALLOWED = "#c9ced6"
-FIXED = "#8fd19e"
 ARROWS = 16
 CROWDED = 10_000  # points; more are drawn as pixels, also in a PDF or SVG file
 PATH_CHUNK = 10_000  # vertices, as Agg cannot draw a very long line at once
@@ -90,12 +89,10 @@ def tour_figure(instance: Instance, tour: Sequence[Id], title: str | None = None
 def _draw_edges(
     axes: Axes, instance: Instance, edges: Ints | None, label: str, colour: str, width: float
 ) -> None:
-    """Draw edges under the tour, as one line with a gap after each."""
+    """Draw edges under the tour."""
     if edges is None:
         return
-    ends = instance.plane[instance.stop_of[edges]]
-    gaps = np.full((len(edges), 1, 2), np.nan)
-    line = np.concatenate([ends, gaps], axis=1).reshape(-1, 2)
+    line = edge_line(instance, edges)
     looks: dict[str, Any] = {"zorder": 0, "rasterized": len(edges) > CROWDED}
     axes.plot(*line.T, color=colour, linewidth=width, label=label, **looks)
 

@@ -31,6 +31,10 @@ _REFERENCES = {
     "best": "best cost found",
     "unproved": "best cost of an unfinished proof",
 }
+# The last two are lines without markers, in which a NaN leaves a gap.
+Style = Literal[
+    "points", "line", "steps", "front", "bars", "band", "area", "curve", "trace", "thin", "thick"
+]
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Series:
     """This is one set of points, or one line, in a chart."""
 
     name: str
-    style: Literal["points", "line", "steps", "front", "bars", "band", "area", "curve", "trace"]
+    style: Style
     x: Sequence[Any]
     y: Sequence[Any]
     colour: str = PALETTE[0]

@@ -19,6 +19,8 @@ KEY_WIDTH = 90
 _LOOKS: dict[str, dict] = {
     "points": {"linestyle": "none", "markersize": 3.5},
     "line": {"markersize": 2.5, "linewidth": 1.1},
+    "thin": {"markersize": 0, "linewidth": 0.4},
+    "thick": {"markersize": 0, "linewidth": 3.5},
     "band": {"markersize": 0, "linewidth": 1.3},
     "front": {"drawstyle": "steps-post", "markersize": 4.5, "linewidth": 1.3},
 }

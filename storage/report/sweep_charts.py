@@ -1,10 +1,11 @@
 """Draw the charts of a set of runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from qtsp.io.edge_lines import ALLOWED, FIXED, edge_line
 from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
 from qtsp.model.paths import as_travelled
@@ -18,6 +19,7 @@ from storage.report.chart import (
     PALETTE,
     Chart,
     Series,
+    Style,
     colour,
     label,
     off_the_chart,
@@ -29,6 +31,7 @@ from storage.report.chart import (
 
 SHARPEST = 5
 MAX_LINES = len(PALETTE)
+MAX_MARKED = 3000  # points of a tour that get a marker and a name each
 MAX_POINTS = 1500  # dominated pipelines in a Pareto plot
 
 
@@ -172,7 +175,7 @@ def history_chart(history: History) -> Chart:
 
 
 def tour_chart(instance: Instance, run: Row, title: str | None = None) -> Chart:
-    """Draw a tour, with its sharpest turns marked, and its ends if they were given."""
+    """Draw a tour, with its sharpest turns marked, and any ends and edges that were given."""
     instance = as_solved(instance, run)
     stops = instance.stops_along(np.array(run["tour"]) - 1)
     names = {
@@ -182,13 +185,16 @@ def tour_chart(instance: Instance, run: Row, title: str | None = None) -> Chart:
 
     def series(name: str, style: Any, indices: Any, **looks: Any) -> Series:
         x, y = instance.plane[stops[indices]].T.tolist()
-        details = [f"{names[stops[index]]}: turns {turns[index]:.0f}°" for index in indices]
+        named = () if style == "thin" else indices
+        details = [f"{names[stops[index]]}: turns {turns[index]:.0f}°" for index in named]
         return Series(name, style, x, y, details=details, **looks)
 
     sharpest = np.argsort(-turns)[:SHARPEST]
     labels = [f"{turn:.0f}°" for turn in turns[sharpest]]
+    style = "thin" if len(stops) > MAX_MARKED else "line"
     shown = [
-        series("tour", "line", as_travelled(instance, np.arange(len(stops)))),
+        *_edge_series(instance),
+        series("tour", style, as_travelled(instance, np.arange(len(stops)))),
         series(
             "sharpest turns", "points", sharpest, colour=colour(1), symbol="diamond", numbers=labels
         ),
@@ -199,3 +205,18 @@ def tour_chart(instance: Instance, run: Row, title: str | None = None) -> Chart:
         shown.append(series("ends", "points", list(ends.values()), **marks))
     title = title or f"Best tour of {instance.name}: {run['cost']:,.1f}\n{run['pipeline']}"
     return Chart("tour", title, "", "", shown, equal_axes=True)
+
+
+def _edge_series(instance: Instance) -> Iterator[Series]:
+    lists: dict[str, tuple[Any, Style, str]] = {
+        "allowed edges": (instance.allowed_edges, "thin", ALLOWED),
+        "fixed edges": (
+            instance.fixed_edges,
+            "thick" if instance.n <= MAX_MARKED else "thin",
+            FIXED,
+        ),
+    }
+    for name, (edges, style, tint) in lists.items():
+        if edges is not None:
+            x, y = edge_line(instance, edges).T.tolist()
+            yield Series(name, style, x, y, colour=tint)

@@ -1,56 +1,35 @@
-"""Make a first tour of many points in O(n log n), from orders that need no costs."""
-
-import math
+"""Make a first tour of many points in O(n log n)."""
 
 import numpy as np
 
-from qtsp.kernels.arrays import Floats, Ints, Tour
+from qtsp.engines.annealing.budget import Budget
+from qtsp.engines.decomposition.curves import spiral_order
+from qtsp.engines.decomposition.nearest import nearest_on_curves
+from qtsp.kernels.arrays import Ints, Tour
 from qtsp.kernels.jit import kernel
 from qtsp.model.context import Context
 from qtsp.model.edges import NO_VERTEX, neighbour_rows
-from qtsp.model.instance import Instance
+from qtsp.model.instance import Instance, metric_weights
 from qtsp.model.reduction import count_faults
 
-RINGS = 0.1
-HILBERT_BITS = 31
+ROUNDS = 0.27  # of a spiral, times n to the power 2/3
+MAX_SHARE = 0.3  # of the budget, after which no spiral is tried
+SMOOTHED = 0.6  # the share of a spiral's turning that annealing takes out more easily
 
 
-def hilbert_order(plane: Floats) -> Tour:
-    """Return the points in the order of a Hilbert curve over their bounding square."""
-    shifted = plane - plane.min(axis=0)
-    cells = shifted / shifted.max() * (2**HILBERT_BITS - 1)
-    return np.argsort(_hilbert_indices(cells.astype(np.int64, order="C")), kind="stable")
+def first_tour(context: Context, budget: Budget) -> Tour:
+    """Return a tour with the fixed edges.
 
-
-@kernel
-def _hilbert_indices(cells: Ints) -> Ints:
-    indices = np.zeros(len(cells), np.int64)
-    for point in range(len(cells)):
-        x = cells[point, 0]
-        y = cells[point, 1]
-        for bit in range(HILBERT_BITS - 1, -1, -1):
-            right = x >> bit & 1
-            up = y >> bit & 1
-            indices[point] = 4 * indices[point] + (3 * right ^ up)
-            if not up:  # the curve is turned in this quadrant
-                x, y = (~y, ~x) if right else (y, x)
-    return indices
-
-
-def ring_order(plane: Floats, rings: int) -> Tour:
-    """Return the points ring by ring about their centre, each ring by angle."""
-    centred = plane - plane.mean(axis=0)
-    radii = np.hypot(*centred.T)
-    angles = np.arctan2(centred[:, 1], centred[:, 0]) / (2 * math.pi) + 0.5
-    ranks = np.argsort(np.argsort(radii)) / len(plane)
-    return np.argsort(np.floor(rings * ranks ** (2 / 3) - angles) + angles, kind="stable")
-
-
-def first_tour(context: Context) -> Tour:
-    """Return the cheapest of the orders, with the fixed edges put in."""
-    plane = context.instance.plane
-    orders = (hilbert_order(plane), ring_order(plane, RINGS * context.n ** (2 / 3)))
-    return min((keeping_fixed_edges(context.instance, each) for each in orders), key=context.cost)
+    Where length counts little, good tours are spirals, which windows can smooth but cannot form.
+    """
+    instance = context.instance
+    nearest = nearest_on_curves(instance)
+    if budget.used > MAX_SHARE:
+        return nearest
+    spiral = spiral_order(instance.plane, ROUNDS * context.n ** (2 / 3))
+    spiral = keeping_fixed_edges(instance, spiral)
+    turning = metric_weights(instance)[0] * instance.turns(spiral).sum()
+    return spiral if context.cost(spiral) - SMOOTHED * turning < context.cost(nearest) else nearest
 
 
 def keeping_fixed_edges(instance: Instance, order: Tour) -> Tour:

@@ -24,6 +24,12 @@ from qtsp.model.generator import draw
 from qtsp.model.reduction import count_faults, has_closing_edge
 
 MIN_WINDOW = 5  # vertices
+LEAST_STEPS = 130  # for each point; in less time than these take, a window is hardly set up
+EFFORT_PER_PASS = 2.3  # the factor of steps that is worth one more pass
+MAX_PASSES = 12
+LEAST_CELL = 150  # points
+CELL_GROWTH = 0.16  # the power of the steps with which cells grow
+MAX_CELL = 600
 CELLS_PER_IN_FLIGHT = 8  # for so many cells of a pass, one more window may be in flight
 
 
@@ -35,7 +41,10 @@ class Plan(NamedTuple):
 
 
 def plan_for(steps: float, n: int) -> Plan:
-    return Plan(4, 400)
+    """Return the plan for so many steps on all threads. More steps get more and larger windows."""
+    effort = max(1.0, steps / (LEAST_STEPS * n))
+    passes = min(1 + int(math.log(effort, EFFORT_PER_PASS)), MAX_PASSES)
+    return Plan(passes, min(int(LEAST_CELL * effort**CELL_GROWTH), MAX_CELL))
 
 
 class _Annealed(NamedTuple):
@@ -86,7 +95,9 @@ class _Passes:
         self._cost = context.cost(start)
         note_cost(context, self._cost)
         threads = 1 if budget.iterations else budget.threads
-        self._plan = plan_for(threads * budget.nominal_steps * (1 - budget.used), context.n)
+        steps = threads * budget.nominal_steps
+        self._plan = plan_for(steps * (1 - budget.used), context.n)
+        self._least_share = 0.0 if budget.iterations else LEAST_STEPS / steps  # for each point
         cells = math.ceil(context.n / self._plan.cell_size)
         self.max_in_flight = 1 + cells // CELLS_PER_IN_FLIGHT
 
@@ -99,7 +110,7 @@ class _Passes:
             for cell in cells_of(context.instance.plane, self.large.tour, size, self._rng):
                 if budget.used == 1:
                     return
-                share = (1 - budget.used) * len(cell) / max(left, 1)
+                share = len(cell) * max((1 - budget.used) / max(left, 1), self._least_share)
                 left -= len(cell)
                 if window := self._open(cell):
                     own = Context(window, context.deadline, int(self._rng.integers(2**31)))
@@ -150,5 +161,5 @@ def _rejoined(context: Context, window: Window, annealed: _Annealed) -> tuple[To
 def warm_up_windows(context: Context) -> None:
     """Compile what only large instances and fixed edges need."""
     swaths = for_engines(Context(draw(context.n, 1, 1, "swaths")))
-    first_tour(swaths)
+    first_tour(swaths, Budget(context.deadline, 1))
     merge_greedily(context.costs, context.deadline, np.array_split(np.arange(context.n), 2))

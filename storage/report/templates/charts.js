@@ -3,6 +3,8 @@
 const LOOKS = {
   points: { mode: "markers+text", size: 8 },
   line: { mode: "lines+markers", size: 6 },
+  thin: { mode: "lines", width: 0.7 },
+  thick: { mode: "lines", width: 6 },
   band: { mode: "lines" },
   steps: { mode: "lines", shape: "hv" },
   front: { mode: "lines+markers+text", shape: "hv", size: 9 },
@@ -40,7 +42,7 @@ function traces(series, index, isClipped) {
     ...common,
     mode: series.style === "line" && series.numbers.length ? `${look.mode}+text` : look.mode,
     marker: { color: series.colour, size: look.size, symbol: series.symbol },
-    line: { color: series.colour, shape: look.shape, width: 1.6, dash: series.style === "steps" ? dashesOf(series) : "solid" },
+    line: { color: series.colour, shape: look.shape, width: look.width ?? 1.6, dash: series.style === "steps" ? dashesOf(series) : "solid" },
     text: series.numbers.map(plain),
     textposition: "bottom left",
     cliponaxis: isClipped,
