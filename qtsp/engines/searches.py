@@ -12,7 +12,7 @@ from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context, with_cap
 from qtsp.model.instance import Instance
 from qtsp.model.method import Rehearsals
-from qtsp.model.reduction import ample_penalty, count_faults, is_sparse, lists_edges
+from qtsp.model.reduction import ample_penalty, count_faults, is_like_a_grid, lists_edges
 
 WHOLE_UP_TO = 1500  # points; more are annealed in windows
 
@@ -42,7 +42,7 @@ def anneal_tour(
 ) -> Tour:
     """Search from a tour, or from nothing. The result is illegal only if no legal one was found."""
     instance = context.instance
-    if is_sparse(instance):
+    if is_like_a_grid(instance):
         return _or_any(context, anneal_graph(context, tour, budget, heat))
     if lists_edges(instance) or is_large(instance):
         tour = _legal_start(context, tour, budget)

@@ -4,7 +4,7 @@ from qtsp.engines.annealing.search import WARMUPS
 from qtsp.engines.directed.relaxation import MAX_DIRECTED_N
 from qtsp.engines.exact.branch_and_cut.tree import warm_up_branching
 from qtsp.engines.exact.depth_first.branch_and_bound import warm_up_search
-from qtsp.engines.exact.solve import solve_exactly
+from qtsp.engines.exact.solve import MAX_EXACT_N, solve_exactly
 from qtsp.engines.graph.relaxation import MAX_SPARSE_N
 from qtsp.engines.graph.tree import warm_up_graph_lp
 from qtsp.engines.searches import rehearsals_for
@@ -29,7 +29,7 @@ def _rehearsals_for(instance: Instance) -> Rehearsals:
     paths=True,
     edges=True,
     max_sparse_n=lambda values: MAX_SPARSE_N if values["engine"] == "search" else 0,
-    max_n=250,
+    max_n=MAX_EXACT_N,
     rough_seconds=1e4,
     version=3,
     rehearsals=(warm_up_search, warm_up_branching, *WARMUPS),

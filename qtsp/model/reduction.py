@@ -19,6 +19,7 @@ import numpy as np
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.model.edge_costs import END, START, allow_only, fix, free_the_ends
 from qtsp.model.edges import degrees_in, edge_list, holds, legs_of
+from qtsp.model.geometry import legs
 from qtsp.model.instance import Instance, metric_weights, stop_costs
 from qtsp.model.paths import any_tour, from_the_start
 from qtsp.model.point_costs import largest_turn, point_costs
@@ -37,6 +38,8 @@ SURCHARGE = 2  # times the costliest turn
 EDGE_SURCHARGE = 8  # the least where there are other edges, whose repair may take several moves
 AMPLE_PENALTY = 32  # times the costliest turn
 MAX_SPARSE_TURNS = 70  # at a vertex, on average, which is about a dozen edges
+MAX_GRID_TURNS = 8  # a square grid has 6
+MAX_GRID_DIRECTIONS = 8  # in whole degrees
 PENALTY = 2  # times the ceiling
 EXACT_RANGE = 64  # short sums stay exact with so many times the cost that their grid is made for
 CLOSING_EDGE = np.array([[END, START]])
@@ -136,25 +139,46 @@ def ample_penalty(instance: Instance) -> float:
 
 def lists_edges(instance: Instance) -> bool:
     """Tell whether the instance that a reduced one stands for has edges of its own."""
-    return (instance.original if isinstance(instance, Reduction) else instance).has_edges
+    return _original(instance).has_edges
 
 
 def is_sparse(instance: Instance) -> bool:
-    """Tell whether an instance allows so few edges that engines list all its turns."""
-    own = instance.original if isinstance(instance, Reduction) else instance
-    if own.allowed_edges is None:
+    """Tell whether an instance allows so few edges that engines can list all its turns."""
+    return _turns_per_vertex(_original(instance)) <= MAX_SPARSE_TURNS
+
+
+def is_like_a_grid(instance: Instance) -> bool:
+    """Tell whether a sparse graph has very few edges, or has them in few directions.
+
+    Then its tours are rare or tie in cost, and a search with penalties does badly.
+    """
+    own = _original(instance)
+    if own.allowed_edges is None or own.points is None or not is_sparse(own):
         return False
-    degrees = degrees_in(own.allowed_edges, own.n)
-    return bool((degrees * (degrees - 1) / 2).mean() <= MAX_SPARSE_TURNS)
+    ends = own.points[own.allowed_edges]
+    headings = legs(ends[:, 0], ends[:, 1], sphere=False)[0]
+    directions = np.unique(np.round(np.degrees(headings)) % 180)
+    return _turns_per_vertex(own) <= MAX_GRID_TURNS or len(directions) <= MAX_GRID_DIRECTIONS
+
+
+def _turns_per_vertex(instance: Instance) -> float:
+    if instance.allowed_edges is None:
+        return math.inf
+    degrees = degrees_in(instance.allowed_edges, instance.n)
+    return float((degrees * (degrees - 1) / 2).mean())
+
+
+def _original(instance: Instance) -> Instance:
+    return instance.original if isinstance(instance, Reduction) else instance
 
 
 def count_faults(instance: Instance, tour: Tour) -> int:
     """Count a cycle's legs that are not allowed, and the fixed edges that it lacks."""
-    legs = legs_of(tour)
+    pairs = legs_of(tour)
     allowed = instance.allowed_edges
-    strays = 0 if allowed is None else np.count_nonzero(~holds(allowed, legs))
+    strays = 0 if allowed is None else np.count_nonzero(~holds(allowed, pairs))
     fixed = edge_list(instance.fixed_edges)
-    return int(strays + len(fixed) - np.count_nonzero(holds(fixed, legs)))
+    return int(strays + len(fixed) - np.count_nonzero(holds(fixed, pairs)))
 
 
 def has_closing_edge(instance: Instance) -> bool:

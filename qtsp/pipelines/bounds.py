@@ -20,7 +20,7 @@ from qtsp.model.context import Context, costs_of, for_engines, for_proof, valid_
 from qtsp.model.instance import Instance
 from qtsp.model.obstacles import plain_obstacle
 from qtsp.model.precision import proves
-from qtsp.model.reduction import is_sparse, reduced
+from qtsp.model.reduction import is_like_a_grid, is_sparse, reduced
 from qtsp.model.table_costs import least_above
 from qtsp.pipelines.warmup import Warmup, warmup_of
 
@@ -51,10 +51,10 @@ class BoundMethod(NamedTuple):
     def warmups_for(self, instance: Instance) -> list[Warmup]:
         if instance.is_directed:
             return [_DIRECTED]
-        return [warmup_of(warm_up_graph_lp)] if is_sparse(instance) else self.warmups
+        return [warmup_of(warm_up_graph_lp)] if _takes_graph_lp(instance) else self.warmups
 
     def warm_up(self, instance: Instance) -> None:
-        if not is_sparse(instance):
+        if not _takes_graph_lp(instance):
             _ = reduced(instance).costs
         for warmup in self.warmups_for(instance):
             warmup.run()
@@ -68,7 +68,7 @@ class BoundMethod(NamedTuple):
         if plain_obstacle(context.instance):
             return Certificate(math.inf, proved=True)
         engine_context = for_engines(context)
-        if is_sparse(context.instance):
+        if _takes_graph_lp(context.instance):
             return Certificate(*graph_bound(engine_context, best_cost, self.is_tight))
         certificate = self._under_caps(engine_context, best_cost)
         context.reused = engine_context.reused
@@ -91,6 +91,10 @@ class BoundMethod(NamedTuple):
             if cap is None or context.deadline.expired:
                 return Certificate(bound, relaxed.proved and cap is None)
             capped = with_cap(context, cap)
+
+
+def _takes_graph_lp(instance: Instance) -> bool:
+    return is_like_a_grid(instance) or (is_sparse(instance) and instance.stops > MAX_N)
 
 
 def why_too_large(instance: Instance) -> str | None:

@@ -49,6 +49,11 @@ class Budget:
         """Return the whole budget's size, for choices that are made before any step is timed."""
         return self.iterations or STEPS_PER_SECOND * self._seconds
 
+    @property
+    def steps_on_all_threads(self) -> float:
+        """Return the same, but with the further steps that threads take in a budget of seconds."""
+        return self.iterations or self.threads * self.nominal_steps
+
     def steps_left(self, since: float) -> float:
         """Estimate the steps that are left, if all so far were taken after that share was used."""
         used = self.used

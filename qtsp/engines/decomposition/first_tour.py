@@ -12,9 +12,10 @@ from qtsp.model.edges import NO_VERTEX, neighbour_rows
 from qtsp.model.instance import Instance, metric_weights
 from qtsp.model.reduction import count_faults
 
-ROUNDS = 0.27  # of a spiral, times n to the power 2/3
+ROUNDS = 0.075  # of a spiral, times n to the power 0.8
 MAX_SHARE = 0.3  # of the budget, after which no spiral is tried
-SMOOTHED = 0.6  # the share of a spiral's turning that annealing takes out more easily
+SMOOTHED = 0.85  # the share of a spiral's turning that counts as easily taken out
+SMOOTHING_STEPS = 250  # for each point, which that takes
 
 
 def first_tour(context: Context, budget: Budget) -> Tour:
@@ -26,10 +27,12 @@ def first_tour(context: Context, budget: Budget) -> Tour:
     nearest = nearest_on_curves(instance)
     if budget.used > MAX_SHARE:
         return nearest
-    spiral = spiral_order(instance.plane, ROUNDS * context.n ** (2 / 3))
+    spiral = spiral_order(instance.plane, ROUNDS * context.n**0.8)
     spiral = keeping_fixed_edges(instance, spiral)
     turning = metric_weights(instance)[0] * instance.turns(spiral).sum()
-    return spiral if context.cost(spiral) - SMOOTHED * turning < context.cost(nearest) else nearest
+    has_time = budget.steps_on_all_threads >= SMOOTHING_STEPS * context.n
+    outlook = context.cost(spiral) - has_time * SMOOTHED * turning
+    return spiral if outlook < context.cost(nearest) else nearest
 
 
 def keeping_fixed_edges(instance: Instance, order: Tour) -> Tour:

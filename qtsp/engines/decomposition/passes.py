@@ -94,8 +94,7 @@ class _Passes:
         self._is_busy = np.zeros(context.n, bool)
         self._cost = context.cost(start)
         note_cost(context, self._cost)
-        threads = 1 if budget.iterations else budget.threads
-        steps = threads * budget.nominal_steps
+        steps = budget.steps_on_all_threads
         self._plan = plan_for(steps * (1 - budget.used), context.n)
         self._least_share = 0.0 if budget.iterations else LEAST_STEPS / steps  # for each point
         cells = math.ceil(context.n / self._plan.cell_size)

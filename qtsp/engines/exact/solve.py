@@ -17,8 +17,9 @@ from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Context, costs_of, for_proof, keep, valid_bound
 from qtsp.model.costs import tour_cost
 from qtsp.model.precision import SEARCH_TOLERANCE, proves
-from qtsp.model.reduction import ceiling, is_sparse
+from qtsp.model.reduction import ceiling, is_like_a_grid, is_sparse
 
+MAX_EXACT_N = 250  # but for sparse graphs; a free end is one more
 FEW_POINTS = 35
 QUICK_EFFORT = 30_000_000
 LONG_EFFORT = 1_000_000_000
@@ -35,7 +36,8 @@ def solve_exactly(context: Context, engine: str) -> tuple[Tour, float]:
     A search resolves only a share of the cost of the tour that it starts from. If it finds a far
     cheaper one, as when the first had an outsized turn, another search starts from there.
     """
-    if is_sparse(context.instance) and engine == "search":
+    is_large_graph = is_sparse(context.instance) and context.n > MAX_EXACT_N + 1
+    if engine == "search" and (is_large_graph or is_like_a_grid(context.instance)):
         return _solve_graph(context)
     tour = _first_tour(context)
     bound = 0.0
