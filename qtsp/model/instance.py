@@ -12,7 +12,6 @@ from qtsp.defaults import DEFAULT_ANGLE_WEIGHT
 from qtsp.errors import InputError
 from qtsp.kernels.arrays import Costs, Floats, Ints, Tour
 from qtsp.kernels.hashing import digest
-from qtsp.model import edge_checks
 from qtsp.model.checks import (
     MAX_DENSE_POINTS,
     MAX_POINTS,
@@ -23,6 +22,13 @@ from qtsp.model.checks import (
     check_metric,
     check_size,
     find_id,
+)
+from qtsp.model.edge_checks import (
+    check_connected,
+    check_distinct_places,
+    check_fixed,
+    checked_rows,
+    rows_of_pairs,
 )
 from qtsp.model.edges import edge_list, holds, legs_of
 from qtsp.model.geometry import canonical, flatten, legs
@@ -136,16 +142,16 @@ class Instance:
                 "give -1 as the cost of each turn that a tour may not make"
             )
         if self.fixed_edges is not None:
-            fixed = edge_checks.checked_rows(self.fixed_edges, self.n, "fixed")
+            fixed = checked_rows(self.fixed_edges, self.n, "fixed")
             ends = [place - 1 for place in end_places(self) if place] if self.is_path else None
-            edge_checks.check_distinct_places(fixed, self.stop_of, self.ids)
-            edge_checks.check_fixed(fixed, self.ids, self.stops, ends)
+            check_distinct_places(fixed, self.stop_of, self.ids)
+            check_fixed(fixed, self.ids, self.stops, ends)
             self._set("fixed_edges", fixed if len(fixed) else None)
         if self.allowed_edges is not None:
-            given = edge_checks.checked_rows(self.allowed_edges, self.n, "allowed")
+            given = checked_rows(self.allowed_edges, self.n, "allowed")
             allowed = edge_list(given[given[:, 0] != given[:, 1]], self.fixed_edges)
-            edge_checks.check_distinct_places(allowed, self.stop_of, self.ids)
-            edge_checks.check_connected(allowed, self.ids)
+            check_distinct_places(allowed, self.stop_of, self.ids)
+            check_connected(allowed, self.ids)
             self._set("allowed_edges", allowed)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -220,7 +226,7 @@ class Instance:
             9425
         """
         changes: dict[str, Any] = {
-            f"{role}_edges": edge_checks.rows_of_pairs(pairs, self.ids, self.name, role)
+            f"{role}_edges": rows_of_pairs(pairs, self.ids, self.name, role)
             for role, pairs in (("allowed", allowed), ("fixed", fixed))
             if pairs is not None
         }

@@ -45,6 +45,8 @@ def with_forbidden_turns(instance):
 OTHER_KINDS = {
     "path": lambda n: instance_of("angle", n).with_ends(2, 5),
     "free-end": lambda n: instance_of("angle-distance", n).with_ends(2),
+    "grid": lambda n: qtsp.generate([2 * n], kind="grid")[0],
+    "fixed": lambda n: instance_of("angle", n).with_edges(fixed=[(1, 2), (3, 7)]),
     "table": lambda n: instance_of("table", n),
     "table-path": lambda n: instance_of("table", n).with_ends(2, 5),
     "forbidden": lambda n: with_forbidden_turns(instance_of("table", n)),

@@ -38,10 +38,13 @@ def read_pairs(data: bytes, instance: Instance, encoding: str | None, notices: l
     find = _lookup(instance.ids)
     tables = _tables(data, encoding, notices, find)
     rows = _without_comments(_best_of(tables, find), find)
-    above, body = _split_off_the_head(rows, find)
+    start = _first_edge(rows, find)
+    above, body = rows[:start], rows[start:]
     if not body:
         return []
     header = above.pop()[1] if above and len(above[-1][1]) > 1 else None
+    if header and not _named(header) and isinstance(instance.ids[0], str):
+        notices.append(f"the line {','.join(header)!r:.60} has no id, and is read as the header")
     if above:
         notices.append(f"skipped {len(above)} line(s) above the table, from {above[0][1][0]!r:.40}")
     if body[0][1] == ["0", "1"]:
@@ -115,17 +118,25 @@ def _without_comments(rows: list[TextRow], find: Lookup) -> list[TextRow]:
     return [row for row in rows if not row[1][0].startswith(marks) or find(row[1][0]) is not None]
 
 
-def _split_off_the_head(rows: list[TextRow], find: Lookup) -> tuple[list[TextRow], list[TextRow]]:
-    """Return the title and the header, and then the rows of edges."""
+def _first_edge(rows: list[TextRow], find: Lookup) -> int:
+    """Return where the edges begin. Above them, only the header may be as wide as they are."""
+    if rows and _is_numbered_header(rows[0][1], rows, find):
+        return 1
+    width = _usual_width(rows)
     for index, (_, cells) in enumerate(rows):
-        if _is_numbered_header(cells, rows, find) and not index:
-            return rows[:1], rows[1:]
-        if _named(cells) and _count_ids(cells, find) < 2 and not any(map(str.isdecimal, cells)):
-            return rows[: index + 1], rows[index + 1 :]
+        if _named(cells) and _count_ids(cells, find) < 2:
+            return index + 1
         has_data = _count_ids(cells, find) or all(to_float(cell) is not None for cell in cells)
-        if has_data and (index or len(cells) > 1):
-            return rows[:index], rows[index:]
-    return (rows[:1], rows[1:]) if len(rows) > 1 else ([], rows)
+        if has_data and len(cells) > 1:
+            return index
+        if len(cells) == width and sum(map(bool, cells)) > 1 and len(rows) > 1:
+            return index + 1
+    return 0
+
+
+def _usual_width(rows: list[TextRow]) -> int:
+    widths = Counter(len(cells) for _, cells in reversed(rows))
+    return max(widths, key=widths.__getitem__, default=0)
 
 
 def _is_numbered_header(cells: list[str], rows: list[TextRow], find: Lookup) -> bool:
@@ -147,7 +158,7 @@ def _named(header: list[str]) -> tuple[int, int] | None:
 def _columns(
     header: list[str] | None, body: list[TextRow], find: Lookup, notices: list[str]
 ) -> tuple[int, int]:
-    width = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
+    width = _usual_width(body)
     if header and len(header) == width - 1:  # R writes no heading over the rows' names
         header = ["", *header]
     named = _named(header or [])

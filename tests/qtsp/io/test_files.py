@@ -79,11 +79,11 @@ REFUSED = {
     "lat,lon\n95,1\n2,3\n4,4\n": "latitude beyond",
     "5\n" + BODY.replace(",", " "): "says 5 points, but 4 follow",
     TSPLIB.replace(": 4", ": 5"): "DIMENSION says 5 points",
-    TSPLIB.replace(": 4", ": 99999999999"): "limit of 10,000",
+    TSPLIB.replace(": 4", ": 99999999999"): "limit of 1,000,000",
     TSPLIB.replace("3 7", "2 7"): "node 2 is listed more than once",
     TSPLIB.replace("-4", "-4 9"): "line 6: expected an id, x and y",
     TSPLIB.replace("NODE_COORD", "EDGE_WEIGHT"): "turning angles need coordinates",
-    TSPLIB.replace("EOF", "FIXED_EDGES_SECTION\n1 2\n-1"): "FIXED_EDGES_SECTION",
+    TSPLIB.replace("EOF", "FIXED_EDGES_SECTION\n1 9\n-1"): "an edge ends at 9",
     "3\n1\n2\n3\n4\n5\n-6\n": "or -1 to forbid it",
     "3\n1\n2\n3\n": "needs 6 costs",
     "3\n1\n2\n3\nx\n": "line 5: 'x'",
@@ -220,9 +220,9 @@ def test_the_public_samples():
     sizes |= {"a280": 279, "qa194": 194, "ulysses16": 16, "gr666": 666, "ali535": 506, "bayg29": 29}
     assert {name: qtsp.read(folder / f"{name}.tsp").stops for name in sizes} == sizes
     assert "DEMAND_SECTION" in qtsp.read(folder / "X-n101-k25.vrp").notices[0]
-    for name, message in (("gr17", "need coordinates"), ("linhp318", "FIXED_EDGES_SECTION")):
-        with pytest.raises(qtsp.InputError, match=message):
-            qtsp.read(folder / f"{name}.tsp")
+    assert qtsp.read(folder / "linhp318.tsp").fixed_edges.tolist() == [[0, 213]]
+    with pytest.raises(qtsp.InputError, match="need coordinates"):
+        qtsp.read(folder / "gr17.tsp")
     for name, length in (("a280", 2587), ("rd100", 7910)):
         instance = qtsp.read(folder / f"{name}.tsp", "angle-distance", 0)
         tour = qtsp.read_tour(folder / f"{name}.opt.tour", instance)

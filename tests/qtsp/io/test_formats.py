@@ -139,7 +139,7 @@ def test_what_unpacks_to_too_much_is_refused(tmp_path):
     cases = {
         gzip.compress(b"1,2\n" * 2**20, 1) * 1000: "than the limit of 100 MB",
         zipped({"doc.kml": " " * (101 * 2**20)}): "than the limit of 100 MB",
-        gzip.compress(b"1,2\n" * 10**6): "more rows than the limit",
+        gzip.compress(b"1,2\n" * 3 * 10**6): "more rows than the limit",
         zipped(far): "workbook that cannot be read",
     }
     for content, cause in cases.items():
