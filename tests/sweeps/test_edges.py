@@ -38,7 +38,7 @@ def test_each_file_has_its_own_table_of_edges_which_an_archive_keeps(tmp_path):
     keys = '[instances]\nfiles = "*.csv"\nfixed_edges = "{name}-fixed.csv"\nstart = "E"\n'
     spec = write(tmp_path / "s.toml", f'pipelines = ["exact"]\n{keys}')
     sweeps.run(spec, store=tmp_path / "store", inline=True)
-    assert cli("store", "copy", tmp_path / "store", tmp_path / "archive").code == 0
+    assert cli("store", "copy", tmp_path / "store", tmp_path / "archive", "--sweep=s").code == 0
     [archived] = (tmp_path / "archive").rglob("spec.toml")
     sweeps.run(archived, store=tmp_path / "again", inline=True)
     sql = "SELECT key, instance, cost FROM runs ORDER BY instance"

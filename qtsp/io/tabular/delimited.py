@@ -74,7 +74,7 @@ def grid_of(rows: list[TextRow], separator: str = ",") -> CellGrid:
             (p + 1 for p, (_, c) in enumerate(rows[:20]) if names_coordinates(c)), len(rows)
         )
     start += start == 0 and _has_numbered_header(rows)
-    data = [row for row in rows[start:] if _is_data(row[1]) or not _is_comment(row[1])]
+    data = [row for row in rows[start:] if not _is_comment(row[1]) or _is_data(row[1])]
     grid = CellGrid(None, data, separator)
     if rows and rows[0][1] == ["0", "1"] and start == 0 and separator == ",":
         grid.notices.append("the first line, 0,1, is read as a point; if it is a header, write x,y")

@@ -8,6 +8,7 @@ from qtsp.io.values import coordinate
 
 MAX_CELL = 80  # characters
 _NUMERIC = re.compile(r"[+\-−]?[.,]?\d[\d.,'’\u00a0\u202f ]*([eE][+-]?\d+)?°?|[+-]?(nan|inf)", re.I)
+_USUAL = re.compile(r"-?\d{1,20}(\.\d{1,30})?", re.ASCII)  # which needs no further check
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+({decimal}\d+)?"
 _PART = r"(\d{1,3}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -107,6 +108,8 @@ def decimal_mark(cells: list[str], separator: str, cure: str) -> str:
 
 
 def number(cell: str, mark: str, line: int) -> float:
+    if mark == "." and _USUAL.fullmatch(cell):
+        return float(cell)
     text = cell.removesuffix("°")
     other = "," if mark == "." else "."
     grouping = f"[{other}'’\u00a0\u202f ]"
