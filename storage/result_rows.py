@@ -16,7 +16,7 @@ class _RankedRow(TypedDict):
     runs: int  # on all instances
     timeouts: int
     failed: int
-    infeasible: int  # the runs that found no tour without a forbidden turn
+    infeasible: int  # the runs that found no legal tour
 
 
 class SummaryRow(_RankedRow):

@@ -8,7 +8,7 @@ class RunStatus(StrEnum):
 
     OK = "ok"
     TIMEOUT = "timeout"  # it met the time limit, and may have a tour
-    INFEASIBLE = "infeasible"  # it found no tour without a forbidden turn
+    INFEASIBLE = "infeasible"  # it found no legal tour
     ERROR = "error"  # it raised, or returned something that is no tour
     CRASH = "crash"  # its process died
 
@@ -23,7 +23,7 @@ class TrialState(StrEnum):
     PARTIAL = "partial"  # the model saw no need for more runs
     RACED = "raced"  # racing stopped it
     CAPPED = "capped"  # a run met the time limit
-    INFEASIBLE = "infeasible"  # a run found no tour without a forbidden turn
+    INFEASIBLE = "infeasible"  # a run found no legal tour
     FAILED = "failed"
 
 
@@ -35,7 +35,7 @@ class Unranked(StrEnum):
 
     FAILED = "failed"  # a run ended in an error or a crash
     TIMED_OUT = "timed out"  # a run met the time limit before it had a tour
-    NO_TOUR = "no tour"  # a run found none without a forbidden turn
+    NO_TOUR = "no tour"  # a run found no legal one
     TOO_SLOW = "too slow"  # it ends well, but not within the time in question
     NOT_RUN = "not run"  # on some of the instances in question
 

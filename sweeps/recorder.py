@@ -234,5 +234,5 @@ def _recomputed(result: Result, instance: Instance) -> Result:
     except MethodError as error:
         return Result(RunStatus.ERROR, str(error))
     if cost == math.inf:
-        return Result(RunStatus.ERROR, "the worker returned a tour with a forbidden turn")
+        return Result(RunStatus.ERROR, "the worker returned an illegal tour")
     return result._replace(cost=cost)

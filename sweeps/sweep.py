@@ -63,7 +63,7 @@ class SweepResult:
             timeout, and the references that failed.
         timeouts: The runs that were stopped at the time limit, and have a tour.
         summary: The plan's pipelines, as `Store.summary` ranks them.
-        infeasible: The runs that found no tour without a forbidden turn.
+        infeasible: The runs that found no legal tour.
     """
 
     planned: int

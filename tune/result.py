@@ -55,7 +55,7 @@ class TuneResult:
         contenders: The result of each of the spec's `spaces` that has one. The study's own front
             and defaults are then those of all of them together, and it has no advice of its own.
         standings: Who is best at each size and time, on the test instances, and by how much.
-        infeasible: The trials that ended because a run found no tour without a forbidden turn.
+        infeasible: The trials that ended because a run found no legal tour.
         left_out: The instances that give no ratio, by name, each with the reason.
         unranked: The contenders that have no standing at some size and time, each with the reason.
     """

@@ -6,6 +6,7 @@ A cost array has one of two shapes, with the middle vertex j first in both:
 - (n, 2, n): geometry. `costs[j, 0, i]` is the heading from j to i and `costs[j, 1, i]` is half
   their distance, both already in units of cost. `costs[j, 0, j]` is the cost of a half turn.
   The heading to the free end of a path is NaN, and a turn towards it has no angle.
+  `costs[j, 1, j]` is what j charges for an edge that it may not have, or 0.
 
 All values lie on a binary grid, so short sums of them are exact: a move improves a tour if its
 delta is below zero, with no tolerance, and equal costs compare equal.

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections import deque
+from itertools import product
 
 import numpy as np
 
@@ -27,42 +28,63 @@ def grid_points(n: int, rng: np.random.Generator) -> Ints:
     Connected blocks of 2 × 2 points have one, which goes round a spanning tree of the blocks, and
     so along all their outer sides. It can take in a pair of points beside any such side.
     """
-    blocks = _blocks(max(1, int(IN_BLOCKS * n / 4)), rng)
+    blocks, holes = _blocks(max(1, int(IN_BLOCKS * n / 4)), rng)
     points = {(2 * x + i, 2 * y + j) for x, y in blocks for i in (0, 1) for j in (0, 1)}
     sides = deque((step, _side(block, step)) for step in STEPS for block in blocks)
     while len(points) < n:
         (dx, dy), side = sides.popleft()
         pair = [(x + dx, y + dy) for x, y in side]
-        if points.isdisjoint(pair):
+        if points.isdisjoint(pair) and (pair[0][0] // 2, pair[0][1] // 2) not in holes:
             points.update(pair)
             sides.append(((dx, dy), pair))
     listed = np.array(sorted(points))
     return listed - listed.min(axis=0)
 
 
-def _blocks(count: int, rng: np.random.Generator) -> list[Place]:
-    """Grow a connected set that fills overlapping rectangles in turn, and leaves holes in them."""
+def _blocks(count: int, rng: np.random.Generator) -> tuple[list[Place], set[Place]]:
+    """Grow a connected set that fills overlapping rectangles in turn. Return it with its holes."""
     side = math.ceil(ROOM * math.sqrt(count)) + 1
     turns = np.full((side, side), RECTANGLES)
     for turn in reversed(range(RECTANGLES)):
         turns[_rectangle(side, 1 + side // 2, rng)] = turn
-    for _ in range(1 + count // BLOCKS_PER_HOLE * 2):
-        turns[_rectangle(side, min(LARGEST_HOLE, 1 + side // 6), rng)] = RECTANGLES + 1
     x, y = divmod(int(turns.argmin()), side)
     waiting = [(0, x, y)]
     blocks: set[Place] = set()
-    while len(blocks) < count:
-        _, x, y = heapq.heappop(waiting)
-        if (x, y) not in blocks:
-            blocks.add((x, y))
-            for dx, dy in STEPS:
-                if 0 <= x + dx < side and 0 <= y + dy < side:
-                    heapq.heappush(waiting, (int(turns[x + dx, y + dy]), x + dx, y + dy))
-    return sorted(blocks)
+    holes: set[Place] = set()
+
+    def grow() -> None:
+        while len(blocks) < count:
+            _, x, y = heapq.heappop(waiting)
+            if (x, y) not in blocks and (x, y) not in holes:
+                blocks.add((x, y))
+                for dx, dy in STEPS:
+                    if 0 <= x + dx < side and 0 <= y + dy < side:
+                        heapq.heappush(waiting, (int(turns[x + dx, y + dy]), x + dx, y + dy))
+
+    grow()
+    holes |= _cut_holes(blocks, 1 + count // BLOCKS_PER_HOLE, rng)
+    grow()
+    return sorted(blocks), holes
+
+
+def _cut_holes(blocks: set[Place], count: int, rng: np.random.Generator) -> set[Place]:
+    """Take out up to so many rectangles, each within a ring of blocks that keeps the rest joined."""
+    holes: set[Place] = set()
+    largest = min(LARGEST_HOLE, 1 + len(blocks) // BLOCKS_PER_HOLE)
+    for x, y in rng.permutation(sorted(blocks)).tolist():
+        width, height = rng.integers(1, largest + 1, 2).tolist()
+        if count and blocks.issuperset(
+            product(range(x - 1, x + width + 1), range(y - 1, y + height + 1))
+        ):
+            hole = set(product(range(x, x + width), range(y, y + height)))
+            blocks -= hole
+            holes |= hole
+            count -= 1
+    return holes
 
 
 def _rectangle(side: int, largest: int, rng: np.random.Generator) -> tuple[slice, ...]:
-    lengths = rng.integers(1 + largest // 3 * (largest > LARGEST_HOLE), largest + 1, 2)
+    lengths = rng.integers(1 + largest // 3, largest + 1, 2)
     corner = rng.integers(0, side - lengths + 1)
     return tuple(map(slice, corner, corner + lengths))
 

@@ -100,3 +100,9 @@ if __name__ == "__main__":
     masts = qtsp.read(ROOT / "examples/masts.csv")
     for picture in (tours, ideas):
         picture(masts).savefig(ROOT / f"docs/images/{picture.__name__}.png")
+    [grid] = qtsp.generate([120], kind="grid")
+    [field] = qtsp.generate([80], kind="swaths")
+    field = field.with_metric("angle-distance").with_ends(1)
+    for name, instance in (("grid", grid), ("swaths", field)):
+        tour = qtsp.solve(instance, "anneal(iterations=500000)").tour
+        qtsp.plot_tour(ROOT / f"docs/images/{name}.png", instance, tour)

@@ -211,8 +211,8 @@ class Results:
         solved = problems[self.cells["runs"] > self.cells["failed"] + self.cells["infeasible"]]
         concerned = np.unique(problems[self.cells["infeasible"] > 0])
         return [
-            f"{self.title}: {runs} run(s) on {len(concerned)} instance(s) found no tour without a "
-            f"forbidden turn; on {np.isin(concerned, solved).sum()} of those, another run found one"
+            f"{self.title}: {runs} run(s) on {len(concerned)} instance(s) found no legal "
+            f"tour; on {np.isin(concerned, solved).sum()} of those, another run found one"
         ]
 
     def unshared_notes(self) -> list[str]:

@@ -79,7 +79,7 @@ def _fault(instance: Instance, rows: Ints, stored: float | None) -> str | None:
         return "its tour does not start and end where it should"
     cost = instance.cost(stops)
     if cost == math.inf:
-        return "its tour has a forbidden turn"
+        return "its tour has a forbidden turn, or breaks the edges"
     if stored is None or not math.isclose(cost, stored, rel_tol=1e-9):
         return f"the stored cost is {stored}, but its tour costs {cost}"
     return None

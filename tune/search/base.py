@@ -21,7 +21,7 @@ class RunState(StrEnum):
 
     OK = "ok"
     CAPPED = "capped"  # it met the time limit
-    INFEASIBLE = "infeasible"  # it found no tour without a forbidden turn
+    INFEASIBLE = "infeasible"  # it found no legal tour
     FAILED = "failed"
 
 

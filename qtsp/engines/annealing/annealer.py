@@ -166,4 +166,5 @@ def typical_cost(graph: CandidateGraph, neighbours: Ints) -> float:
 def warm_up_patching(context: Context) -> None:
     """Compile the greedy patching of subtours, which only clustered points need."""
     halves = np.array_split(np.arange(context.n), 2)
-    merge_greedily(context.costs.astype(np.float32), context.deadline, halves)
+    costs = context.costs.astype(np.float32)
+    tour_cost(costs, merge_greedily(costs, context.deadline, halves))

@@ -5,6 +5,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import qtsp
 from tests.helpers import METRICS, SHARED, needs_public_data
@@ -152,3 +153,10 @@ def test_exact_proves_a_public_grid():
     plain = qtsp.read(next((SHARED / "benchmark/grids").glob("grid1*")))
     found = qtsp.solve(plain.with_edges(grid_of(plain.points)), "exact")
     assert found.optimal and found.cost == pytest.approx(124 * RIGHT_ANGLE)
+
+
+def test_generated_grids_have_holes():
+    for grid in qtsp.generate([200, 1000], count=4, kind="grid"):
+        is_point = np.zeros(grid.points.max(axis=0).astype(int) + 1, bool)
+        is_point[tuple(grid.points.T.astype(int))] = True
+        assert ndimage.binary_fill_holes(is_point).sum() > is_point.sum() == grid.n

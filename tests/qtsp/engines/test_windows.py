@@ -1,6 +1,8 @@
 """Annealing in windows, which small instances get here too."""
 
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -90,3 +92,20 @@ def test_a_plug_in_prices_turns_of_many_points_without_all_pairs():
     context = Context(random_points(10_001, metric="angle-distance"))
     turns = (context.turn(at - 2, at - 1, at) for at in range(context.n))
     assert math.fsum(turns) == pytest.approx(context.cost(range(context.n)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["random", "grid", "swaths"])
+def test_nothing_is_left_to_load_after_the_warm_up(kind):
+    script = f"""
+import qtsp
+from qtsp.kernels.cache import in_use
+from qtsp.pipelines.pipeline import parse
+from qtsp.pipelines.warmup import warm_up
+instance = qtsp.generate([4000], kind="{kind}")[0].with_metric("angle-distance")
+warm_up(parse("anneal").stages[0], instance)
+loaded = set(in_use)
+qtsp.solve(instance, "anneal(iterations=600000)", threads=2)
+assert loaded == set(in_use), set(in_use) - loaded
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
