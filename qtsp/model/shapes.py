@@ -68,7 +68,7 @@ def _blocks(count: int, rng: np.random.Generator) -> tuple[list[Place], set[Plac
 
 
 def _cut_holes(blocks: set[Place], count: int, rng: np.random.Generator) -> set[Place]:
-    """Take out up to so many rectangles, each within a ring of blocks that keeps the rest joined."""
+    """Take out up to so many rectangles. A ring of blocks round each keeps the rest joined."""
     holes: set[Place] = set()
     largest = min(LARGEST_HOLE, 1 + len(blocks) // BLOCKS_PER_HOLE)
     for x, y in rng.permutation(sorted(blocks)).tolist():
