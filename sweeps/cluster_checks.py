@@ -20,7 +20,7 @@ def check_nodes() -> tuple[list[Row], list[str]]:
     """Return a row for each node of the connected cluster, and the problems."""
     nodes = live_nodes()
     calls = {RemoteCall(node.id, 0, _inspect, node.cpus): node for node in nodes}
-    answered = ended(calls, TIMEOUT_SECONDS, every=True)
+    answered = ended(calls, TIMEOUT_SECONDS, gather=TIMEOUT_SECONDS)
     rows = []
     problems = []
     for call, node in calls.items():

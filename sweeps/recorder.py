@@ -6,15 +6,18 @@ import uuid
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import timedelta
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
+
+import numpy as np
 
 from qtsp.errors import MethodError
 from qtsp.io.formatting import Row
 from qtsp.io.text import printable
+from qtsp.kernels.arrays import Tour
 from qtsp.model.instance import Instance
 from qtsp.model.precision import proves
-from qtsp.model.tours import checked_tour
+from qtsp.model.tours import checked_tour, priced_tours
 from storage.catalog.nodes import stored_nodes
 from storage.catalog.notes import cut_off_meaning
 from storage.catalog.suspects import suspect_references
@@ -147,10 +150,14 @@ class Recorder:
                 known.pop(suspect["problem_id"], None)
         return known
 
-    def record(self, done: CompletedRun) -> CompletedRun:
+    def record(self, finished: list[CompletedRun]) -> list[CompletedRun]:
+        """Check and buffer some runs, and return them as they are stored."""
+        checked = zip(finished, _recomputed(finished), strict=True)
+        return [self._record(done, result) for done, result in checked]
+
+    def _record(self, done: CompletedRun, result: Result) -> CompletedRun:
         instance = done.instance
         run = done.run
-        result = _recomputed(done.result, done.instance)
         if run.pipeline is None:
             self._record_reference(instance, run.reference, result)
             return done._replace(result=result)
@@ -169,7 +176,7 @@ class Recorder:
             "id": run.row_id(instance, self._limits),
             "key": run.key(instance, self._limits),
             "pipeline": run.pipeline.text,
-            "params": json.dumps(run.pipeline.params),
+            "params": _params_text(run.pipeline),
             "seed": run.seed,
             "seedless": not run.pipeline.random,
             "time_limit": self._limits.time_limit,
@@ -182,10 +189,10 @@ class Recorder:
             row["counter_names"] = list(result.counters)
             row["counter_values"] = list(result.counters.values())
         created = self._writer.add("runs", row)
-        return done._replace(
-            result=result,
-            scaled_seconds=result.seconds and scale * result.seconds,
-            row=(row["sweep_id"], created),
+        scaled_seconds = result.seconds and scale * result.seconds
+        stored_as = row["sweep_id"], created
+        return CompletedRun(
+            instance, run, result, done.worker, done.memo, scaled_seconds, stored_as
         )
 
     def _record_reference(self, instance: Instance, kind: str, result: Result) -> None:
@@ -225,14 +232,30 @@ def reference_value(result: Result) -> float | None:
     return result.bound if result.cost is None else result.cost
 
 
-def _recomputed(result: Result, instance: Instance) -> Result:
-    """Check a result's tour and price it again, as the driver takes neither on trust."""
-    if result.tour is None:
-        return result
+def _recomputed(finished: list[CompletedRun]) -> list[Result]:
+    """Check each result's tour and price it again, as the driver takes neither on trust."""
+    results = [done.result for done in finished]
+    by_instance: dict[Instance, dict[int, Tour]] = defaultdict(dict)
+    for index, done in enumerate(finished):
+        if done.result.tour is not None:
+            by_instance[done.instance][index] = np.asarray(done.result.tour)
+    for instance, tours in by_instance.items():
+        for index, cost in zip(tours, priced_tours(list(tours.values()), instance), strict=True):
+            if cost == math.inf:
+                results[index] = Result(RunStatus.ERROR, _fault_of(tours[index], instance))
+            elif cost != results[index].cost:
+                results[index] = results[index]._replace(cost=cost)
+    return results
+
+
+def _fault_of(tour: Tour, instance: Instance) -> str:
     try:
-        cost = instance.cost(checked_tour(result.tour, instance, "the worker"))
+        checked_tour(tour, instance, "the worker")
     except MethodError as error:
-        return Result(RunStatus.ERROR, str(error))
-    if cost == math.inf:
-        return Result(RunStatus.ERROR, "the worker returned an illegal tour")
-    return result._replace(cost=cost)
+        return str(error)
+    return "the worker returned an illegal tour"
+
+
+@lru_cache(maxsize=4096)
+def _params_text(pipeline: Pipeline) -> str:
+    return json.dumps(pipeline.params)

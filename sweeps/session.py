@@ -16,14 +16,15 @@ from storage.files.heartbeat import Heartbeat
 from storage.files.sql import Database
 from storage.files.writer import Writer
 from storage.housekeeping.finishing import finish_if_free
-from sweeps.cluster.connection import is_embedded
+from sweeps.cluster.connection import connect, is_embedded
+from sweeps.cluster.ray_cluster import RayCluster
 from sweeps.cluster.submission import JOB
 from sweeps.eta import Eta
 from sweeps.execution.admission import Admission
+from sweeps.execution.cluster_pool import ClusterPool
 from sweeps.execution.executor import CompletedRun, Executor
 from sweeps.execution.interrupts import Interrupts
 from sweeps.execution.pools import InlinePool, Pool
-from sweeps.execution.ray_pool import RayPool
 from sweeps.execution.worker import needs_sandbox
 from sweeps.observer import Observer
 from sweeps.options import RunOptions
@@ -88,7 +89,7 @@ class Session(ExitStack):
             return
         with self.interrupts.allowed():
             pool = self.executor.pool
-        assert isinstance(pool, RayPool)
+        assert isinstance(pool, ClusterPool)
         self._wait_for(admission := Admission(pool.roster, needed))
         for worker in sorted(admission.workers, key=lambda worker: -worker.speed):
             self.recorder.time_scales.of(worker)
@@ -107,7 +108,7 @@ class Session(ExitStack):
         self.interrupts.check()
         with self.interrupts.allowed():
             finished = self.executor.wait()
-        done = [self.recorder.record(one) for one in self.executor.settle(finished)]
+        done = self.recorder.record(self.executor.settle(finished))
         self._tell_of_nodes(has_progressed=bool(done))
         self.writer.flush_if_due()
         return done
@@ -153,7 +154,9 @@ class Session(ExitStack):
         options = self._options
         if options.inline:
             return self._pool_stack.enter_context(closing(InlinePool(self.limits)))
-        pool = RayPool(self.limits, self._pool_stack, options.address, options.workers)
+        self._pool_stack.enter_context(connect(options.address, options.workers))
+        pool = ClusterPool(RayCluster(is_embedded(options.address)), self.limits, options.workers)
+        self._pool_stack.callback(pool.close)
         self.interrupts.install()
         return pool
 

@@ -355,7 +355,7 @@ class Instance:
         """
         angles = np.abs(np.pi - np.abs(_legs(self, tour, -1)[0] - _legs(self, tour, 1)[0]))
         if self.is_path:
-            angles[[0, -1]] = 0.0
+            angles[..., [0, -1]] = 0.0
             angles[angles < STRAIGHT] = 0.0
         return angles
 
@@ -368,6 +368,8 @@ class Instance:
         Returns:
             The points, as rows of the file counted from zero.
         """
+        if self.stops == self.n:
+            return np.array(tour, np.int64)
         within_stop = np.zeros(self.n)
         for label, rank in ((self.end, 1), (self.start, -1)):
             if label is not None:
@@ -419,11 +421,14 @@ def metric_weights(instance: Instance) -> tuple[float, float]:
 
 
 def stop_costs(instance: Instance, tour: Tour) -> Floats:
-    """Return what a tour pays at each of its stops, for the turn and for the leg that follows."""
+    """Return what a tour pays at each of its stops, for the turn and for the leg that follows.
+
+    The rows of an array of tours are priced all at once.
+    """
     if instance.table is not None:
-        costs = instance.table[tour, np.roll(tour, 1), np.roll(tour, -1)]
+        costs = instance.table[tour, _shifted(tour, -1), _shifted(tour, 1)]
         if instance.is_path:
-            costs[[0, -1]] = 0.0
+            costs[..., [0, -1]] = 0.0
         return costs
     per_radian, per_length = metric_weights(instance)
     costs = per_radian * instance.turns(tour)
@@ -436,13 +441,18 @@ def leg_lengths(instance: Instance, tour: Tour) -> Floats:
     """Return the length of the leg that leaves each stop, which is 0 at the end of a path."""
     lengths = _legs(instance, tour, 1)[1]
     if instance.is_path:
-        lengths[-1] = 0.0
+        lengths[..., -1] = 0.0
     return lengths
 
 
 def _legs(instance: Instance, tour: Tour, step: int) -> tuple[Floats, Floats]:
-    ahead = np.concatenate([tour[step:], tour[:step]])
-    return legs(instance.coordinates[tour], instance.coordinates[ahead], instance.sphere)
+    points = instance.coordinates
+    return legs(points.take(tour, 0), points.take(_shifted(tour, step), 0), instance.sphere)
+
+
+def _shifted(tour: Tour, step: int) -> Tour:
+    """Return the stop that comes so many steps after each."""
+    return np.concatenate([tour[..., step:], tour[..., :step]], axis=-1)
 
 
 def kernel_costs(instance: Instance) -> KernelCosts:

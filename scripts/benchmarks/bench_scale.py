@@ -3,18 +3,21 @@
 import argparse
 import re
 import subprocess
+import sys
 import tempfile
 import threading
 import time
 import urllib.request
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import psutil
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+import stand_in
 from measuring import QTSP, figure, in_own_process, run_parts, timed
 
 import storage
@@ -25,6 +28,7 @@ from storage.files.index import indexed
 from storage.files.location import locate
 from storage.files.writer import Writer
 from sweeps.cluster.connection import connect
+from sweeps.cluster.nodes import live_nodes
 
 NAP = """
 import time, qtsp
@@ -123,6 +127,44 @@ def workers(options):
             study = {"trials": 6 * count, "train": points, "space": {"construct": "nap"}}
             tune.run(spec("study at 0.2 s", 0.2) | study, folder / "store")
             report("study at 0.2 s", 0.8)
+
+
+def thousand(options):
+    """The driver with 2,000 tasks in flight on real Ray, whose 32 workers reply like 1,000"""
+    with connect(None, 32), tempfile.TemporaryDirectory() as name, cpu_samples() as samples:
+        (plugin := Path(name, "nap.py")).write_text(NAP.format(seconds=0))
+        store = Path(name, "store")
+        nodes = [node._replace(cpus=1000) for node in live_nodes()]
+        points = {"generate": {"sizes": [50], "count": 200}}
+        sweep = {"pipelines": "nap", "instances": points, "seeds": range(500)}
+        study = {"train": points, "space": {"construct": "nap"}, "runs": 60_000, "seed": 999}
+        with (
+            patch("sweeps.cluster.ray_cluster.live_nodes", lambda: nodes),
+            patch("sweeps.execution.placements.work", stand_in.work),
+            patch("sweeps.execution.placements.WAIT_SECONDS", 60),  # the other CPUs never come
+        ):
+            for label, run, spec, target in (
+                ("sweep", sweeps.run, sweep, 5000),
+                ("study", tune.run, study, 2500),
+            ):
+                run({"name": label, "plugins": str(plugin), **spec}, store)
+                _, pace, *span = storage.open(store).query(BUSY, [label]).to_pylist()[0].values()
+                driver, _ = cpu_shares(list(samples), *span)
+                title = f"{label}, at {pace:.0f} a second: runs for each CPU second"
+                figure(title, round(pace / driver), at_least=target)
+
+
+def simulated(options):
+    """The real executor on 60 simulated nodes with 1,000 CPUs, and a fault every 5 s"""
+    sys.path.append(str(Path(__file__).parents[2]))
+    from tests.sweeps.execution.simulation import simulate
+
+    runs = 600_000
+    for seed in (1, 2, 3):
+        tally = simulate(60, runs, 5, seed)
+        assert tally.results == {(run, "ok"): 1 for run in range(runs)}
+        label = f"{runs} runs in {tally.seconds:.0f} s, through {tally.faults} faults; busy"
+        figure(label, round(tally.busy, 3), at_least=0.95)
 
 
 def large_store(folder: Path, runs: int, mixed: bool) -> None:
@@ -265,4 +307,4 @@ def dashboard(options):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--workers", type=int, nargs="+", default=[8, 32, 64])
-    run_parts(__doc__, [workers, ten_million, housekeeping, dashboard], parser)
+    run_parts(__doc__, [workers, thousand, simulated, ten_million, housekeeping, dashboard], parser)

@@ -85,8 +85,8 @@ class RemoteCall:
         ray.cancel(self._stream, force=True)
 
 
-def ended(calls: Iterable[RemoteCall], seconds: float, every: bool = False) -> list[RemoteCall]:
-    """Wait so long for the first call to end, or for `every` one, and return all that have."""
+def ended(calls: Iterable[RemoteCall], seconds: float, gather: float = 0.0) -> list[RemoteCall]:
+    """Wait so long for a call to end, and `gather` seconds for all. Return those that have."""
     import ray
 
     by_reference = {call.reference: call for call in calls}
@@ -94,8 +94,10 @@ def ended(calls: Iterable[RemoteCall], seconds: float, every: bool = False) -> l
     if not references:
         time.sleep(seconds)
         return []
-    ready, _ = ray.wait(references, num_returns=len(references) if every else 1, timeout=seconds)
-    if ready:
+    ready: list[Any] = []
+    if gather:
+        ready, _ = ray.wait(references, num_returns=len(references), timeout=gather)
+    if not ready and ray.wait(references, timeout=max(0.0, seconds - gather))[0]:
         ready, _ = ray.wait(references, num_returns=len(references), timeout=0)
     return [by_reference[reference] for reference in ready]
 

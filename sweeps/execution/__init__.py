@@ -5,6 +5,8 @@
 `messages` pass between them. `interrupts` defers signals, `cancellation` ends an inline task, and
 `time_scales` evens out nodes.
 
-The `ray_pool` places tasks on the nodes of its `roster`, which keeps a `node_state` for each and
-tests it with a `probe`. `admission` waits for the first probes, and `pace` finds a slow node.
+The `cluster_pool` keeps its tasks in `placements`, on the nodes of its `roster`. That has a
+`node_state` for each, and tests it with a `probe`. `admission` waits for the first probes. `blame`
+decides whose fault a failure is, `pace` finds a slow node, and `backups` one that hangs. None of
+these knows Ray or the machine's clock, so a simulated cluster can drive them.
 """

@@ -1,11 +1,9 @@
 """Wait for a cluster's nodes to pass their first probe, before the work begins."""
 
 import math
-import time
 
 from qtsp.pipelines.warmup import Warmup
 from sweeps.cluster.provenance import Worker
-from sweeps.cluster.remote import ended
 from sweeps.execution.pools import POLL_SECONDS
 from sweeps.execution.roster import Roster
 
@@ -28,11 +26,12 @@ class Admission:
 
     def left(self) -> int:
         """Wait a moment, and return how many nodes are still awaited."""
-        for call in ended(self._roster.probes, POLL_SECONDS):
+        cluster = self._roster.cluster
+        for call in cluster.ended(self._roster.probes, POLL_SECONDS):
             self._roster.end_probe(call)
         self._roster.review()
         if self._roster.ready:
-            self._end = min(self._end, time.monotonic() + STRAGGLE_SECONDS)
-        if time.monotonic() > self._end:
+            self._end = min(self._end, cluster.now() + STRAGGLE_SECONDS)
+        if cluster.now() > self._end:
             return 0
         return sum(call in self._roster.probes for call in self._probes)

@@ -102,8 +102,8 @@ class Executor:
                     done += self._after_loss(batch, one.replies, one.node)
                 else:
                     reply = one.replies[index]
-                    left = batch.runs[len(reply.results) :] + held_back
-                    self._requeue(replace(batch, runs=left, memo=reply.memo))
+                    if left := batch.runs[len(reply.results) :] + held_back:
+                        self._requeue(replace(batch, runs=left, memo=reply.memo))
                     done += self._after_reply(batch, reply, one)
         return done
 
@@ -120,7 +120,8 @@ class Executor:
         runs = 0
         while self._queue and len(task) < most and runs < MAX_RUNS:
             whole = self._queue[0]
-            batch = replace(whole, runs=whole.runs[: MAX_RUNS - runs])
+            fits = len(whole.runs) <= MAX_RUNS - runs
+            batch = whole if fits else replace(whole, runs=whole.runs[: MAX_RUNS - runs])
             more = self._seconds_of(batch, enough=worth)
             if task and (seconds + more > worth or batch.is_retry or task[0].is_retry):
                 break

@@ -1,6 +1,6 @@
 """Keep what a driver knows of one node: its load, its recent failures, and whether it may work."""
 
-import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from sweeps.cluster.nodes import Node
@@ -17,6 +17,7 @@ class NodeState:
     """This is a node, which is ready for work, or is resting, or awaits the end of a probe."""
 
     node: Node
+    now: Callable[[], float]
     is_ready: bool = False
     load: int = 0  # our tasks there, running or waiting
     worker: Worker | None = None  # from its last probe
@@ -34,7 +35,7 @@ class NodeState:
 
     @property
     def is_resting(self) -> bool:
-        return time.monotonic() < self._rested_until
+        return self.now() < self._rested_until
 
     @property
     def is_trusted(self) -> bool:
@@ -44,7 +45,7 @@ class NodeState:
     @property
     def held(self) -> int:
         """Return how many of its CPUs other jobs seem to hold."""
-        return self._held if time.monotonic() < self._held_until else 0
+        return self._held if self.now() < self._held_until else 0
 
     @property
     def pressure(self) -> float:
@@ -59,7 +60,7 @@ class NodeState:
     def rest(self, fault: str) -> None:
         """Take it out of work for a while. It returns through a probe."""
         seconds = min(FIRST_REST_SECONDS * 2**self.rests, MAX_REST_SECONDS)
-        self._rested_until = time.monotonic() + seconds
+        self._rested_until = self.now() + seconds
         self.rests += 1
         self.fault = fault
         self.is_ready = False
@@ -78,12 +79,12 @@ class NodeState:
         unused = max(0, self.node.cpus - running)
         if is_any_kept_waiting:
             self._held = unused
-            self._held_until = time.monotonic() + HELD_SECONDS
+            self._held_until = self.now() + HELD_SECONDS
         self._held = min(self._held, unused)
         if running:
             self._unblock()
         elif is_any_kept_waiting and self.blocked_since is None:
-            self.blocked_since = time.monotonic()
+            self.blocked_since = self.now()
 
     def _unblock(self) -> None:
         self.blocked_since = None

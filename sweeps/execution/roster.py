@@ -1,12 +1,11 @@
 """Follow a cluster's nodes as they join, fail and leave, and choose the node for each task."""
 
-import time
 from collections.abc import Collection
 
 from qtsp.errors import QtspError
 from qtsp.pipelines.warmup import Warmup
-from sweeps.cluster.nodes import live_nodes
-from sweeps.cluster.remote import OtherCode, RemoteCall, TaskFailure
+from sweeps.cluster.interface import Call, Cluster
+from sweeps.cluster.remote import OtherCode, TaskFailure
 from sweeps.execution.node_state import NodeState
 from sweeps.execution.probe import probe
 
@@ -24,12 +23,14 @@ class Roster:
     at first, as the driver has compiled for it.
     """
 
-    def __init__(self, is_embedded: bool) -> None:
-        self._is_embedded = is_embedded
+    def __init__(self, cluster: Cluster) -> None:
+        self.cluster = cluster
+        self._is_embedded = cluster.is_embedded
         self._warmups: list[Warmup] = []
         self.nodes: dict[str, NodeState] = {}
+        self._gone: list[NodeState] = []
         self.all_ids: list[str] = []  # also of the nodes without CPUs
-        self.probes: dict[RemoteCall, NodeState] = {}
+        self.probes: dict[Call, NodeState] = {}
         self._list_nodes()
 
     @property
@@ -48,6 +49,12 @@ class Roster:
     def is_out(self, state: NodeState) -> bool:
         """Tell whether a node is resting or gone."""
         return state.is_resting or self.nodes.get(state.node.id) is not state
+
+    def out_with_tasks(self) -> set[NodeState]:
+        """Return the nodes that are resting or gone, and still have tasks of ours."""
+        self._gone = [state for state in self._gone if state.load]
+        resting = (state for state in self.nodes.values() if state.load and state.is_resting)
+        return {*self._gone, *resting}
 
     def is_probing(self, state: NodeState) -> bool:
         return state in self.probes.values()
@@ -97,7 +104,7 @@ class Roster:
             if is_due and not state.is_resting and not self.is_probing(state):
                 self._start_probe(state, with_run=state.fault is not None)
 
-    def end_probe(self, call: RemoteCall) -> None:
+    def end_probe(self, call: Call) -> None:
         state = self.probes.pop(call)
         try:
             outcome = call.outcome()
@@ -148,21 +155,25 @@ class Roster:
         return None
 
     def _list_nodes(self) -> None:
-        nodes = live_nodes()
+        nodes = self.cluster.nodes()
         self.all_ids = [node.id for node in nodes]
+        before = list(self.nodes.values())
         self.nodes = {
-            node.id: self.nodes.get(node.id) or NodeState(node, is_ready=self._is_embedded)
+            node.id: self.nodes.get(node.id)
+            or NodeState(node, self.cluster.now, is_ready=self._is_embedded)
             for node in nodes
             if node.cpus
         }
+        self._gone += [state for state in before if state.node.id not in self.nodes]
 
     def _start_probe(self, state: NodeState, with_run: bool) -> None:
         """Start a probe. It asks for no CPU, and so runs also where others hold them all."""
         node = state.node
-        self.probes[RemoteCall(node.id, 0, probe, self._warmups, node.cpus, with_run)] = state
+        call = self.cluster.call(node.id, 0, probe, self._warmups, node.cpus, with_run)
+        self.probes[call] = state
 
 
-def _is_late(call: RemoteCall, state: NodeState) -> bool:
+def _is_late(call: Call, state: NodeState) -> bool:
     allowed = PROBE_SECONDS if state.worker else FIRST_PROBE_SECONDS
     return call.seconds_waiting > PROBE_START_SECONDS or call.seconds_running > allowed
 
@@ -170,4 +181,4 @@ def _is_late(call: RemoteCall, state: NodeState) -> bool:
 def _is_blocked_for_no_known_reason(state: NodeState) -> bool:
     if state.blocked_since is None or state.is_taken:
         return False
-    return time.monotonic() - state.blocked_since > BLOCKED_SECONDS
+    return state.now() - state.blocked_since > BLOCKED_SECONDS

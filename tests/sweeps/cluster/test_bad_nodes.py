@@ -26,8 +26,8 @@ def nap(context):
 # The command, with less patience.
 DRIVER = """
 import runpy
-from sweeps.execution import ray_pool, roster
-ray_pool.OVERDUE_SECONDS = 4
+from sweeps.execution import backups, roster
+backups.OVERDUE_SECONDS = 4
 roster.BLOCKED_SECONDS = 0
 runpy.run_module("qtsp", run_name="__main__")
 """
