@@ -52,12 +52,13 @@ class SolveTask:
         self._pipeline = choice.pipeline
         self._reason = choice.reason
         self._fallback: Pipeline | None = None
-        self._reserve = RESERVE * (time_limit or 0)
+        self._time_limit = time_limit or 0.0
+        self._reserve = RESERVE * self._time_limit
         if time_limit and not choice.may_overrun:
             self._pipeline = _with_budget(choice.pipeline, time_limit)
         elif time_limit and instance.stops <= (default := parse(DEFAULT_PIPELINE)).max_n:
             self.deadline = Deadline(time_limit - self._reserve)
-            self._fallback = _with_budget(default, _rounded(FALLBACK_SHARE * self._reserve))
+            self._fallback = default
         self._context = Context(
             instance, self.deadline, seed, check_solver(solver), threads=threads
         )
@@ -77,7 +78,7 @@ class SolveTask:
         return self._run_with_a_fallback(self._fallback)
 
     def _run_with_a_fallback(self, fallback: Pipeline) -> Solution:
-        """Run the chosen pipeline. If it overruns, run the fallback in the time held back."""
+        """Run the chosen pipeline. If it overruns or finds no tour, the fallback gets the rest."""
         cut_short = None
         try:
             cut_short = self._solution(self._pipeline, run_pipeline(self._pipeline, self._context))
@@ -93,10 +94,14 @@ class SolveTask:
             self._has_overrun = True
         spent = now().minus(self._start)
         context = copy.copy(self._context)
-        context.deadline = Deadline(self._reserve)
+        left = max(self._reserve, self._time_limit - spent.wall)
+        context.deadline = Deadline(left)
+        budget = _rounded(left - (1 - FALLBACK_SHARE) * self._reserve)
+        fallback = _with_budget(fallback, min(budget, left))
         spare = self._solution(fallback, run_pipeline(fallback, context))
         better = min(cut_short or spare, spare, key=lambda solution: solution.cost)
-        verdict = "this is the better tour" if better.tour else "found none either"
+        verdict = "this is the better tour" if cut_short and cut_short.tour else "found this tour"
+        verdict = verdict if better.tour else "found none either"
         outcome = f"{fallback} ran after {duration_text(spent.wall)}, and {verdict}"
         return self._after_overrun(
             better,

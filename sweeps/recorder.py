@@ -18,6 +18,7 @@ from qtsp.kernels.arrays import Tour
 from qtsp.model.instance import Instance
 from qtsp.model.precision import proves
 from qtsp.model.tours import checked_tour, priced_tours
+from qtsp.pipelines.pipeline import Pipeline
 from storage.catalog.nodes import stored_nodes
 from storage.catalog.notes import cut_off_meaning
 from storage.catalog.suspects import suspect_references

@@ -1,5 +1,6 @@
 """Check an instance's allowed and fixed edges, and name what plainly rules every tour out."""
 
+import re
 from collections.abc import Sequence
 from os import PathLike
 from typing import Any
@@ -12,6 +13,33 @@ from qtsp.model.checks import Id, no_such_point
 from qtsp.model.edges import adjacency_of, degrees_in, edge_list, pieces_of
 
 SHOWN = 5  # ids in a message
+_HEADINGS = (
+    ("from", "to"),
+    ("source", "target"),
+    ("start", "end"),
+    ("origin", "destination"),
+    ("tail", "head"),
+    ("src", "dst"),
+    ("u", "v"),
+    ("i", "j"),
+    ("a", "b"),
+    ("1", "2"),
+)
+_FILLERS = re.compile(r"node|point|vertex|stop|city|id|[\W_]")
+
+
+def end_columns(header: list[str]) -> tuple[int, int] | None:
+    """Return the two columns whose headings say that they hold an edge's ends."""
+    names = ["" if cell.isdecimal() else _FILLERS.sub("", cell.lower()) for cell in header]
+    for one, other in _HEADINGS:
+        if one in names and other in names:
+            return names.index(one), names.index(other)
+    return None
+
+
+def no_such_end(given: object, ids: Sequence[Id], name: str) -> str:
+    cure = "; if the edges count from 0, add 1 to each" * (str(given) == "0")
+    return no_such_point(given, ids, name) + cure
 
 
 def rows_of_pairs(pairs: Any, ids: Sequence[Id], name: str, role: str) -> Ints:
@@ -28,15 +56,18 @@ def rows_of_pairs(pairs: Any, ids: Sequence[Id], name: str, role: str) -> Ints:
         for label in pair:
             if str(label) not in row_of:
                 edge = f"{pair[0]!s:.60} – {pair[1]!s:.60}"
-                raise InputError(f"in the {role} edge {edge}, {no_such_point(label, ids, name)}")
+                raise InputError(f"in the {role} edge {edge}, {no_such_end(label, ids, name)}")
             rows.append(row_of[str(label)])
     return np.array(rows, np.int64).reshape(-1, 2)
 
 
 def _pairs_in(pairs: Any, role: str) -> list[tuple[Any, ...]]:
-    is_array = isinstance(pairs, np.ndarray) or hasattr(pairs, "columns")
+    if hasattr(pairs, "columns"):
+        names = list(getattr(pairs, "column_names", pairs.columns))
+        chosen = end_columns(list(map(str, names))) or range(len(names))
+        pairs = zip(*(np.asarray(pairs[names[index]]).tolist() for index in chosen), strict=True)
     try:
-        rows = np.asarray(pairs).tolist() if is_array else pairs
+        rows = pairs.tolist() if isinstance(pairs, np.ndarray) else pairs
         listed = [(row,) if isinstance(row, str) else tuple(row) for row in rows]
     except TypeError as error:
         raise InputError(f"the {role} edges must be pairs of ids, such as [(1, 2)]") from error
@@ -119,9 +150,11 @@ def check_connected(edges: Ints, ids: Sequence[Id]) -> None:
         smallest = np.flatnonzero(piece_of == sizes.argmin())
         other = int(np.argmax(piece_of != sizes.argmin()))
         points = "the point" if len(smallest) == 1 else f"the {len(smallest):,} points"
+        cure = "; if these are swaths, give them as fixed edges" * bool(sizes.max() == 2)
         raise InputError(
             f"the allowed edges leave the graph in {len(sizes):,} pieces, so it has no tour: "
             f"none leads from {points} {_some(smallest, ids)} to the rest, such as {ids[other]!r}"
+            + cure
         )
 
 

@@ -89,6 +89,8 @@ class Instance:
     extras: Extras | None = field(default=None, kw_only=True)
     allowed_edges: Ints | None = field(default=None, kw_only=True)
     fixed_edges: Ints | None = field(default=None, kw_only=True)
+    # The allowed edges that `with_edges` was given, without those that are only fixed.
+    _listed_edges: Ints | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         """Check the fields, and bring them into the form in which `qtsp.read` gives them."""
@@ -230,7 +232,11 @@ class Instance:
             for role, pairs in (("allowed", allowed), ("fixed", fixed))
             if pairs is not None
         }
-        return replace(self, **changes) if changes else self
+        if not changes:
+            return self
+        present = self.allowed_edges if self._listed_edges is None else self._listed_edges
+        listed = changes.setdefault("allowed_edges", present)
+        return replace(self, **changes, _listed_edges=listed)
 
     @property
     def has_edges(self) -> bool:

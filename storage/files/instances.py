@@ -67,12 +67,17 @@ def instances_with_ids(database: Database, ids: Iterable[str]) -> dict[str, Inst
 
 def instance_id_of(database: Database, name: str) -> str:
     """Return the id of the one stored instance that has, or has had, that name or id."""
-    sql = "SELECT DISTINCT id, n FROM stored_instances WHERE ? IN (name, id) ORDER BY n, id"
+    sql = (
+        "SELECT DISTINCT id, n, coalesce(allowed_edges, fixed_edges) IS NOT NULL AS has_edges "
+        "FROM stored_instances WHERE ? IN (name, id) ORDER BY n, id"
+    )
     matches = database.query(sql, [name]).to_pylist()
     if not matches:
         raise unknown("instance", name, database.query("SELECT name FROM instances")[0].to_pylist())
     if len(matches) > 1:
-        ids = ", ".join(f"{row['id']} ({row['n']} points)" for row in matches)
+        ids = ", ".join(
+            f"{row['id']} ({row['n']} points{', with edges' * row['has_edges']})" for row in matches
+        )
         raise InputError(f"{len(matches)} instances are named {name}; give one's id instead: {ids}")
     return matches[0]["id"]
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.model.instance import Instance
-from qtsp.model.reduction import may_have_no_tour
 from sweeps.observer import Observer
 from tune.planning.plan import YARDSTICK, StudyPlan, may_give_no_ratio
 from tune.running.evaluator import Evaluator
 
 SCOUT = f"{YARDSTICK}(iterations=1000000)"  # looks for any tour, where a bound shows nothing
+GRAPH_SCOUT = f"{YARDSTICK}(iterations=1)"  # which finds a legal tour in its set-up
 IS_ZERO = "the reference is 0"
 HAS_NO_TOUR = "there is no tour"
 NO_TOUR_KNOWN = "no tour is known"
@@ -34,11 +34,11 @@ def unrated_instances(
         elif evaluator.reference(instance) == 0:
             reasons[instance] = IS_ZERO
     if plan.reference.kind in ("lp", "tight"):
-        unsure = [one for one in doubtful if may_have_no_tour(one) and one not in reasons]
-        scout = evaluator.parse(SCOUT)
-        evaluator.request(((scout, instance) for instance in unsure), call_id)
+        scouts = [(evaluator.parse(text), one) for one in doubtful if (text := _scout_for(one))]
+        scouts = [(scout, instance) for scout, instance in scouts if instance not in reasons]
+        evaluator.request(scouts, call_id)
         evaluator.finish(observer, "first tours")
-        for instance in unsure:
+        for scout, instance in scouts:
             if evaluator.cost(scout, instance) is None:
                 reasons[instance] = NO_TOUR_KNOWN
     labels = _labels(plan)
@@ -49,6 +49,13 @@ def unrated_instances(
             f"study, as {reason}"
         )
     return reasons
+
+
+def _scout_for(instance: Instance) -> str | None:
+    """Return a pipeline that looks for any tour, if there may be none."""
+    if instance.allowed_edges is not None:
+        return GRAPH_SCOUT
+    return SCOUT if instance.forbids_turns else None
 
 
 def described(plan: StudyPlan, left_out: dict[Instance, str]) -> Row:

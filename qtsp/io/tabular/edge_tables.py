@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from difflib import get_close_matches
 
 from qtsp.errors import InputError
 from qtsp.io.formatting import spreadsheet_safe
@@ -12,23 +13,12 @@ from qtsp.io.tabular.printed_lists import printed_rows
 from qtsp.io.tabular.rows import SEPARATORS, TextRow, declared_separator, split_rows, table_lines
 from qtsp.io.text import decode
 from qtsp.io.values import Pairs, to_float
-from qtsp.model.checks import Id, no_such_point
+from qtsp.model.checks import Id
+from qtsp.model.edge_checks import end_columns, no_such_end
 from qtsp.model.instance import Instance
 
 SAMPLE_ROWS = 300
-_HEADINGS = (
-    ("from", "to"),
-    ("source", "target"),
-    ("start", "end"),
-    ("origin", "destination"),
-    ("tail", "head"),
-    ("src", "dst"),
-    ("u", "v"),
-    ("i", "j"),
-    ("a", "b"),
-    ("1", "2"),
-)
-_FILLERS = re.compile(r"node|point|vertex|stop|city|id|[\W_]")
+MAX_COMPARED = 20_000  # ids, with a header's cells
 _WHOLE = re.compile(r"\+?0*(-?\d{1,18})([.,]0*)?", re.ASCII)
 Lookup = Callable[[str], Id | None]
 
@@ -38,12 +28,14 @@ def read_pairs(data: bytes, instance: Instance, encoding: str | None, notices: l
     find = _lookup(instance.ids)
     tables = _tables(data, encoding, notices, find)
     rows = _without_comments(_best_of(tables, find), find)
-    start = _first_edge(rows, find)
+    _refuse_a_matrix(rows, instance.n)
+    start = _first_edge(rows, find, instance.ids)
     above, body = rows[:start], rows[start:]
     if not body:
+        notices.append("there is no edge")
         return []
     header = above.pop()[1] if above and len(above[-1][1]) > 1 else None
-    if header and not _named(header) and isinstance(instance.ids[0], str):
+    if header and not end_columns(header) and isinstance(instance.ids[0], str):
         notices.append(f"the line {','.join(header)!r:.60} has no id, and is read as the header")
     if above:
         notices.append(f"skipped {len(above)} line(s) above the table, from {above[0][1][0]!r:.40}")
@@ -105,7 +97,7 @@ def _count_ids(cells: list[str], find: Lookup) -> int:
 def _best_of(tables: dict[str, list[TextRow]], find: Lookup) -> list[TextRow]:
     """Choose the sheet that holds edges, which may lie beside that of the points."""
     fitting = [name for name, rows in tables.items() if _fitness(rows, find)[0]]
-    headed = [name for name in fitting if any(_named(cells) for _, cells in tables[name][:20])]
+    headed = [name for name in fitting if any(end_columns(cells) for _, cells in tables[name][:20])]
     chosen = headed or fitting or list(tables)[:1]
     if len(chosen) > 1:
         names = ", ".join(map(repr, chosen))
@@ -118,20 +110,30 @@ def _without_comments(rows: list[TextRow], find: Lookup) -> list[TextRow]:
     return [row for row in rows if not row[1][0].startswith(marks) or find(row[1][0]) is not None]
 
 
-def _first_edge(rows: list[TextRow], find: Lookup) -> int:
+def _refuse_a_matrix(rows: list[TextRow], n: int) -> None:
+    if n > 4 and len(rows) in (n, n + 1) and _usual_width(rows) in (n, n + 1):
+        raise InputError("looks like an adjacency matrix; list the edges instead, two ids a row")
+
+
+def _first_edge(rows: list[TextRow], find: Lookup, ids: Sequence[Id]) -> int:
     """Return where the edges begin. Above them, only the header may be as wide as they are."""
-    if rows and _is_numbered_header(rows[0][1], rows, find):
+    if rows and _is_numbered_header(rows, find, len(ids)):
         return 1
     width = _usual_width(rows)
     for index, (_, cells) in enumerate(rows):
-        if _named(cells) and _count_ids(cells, find) < 2:
+        if end_columns(cells) and _count_ids(cells, find) < 2:
             return index + 1
         has_data = _count_ids(cells, find) or all(to_float(cell) is not None for cell in cells)
         if has_data and len(cells) > 1:
             return index
         if len(cells) == width and sum(map(bool, cells)) > 1 and len(rows) > 1:
-            return index + 1
+            return index if _are_misspelt_ids(cells, ids) else index + 1
     return 0
+
+
+def _are_misspelt_ids(cells: list[str], ids: Sequence[Id]) -> bool:
+    names = [label.casefold() for label in ids[:MAX_COMPARED] if isinstance(label, str)]
+    return sum(bool(get_close_matches(cell.casefold(), names, 1, 0.7)) for cell in cells) >= 2
 
 
 def _usual_width(rows: list[TextRow]) -> int:
@@ -139,20 +141,16 @@ def _usual_width(rows: list[TextRow]) -> int:
     return max(widths, key=widths.__getitem__, default=0)
 
 
-def _is_numbered_header(cells: list[str], rows: list[TextRow], find: Lookup) -> bool:
-    """Tell whether it is the header that pandas gives to a frame without names."""
-    if cells[:3] == ["", "0", "1"]:
-        return True
-    return cells == ["0", "1"] and find("0") is None and all("0" not in row for _, row in rows[1:])
+def _is_numbered_header(rows: list[TextRow], find: Lookup, n: int) -> bool:
+    """Tell whether the first row is the header that pandas gives to a frame without names.
 
-
-def _named(header: list[str]) -> tuple[int, int] | None:
-    """Return the two columns whose headings say that they hold an edge's ends."""
-    names = [_FILLERS.sub("", cell.lower()) if not cell.isdecimal() else "" for cell in header]
-    for one, other in _HEADINGS:
-        if one in names and other in names:
-            return names.index(one), names.index(other)
-    return None
+    Without the index, it could also begin edges that count from 0, unless n is among them.
+    """
+    first = rows[0][1]
+    if first != ["0", "1"] or find("0") is not None:
+        return first[:3] == ["", "0", "1"]
+    cells = {cell for _, row in rows[1:] for cell in row}
+    return "0" not in cells and str(n) in cells
 
 
 def _columns(
@@ -161,14 +159,12 @@ def _columns(
     width = _usual_width(body)
     if header and len(header) == width - 1:  # R writes no heading over the rows' names
         header = ["", *header]
-    named = _named(header or [])
+    named = end_columns(header or [])
     filled = [index for index in range(width) if any(_cells(body, index))]
     if header and not header[0] and len(filled) > 2:
         filled = [index for index in filled if index]
     if named or len(filled) <= 2:
         one, other, *_ = named or (*filled, width, width + 1)
-        if len(set(filled) - {one, other}):
-            notices.append(f"read the columns {one + 1} and {other + 1}, and ignored the others")
         return one, other
     with_ids = [index for index in filled if _holds_ids(list(_cells(body, index)), find)]
     if len(with_ids) > 2 and _counts_rows(list(_cells(body, with_ids[0]))):
@@ -199,8 +195,8 @@ def _pair(
         if column >= len(cells) or not cells[column]:
             raise InputError(f"line {line}: an edge needs two ids, but one is missing")
         if (label := find(cells[column])) is None:
-            fault = no_such_point(cells[column], instance.ids, instance.name)
-            cure = "; if the edges count from 0, add 1 to each" * (cells[column] == "0")
+            fault = no_such_end(cells[column], instance.ids, instance.name)
+            cure = "; if it is a header, write from,to" * (line == 1 and cells == ["0", "1"])
             raise InputError(f"line {line}: {fault}{cure}")
         ends.append(label)
     return ends[0], ends[1]

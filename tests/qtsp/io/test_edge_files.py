@@ -67,6 +67,8 @@ def test_a_workbook_may_hold_the_points_and_the_edges(tmp_path):
         ("1,2\n2,7\n", "line 2: '7' is no point"),
         ("8,9\n1,2\n", "line 1: '8' is no point"),
         ("0,1\n1,2\n2,0\n", "line 1: .* count from 0"),
+        ("0,1\n2,3\n", "line 1: .* count from 0.* if it is a header"),
+        ("0,1,0,0,1\n" * 5, "adjacency matrix"),
         ("1,2\n3\n4,5\n", "line 2: an edge needs two ids"),
         ("1,2,3\n2,4,5\n3,1,2\n", "head two of them from and to"),
         ("x,y\nA,B\n", "line 2: 'A' is no point"),
@@ -129,3 +131,19 @@ def test_the_commands_take_edges_and_the_picture_shows_them(tmp_path):
 def test_generated_files_keep_their_edges(kind, tmp_path):
     path = cli("generate", "--sizes", 40, "--kind", kind, "--out", tmp_path).out.strip()
     assert qtsp.read(path).content_id == qtsp.generate([40], kind=kind)[0].content_id
+
+
+def test_a_first_row_of_misspelt_names_is_no_header(tmp_path):
+    named = qtsp.Instance("n", ("North 1", "South 1", "North 2", "South 2", "Gate"), POINTS)
+    with pytest.raises(qtsp.InputError, match="line 1: 'north 1' is no point"):
+        qtsp.read(named, fixed_edges=write(tmp_path / "e", "north 1,south 1\nNorth 2,South 2\n"))
+
+
+def test_a_frame_may_have_further_columns():
+    frame = pd.DataFrame([(0.5, *pair) for pair in PAIRS], columns=["km", "from", "to"])
+    assert qtsp.read(POINTS).with_edges(frame).content_id == EXPECTED.content_id
+
+
+def test_an_edge_that_is_no_longer_fixed_is_no_longer_allowed():
+    fixed = EXPECTED.with_edges(fixed=[(1, 3)]).with_metric("angle-distance")
+    assert fixed.with_edges(fixed=[]).content_id == EXPECTED.content_id
