@@ -9,6 +9,7 @@ import threading
 import time
 import urllib.request
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -54,6 +55,7 @@ ends AS (SELECT quantile_cont("at", 0.1) AS first, quantile_cont("at", 0.9) AS l
 SELECT sum(wall_seconds) / min(last - first), count(*) / min(last - first), min(first), max(last)
 FROM own, ends WHERE "at" > first AND "at" <= last
 """
+REAL_WORKERS = 8
 SMALL = {"pipelines": ["nn", "cif"], "instances": {"generate": {"sizes": [20], "count": 50}}}
 
 
@@ -129,29 +131,33 @@ def workers(options):
             report("study at 0.2 s", 0.8)
 
 
+@contextmanager
+def pretending(count: int):
+    """Have a few real workers reply like so many, to a driver that keeps two tasks for each."""
+    nodes = [node._replace(cpus=count) for node in live_nodes()]
+    with (
+        patch("sweeps.cluster.ray_cluster.live_nodes", lambda: nodes),
+        patch("sweeps.execution.placements.work", partial(stand_in.work, count / REAL_WORKERS)),
+        patch("sweeps.execution.placements.WAIT_SECONDS", 60),  # the other CPUs never come
+    ):
+        yield
+
+
 def thousand(options):
-    """The driver with 2,000 tasks in flight on real Ray, whose 32 workers reply like 1,000"""
-    with connect(None, 32), tempfile.TemporaryDirectory() as name, cpu_samples() as samples:
-        (plugin := Path(name, "nap.py")).write_text(NAP.format(seconds=0))
-        store = Path(name, "store")
-        nodes = [node._replace(cpus=1000) for node in live_nodes()]
-        points = {"generate": {"sizes": [50], "count": 200}}
-        sweep = {"pipelines": "nap", "instances": points, "seeds": range(500)}
-        study = {"train": points, "space": {"construct": "nap"}, "runs": 60_000, "seed": 999}
-        with (
-            patch("sweeps.cluster.ray_cluster.live_nodes", lambda: nodes),
-            patch("sweeps.execution.placements.work", stand_in.work),
-            patch("sweeps.execution.placements.WAIT_SECONDS", 60),  # the other CPUs never come
-        ):
-            for label, run, spec, target in (
-                ("sweep", sweeps.run, sweep, 5000),
-                ("study", tune.run, study, 2500),
-            ):
-                run({"name": label, "plugins": str(plugin), **spec}, store)
-                _, pace, *span = storage.open(store).query(BUSY, [label]).to_pylist()[0].values()
-                driver, _ = cpu_shares(list(samples), *span)
-                title = f"{label}, at {pace:.0f} a second: runs for each CPU second"
-                figure(title, round(pace / driver), at_least=target)
+    """The driver on real Ray, with a few workers that reply like 500 or 1,000"""
+    points = {"generate": {"sizes": [50], "count": 200}}
+    sweep = {"pipelines": "nap", "instances": points, "seeds": range(750)}
+    study = {"train": points, "space": {"construct": "nap"}, "runs": 150_000}
+    cases = [(sweeps.run, sweep, 1000, 5000), (tune.run, study, 500, 2500)]
+    with connect(None, REAL_WORKERS), cpu_samples() as samples:
+        for run, spec, count, target in cases:
+            with tempfile.TemporaryDirectory() as name, pretending(count):
+                (plugin := Path(name, "nap.py")).write_text(NAP.format(seconds=0))
+                run({"name": "many", "plugins": str(plugin), **spec}, store := Path(name, "store"))
+                _, pace, *span = storage.open(store).query(BUSY, ["many"]).to_pylist()[0].values()
+            driver, _ = cpu_shares(list(samples), *span)
+            label = f"{run.__module__}, {count} workers, {pace:.0f} a second: runs a CPU second"
+            figure(label, round(pace / driver), at_least=target)
 
 
 def simulated(options):

@@ -9,7 +9,6 @@ from sweeps.cluster.provenance import this_worker
 from sweeps.execution.messages import Reply, Result
 
 RUN_SECONDS = 0.2
-HASTE = 30  # how much sooner than that each run ends
 RNG = np.random.default_rng()
 
 
@@ -20,10 +19,11 @@ def result_of(run, instance):
     return Result(RunStatus.OK, tour=RNG.permutation(instance.n), cost=1.0, **times)
 
 
-def work(batches, *details):
+def work(haste, batches, *details):
+    """Reply as if each run had taken `RUN_SECONDS`, but `haste` times as soon."""
     replies = []
     for batch in batches:
         results = [result_of(run, batch.instance) for run in batch.runs]
         replies.append(Reply(results, {}, this_worker(), [RUN_SECONDS] * len(results)))
-    time.sleep(sum(len(batch.runs) for batch in batches) * RUN_SECONDS / HASTE)
+    time.sleep(sum(len(batch.runs) for batch in batches) * RUN_SECONDS / haste)
     return replies

@@ -86,6 +86,8 @@ def _signature(name: str, thing) -> str:
     """Give the arguments without their types, and with only those defaults that read well."""
     words = []
     for parameter in inspect.signature(thing).parameters.values():
+        if parameter.name.startswith("_"):
+            continue
         if parameter.kind == parameter.KEYWORD_ONLY and "*" not in words:
             words.append("*")
         word = ("**" if parameter.kind == parameter.VAR_KEYWORD else "") + parameter.name

@@ -10,7 +10,12 @@ class Call(Protocol):
     """A function that is called on one node."""
 
     @property
-    def has_started(self) -> bool: ...
+    def age(self) -> float:
+        """Return the seconds since it was made."""
+
+    @property
+    def has_started(self) -> bool:
+        """Tell whether it has a worker. Asking takes time, until it has."""
 
     @property
     def seconds_waiting(self) -> float:

@@ -4,6 +4,7 @@ import pickle
 import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, lru_cache
+from itertools import islice
 from typing import Any, NamedTuple
 
 from qtsp.errors import InputError
@@ -41,6 +42,10 @@ class RemoteCall:
         self._started_at: float | None = None
 
     @property
+    def age(self) -> float:
+        return time.monotonic() - self._submitted_at
+
+    @property
     def has_started(self) -> bool:
         if self._started_at is None and self._stream.next_ready():
             self._started_at = time.monotonic()
@@ -49,7 +54,7 @@ class RemoteCall:
     @property
     def seconds_waiting(self) -> float:
         """Return how long it has waited for a worker, or 0 once it has one."""
-        return 0.0 if self.has_started else time.monotonic() - self._submitted_at
+        return 0.0 if self.has_started else self.age
 
     @property
     def seconds_running(self) -> float:
@@ -64,8 +69,8 @@ class RemoteCall:
         import ray
 
         try:
-            ray.get(self.reference)
-            host, theirs, result = ray.get(list(self._stream)[-1])
+            items = list(islice(self._stream, 2))  # the sign of its start, and its result
+            host, theirs, result = pickle.loads(ray.get(items[1] if items[1:] else self.reference))
         except ray.exceptions.RayError as error:
             lines = str(error).strip().split("\n")
             in_task = isinstance(error, ray.exceptions.RayTaskError)
@@ -118,11 +123,11 @@ def _task() -> Any:
     """
     import ray
 
-    def qtsp_task(expected: str, payload: bytes) -> Iterator[tuple[str, str, bytes] | None]:
+    def qtsp_task(expected: str, payload: bytes) -> Iterator[bytes]:
         import pickle
         import platform
 
-        yield None
+        yield b""
         try:
             from sweeps.cluster.provenance import code_version
 
@@ -132,6 +137,6 @@ def _task() -> Any:
             version = f"no working qtsp ({error})"
             call = None
         result = pickle.dumps(call[0](*call[1])) if call else b""
-        yield platform.node(), version, result
+        yield pickle.dumps((platform.node(), version, result))
 
     return ray.remote(**TASK_OPTIONS)(qtsp_task)

@@ -41,8 +41,9 @@ class Backups:
                 doubted.add(placement.state)
 
     def _back_up_if_overdue(self, placement: Placement) -> bool:
-        seconds = placement.call.seconds_running
-        if seconds <= placement.overdue_after:
+        if placement.call.age <= placement.overdue_after:
+            return False
+        if (seconds := placement.call.seconds_running) <= placement.overdue_after:
             return False
         if not (others := self._roster.untried([placement.state.node.id])):
             return False

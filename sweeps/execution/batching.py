@@ -1,6 +1,9 @@
 """Group an instance's runs so that shared work is done once."""
 
 from collections import defaultdict
+from functools import cache
+
+import numpy as np
 
 from qtsp.model.instance import Instance
 from qtsp.pipelines.bounds import BOUNDS
@@ -9,13 +12,14 @@ from sweeps.execution.runtime_estimates import guessed_seconds
 from sweeps.specs.run_spec import RunSpec
 
 WORTH_A_TASK = 0.2  # seconds
-MAX_TASK_SECONDS = 2.0  # seconds
-TASKS_PER_SECOND = 32
+# A task costs the driver over a millisecond, so more workers get longer ones.
+TASK_SECONDS = {3: WORTH_A_TASK, 32: 2.0, 200: 2.0, 1000: 6.0}  # by the number of workers
 
 
+@cache
 def task_seconds(workers: int) -> float:
-    """Return how long a task should be. Each costs milliseconds, so more workers get longer."""
-    return min(max(WORTH_A_TASK, workers / TASKS_PER_SECOND), MAX_TASK_SECONDS)
+    """Return how long a task should be."""
+    return float(np.interp(workers, list(TASK_SECONDS), list(TASK_SECONDS.values())))
 
 
 def make_batches(instance: Instance, runs: list[RunSpec]) -> list[tuple[float, Batch]]:

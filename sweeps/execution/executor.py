@@ -113,9 +113,11 @@ class Executor:
         Return the task with its expected seconds.
         """
         task: RayTask = []
-        share = math.ceil((len(self._queue) + len(self._held_back)) / (self._tasks + room))
+        workers = self.pool.workers
+        places = self._tasks + room if workers < MANY_WORKERS else min(workers, self._tasks + room)
+        share = math.ceil((len(self._queue) + len(self._held_back)) / places)
         most = min(MAX_BATCHES, share)
-        worth = task_seconds(self.pool.workers)
+        worth = task_seconds(workers)
         seconds = 0.0
         runs = 0
         while self._queue and len(task) < most and runs < MAX_RUNS:

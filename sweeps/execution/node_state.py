@@ -48,6 +48,10 @@ class NodeState:
         return self._held if self.now() < self._held_until else 0
 
     @property
+    def seems_shared(self) -> bool:
+        return bool(self.held) or self.blocked_since is not None
+
+    @property
     def pressure(self) -> float:
         """Return the tasks for each CPU. The half breaks ties in favour of larger nodes."""
         held = self.held if self.blocked_since is None else self.node.cpus

@@ -25,6 +25,11 @@ class Placement:
     original: "Placement | None" = None  # of a backup
     backup: "Placement | None" = None
 
+    @property
+    def is_kept_waiting(self) -> bool:
+        """Tell whether it has waited for longer than a task before it in the queue would take."""
+        return self.call.age > max(WAIT_SECONDS, self.slice_seconds) and not self.call.has_started
+
 
 class Placements:
     """The tasks in flight, by their calls."""
@@ -62,14 +67,12 @@ class Placements:
 
     def review(self) -> None:
         """Learn how many CPUs other jobs hold, and move the tasks that have waited long."""
-        running: dict[NodeState, int] = defaultdict(int)
-        waiting = []
-        for placement in self.in_flight.values():
-            has_started = placement.call.has_started
-            running[placement.state] += has_started
-            if not has_started and placement.call.seconds_waiting > WAIT_SECONDS:
-                waiting.append(placement)
+        waiting = [each for each in self.in_flight.values() if each.is_kept_waiting]
         kept_waiting = {placement.state for placement in waiting}
+        running: dict[NodeState, int] = defaultdict(int)
+        for placement in self.in_flight.values():
+            if placement.state in kept_waiting or placement.state.seems_shared:
+                running[placement.state] += placement.call.has_started
         for state, count in running.items():
             state.note_running(count, state in kept_waiting)
         for placement in waiting:

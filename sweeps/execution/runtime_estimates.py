@@ -1,6 +1,9 @@
 """Estimate how long runs keep a worker, first from the methods' declarations, then measured."""
 
+from functools import lru_cache
+
 from qtsp.pipelines.bounds import BOUNDS
+from qtsp.pipelines.pipeline import Pipeline
 from sweeps.specs.run_spec import RunSpec
 
 UNKNOWN_SECONDS = 1.0  # of a plug-in
@@ -28,17 +31,20 @@ class RuntimeEstimator:
         self.typical = UNKNOWN_SECONDS  # of the latest runs
 
     def expected(self, run: RunSpec, n: int) -> float:
-        known = (self._seconds[kind] for kind in _kinds(run, n) if kind in self._seconds)
-        return next(known, None) or guessed_seconds(run, n)
+        for kind in _kinds(run.pipeline, run.reference, n):
+            if seconds := self._seconds.get(kind):
+                return seconds
+        return guessed_seconds(run, n)
 
     def learn(self, run: RunSpec, n: int, seconds: float) -> None:
         self.typical = MEMORY * self.typical + (1 - MEMORY) * max(seconds, 1e-6)
-        for kind in _kinds(run, n):
+        for kind in _kinds(run.pipeline, run.reference, n):
             self._seconds[kind] = MEMORY * self._seconds.get(kind, seconds) + (1 - MEMORY) * seconds
 
 
-def _kinds(run: RunSpec, n: int) -> tuple[tuple[object, int], ...]:
+@lru_cache(maxsize=4096)
+def _kinds(pipeline: Pipeline | None, reference: str, n: int) -> tuple[tuple[object, int], ...]:
     size = (n * n).bit_length()
-    if run.pipeline is None:
-        return ((run.reference, size),)
-    return (run.pipeline.text, size), (tuple(stage.method for stage in run.pipeline.stages), size)
+    if pipeline is None:
+        return ((reference, size),)
+    return (pipeline.text, size), (tuple(stage.method for stage in pipeline.stages), size)

@@ -74,7 +74,7 @@ def _described(name, thing):
 
 
 def _arguments(name, function):
-    parameters = list(inspect.signature(function).parameters.values())
+    parameters = [p for p in inspect.signature(function).parameters.values() if p.name[0] != "_"]
     needed = [p.name for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
     yield f"{name} needs ({', '.join(needed)})"
     for place, parameter in enumerate(parameters):

@@ -57,12 +57,16 @@ class SimulatedCall:
     is_cancelled: bool = False
 
     @property
+    def age(self):
+        return self.cluster.now() - self.submitted_at
+
+    @property
     def has_started(self):
         return self.started_at is not None
 
     @property
     def seconds_waiting(self):
-        return 0.0 if self.has_started else self.cluster.now() - self.submitted_at
+        return 0.0 if self.has_started else self.age
 
     @property
     def seconds_running(self):
