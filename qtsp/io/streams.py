@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
+from functools import cache
 from typing import IO, Any, cast
 
 # Our own marks, for an encoding that lacks them. Other characters are written as escapes.
@@ -66,12 +67,16 @@ def tolerant_streams(stdout: IO[str] | None) -> Iterator[TolerantStream]:
 
     A stream is None if the process was started with it closed.
     """
-    with open(os.devnull, "w") as nowhere:
-        out = TolerantStream(stdout or nowhere, [] if stdout else [OSError("it is closed")])
-        err = TolerantStream(sys.stderr or nowhere)
-        with redirect_stdout(cast(IO[str], out)), redirect_stderr(cast(IO[str], err)):
-            try:
-                yield out
-            finally:
-                out.flush()
-                err.flush()
+    out = TolerantStream(stdout or _nowhere(), [] if stdout else [OSError("it is closed")])
+    err = TolerantStream(sys.stderr or _nowhere())
+    with redirect_stdout(cast(IO[str], out)), redirect_stderr(cast(IO[str], err)):
+        try:
+            yield out
+        finally:
+            out.flush()
+            err.flush()
+
+
+@cache
+def _nowhere() -> IO[str]:
+    return open(os.devnull, "w")

@@ -1,7 +1,9 @@
 """Define what passes between the driver and the workers."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from qtsp.kernels.arrays import Tour
 from qtsp.model.context import Memo
@@ -9,7 +11,7 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.tracing import Trace
 from storage.states import ENDED_WELL, RunStatus
 from sweeps.cluster.provenance import Worker
-from sweeps.specs.run_spec import RunSpec
+from sweeps.specs.run_spec import Limits, RunSpec
 
 
 @dataclass
@@ -40,10 +42,20 @@ class Result(NamedTuple):
     trace: Trace | None = None
     counters: dict[str, float] | None = None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Send the tour as bytes, as a short array is slow to pickle, and is sent twice."""
+        tour = None if self.tour is None else self.tour.astype(np.int32).tobytes()
+        return _unpickled, (self.status.value, self.message, tour, *self[3:])
+
     @property
     def has_failed(self) -> bool:
         """Tell whether it ended badly, with neither a tour nor a bound."""
         return self.status not in ENDED_WELL and self.cost is None and self.bound is None
+
+
+def _unpickled(status: str, message: str | None, tour: bytes | None, *rest: Any) -> Result:
+    stops = None if tour is None else np.frombuffer(tour, np.int32).astype(np.int64)
+    return Result(RunStatus(status), message, stops, *rest)
 
 
 class Reply(NamedTuple):
@@ -56,3 +68,11 @@ class Reply(NamedTuple):
     memo: Memo
     worker: Worker | None
     busy_seconds: list[float]  # how long each run kept the worker, without loading kernels
+
+
+class SandboxJob(NamedTuple):
+    """All of a run but its seed. The sandbox keeps it, as loading takes longer than a short run."""
+
+    run: RunSpec
+    instance: Instance | None  # or None, for that of the job before
+    limits: Limits

@@ -2,6 +2,8 @@
 
 import atexit
 import os
+import pickle
+import select
 import signal
 import sys
 import tempfile
@@ -28,7 +30,7 @@ from qtsp.pipelines.tracing import MAX_POINTS, Trace, thinned
 from storage.states import RunStatus
 from sweeps.execution import shared_counters
 from sweeps.execution.attempt import attempt, failure, freeze_loaded_code, prepare
-from sweeps.execution.messages import Result
+from sweeps.execution.messages import Result, SandboxJob
 from sweeps.execution.shared_counters import SharedCounters
 from sweeps.specs.run_spec import Limits, RunSpec
 
@@ -50,6 +52,7 @@ class Sandbox:
     def __init__(self) -> None:
         self._child: Supervised | None = None
         self._instance: Instance | None = None
+        self._job: SandboxJob | None = None
         self._best: BestTour | None = None  # of the present run
         self._heard_at = 0.0
         self._trace: Trace = []
@@ -104,7 +107,7 @@ class Sandbox:
         if self._child:
             self._child.kill()
             self._pipe.close()
-        self._child = self._instance = None
+        self._child = self._instance = self._job = None
 
     def _leave(self) -> None:
         """End the child at exit. If a thread is still using it, its pipes are that thread's."""
@@ -116,9 +119,14 @@ class Sandbox:
     def _send(self, run: RunSpec, instance: Instance, memo: Memo, limits: Limits) -> Result:
         child = self._child or self._start()
         try:
-            self._pipe.send((run, None if instance is self._instance else instance, memo, limits))
-            self._instance = instance
-            self._pipe.recv()  # it is warm
+            if (job := SandboxJob(run._replace(seed=0), instance, limits)) != self._job:
+                self._pipe.send(
+                    job if instance is not self._instance else job._replace(instance=None)
+                )
+                self._instance = instance
+                self._job = job
+                self._pipe.recv()  # it is warm
+            self._pipe.send_bytes(pickle.dumps((run.seed, memo)))  # `send` sets a pickler up
             self._began = time.monotonic()
             supervise(child, self._replies_within, limits.kill_after(run), limits.memory_limit)
             result, learnt, is_clean = self._reply
@@ -133,7 +141,7 @@ class Sandbox:
         """Wait for the run's reply, and meanwhile keep the best tour that it tells of."""
         self._check()
         end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0 and self._pipe.poll(left):
+        while (left := end - time.monotonic()) > 0 and self._poller.poll(1000 * left):
             message = self._pipe.recv()
             if not isinstance(message, BestTour):
                 self._reply = message
@@ -168,6 +176,8 @@ class Sandbox:
 
     def _spawn(self) -> Supervised:
         self._pipe, theirs = Pipe()
+        self._poller = select.poll()  # the pipe's own builds a selector each time
+        self._poller.register(self._pipe, select.POLLIN)
         with theirs, open(os.devnull, "r+b") as nothing, tempfile.TemporaryFile() as shared:
             shared.write(bytes(shared_counters.SIZE))
             shared.flush()
@@ -188,15 +198,20 @@ def _serve(pipe: Connection, counters: SharedCounters) -> None:
     pipe.send(None)
     while True:
         try:
-            run, sent, memo, limits = pipe.recv()
+            message = pipe.recv()
         except EOFError:
             return
-        instance = sent or instance
-        known = set(memo)
         counters.clear()
-        refusal = _load(run, instance)
-        freeze_loaded_code(run)
-        pipe.send(None)
+        if isinstance(message, SandboxJob):
+            run, sent, limits = message
+            instance = sent or instance
+            refusal = _load(run, instance)
+            freeze_loaded_code(run)
+            pipe.send(None)
+            continue
+        seed, memo = message
+        run = run._replace(seed=seed)
+        known = set(memo)
         is_clean = True
         if not any(map(runs_users_code, run.stages)):
             result = refusal or watched(run, instance, memo, limits)
@@ -205,7 +220,8 @@ def _serve(pipe: Connection, counters: SharedCounters) -> None:
             with fresh_process_state(int(digest(instance.problem_id, seed), 16)):
                 result = refusal or watched(run, instance, memo, limits)
             is_clean = not is_anything_left_running()
-        pipe.send((result, {key: memo[key] for key in memo.keys() - known}, is_clean))
+        learnt = {key: memo[key] for key in memo.keys() - known}
+        pipe.send_bytes(pickle.dumps((result, learnt, is_clean)))
 
 
 def _load(run: RunSpec, instance: Instance) -> Result | None:

@@ -78,15 +78,16 @@ def fresh_process_state(seed: int) -> Iterator[None]:
     random.seed(seed)
     np.random.seed(seed % 2**32)
     folder = os.getcwd()
-    environment = dict(os.environ)
+    variables = getattr(os.environ, "_data", os.environ)  # undecoded, which is far quicker
+    environment = dict(variables)
     try:
         with np.errstate(**np.geterr()):
             yield
     finally:
         os.chdir(folder)
-        if os.environ != environment:
+        if variables != environment:
             os.environ.clear()
-            os.environ.update(environment)
+            os.environ.update({os.fsdecode(k): os.fsdecode(v) for k, v in environment.items()})
 
 
 def is_anything_left_running() -> bool:
