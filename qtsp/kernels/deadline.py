@@ -71,8 +71,9 @@ class Deadline:
         self.flag[0] = 1
 
     def _arm(self, end: float) -> None:
-        self._end = end
-        set_alarm(self.flag, end)
+        if end != self._end:
+            self._end = end
+            set_alarm(self.flag, end)
 
 
 @inline_kernel

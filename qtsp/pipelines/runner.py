@@ -24,6 +24,7 @@ from qtsp.model.tours import checked_tour
 from qtsp.pipelines.pipeline import Pipeline, Stage
 from qtsp.pipelines.plugins.isolation import living_descendants_time, private_context
 from qtsp.pipelines.plugins.program import Command
+from qtsp.pipelines.plugins.supervision import has_children
 from qtsp.pipelines.timeouts import was_cut_short
 from qtsp.pipelines.tracing import ReportedTours, Trace, joined, stage_trace
 from qtsp.pipelines.warmup import warm_up
@@ -197,6 +198,8 @@ def _run_stage(
 
 def _time_of_helpers(context: Context) -> Times:
     """Look for a plug-in's processes, which takes milliseconds, while its deadline stands still."""
+    if not has_children():
+        return Times()
     with context.deadline.paused():
         return living_descendants_time()
 

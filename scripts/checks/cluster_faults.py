@@ -4,6 +4,8 @@ import argparse
 import re
 import shutil
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -105,16 +107,32 @@ def add_bad_nodes(lab: Lab) -> None:
         lab.kill("node3")
 
 
+@contextmanager
+def foreign_job(lab: Lab, name: str) -> Iterator[None]:
+    """Have another job take a node's CPUs as soon as it can, until the block ends."""
+    head = lab.host("head")
+    job = head.start(f"exec python {workload.__file__} head:6379 {name}")
+    wait_until((lab.shared / "holder.pid").exists, "the foreign job")
+    yield
+    head.run("kill -9 $(cat holder.pid); rm holder.pid")
+    job.wait()
+
+
 def join_a_held_node(lab: Lab) -> None:
     """Add node2, which a foreign job keeps from the sweep and the study, and then gives up."""
-    head = lab.host("head")
-    job = head.start(f"exec python {workload.__file__} head:6379 node2")
-    wait_until((lab.shared / "holder.pid").exists, "the foreign job")
-    lab.join("node2")
-    lab.wait_to_hear("other work holds the CPUs of node2")
+    with foreign_job(lab, "node2"):
+        lab.join("node2")
+        lab.wait_to_hear("other work holds the CPUs of node2")
+        lab.go_on("node1")
+
+
+def take_a_working_node(lab: Lab) -> None:
+    """Lose node1 to a foreign job in mid-sweep, and get it back."""
+    with foreign_job(lab, "node1"):
+        lab.wait_to_hear("other work holds the CPUs of node1")
+        lab.go_on("node2", 40)
     lab.go_on("node1")
-    head.run("kill -9 $(cat holder.pid)")
-    job.wait()
+    lab.say("node1 works again")
 
 
 def disturb(lab: Lab, short: bool) -> None:
@@ -129,6 +147,7 @@ def disturb(lab: Lab, short: bool) -> None:
     lab.go_on("node2")
     lab.say("added node2")
     if not short:
+        take_a_working_node(lab)
         add_bad_nodes(lab)
         lab.host("node2").lose_packets(3)
         lab.host("node2").delay(30, 10)

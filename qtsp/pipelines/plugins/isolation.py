@@ -80,10 +80,12 @@ def fresh_process_state(seed: int) -> Iterator[None]:
     folder = os.getcwd()
     variables = getattr(os.environ, "_data", os.environ)  # undecoded, which is far quicker
     environment = dict(variables)
+    errors = np.geterr()
     try:
-        with np.errstate(**np.geterr()):
-            yield
+        yield
     finally:
+        if np.geterr() != errors:
+            np.seterr(**errors)
         os.chdir(folder)
         if variables != environment:
             os.environ.clear()

@@ -146,14 +146,19 @@ def supervise(
             raise MethodError(f"exceeded the memory limit of {megabytes} MB, and was killed")
 
 
-def descendants() -> list[psutil.Process]:
-    """Return the living descendants of this process. It is quick where there are none."""
+def has_children() -> bool:
+    """Tell quickly whether this process may have any."""
     try:
         if hasattr(os, "waitid"):
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
     except ChildProcessError:
-        return []
-    return _tree(os.getpid())[1:]
+        return False
+    return True
+
+
+def descendants() -> list[psutil.Process]:
+    """Return the living descendants of this process."""
+    return _tree(os.getpid())[1:] if has_children() else []
 
 
 def kill_tree(child: "subprocess.Popen[Any]") -> None:
