@@ -39,18 +39,16 @@ def write_specs(folder: Path, runs: int, trials: int, seconds: float = 0.2) -> N
 
 
 def hold_cpus(address: str, host: str) -> None:
-    """Be a foreign job, whose actor takes all CPUs of a host as it joins, until the job is killed.
-
-    On a host that is at work already, it might wait for them until the sweep ends.
-    """
+    """Be a foreign job, whose actors take each CPU of a host as it comes free, until killed."""
     import ray
 
     with connect(address, None):
         cpus = max(node.cpus for node in live_nodes())  # all hosts are this one machine
         there = {f"node:{socket.gethostbyname(host)}": 0.01}
-        holder = ray.remote(type("Holder", (), {})).options(num_cpus=cpus, resources=there).remote()
+        actor = ray.remote(type("Holder", (), {})).options(num_cpus=1, resources=there)
+        holders = [actor.remote() for _ in range(cpus)]
         Path("holder.pid").write_text(str(os.getpid()))
-        ray.get(holder.__ray_ready__.remote())
+        ray.get([holder.__ray_ready__.remote() for holder in holders])
         signal.pause()
 
 
