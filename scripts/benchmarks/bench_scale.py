@@ -114,6 +114,7 @@ def workers(options):
                 driver, machine = cpu_shares(list(samples), first, last)
                 figure("  share of the machine's cores in use", machine)
                 figure("  runs for each CPU second of the driver", pace / driver)
+                figure("  its milliseconds for each run", 1000 * driver / pace)
 
             (folder / "met").mkdir()
             (plugin := folder / "meet.py").write_text(
@@ -312,5 +313,5 @@ def dashboard(options):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("--workers", type=int, nargs="+", default=[8, 32, 64])
+    parser.add_argument("--workers", type=int, nargs="+", default=[8, 24, 64])
     run_parts(__doc__, [workers, thousand, simulated, ten_million, housekeeping, dashboard], parser)

@@ -233,12 +233,16 @@ class Evaluator:
                 )
             else:
                 self._references[problem] = reference_value(result) or 0.0
+        answered: dict[str, list[RunRequest]] = defaultdict(list)
         for problem in {done.instance.problem_id for done in finished}:
             for request, call_id in self._waiting.pop(problem, []):
-                if self.run_result(*request):
-                    self._hand_over([request], call_id)
+                has_run = (request[0].text, problem, None) in self._results  # quicker than a `Key`
+                if has_run and self.run_result(*request):
+                    answered[call_id].append(request)
                 else:
                     self._waiting[problem].append((request, call_id))
+        for call_id, requests in answered.items():
+            self._hand_over(requests, call_id)
         return len(finished)
 
     def _hand_over(self, requests: list[RunRequest], call_id: str) -> None:
