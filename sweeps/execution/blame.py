@@ -51,7 +51,7 @@ class Blame:
             for batch, reply in zip(task, replies, strict=True)
         )
         has_failure = is_late or any(result.has_failed for result in results)
-        is_doubted = has_failure and not _confirms(state, task)
+        is_doubted = has_failure and not self._confirms(state, task)
         self._ended.append((EndedTask(task, replies, state.node.id, not is_doubted), state))
         if (is_late and is_doubted) or all(result.has_failed for result in results):
             state.failures += len(results)
@@ -81,10 +81,15 @@ class Blame:
         is_another_coming = any(other.node.id not in tried for other in self._roster.awaited)
         return None if is_another_coming else one._replace(is_final=True)
 
+    def _confirms(self, state: NodeState, task: RayTask) -> bool:
+        """Tell whether a failure on this node, after the task's earlier ones, is the run's own.
 
-def _confirms(state: NodeState, task: RayTask) -> bool:
-    """Tell whether a failure on this node, after the task's earlier ones, is the run's own."""
-    earlier = task[0].failed_on
-    if not earlier:
-        return False
-    return state.is_trusted or state.node.id in earlier or len(earlier) + 1 >= MAX_NODES_TRIED
+        This node may just have gone bad. So a lost worker is no evidence, and nor is a failure on a
+        node that fails much else.
+        """
+        earlier = task[0].failed_on
+        if state.node.id in earlier or len(earlier) + 1 >= MAX_NODES_TRIED:
+            return True
+        others = filter(None, map(self._roster.nodes.get, earlier))
+        has_evidence = any(not one.fault and one.failures < MAX_FAILURES for one in others)
+        return has_evidence and not task[0].losses and state.is_trusted

@@ -24,7 +24,7 @@ from sweeps.specs.run_spec import Limits, RunSpec
 
 RUN_SECONDS = 0.2  # on a node of speed 1
 LATENCY = 0.005  # between two tasks of a worker
-DRIVER_SECONDS = 2e-4  # for each run, in which the driver feeds nobody
+DRIVER_SECONDS = 1.4e-4  # for each run, as measured, in which the driver feeds nobody
 PROBE_SECONDS = 1.0
 NOTICE_SECONDS = 15.0  # until the head knows that a node is dead
 FAULTS = ("dies", "hangs", "joins", "is held", "fails")
@@ -237,7 +237,8 @@ def simulate(nodes, runs, fault_every, seed):
         done = executor.settle(executor.wait())
         cluster.advance(DRIVER_SECONDS * len(done))
         results.update((one.run.seed, one.result.status) for one in done)
-        used += sum(one.result.wall_seconds or 0 for one in done)
+        sound = (one for one in done if one.worker and not cluster.machines[one.worker.node].fault)
+        used += sum(one.result.wall_seconds for one in sound)
         troubles.update(pool.troubles())
         if 0.1 * runs <= len(results) <= 0.9 * runs:
             marks.append((used, cluster.cpu_seconds))
