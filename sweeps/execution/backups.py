@@ -47,7 +47,10 @@ class Backups:
             return False
         if not (others := self._roster.untried([placement.state.node.id])):
             return False
-        target = min(others, key=lambda state: state.pressure)
+        # The idlest node may be so because it is bad too.
+        tried = placement.backed_up_on
+        target = min(others, key=lambda one: (tried.count(one), bool(one.fault), one.pressure))
+        tried.append(target)
         patience = seconds / (FAR_SLOWER - 1)
         backup = self._placements.place(placement.task, target, placement.slice_seconds, patience)
         backup.original = placement

@@ -1,7 +1,7 @@
 """Keep track of the tasks on each node, and move those that wait to idle workers."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sweeps.cluster.interface import Call
 from sweeps.execution.node_state import NodeState
@@ -24,6 +24,7 @@ class Placement:
     overdue_after: float  # seconds of running
     original: "Placement | None" = None  # of a backup
     backup: "Placement | None" = None
+    backed_up_on: list[NodeState] = field(default_factory=list)
 
     @property
     def is_kept_waiting(self) -> bool:

@@ -29,6 +29,7 @@ PROBE_SECONDS = 1.0
 NOTICE_SECONDS = 15.0  # until the head knows that a node is dead
 FAULTS = ("dies", "hangs", "joins", "is held", "fails")
 HELD_SECONDS = 15.0
+LONGEST_SECONDS = 1000.0
 SIZES = (4, 8, 8, 16, 32, 32)  # CPUs, of which 60 nodes have 1,000
 
 
@@ -233,7 +234,7 @@ def simulate(nodes, runs, fault_every, seed):
     used = 0.0
     caused = 0
     while executor.busy:
-        assert cluster.now() < runs * RUN_SECONDS, "the sweep is stuck"
+        assert cluster.now() < LONGEST_SECONDS, "the sweep is stuck"
         done = executor.settle(executor.wait())
         cluster.advance(DRIVER_SECONDS * len(done))
         results.update((one.run.seed, one.result.status) for one in done)
