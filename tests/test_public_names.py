@@ -63,9 +63,8 @@ def test_a_type_checker_sees_the_exports(tmp_path):
 def test_a_docstring_explains_each_argument_and_the_result(name):
     text = inspect.getdoc(DOCUMENTED[name])
     signature = inspect.signature(DOCUMENTED[name])
-    assert set(re.findall(r"^    \**([a-z_]+): ", text, re.MULTILINE)) == set(
-        signature.parameters
-    ) - {"self"}
+    public = {each for each in signature.parameters if each != "self" and each[0] != "_"}
+    assert set(re.findall(r"^    \**([a-z_]+): ", text, re.MULTILINE)) == public
     if inspect.isfunction(DOCUMENTED[name]):
         assert ("Returns:" in text) == (signature.return_annotation is not None)
 

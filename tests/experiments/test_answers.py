@@ -142,7 +142,7 @@ def check_in_a_browser(store, folder, page, serving):
         best = [row for row in result.by_size if row["n"] == 30][-1]
         expect(page.locator("#choice-facts")).to_contain_text(f"ratio {best['ratio']:.4f}")
         expect(page.locator("#choice")).to_have_text(best["pipeline"])
-        for size in ("20000", "2", "50.5"):
+        for size in ("2000000", "2", "50.5"):
             page.fill("#size", size)
             expect(page.locator("#choice-facts")).to_contain_text(size)
             expect(page.locator("#choice")).to_have_text("nothing")

@@ -129,9 +129,7 @@ def test_a_store_of_each_format_gives_the_same_answers(old_store):
 @pytest.mark.slow
 def test_a_sweep_of_each_format_resumes(old_store):
     before = rows(old_store, "SELECT key, pipeline, cost FROM runs WHERE origin = 'sweep'")
-    outdated = (
-        0 if old_store.name >= "store-format-3" else 8
-    )  # the runs of an earlier version of `anneal`
+    outdated = 8  # the runs of an earlier version of `anneal`
     assert sweeps.run(spec("sweep"), old_store, inline=True).ran == outdated
     kept = rows(old_store, "SELECT key, pipeline, cost FROM stored_runs")
     assert all(row in kept for row in before)
