@@ -19,7 +19,8 @@ from storage.analysis.by_instance.best_tours import best_tours
 from storage.analysis.by_instance.published import Files
 from storage.analysis.by_instance.summary import tables_by_instance
 from storage.analysis.by_instance.table import Table
-from storage.analysis.results import Results, load_results
+from storage.analysis.loading import load_results
+from storage.analysis.results import Results
 from storage.catalog import notes, status, verification
 from storage.catalog.selections import Names, select, the_study
 from storage.catalog.versions import version_rows
@@ -476,7 +477,7 @@ class Store:
         calls = [
             {name: row[name] for name in _SHOWN_STATUS} for row in status.status(self._database)
         ]
-        groups = load_results(self._database, None)
+        groups = load_results(self._database, only_to_rank=True)
         summary = [row for results in groups for row in results.ranking()]
         said = notes.caveats(self._database) + [n for results in groups for n in results.notes()]
         heading = html_lines(f"The store {self._database.location.name}")
@@ -510,7 +511,7 @@ class Store:
 
     def _front(self, database: Database, where: str | None, is_judged: bool) -> list[Row]:
         rows = []
-        for results in load_results(database, where):
+        for results in load_results(database, where, only_to_rank=True):
             self._mention_mixture(results.title, results.sizes)
             held_out = results.held_out() if is_judged else None
             for row in self._summary([held_out or results]):
@@ -535,7 +536,8 @@ class Store:
         self, where: str | None, sweep: Names, study: Names, value: str = "ratio"
     ) -> list[Results]:
         database = self._selected(where, sweep, study)
-        return load_results(database, where, counter=counters.counter_of(database, value))
+        counter = counters.counter_of(database, value)
+        return load_results(database, where, counter=counter, only_to_rank=True)
 
     def _selected(self, where: str | None, sweep: Names, study: Names) -> Database:
         database = select(self._database, sweep, study)

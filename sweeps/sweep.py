@@ -14,7 +14,7 @@ from qtsp.model.instance import Instance
 from qtsp.pipelines.pipeline import methods_of, size_limits_of
 from qtsp.pipelines.plugins.commits import commits_of
 from qtsp.pipelines.solve_command import passes_time_limit
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.catalog.calls import planned_runs
 from storage.catalog.selections import select
 from storage.catalog.suspects import suspect_runs
@@ -186,7 +186,7 @@ def execute(
             else 0
         )
     summary = []
-    for results in load_results(select(database, sweep=plan.name)):
+    for results in load_results(select(database, sweep=plan.name), only_to_rank=True):
         summary += results.ranking()
         for note in results.ranking_notes():
             observer.notice(note)

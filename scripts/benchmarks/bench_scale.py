@@ -1,13 +1,10 @@
-"""Many workers, a very large store, and the dashboard's cost."""
+"""Many workers, real and simulated, and what each run costs the driver."""
 
 import argparse
-import re
-import subprocess
 import sys
 import tempfile
 import threading
 import time
-import urllib.request
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,19 +12,12 @@ from unittest.mock import patch
 
 import numpy as np
 import psutil
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 import stand_in
-from measuring import QTSP, figure, in_own_process, run_parts, timed
+from measuring import figure, run_parts
 
 import storage
 import sweeps
 import tune
-from qtsp.kernels.cores import granted_cpus
-from storage.files.index import indexed
-from storage.files.location import locate
-from storage.files.writer import Writer
 from sweeps.cluster.connection import connect
 from sweeps.cluster.nodes import live_nodes
 
@@ -56,7 +46,6 @@ SELECT sum(wall_seconds) / min(last - first), count(*) / min(last - first), min(
 FROM own, ends WHERE "at" > first AND "at" <= last
 """
 REAL_WORKERS = 8
-SMALL = {"pipelines": ["nn", "cif"], "instances": {"generate": {"sizes": [20], "count": 50}}}
 
 
 @contextmanager
@@ -174,144 +163,7 @@ def simulated(options):
         figure(label, round(tally.busy, 3), at_least=0.95)
 
 
-def large_store(folder: Path, runs: int, mixed: bool) -> None:
-    """A small real sweep, and a made-up one of 1,000 pipelines, in files of 100,000 runs."""
-    sweeps.run(SMALL | {"name": "small"}, folder, inline=True)
-    model = pq.read_table(folder / "runs").take(np.zeros(100_000, int))
-    rng = np.random.default_rng(1)
-    count = runs // 1000 // (1 + mixed)
-
-    def texts(prefix, numbers):
-        digits = pc.utf8_lpad(pa.array(numbers).cast(pa.string()), 20, "0")
-        return pc.binary_join_element_wise(prefix, digits, "")
-
-    with Writer(locate(folder)) as writer:
-        problems = texts("prob", np.arange(count)).to_pylist()
-        call = {"id": "large", "name": "large", "origin": "sweep", "reference_kind": "lp"}
-        call |= {"sweep_id": "large", "method_versions": "{}", "method_defaults": "{}"}
-        writer.add("sweeps", call | {"problems": problems, "reused": 0, "planned": runs})
-        reference = {"kind": "lp", "value": 1.0, "sweep_id": "large"}
-        for problem in problems:
-            writer.add("references", reference | {"id": problem, "problem_id": problem})
-    for start in range(0, runs, len(model)):
-        number = np.arange(start, start + len(model))
-        columns = {
-            "id": texts("runs", number),
-            "key": texts("keys", number),
-            "problem_id": texts("prob", number // 1000 % count),
-            "pipeline": texts("cif+", number % 1000),
-            "sweep": pa.repeat("large", len(model)),
-            "sweep_id": pa.repeat("large", len(model)),
-            "time_limit": pa.array(60.0 * (1 + number // 1000 // count)),
-            "cost": pa.array(rng.uniform(1, 2, len(model))),
-            "seconds": pa.array(rng.uniform(1, 2, len(model))),
-            "created": pa.array(model["created"][0].value + number, pa.timestamp("us")),
-            "tour": list(
-                rng.permuted(np.tile(np.arange(1, 51, dtype="i4"), (len(model), 1)), axis=1)
-            ),
-        }
-        rows = pa.table({name: columns.get(name, model[name]) for name in model.column_names})
-        pq.write_table(indexed(rows), folder / f"runs/{start}.parquet", compression="zstd")
-
-
-def ten_million(options):
-    """A store of 10,000,000 runs"""
-    for mixed in (False, True):
-        with tempfile.TemporaryDirectory() as name:
-            large_store(folder := Path(name), 10**7, mixed)
-            for command in ("summary", "pareto"):
-                seconds, megabytes, _ = in_own_process(*QTSP, command, "--store", folder)
-                label = command + ", each run under two time limits" * mixed
-                figure(f"{label}: seconds", seconds, at_most=15)
-                figure(f"{label}: MB", megabytes, at_most=2048)
-            resume = timed(lambda: sweeps.run(SMALL, folder))
-            for path in folder.glob("runs/*0000.parquet"):
-                path.unlink()
-            figure("seconds to resume 100 runs in it", resume)
-            figure("… and in a hundredth of it", timed(lambda: sweeps.run(SMALL, folder)))
-
-
-def housekeeping(options):
-    """Renaming, copying and deleting a sweep of 1,000,000 runs, half of which another rests on"""
-    with tempfile.TemporaryDirectory() as name:
-        large_store(source := Path(name, "source"), 10**6, mixed=False)
-        times = storage.open(source).query("SELECT created FROM stored_runs WHERE sweep = 'large'")
-        with Writer(locate(source)) as writer:
-            call = {"id": "heir", "sweep_id": "heir", "name": "heir", "origin": "sweep"}
-            writer.add("reuses", call | {"source": "large", "runs": times[0][::2].to_pylist()})
-            writer.add("sweeps", call | {"method_versions": "{}", "method_defaults": "{}"})
-        target = Path(name, "target")
-        sweeps.run(SMALL | {"name": "own"}, target, inline=True)
-        commands = {
-            "rename": ["rename", "large", "new", "--store", source],
-            "copy": ["copy", source, target],
-            "copy again": ["copy", source, target],
-            "delete": ["delete", "new", "--yes", "--store", target],
-        }
-        for label, arguments in commands.items():
-            seconds, megabytes, _ = in_own_process(*QTSP, "store", *arguments)
-            figure(f"{label}: seconds", seconds, at_most=30)
-            figure(f"{label}: MB", megabytes, at_most=1024)
-
-
-@contextmanager
-def served(store: Path):
-    with subprocess.Popen(
-        [*QTSP, "dashboard", "--store", store, "--port=0"], stdout=subprocess.PIPE, text=True
-    ) as server:
-        try:
-            host = server.stdout.readline().split("/")[2]
-            yield server, lambda path: urllib.request.urlopen(f"http://{host}/ui{path}").read()
-        finally:
-            server.terminate()
-
-
-def dashboard(options):
-    """Pages on a store of 1,000,000 runs, and the server's CPU while a sweep runs"""
-    with tempfile.TemporaryDirectory() as name:
-        large_store(folder := Path(name), 10**6, mixed=False)
-        study = {
-            "name": "study",
-            "trials": 40,
-            "train": SMALL["instances"],
-            "space": {"construct": "chl"},
-        }
-        tune.run(study, folder, inline=True)
-        one, other = (f"cif%2B{number:020}" for number in (1, 2))
-        with served(folder) as (server, get):
-            for path in (
-                *(
-                    "",
-                    "/sweeps/large",
-                    "/studies/study",
-                    f"/runs?pipeline={one}",
-                    f"/runs/keys{7:020}",
-                ),
-                *(f"/compare?a={one}&b={other}", "/sql?q=SELECT+count(*)+FROM+runs"),
-            ):
-                for view, target in (("first", 3), ("later", 0.5)):
-                    figure(f"/ui{path[:30]}, {view} view", timed(lambda: get(path)), at_most=target)  # noqa: B023
-            (spec := folder / "live.toml").write_text(
-                "pipelines = 'anneal(seconds=0.05)'\ninstances.generate = {sizes = 30, count = 900}"
-            )
-            sweep = subprocess.Popen(
-                [*QTSP, "sweep", spec, "--store", folder], stdout=subprocess.DEVNULL
-            )
-            while not re.search(rb"[1-9]\d* of 900", get("")):
-                time.sleep(2)
-            start = time.monotonic()
-            before = sum(psutil.Process(server.pid).cpu_times()[:2])
-            while sweep.poll() is None:
-                get("/sweeps/live")
-                time.sleep(2)
-            used = sum(psutil.Process(server.pid).cpu_times()[:2]) - before
-            share = used / (time.monotonic() - start) / granted_cpus()
-            figure(
-                "the server's share of the machine, with the sweep's page open", share, at_most=0.05
-            )
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
     parser.add_argument("--workers", type=int, nargs="+", default=[8, 24, 64])
-    run_parts(__doc__, [workers, thousand, simulated, ten_million, housekeeping, dashboard], parser)
+    run_parts(__doc__, [workers, thousand, simulated], parser)

@@ -1,122 +1,40 @@
-"""Boil runs down to one cell for each pipeline and problem, in one pass over narrow columns.
+"""Reduce runs to one cell for each pipeline and problem, with its mean cost and time."""
 
-Windows and groups on text take DuckDB several gigabytes at ten million runs. Here a run is a few
-numbers, and only runs that have a rival are sorted.
-"""
-
-from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
-from qtsp.io.formatting import Row
-from storage.catalog.kinds import KIND_COLUMNS
-from storage.files.quoting import quoted
-from storage.files.sql import Connection, select
-
 Array = NDArray[Any]
-_RUNS = """
-SELECT problem_id, pipeline, hash(id) AS id, epoch_us(created) AS created, attempt,
-       coalesce(cost, 'nan') AS cost, coalesce(scaled_seconds, 'nan') AS seconds,
-       (({where}
-       ) IS TRUE)::UTINYINT + 2 * (status = 'ok')::UTINYINT + 4 * (status = 'timeout')::UTINYINT
-       + 8 * (origin = 'sweep' IS TRUE)::UTINYINT + 16 * (status = 'infeasible')::UTINYINT
-       AS flags, {counter}
-       instance, instance_id, n, reference, reference_kind, {kind}
-FROM with_references('latest_version_runs') AS runs WHERE {within}
-"""
-_COUNTER = "coalesce(counter_values[list_position(counter_names, {name})], 'nan') AS counter,"
+Columns = dict[str, Array]  # of runs or of cells; `pipeline` and `problem` are numbers
 _WANTED = 1
 _OK = 2
 _LATE = 4
 _SWEPT = 8
 _INFEASIBLE = 16
 _REPEATED = 32
-_NUMBERS = ("id", "created", "attempt", "cost", "seconds", "counter")
-_BATCH = 2**18
+FLAGS = f"""(
+    if(({{where}}
+    ), {_WANTED}, 0) + if(origin = 'sweep', {_SWEPT}, 0) + CASE status WHEN 'ok' THEN {_OK}
+    WHEN 'timeout' THEN {_LATE} WHEN 'infeasible' THEN {_INFEASIBLE} ELSE 0 END)::UTINYINT"""
 
 
-class Cells(NamedTuple):
-    """This holds one mean cost and time for each pipeline and problem."""
+def cells_of(runs: Columns, with_spread: bool = False) -> Columns:
+    """Return the cells of the wanted runs, in order of pipeline and then of problem.
 
-    pipelines: list[str]
-    problems: list[Row]
-    columns: dict[str, Array]  # `pipeline` and `problem` are indices into those lists
-
-
-def read_cells(
-    connection: Connection,
-    where: str | None,
-    within: str | None,
-    counter: str | None = None,
-    with_spread: bool = False,
-) -> Cells:
-    """Read the runs that meet both conditions, and reduce them to cells.
-
-    `within` may name only what all rows of an id share, such as the problem and pipeline.
-    With the name of a `counter`, the cells have its mean, and how many runs lack it.
+    If the runs have a `counter`, the cells have its mean, and how many runs lack it.
     `with_spread`, they have the arithmetic `mean` of the costs, and their `sd`.
     """
-    sql = _RUNS.format(
-        where=where or "true",
-        within=within or "true",
-        kind=KIND_COLUMNS,
-        counter=_COUNTER.format(name=quoted(counter)) if counter else "",
-    )
-    pipelines, problems, runs = _scan(select(connection, sql).to_arrow_reader(_BATCH))
-    if not runs:
-        return Cells([], [], {})
     keep = _least_of_each(runs.pop("id"), [(runs["created"], -1), (runs["flags"], -1)])
     _filter(runs, keep & (runs["flags"] & _WANTED > 0))
     # One run can stand under several time limits or solvers. Its best outcome counts, once.
     order = [(runs["flags"] & _OK == 0, 1), (runs["cost"], 1), (runs.pop("created"), -1)]
     keep = _least_of_each(runs["attempt"], order)
-    del order
-    runs["flags"][np.isin(runs["attempt"], runs["attempt"][~keep])] |= _REPEATED
-    _filter(runs, keep)
-    # Sums are taken in an order that the files do not decide, so that their last digits stay.
-    runs["pipeline"] = _ranks(pipelines)[runs["pipeline"]]
-    runs["problem"] = _ranks([row["problem_id"] for row in problems])[runs["problem"]]
-    problems.sort(key=lambda row: row["problem_id"])
-    return Cells(sorted(pipelines), problems, _by_cell(runs, len(problems), with_spread))
-
-
-def _ranks(names: list[str]) -> Array:
-    return np.argsort(sorted(range(len(names)), key=names.__getitem__)).astype(np.int32)
-
-
-def _scan(batches: pa.RecordBatchReader) -> tuple[list[str], list[Row], dict[str, Array]]:
-    parts: dict[str, list[Array]] = defaultdict(list)
-    pipelines = dict[str, int]()
-    problems = dict[str, int]()
-    described = list[Row]()
-    numeric = [name for name in _NUMBERS if name in batches.schema.names]
-    for batch in batches:
-        parts["pipeline"].append(_numbered(batch["pipeline"], pipelines))
-        parts["problem"].append(numbers := _numbered(batch["problem_id"], problems))
-        if len(problems) > len(described):
-            new = np.flatnonzero(numbers >= len(described))
-            firsts = new[np.unique(numbers[new], return_index=True)[1]]
-            described += (
-                batch.drop_columns(["pipeline", "flags", *numeric]).take(firsts).to_pylist()
-            )
-        for name in numeric:
-            parts[name].append(batch[name].to_numpy().copy())
-        parts["flags"].append(batch["flags"].to_numpy().astype(np.uint8))
-    pa.default_memory_pool().release_unused()
-    return (
-        list(pipelines),
-        described,
-        {name: np.concatenate(parts.pop(name)) for name in list(parts)},
-    )
-
-
-def _numbered(column: pa.Array, numbers: dict[str, int]) -> Array:
-    encoded = column.dictionary_encode()
-    known = [numbers.setdefault(text, len(numbers)) for text in encoded.dictionary.to_pylist()]
-    return np.array(known, np.int32)[encoded.indices.to_numpy()]
+    if not keep.all():
+        is_repeated = np.isin(runs["attempt"], runs["attempt"][~keep])
+        runs["flags"] = runs["flags"] | is_repeated * np.uint8(_REPEATED)
+        _filter(runs, keep)
+    return _by_cell(runs, with_spread) if len(runs["cost"]) else {}
 
 
 def _filter(columns: dict[str, Array], keep: Array) -> None:
@@ -149,19 +67,33 @@ def _least_of_each(groups: Array, keys: list[tuple[Array, int]]) -> Array:
     return keep
 
 
-def _by_cell(runs: dict[str, Array], problems: int, with_spread: bool) -> dict[str, Array]:
-    cell = runs["pipeline"].astype(np.int64) * problems + runs["problem"]
-    order = np.lexsort((runs.pop("attempt"), cell))
-    starts = np.flatnonzero(np.diff(cell[order], prepend=-1)).astype(np.int32)
-    del cell
-    for name in runs:
-        runs[name] = runs[name][order]
-    del order
-    if not len(starts):
-        return {}
+def _in_order(cell: Array, attempt: Array) -> tuple[Array, Array]:
+    """Return the order of the runs, and where in it each cell starts.
+
+    The files do not decide that order, so the last digits of a sum never move.
+    """
+    order = np.argsort(cell)
+    is_first = np.diff(cell[order], prepend=-1) > 0
+    if not is_first.all():
+        # This is a sort by cell and attempt, and thrice as fast as `lexsort`.
+        by_attempt = np.argsort(attempt[order])
+        keys = np.cumsum(is_first)[by_attempt] * len(cell) + np.arange(len(cell))
+        order = order[by_attempt[np.sort(keys) % len(cell)]]
+    return order, np.flatnonzero(is_first).astype(np.int32)
+
+
+def _by_cell(runs: Columns, with_spread: bool) -> Columns:
+    cell = (runs["pipeline"].astype(np.int64) << 32) + runs["problem"]
+    order, starts = _in_order(cell, runs.pop("attempt"))
+    runs = {name: column[order] for name, column in runs.items()}
+
+    def each_cell(operation: np.ufunc, values: Array, kind: Any) -> Array:
+        if len(starts) == len(values):  # `reduceat` is slow on single runs
+            return values.astype(kind)
+        return operation.reduceat(values, starts, dtype=kind)
 
     def total(values: Array, kind: Any = np.int32) -> Array:
-        return np.add.reduceat(values, starts, dtype=kind)
+        return each_cell(np.add, values, kind)
 
     def mean(values: Array) -> Array:
         count = total(~np.isnan(values))
@@ -173,7 +105,7 @@ def _by_cell(runs: dict[str, Array], problems: int, with_spread: bool) -> dict[s
     is_infeasible = flags & _INFEASIBLE > 0
     failed = np.isnan(cost) & ~is_infeasible
     sizes = np.diff(starts, append=np.int32(len(cost)))
-    best = np.fmin.reduceat(cost, starts)
+    best = each_cell(np.fmin, cost, float)
     optional = {}
     if with_spread:
         # Counted from the best, so that equal costs have exactly that mean, and no spread.

@@ -11,7 +11,8 @@ from qtsp.errors import InputError, QtspError, unknown
 from qtsp.io.formatting import Row
 from qtsp.pipelines.stages import split_tag, with_tag
 from storage.analysis.cells import Array
-from storage.analysis.results import Results, load_results
+from storage.analysis.loading import load_results
+from storage.analysis.results import Results
 from storage.catalog.notes import caveats
 from storage.catalog.versions import at_tag
 from storage.files.quoting import among

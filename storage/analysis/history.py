@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from qtsp.io.formatting import Row
 from qtsp.pipelines.stages import split_tag
-from storage.analysis.results import Results, load_results
+from storage.analysis.loading import load_results
+from storage.analysis.results import Results
 from storage.files.quoting import among
 from storage.files.sql import Database
 

@@ -7,11 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from qtsp.io.formatting import Row
-from qtsp.pipelines.stages import split_tag
-from storage.analysis.cells import Array, read_cells
-from storage.analysis.studies import finalists, held_out_problems
-from storage.catalog.kinds import Kind, kinds_of
-from storage.files.sql import Database
+from storage.analysis.cells import Array, Columns
+from storage.catalog.kinds import Kind
 from storage.states import Unranked
 from storage.statistics import pareto_indices, ratio_interval
 
@@ -21,14 +18,18 @@ MAX_NAMED = 5  # pipelines in the notes
 
 @dataclass(frozen=True)
 class Results:
-    """The cells of one kind of problem and one kind of reference. Seeds are averaged in a cell."""
+    """The cells of one kind of problem and one kind of reference. Seeds are averaged in a cell.
+
+    After `merging`, a problem stands for a `count` of them. Such results can be ranked, also by
+    size or on held-out problems, and give their notes. They have no figure of a single instance.
+    """
 
     kind: Kind
     label: str
     reference_kind: str
     pipelines: list[str]
-    cells: dict[str, Array]  # `pipeline` and `problem` are numbers
-    problems: dict[str, Array]  # `problem_id`, `instance`, `n`, `reference`, `held_out` and more
+    cells: Columns
+    problems: Columns  # `problem_id`, `instance`, `n`, `reference`, `held_out` and more
     finalists: Array  # which pipelines are on a study's front
     has_namesake: bool = False  # whether other results have this label, under another reference
 
@@ -43,9 +44,7 @@ class Results:
 
     @property
     def sizes(self) -> list[int]:
-        return np.unique(
-            self.problems["n"][np.flatnonzero(np.bincount(self.cells["problem"]))]
-        ).tolist()
+        return np.unique(self.problems["n"][self._present]).tolist()
 
     def of_size(self, n: int) -> "Results":
         return self.only((self.problems["n"] == n)[self.cells["problem"]])
@@ -101,9 +100,11 @@ class Results:
         problem = self.cells["problem"]
         swept = np.zeros(len(self.pipelines), bool)
         swept[pipeline[self.cells["swept"]]] = True
-        shape = len(self.pipelines), len(self.problems["n"])
         usable = self._can_be_ranked_on[problem]
-        return _common_instances(pipeline[usable], problem[usable], shape, [swept, self.finalists])
+        preferred = [swept, self.finalists]
+        return _common_instances(
+            pipeline[usable], problem[usable], self.problems["count"], preferred
+        )
 
     @cached_property
     def counted(self) -> Array:
@@ -123,13 +124,29 @@ class Results:
     @cached_property
     def _can_be_ranked_on(self) -> Array:
         """Tell which problems give a ratio, if any does. One with no known tour never counts."""
-        problem = self.cells["problem"]
-        usable = np.zeros(len(self.problems["n"]), bool)
-        usable[problem] = True
-        usable[problem[self.cells["infeasible"] > 0]] = False
-        usable[problem[~np.isnan(self.cells["log_cost"])]] = True
+        usable = (self._present & ~self._with_infeasible_runs) | self._solved
         rated = usable & self.has_ratio
         return rated if rated.any() else usable
+
+    @cached_property
+    def _present(self) -> Array:
+        return self._problems_of(slice(None))
+
+    @property
+    def _with_infeasible_runs(self) -> Array:
+        return self._problems_of(self.cells["infeasible"] > 0)
+
+    @property
+    def _solved(self) -> Array:
+        cells = self.cells
+        return self._problems_of(cells["runs"] > cells["failed"] + cells["infeasible"])
+
+    def _problems_of(self, chosen: Array | slice) -> Array:
+        """Tell which problems have one of some cells."""
+        return np.bincount(self.cells["problem"][chosen], minlength=len(self.problems["n"])) > 0
+
+    def _count(self, problems: Array) -> int:
+        return int(self.problems["count"][problems].sum())
 
     def mishap_in(self, chosen: Array | slice) -> Unranked | None:
         """Return the gravest way in which some cells' runs gave no tour, if any did not."""
@@ -155,31 +172,34 @@ class Results:
     def _why_unranked(self, name: str) -> str:
         own = self.cells_of(name)
         cells = own.start + np.flatnonzero(self.common[self.cells["problem"][own]])
-        logs = self.log_ratio[cells[self.finished[cells]]]
+        finished = self.cells.get("finished", self.finished)[cells].astype(int)
+        logs = self.log_ratio[cells[finished > 0]]
+        ran = self._count(self.common)
         reason = self.mishap_in(cells) or Unranked.NOT_RUN
         words = (
-            f"{name} is not ranked, as it {reason.predicate} on {len(cells) - len(logs)} of "
-            f"{len(cells)} instance(s)"
+            f"{name} is not ranked, as it {reason.predicate} on {ran - finished.sum()} of "
+            f"{ran} instance(s)"
         )
         if len(logs) and not np.isnan(logs).any():
+            ratio = np.exp(np.average(logs, weights=finished[finished > 0]))
             words += (
-                f". On the {len(logs)} that it finished, its ratio is {np.exp(logs.mean()):.4f}; "
+                f". On the {finished.sum()} that it finished, its ratio is {ratio:.4f}; "
                 "`qtsp compare` sets it against another on just those"
             )
         return words
 
     def unrated_notes(self) -> list[str]:
         """Mention the instances that give no ratio, of which a ranking's rows show no trace."""
-        present = np.unique(self.cells["problem"])
-        unrated = int((~self.has_ratio[present]).sum())
+        present = self._count(self._present)
+        unrated = self._count(self._present & ~self.has_ratio)
         if not unrated or self.reference_kind == "none":
             return []
-        lacking = int((self.problems["reference"][present] == np.inf).sum())
+        lacking = self._count(self._present & (self.problems["reference"] == np.inf))
         return [
-            f"{self.title}: {unrated} of {len(present)} instance(s) give no ratio, as their "
+            f"{self.title}: {unrated} of {present} instance(s) give no ratio, as their "
             "reference is missing, or it or a cost is 0"
             + (f", or ({lacking} of them) as no tour is known" if lacking else "")
-            + ("; they are left out" if unrated < len(present) else "")
+            + ("; they are left out" if unrated < present else "")
         ]
 
     def failure_notes(self) -> list[str]:
@@ -207,19 +227,17 @@ class Results:
     def infeasible_notes(self) -> list[str]:
         if not (runs := self.cells["infeasible"].sum()):
             return []
-        problems = self.cells["problem"]
-        solved = problems[self.cells["runs"] > self.cells["failed"] + self.cells["infeasible"]]
-        concerned = np.unique(problems[self.cells["infeasible"] > 0])
+        concerned = self._with_infeasible_runs
         return [
-            f"{self.title}: {runs} run(s) on {len(concerned)} instance(s) found no legal "
-            f"tour; on {np.isin(concerned, solved).sum()} of those, another run found one"
+            f"{self.title}: {runs} run(s) on {self._count(concerned)} instance(s) found no legal "
+            f"tour; on {self._count(concerned & self._solved)} of those, another run found one"
         ]
 
     def unshared_notes(self) -> list[str]:
         """Mention the instances that the ranking leaves out, as some pipeline lacks them."""
-        present = np.unique(self.cells["problem"])
-        common = int(self.common.sum())
-        others = int(self.has_ratio[present].sum() or len(present)) - common
+        common = self._count(self.common)
+        rated = self._count(self._present & self.has_ratio)
+        others = (rated or self._count(self._present)) - common
         if others <= 0 or not common:
             return []
         return [
@@ -247,7 +265,8 @@ class Results:
     def cells_of(self, pipeline: str) -> slice:
         """Return where a pipeline's cells are. They are in order of pipeline, then of problem."""
         number = self._numbers.get(pipeline, -1)
-        return slice(*np.searchsorted(self.cells["pipeline"], [number, number + 1]))
+        ends = np.array([number, number + 1], self.cells["pipeline"].dtype)  # or all are converted
+        return slice(*np.searchsorted(self.cells["pipeline"], ends))
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
@@ -255,12 +274,18 @@ class Results:
 
     def ranking(self) -> list[Row]:
         """Return a row per pipeline, best first. One that is not ranked has no means."""
+        return [dict(row) for row in self._ranking]
+
+    @cached_property
+    def _ranking(self) -> list[Row]:
         pipeline = self.cells["pipeline"]
         count = len(self.pipelines)
-        instances = np.bincount(pipeline[self.counted], minlength=count)
+        ranked = pipeline[self.counted]
+        weights = self.problems["count"][self.cells["problem"][self.counted]]
+        instances = np.bincount(ranked, weights, count)
 
         def mean(values: Array) -> Array:
-            total = np.bincount(pipeline[self.counted], values[self.counted], count)
+            total = np.bincount(ranked, weights * values[self.counted], count)
             return total / np.where(instances > 0, instances, np.nan)
 
         ratio = np.exp(mean(self.log_ratio))
@@ -306,7 +331,7 @@ def _or_none(value: float) -> float | None:
 
 
 def _common_instances(
-    pipeline: Array, problem: Array, shape: tuple[int, int], preferred: list[Array]
+    pipeline: Array, problem: Array, weights: Array, preferred: list[Array]
 ) -> Array:
     """Return the instances that all swept pipelines ran on.
 
@@ -315,9 +340,9 @@ def _common_instances(
     Studies stop trials early, and unrelated sweeps may share no instance. Then take the set that
     ranks the most cells.
     """
-    present = np.bincount(pipeline, minlength=shape[0]) > 0
+    present = np.bincount(pipeline, minlength=len(preferred[0])) > 0
     for members in preferred:
-        runs = np.bincount(problem[members[pipeline]], minlength=shape[1])
+        runs = np.bincount(problem[members[pipeline]], minlength=len(weights))
         if (common := (runs > 0) & (runs == (members & present).sum())).any():
             return common
     # Cells are in order of pipeline and then problem, so equal sets are equal bytes.
@@ -326,52 +351,8 @@ def _common_instances(
     sets = {frozenset(np.frombuffer(data, problem.dtype).tolist()): k for data, k in counts.items()}
 
     def cells_ranked(problems: frozenset[int]) -> tuple[int, int]:
-        return len(problems) * sum(k for other, k in sets.items() if problems <= other), len(
-            problems
-        )
+        size = int(weights[list(problems)].sum())
+        return size * sum(k for other, k in sets.items() if problems <= other), size
 
     widest = [problems for problems in sets if not any(problems < other for other in sets)]
-    return np.isin(np.arange(shape[1]), list(max(widest, key=cells_ranked)))
-
-
-def load_results(
-    database: Database,
-    where: str | None = None,
-    within: str | None = None,
-    pooled: bool = False,
-    counter: str | None = None,
-    with_spread: bool = False,
-) -> list[Results]:
-    """Return the results for each kind of problem and of reference, or all `pooled` as one."""
-    names, rows, cells = database.read(
-        lambda connection: read_cells(connection, where, within, counter, with_spread)
-    )
-    if not cells:
-        return []
-    held_out = held_out_problems(database)
-    on_fronts = finalists(database)
-    problems = {
-        "problem_id": np.array([row["problem_id"] for row in rows]),
-        "instance": np.array([row["instance"] for row in rows], object),
-        "n": np.array([row["n"] for row in rows]),
-        "reference": np.array([row["reference"] or 0.0 for row in rows]),
-        "has_reference": np.array([row["reference"] is not None for row in rows]),
-        "held_out": np.array([row["problem_id"] in held_out for row in rows]),
-    }
-    kinds = kinds_of(database, rows)
-    keys = [(kind, row["reference_kind"]) for kind, row in zip(kinds, rows, strict=True)]
-    if pooled:
-        keys = [max(keys, key=_order)] * len(keys)
-    groups = []
-    for kind, reference in sorted(set(keys), key=_order):
-        chosen = np.array([key == (kind, reference) for key in keys])[cells["problem"]]
-        members = np.array([(kind.metric, split_tag(name)[0]) in on_fronts for name in names])
-        results = Results(kind, kind.label(kinds), reference, names, cells, problems, members)
-        groups += [results.only(chosen)] if chosen.any() else []
-    labels = Counter(results.label for results in groups)
-    return [replace(results, has_namesake=labels[results.label] > 1) for results in groups]
-
-
-def _order(key: tuple[Kind, str]) -> tuple[object, ...]:
-    kind, reference = key
-    return kind.metric, kind.angle_weight is None, kind.angle_weight or 0, reference, *kind[2:]
+    return np.isin(np.arange(len(weights)), list(max(widest, key=cells_ranked)))

@@ -7,7 +7,7 @@ from statistics import mode
 
 from qtsp.io.formatting import Row
 from storage.analysis.by_size.forecast import Option
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.answers.rows import SizeRow
 from storage.catalog.selections import the_study
 from storage.files.sql import Database

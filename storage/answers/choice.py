@@ -17,7 +17,8 @@ from qtsp.pipelines.registry import Catalog
 from qtsp.pipelines.stages import method_names
 from qtsp.systems import cpu_model
 from storage.analysis.by_size.forecast import Forecast, forecast_of, span_text
-from storage.analysis.results import Results, load_results
+from storage.analysis.loading import load_results
+from storage.analysis.results import Results
 from storage.answers.base import Answer
 from storage.answers.contest import answer_of
 from storage.catalog.kinds import Kind

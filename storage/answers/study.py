@@ -15,7 +15,7 @@ from qtsp.io.formatting import Row
 from qtsp.pipelines.solve_command import SolveOptions, solve_command
 from qtsp.pipelines.timeouts import GRACE
 from storage.analysis.by_size.forecast import Forecast, Option, forecast_of, span_text
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.analysis.studies import nondominated_members, reported_point, train_point, trials_of
 from storage.answers.advice import Candidate, advise
 from storage.answers.base import Answer

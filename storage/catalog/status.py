@@ -8,17 +8,21 @@ from storage.files.sql import Database
 from storage.states import CallState, RunStatus
 
 MAX_REASONS = 10  # of one pipeline and status; beyond them, numbers do not tell messages apart
+# Until they are counted, the runs are numbers, as a group on text is slow.
 _COUNTS = f"""
 WITH heads AS (SELECT sweep_id FROM selected WHERE name = experiment OR references_of <> sweep_id),
 newest AS (
-    SELECT min(sweep) AS name, min(origin) AS origin, arg_max(status, created) AS status,
+    SELECT hash(sweep, origin) AS whose, arg_max(hash(status), created) AS status,
            arg_max(has_failed(status, cost), created) AS failed,
-           max(created) FILTER (sweep_id IN (FROM heads)) AS created
-    FROM stored_runs GROUP BY hash(sweep, origin, id))
-SELECT name, origin, count(*) AS done,
-       {", ".join(f"count(*) FILTER (status = '{each}') AS {each}" for each in RunStatus)},
-       count(*) FILTER (failed) AS failed, max(created) AS updated
-FROM newest GROUP BY ALL
+           max(if(sweep_id IN (FROM heads), created, NULL)) AS created
+    FROM stored_runs GROUP BY whose, hash(id)),
+counts AS (
+    SELECT whose, count(*) AS done,
+           {", ".join(f"count_if(status = hash('{each}'))::INT AS {each}" for each in RunStatus)},
+           count(*) FILTER (failed) AS failed, max(created) AS updated
+    FROM newest GROUP BY ALL)
+SELECT DISTINCT experiment AS name, origin, counts.*
+FROM selected JOIN counts ON whose = hash(experiment, origin)
 """
 _COUNTED = ("done", "ok", "timeout", "error", "crash", "infeasible", "failed")
 # As in a ranking, a run that is stored under several limits counts once, with its best outcome.

@@ -21,7 +21,7 @@ CREATE VIEW stored_runs AS
 WITH reused AS (SELECT DISTINCT sweep_id AS call, source, unnest(runs) AS stored_at FROM stored_reuses),
 names AS (SELECT DISTINCT sweep_id AS call, unnest(problems) AS problem, unnest(instance_names) AS own_name FROM stored_sweeps),
 rested_on AS (
-    SELECT *, sweep_id AS source FROM all_runs WHERE sweep_id IN (SELECT sweep_id FROM selected)
+    SELECT *, sweep_id AS source FROM all_runs
     UNION ALL
     SELECT r.* REPLACE (reused.call AS sweep_id, coalesce(own_name, instance) AS instance), source
     FROM all_runs r JOIN reused ON sweep_id = source AND created = stored_at

@@ -1,7 +1,8 @@
 """List the files that a query reads, while others write and compact them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from datetime import datetime
 
 import pyarrow as pa
 import pyarrow.dataset as ds
@@ -9,14 +10,18 @@ import pyarrow.parquet as pq
 
 from storage.errors import StoreError
 from storage.files import s3
-from storage.files.index import Scope, may_hold
+from storage.files.index import Contents, Scope, checksums, contents_of
 from storage.files.location import Location
 from storage.files.schema import SCHEMAS, WRITING_ORDER
 from storage.files.writer import SMALL_BYTES, read_file
 
 MAX_KEPT_BYTES = 256 * 2**20
 Listing = dict[str, list[str]]  # by table
-_CHECKED_PARQUET = ds.ParquetFileFormat(page_checksum_verification=True)
+# Many runs share each of these texts. Read as dictionaries, they are scanned thrice as fast.
+_SHARED_TEXTS = (
+    *("problem_id", "instance_id", "instance", "metric", "pipeline", "params", "solver"),
+    *("status", "message", "sweep", "sweep_id", "origin", "host", "cpu", "versions"),
+)
 
 
 class Files:
@@ -31,6 +36,7 @@ class Files:
         self._on_damage = on_damage
         self._scope = scope
         self._wanted: dict[str, bool] = {}
+        self._contents: dict[str, Contents] = {}  # of the files of runs
         self._kept: dict[str, pa.Buffer] = {}
         self.damaged: dict[str, str] = {}
 
@@ -40,11 +46,44 @@ class Files:
         self._kept = {path: data for path, data in self._kept.items() if path in present}
         return listed
 
-    def dataset(self, table: str, paths: list[str]) -> ds.Dataset:
+    def of_calls(self, paths: list[str], call_ids: Iterable[str]) -> list[str]:
+        """Return the files of runs to which some calls may have written."""
+        scope = {"sweep_id": checksums(call_ids)}
+        return [path for path in paths if self._contents[path].may_hold(scope)]
+
+    def cuts_in_time(self, paths: list[str], rows: int) -> list[datetime]:
+        """Return the times that divide some files' runs into parts of about so many rows."""
+        cuts = []
+        count = 0
+        files = map(self._contents.__getitem__, paths)
+        for oldest, size in sorted((file.span[0], file.rows) for file in files if file.span):
+            if count >= rows:
+                cuts.append(oldest)
+                count = 0
+            count += size
+        return cuts
+
+    def dataset(self, table: str, paths: list[str], unstored: pa.Table | None) -> ds.Dataset:
+        """Return the rows of some files, and further ones."""
+        encoded = _SHARED_TEXTS if table == "runs" else ()
+        schema = _with_dictionaries(SCHEMAS[table], encoded)
+        parquet = ds.ParquetFileFormat(page_checksum_verification=True, dictionary_columns=encoded)
         filesystem = self._location.filesystem
-        make = _CHECKED_PARQUET.make_fragment
-        fragments = [make(self._kept[p]) if p in self._kept else make(p, filesystem) for p in paths]
-        return ds.FileSystemDataset(fragments, SCHEMAS[table], _CHECKED_PARQUET, filesystem)
+        sources = [(self._kept[p], None) if p in self._kept else (p, filesystem) for p in paths]
+        fragments = [
+            parquet.make_fragment(*source, self._known_of(path))
+            for source, path in zip(sources, paths, strict=True)
+        ]
+        stored = ds.FileSystemDataset(fragments, schema, parquet, filesystem)
+        if unstored is None:
+            return stored
+        return ds.dataset([stored, ds.dataset(unstored.cast(schema))])
+
+    def _known_of(self, path: str) -> ds.Expression | None:
+        """Return what holds for all of a file's rows, by which Arrow can skip it unopened."""
+        if not (span := path in self._contents and self._contents[path].span):
+            return None
+        return (ds.field("created") >= span[0]) & (ds.field("created") <= span[1])
 
     def check(self) -> bool:
         """Read every file whole, and return whether that found new damage."""
@@ -82,9 +121,12 @@ class Files:
         with self._location.filesystem.open_input_file(path) as stream:
             data = stream.read_buffer() if size < min(SMALL_BYTES, room) else None
             source = stream if data is None else pa.BufferReader(data)
-            if "created" not in pq.read_schema(source).names:
+            metadata = pq.read_metadata(source)
+            if "created" not in metadata.schema.names:
                 raise OSError("it is not one of the store's files")
-            self._wanted[path] = table != "runs" or not self._scope or may_hold(source, self._scope)
+            if table == "runs":
+                self._contents[path] = contents_of(source, metadata, {"sweep_id", *self._scope})
+            self._wanted[path] = table != "runs" or self._contents[path].may_hold(self._scope)
         if data is not None and self._wanted[path]:
             self._kept[path] = data
 
@@ -100,3 +142,10 @@ class Files:
                 raise FileNotFoundError(path) from error
             self.damaged[path] = str(error).partition("\n")[0]
             self._on_damage(f"skipping the damaged file {path}: {self.damaged[path]}")
+
+
+def _with_dictionaries(schema: pa.Schema, names: tuple[str, ...]) -> pa.Schema:
+    encoded = pa.dictionary(pa.int32(), pa.string())
+    return pa.schema(
+        [field.with_type(encoded) if field.name in names else field for field in schema]
+    )

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple, TypeVar
 
 import duckdb
 import pyarrow as pa
-import pyarrow.dataset as ds
 
 from qtsp.errors import InputError
 from qtsp.io.formatting import Row
@@ -39,6 +38,7 @@ _OWN_FAULTS = (
     duckdb.PermissionException,
 )
 _FAILED_SCAN = re.compile("arrow_scan|reading the stream")  # as DuckDB's versions put it
+_STORING_CALLS = "SELECT sweep_id FROM selected UNION SELECT source FROM stored_reuses"
 _MISTAKES = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 
 
@@ -113,6 +113,7 @@ class Database:
         self._calls_read: list[str] = []
         self._versions = Versions({}, {})
         self._side_by_side: str | None = None
+        self._run_files: list[str] = []  # that the latest connection reads
 
     def query(self, sql: str, parameters: Sequence[Any] = ()) -> pa.Table:
         return self.read(lambda connection: select(connection, sql, parameters).to_arrow_table())
@@ -141,6 +142,16 @@ class Database:
                 if not self._explained_by_files(listed, error):
                     raise InputError(f"the query failed: {error}") from error
         raise StoreError(f"the store {self.location.name} changes too fast to read; try again")
+
+    def spans_of_time(self, rows: int) -> list[str]:
+        """Return conditions on `created` that divide the runs into parts of about so many rows.
+
+        Arrow reads a gigabyte ahead of a slow reader, but skips the files outside such a span.
+        """
+        cuts = self.files.cuts_in_time(self._run_files, rows)
+        starts = ["true", *(f"created >= '{cut}'" for cut in cuts)]
+        ends = [*(f"created < '{cut}'" for cut in cuts), "true"]
+        return [f"{start} AND {end}" for start, end in zip(starts, ends, strict=True)]
 
     def latest_created(self) -> datetime | None:
         """Return when the store's newest row was made."""
@@ -212,11 +223,7 @@ class Database:
 
     def _connect(self, listed: Listing, settings: dict[str, Any]) -> Connection:
         connection = duckdb.connect(config=_NO_EXTENSIONS | settings)
-        self._register(listed, connection, prefix="all" if self.selection else "stored")
-        if self.selection:
-            for name, rows in self.selection.tables.items():
-                connection.register(name, rows)
-            connection.execute(_script("selection"))
+        self._create_tables(listed, connection)
         connection.execute(_script("views"))
         self._tell_versions_apart(listed, connection)
         # Under Jupyter without ipywidgets the bar is off, and DuckDB refuses even to set that.
@@ -228,23 +235,35 @@ class Database:
         )
         return connection
 
-    def _register(self, listed: Listing, connection: Connection, prefix: str) -> None:
-        """Give each table its name. Edits that the files do not show yet come in between."""
+    def _create_tables(self, listed: Listing, connection: Connection) -> None:
+        """Lead from the files to the stored_* tables, through any edits and the selection."""
         is_edited = listed["edits"] or "edits" in self.unstored
-        if is_edited or self.selection:
-            # DuckDB takes any Arrow dataset for a small one, and would hash the runs in a join.
-            connection.execute("SET disabled_optimizers = 'join_order, build_side_probe_side'")
-        with self._listing:
-            for table, paths in listed.items():
-                rows = self.files.dataset(table, paths)
-                if table in self.unstored:
-                    rows = ds.dataset([rows, ds.dataset(self.unstored[table])])
-                connection.register(f"{'file' if is_edited else prefix}_{table}", rows)
+        whole = "all" if self.selection else "stored"
+
+        def register(table: str, paths: list[str]) -> None:
+            with self._listing:
+                rows = self.files.dataset(table, paths, self.unstored.get(table))
+            connection.register(f"{'file' if is_edited else whole}_{table}", rows)
+
+        # DuckDB takes any Arrow dataset for a small one, and would hash the runs in a join.
+        order = "join_order, " if is_edited or self.selection else ""
+        connection.execute(f"SET disabled_optimizers = '{order}build_side_probe_side'")
+        for table, paths in listed.items():
+            register(table, paths)
+        self._run_files = listed["runs"]
         if is_edited:
             connection.execute(_script("edits"))
             for name in listed:
-                edited = f"edited_{name}('file_{name}')"
-                connection.execute(f"CREATE VIEW {prefix}_{name} AS FROM {edited}")
+                connection.execute(
+                    f"CREATE VIEW {whole}_{name} AS FROM edited_{name}('file_{name}')"
+                )
+        if self.selection:
+            for name, rows in self.selection.tables.items():
+                connection.register(name, rows)
+            connection.execute(_script("selection"))
+            calls = [call for (call,) in connection.execute(_STORING_CALLS).fetchall()]
+            self._run_files = self.files.of_calls(listed["runs"], calls)
+            register("runs", self._run_files)
 
 
 def _script(name: str) -> str:

@@ -18,7 +18,8 @@ from storage.analysis.curves.methods import MAX_FINALISTS, method_curves
 from storage.analysis.curves.panels import Curves
 from storage.analysis.history import histories
 from storage.analysis.layouts import matrix_of, split_pipeline
-from storage.analysis.results import MAX_NAMED, Results, load_results
+from storage.analysis.loading import load_results
+from storage.analysis.results import MAX_NAMED, Results
 from storage.analysis.studies import reported_point, trial_table
 from storage.answers.contest import ContestAnswer, answer_of
 from storage.answers.study import StudyAnswer

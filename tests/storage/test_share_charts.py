@@ -6,7 +6,7 @@ from itertools import combinations
 import pytest
 
 from storage.analysis.curves.methods import method_curves
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.chart import Chart, Series

@@ -10,7 +10,7 @@ import sweeps
 import tune
 from qtsp.errors import InputError
 from storage.analysis.curves.methods import method_curves
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.tables.set_up import set_up_text

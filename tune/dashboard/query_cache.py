@@ -14,7 +14,7 @@ from storage.states import CallState
 
 Result = TypeVar("Result")
 MAX_KEPT = 48
-CACHE_TTL_FACTOR = 12  # times its cost, for which a result is kept while work runs; more if dear
+CACHE_TTL_FACTOR = 16  # times its cost, for which a result is kept while work runs
 
 
 class _Kept(NamedTuple):
@@ -33,6 +33,7 @@ class QueryCache:
         self.damage = dict[str, None]()
         self._database = self.new_database()
         self._kept: OrderedDict[Hashable, _Kept] = OrderedDict()
+        self._paid_until = 0.0  # when all the renewals so far have lasted their time
         self.lock = threading.Lock()
 
     def new_database(self) -> Database:
@@ -59,8 +60,11 @@ class QueryCache:
                 start = time.process_time()
                 with self._database.pinned():
                     result = work(self._database, *arguments)
-                cost = time.process_time() - start
-                kept = _Kept(version, now + CACHE_TTL_FACTOR * cost * max(1, cost), result)
+                lifetime = CACHE_TTL_FACTOR * (time.process_time() - start)
+                stale_at = now + lifetime
+                if kept:  # renewals share one budget, however many pages are open
+                    stale_at = self._paid_until = max(now, self._paid_until) + lifetime
+                kept = _Kept(version, stale_at, result)
             self._kept[key] = kept
             self._kept.move_to_end(key)
             if len(self._kept) > MAX_KEPT:

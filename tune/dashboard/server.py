@@ -1,5 +1,6 @@
 """Serve our pages beside optuna-dashboard, on loopback and read-only."""
 
+import importlib
 import logging
 import os
 import shlex
@@ -15,6 +16,7 @@ from werkzeug.exceptions import HTTPException
 
 from qtsp.errors import InputError, QtspError
 from qtsp.io.formatting import cell_text
+from qtsp.pipelines.registry import methods
 from storage.files.location import is_store, locate
 from storage.report.chart import rounded
 from tune.dashboard.links import Link, NotFound, address
@@ -117,6 +119,11 @@ def _mount_optuna(app: Flask, adapter: OptunaAdapter) -> None:
 def make_server(store: str | os.PathLike[str], port: int) -> Any:
     """Return Waitress's server, with `effective_port`, `run` and `close`."""
     app = make_app(store)
+    # The first page would wait for these.
+    importlib.import_module("scipy.stats")
+    methods()
+    for name in app.jinja_env.list_templates():
+        app.jinja_env.get_template(name)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         return waitress.create_server(app, host=HOST, port=port, threads=6)

@@ -19,7 +19,7 @@ from storage.analysis.by_instance.figures import Figures
 from storage.analysis.by_instance.matching import matched
 from storage.analysis.by_instance.published import Files, read_published
 from storage.analysis.by_instance.table import natural_order
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.catalog.kinds import KIND_COLUMNS, kinds_of
 from storage.catalog.rounding import can_be_beaten, reference_roundings
 from storage.catalog.suspects import suspect_references, suspect_runs

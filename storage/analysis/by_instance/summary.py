@@ -6,7 +6,7 @@ from storage.analysis.by_instance.matching import matched
 from storage.analysis.by_instance.means import overall_means
 from storage.analysis.by_instance.published import Files, read_published
 from storage.analysis.by_instance.table import Table, TableMaker
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.files.sql import Database
 
 

@@ -20,7 +20,8 @@ from storage.analysis.curves.panels import (
     entry_of,
     part_within,
 )
-from storage.analysis.results import Results, load_results
+from storage.analysis.loading import load_results
+from storage.analysis.results import Results
 from storage.catalog.calls import contender_calls
 from storage.files.quoting import among
 from storage.files.sql import Database

@@ -17,10 +17,7 @@ MAX_INSTANCES = 200  # of a panel
 MAX_SEEDS = 10
 _TRACES = """
 SELECT problem_id, pipeline, trace_seconds, trace_costs, coalesce(time_scale, 1) AS scale
-FROM current_runs
-WHERE {chosen} AND trace_seconds IS NOT NULL
-  AND key IN (SELECT key FROM runs WHERE {chosen} AND ({where}
-))
+FROM current_runs WHERE {chosen} AND trace_seconds IS NOT NULL AND {meets_where}
 QUALIFY row_number() OVER (PARTITION BY problem_id, pipeline ORDER BY seed, key) <= {seeds}
 ORDER BY seed, key
 """
@@ -46,7 +43,10 @@ def mean_traces(
     pipelines = among("pipeline", {text for panel in slowest for text in panel.values()})
     chosen = f"{pipelines} AND {among('problem_id', {one for some in wanted for one in some})}"
     runs = defaultdict(list)
-    sql = _TRACES.format(chosen=chosen, where=where or "true", seeds=MAX_SEEDS)
+    meets_where = (
+        f"key IN (SELECT key FROM runs WHERE {chosen} AND ({where}\n))" if where else "true"
+    )
+    sql = _TRACES.format(chosen=chosen, meets_where=meets_where, seeds=MAX_SEEDS)
     for run in database.rows(sql):
         runs[run["pipeline"], run["problem_id"]].append(run)
     return [

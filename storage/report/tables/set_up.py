@@ -5,6 +5,8 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from qtsp.defaults import DEFAULT_SOLVER
 from qtsp.io.formatting import Row, duration_text
 from qtsp.pipelines.timeouts import GRACE
@@ -19,12 +21,19 @@ from storage.statistics import ALPHA, INSTANCES_NEEDED
 
 MAX_LISTED = 8
 _LIBRARIES = {"qtsp": "qtsp", "python": "Python", "numba": "Numba", "highspy": "HiGHS"}
+# This leaves out superseded rows as the view `runs` does, but needs no sort of all the others.
 _FACTS = """
-SELECT DISTINCT seed, seedless, time_limit, solver, cpu, versions, sweep_id, origin,
-       scaled_seconds <> seconds AS scaled, methods_in(pipeline) AS methods,
-       count(DISTINCT seed) OVER (PARTITION BY pipeline, problem_id) AS seeds
-FROM runs WHERE {pipelines} AND {problems} AND ({where}
-)
+WITH repeated AS (
+    SELECT hash(id) AS hashed, max(created) AS newest FROM latest_version_runs
+    GROUP BY ALL HAVING min(created) < newest),
+facts AS (
+    SELECT DISTINCT pipeline, seed, seedless, time_limit, solver, cpu, versions, sweep_id, origin,
+           scaled_seconds <> seconds AS scaled
+    FROM with_references('latest_version_runs') AS runs
+    ANTI JOIN repeated ON hash(id) = hashed AND created < newest
+    WHERE {pipelines} AND {problems} AND ({where}
+))
+SELECT *, methods_in(pipeline) AS methods FROM facts
 """
 _CUT_OFF = "SELECT count(*) FROM reference_values WHERE cut_off_at NOT NULL AND kind = ? AND {}"
 
@@ -47,7 +56,7 @@ def set_up_text(database: Database, curves: Curves, where: str | None) -> str:
         _instances(curves, runs),
         f"Only runs that meet the condition {where} are counted." if where else "",
         _references(database, curves),
-        f"{_seeds(runs)}, and {_limits(database, runs)}.",
+        f"{_seeds(curves, runs)}, and {_limits(database, runs)}.",
         _software(database, runs),
         _hardware(runs),
         _statistics(curves),
@@ -131,12 +140,21 @@ def _references(database: Database, curves: Curves) -> str:
     return words + f" {count} of those bounds met their time limit, and are weaker." * bool(count)
 
 
-def _seeds(runs: list[Row]) -> str:
+def _seed_counts(curves: Curves, pipelines: set[str]) -> list[int]:
+    """Return the numbers of seeds with which some pipelines ran on the panels' instances."""
+    cells = curves.results.cells
+    is_chosen = np.array([name in pipelines for name in curves.results.pipelines])
+    problems = np.concatenate([panel.problems for panel in curves.panels])
+    counts = cells["runs"][is_chosen[cells["pipeline"]] & np.isin(cells["problem"], problems)]
+    return np.flatnonzero(np.bincount(counts)).tolist()
+
+
+def _seeds(curves: Curves, runs: list[Row]) -> str:
     random = [run for run in runs if not run["seedless"]]
     if not random:
         return "No method is random, so each ran once on each instance"
     seeds = _distinct(random, "seed")
-    counts = _distinct(random, "seeds")
+    counts = _seed_counts(curves, {run["pipeline"] for run in random})
     who = "Each method" if len(random) == len(runs) else "Each random method"
     if counts == [len(seeds)] == [1]:
         whose = "" if len(random) == len(runs) else " the random ones"

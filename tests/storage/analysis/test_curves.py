@@ -7,7 +7,7 @@ from scipy.stats import ttest_1samp
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.panels import size_spans
 from storage.analysis.curves.standings import standings
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.curve_charts import trace_chart

@@ -5,7 +5,7 @@ import pytest
 import storage
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.standings import contests_of
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.files.location import existing
 from storage.files.sql import Database
 from storage.report.tables.by_instance import by_instance_table

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import storage
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.files.location import existing
 from storage.files.sql import Database
 from tests.helpers import cli

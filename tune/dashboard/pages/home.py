@@ -1,7 +1,7 @@
 """List every sweep and study, with its best so far."""
 
 from qtsp.io.formatting import Row, duration_text
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.answers.contest import answer_of
 from storage.catalog.calls import latest_call
 from storage.catalog.selections import narrowed
@@ -14,7 +14,7 @@ def best_of(database: Database, name: str, origin: str) -> list[Row]:
         return []
     own = narrowed(database, [call])
     if origin == "sweep":
-        firsts = [results.ranking()[0] for results in load_results(own)]
+        firsts = [results.ranking()[0] for results in load_results(own, only_to_rank=True)]
         return [row | {"note": row["metric"]} for row in firsts if row["ratio"]]
     answer = answer_of(own)
     return [

@@ -3,7 +3,7 @@
 from qtsp.io.formatting import Row
 from storage.analysis.by_size.forecast import span_text
 from storage.analysis.curves.methods import method_curves
-from storage.analysis.results import load_results
+from storage.analysis.loading import load_results
 from storage.analysis.studies import reported_point, trial_table
 from storage.answers.contest import ContestAnswer, answer_of
 from storage.answers.study import StudyAnswer

@@ -7,7 +7,8 @@ import numpy as np
 from qtsp.io.formatting import Row
 from storage.analysis.counters import counter_names
 from storage.analysis.curves.methods import method_curves
-from storage.analysis.results import COUNTS, Results, load_results
+from storage.analysis.loading import load_results
+from storage.analysis.results import COUNTS, Results
 from storage.catalog.notes import caveats
 from storage.catalog.status import failures
 from storage.files.sql import Database
