@@ -284,13 +284,16 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML file that opens offline, and a paper's figures and tables with paper.tex."""
-    from storage.catalog.selections import select
-    from storage.files.location import existing
-    from storage.files.sql import Database
-    from storage.report.build import write_report
-    from storage.report.contents import Choices
+    from storage.report.printing import Printer
 
-    database = select(Database(existing(store), notice), sweep, study)
-    with showing_steps() as on_step:
-        page = write_report(database, out, Choices(where, instance, published, target_gap), on_step)
+    with Printer() as printer, showing_steps() as on_step:  # its helper starts during the imports
+        from storage.catalog.selections import select
+        from storage.files.location import existing
+        from storage.files.sql import Database
+        from storage.report.build import write_report
+        from storage.report.contents import Choices
+
+        database = select(Database(existing(store), notice), sweep, study)
+        choices = Choices(where, instance, published, target_gap)
+        page = write_report(database, out, choices, printer, on_step)
     typer.echo(page)

@@ -1,13 +1,13 @@
 """Open a store and a pool for one driver. Sweeps and studies both work through this."""
 
-import gc
 import os
 import threading
 import time
 import uuid
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Collection, Iterable
+from contextlib import ExitStack, closing
 
+from qtsp.kernels.garbage import collecting_seldom
 from qtsp.model.instance import Instance
 from qtsp.model.kinds import largest_of_each_kind
 from qtsp.pipelines.compiling import Compilation
@@ -32,8 +32,6 @@ from sweeps.options import RunOptions
 from sweeps.recorder import Recorder
 from sweeps.specs.references import Reference
 from sweeps.specs.run_spec import Limits, RunSpec
-
-GC_THRESHOLD = 50_000  # new objects
 
 
 class Session(ExitStack):
@@ -65,7 +63,7 @@ class Session(ExitStack):
         self.writer = Writer(location, self._heartbeat.check)
         self.push(self._finish_edits)
         self.enter_context(self._heartbeat)
-        self.enter_context(_collecting_seldom())
+        self.enter_context(collecting_seldom())
         self.interrupts = self.enter_context(Interrupts())
         self._pool_stack = self.enter_context(ExitStack())
         self.enter_context(self.writer)
@@ -163,17 +161,6 @@ class Session(ExitStack):
         self._pool_stack.callback(pool.close)
         self.interrupts.install()
         return pool
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """Have the garbage collector pass less often over the many runs that a driver keeps."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(thresholds[0] and max(thresholds[0], GC_THRESHOLD), *thresholds[1:])
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
 
 
 def reference_runs(

@@ -1,5 +1,7 @@
 """Gather each package's subcommands, and turn our errors into a message and an exit code."""
 
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -15,6 +17,7 @@ from qtsp.cli.output import notice, say
 from qtsp.errors import InputError, QtspError
 from qtsp.io.streams import TolerantStream, tolerant_streams
 from qtsp.kernels.folders import set_matplotlib_cache
+from qtsp.kernels.garbage import collecting_seldom
 
 
 def build() -> typer.Typer:
@@ -34,7 +37,8 @@ def build() -> typer.Typer:
 
 def main() -> None:
     _reserve_closed_streams()
-    with tolerant_streams(sys.stdout) as stdout, _quick_to_interrupt():
+    atexit.register(gc.freeze)  # a last collection would take a fifth of a second
+    with tolerant_streams(sys.stdout) as stdout, _quick_to_interrupt(), collecting_seldom():
         set_matplotlib_cache()
         try:
             build()(prog_name="qtsp")

@@ -4,5 +4,5 @@
   compiled code on disk.
 - `arrays`, `atomics`, `bitwise`, `randomness` and `ranking` are for use inside kernels.
 - `deadline` with its `alarms`, `stopwatch`, `speed` and `cores` measure time and the machine.
-- `hashing` and `atomic_files` serve the cache, and the store too.
+- `hashing` and `atomic_files` serve the cache, and the store too. `garbage` calms the collector.
 """

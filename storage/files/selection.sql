@@ -1,6 +1,7 @@
 -- Narrow the stored_* tables to some experiments, as if the store held nothing else.
 -- An all_* table is the whole store's. `selected_calls` lists the calls, and the inferred_* tables have
--- the rows that older formats did not record.
+-- the rows that older formats did not record. `all_own_runs` reads only the files that those calls wrote to,
+-- and `all_reused_runs` those of the calls whose runs they reuse.
 
 CREATE TABLE selected AS FROM selected_calls;
 
@@ -21,10 +22,10 @@ CREATE VIEW stored_runs AS
 WITH reused AS (SELECT DISTINCT sweep_id AS call, source, unnest(runs) AS stored_at FROM stored_reuses),
 names AS (SELECT DISTINCT sweep_id AS call, unnest(problems) AS problem, unnest(instance_names) AS own_name FROM stored_sweeps),
 rested_on AS (
-    SELECT *, sweep_id AS source FROM all_runs
+    SELECT *, sweep_id AS source FROM all_own_runs
     UNION ALL
     SELECT r.* REPLACE (reused.call AS sweep_id, coalesce(own_name, instance) AS instance), source
-    FROM all_runs r JOIN reused ON sweep_id = source AND created = stored_at
+    FROM all_reused_runs r JOIN reused ON sweep_id = source AND created = stored_at
     LEFT JOIN names ON names.call = reused.call AND problem = problem_id)
 SELECT r.* REPLACE (experiment AS sweep, selected.origin AS origin, if(seedless, coalesce(first_seed, seed), seed) AS seed,
     time_scale / time_unit AS time_scale)

@@ -38,7 +38,10 @@ _OWN_FAULTS = (
     duckdb.PermissionException,
 )
 _FAILED_SCAN = re.compile("arrow_scan|reading the stream")  # as DuckDB's versions put it
-_STORING_CALLS = "SELECT sweep_id FROM selected UNION SELECT source FROM stored_reuses"
+_WRITERS = {  # of the two tables of runs that a selection reads
+    "own_runs": "SELECT sweep_id FROM selected",
+    "reused_runs": "SELECT DISTINCT source FROM stored_reuses",
+}
 _MISTAKES = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 
 
@@ -240,30 +243,34 @@ class Database:
         is_edited = listed["edits"] or "edits" in self.unstored
         whole = "all" if self.selection else "stored"
 
-        def register(table: str, paths: list[str]) -> None:
+        def register(name: str, table: str, paths: list[str]) -> None:
             with self._listing:
                 rows = self.files.dataset(table, paths, self.unstored.get(table))
-            connection.register(f"{'file' if is_edited else whole}_{table}", rows)
+            connection.register(f"{'file' if is_edited else whole}_{name}", rows)
 
+        tables = {table: table for table in listed}
+        tables |= dict.fromkeys(_WRITERS if self.selection else (), "runs")
         # DuckDB takes any Arrow dataset for a small one, and would hash the runs in a join.
         order = "join_order, " if is_edited or self.selection else ""
         connection.execute(f"SET disabled_optimizers = '{order}build_side_probe_side'")
-        for table, paths in listed.items():
-            register(table, paths)
+        for name, table in tables.items():
+            register(name, table, listed.get(name, []))
         self._run_files = listed["runs"]
         if is_edited:
             connection.execute(_script("edits"))
-            for name in listed:
-                connection.execute(
-                    f"CREATE VIEW {whole}_{name} AS FROM edited_{name}('file_{name}')"
-                )
+            for name, table in tables.items():
+                edited = f"edited_{table}('file_{name}')"
+                connection.execute(f"CREATE VIEW {whole}_{name} AS FROM {edited}")
         if self.selection:
             for name, rows in self.selection.tables.items():
                 connection.register(name, rows)
             connection.execute(_script("selection"))
-            calls = [call for (call,) in connection.execute(_STORING_CALLS).fetchall()]
-            self._run_files = self.files.of_calls(listed["runs"], calls)
-            register("runs", self._run_files)
+            paths = set[str]()
+            for name, sql in _WRITERS.items():
+                calls = [call for (call,) in connection.execute(sql).fetchall()]
+                register(name, "runs", own := self.files.of_calls(listed["runs"], calls))
+                paths.update(own)
+            self._run_files = list(paths)
 
 
 def _script(name: str) -> str:

@@ -38,9 +38,12 @@ WITH asked AS (SELECT name, reference_kind, created, unnest(problems) AS problem
 latest AS (FROM asked QUALIFY row_number() OVER (PARTITION BY problem_id, name ORDER BY created DESC) = 1)
 SELECT problem_id, arg_max(reference_kind, created) AS kind FROM latest WHERE reference_kind <> 'none' GROUP BY ALL;
 
+-- Without this constant, Arrow would begin to read all the costs, even where none is needed.
+SET VARIABLE asks_for_best = (SELECT count(*) > 0 FROM stored_sweeps WHERE reference_kind = 'best');
+
 CREATE VIEW chosen_references AS
 WITH costs AS (
-    SELECT problem_id, cost FROM stored_runs
+    SELECT problem_id, cost FROM stored_runs WHERE getvariable('asks_for_best')
     UNION ALL SELECT problem_id, value FROM stored_references WHERE kind = 'best'
 ), best AS (
     SELECT problem_id, 'best' AS kind, min(cost) AS value, true AS proved FROM costs

@@ -23,6 +23,7 @@ from storage.files.sql import Database
 from storage.report import paper
 from storage.report.chart import Chart, rounded
 from storage.report.contents import ALL_SIZES, Choices, Contents, OnStep, gather
+from storage.report.printing import Printer, Printout
 from storage.report.size_map import SizeMap
 
 MAX_KEY_LINES = 30
@@ -67,23 +68,30 @@ def report(
         InputError: There are no such runs, or the folder cannot be written.
     """
     database = select(Database(existing(store), warnings.warn), sweep, study)
-    return write_report(database, Path(out), Choices(where, instance, published, target_gap))
+    with Printer() as printer:
+        choices = Choices(where, instance, published, target_gap)
+        return write_report(database, Path(out), choices, printer)
 
 
 def write_report(
-    database: Database, out: Path, choices: Choices, on_step: OnStep = lambda step, detail: None
+    database: Database,
+    out: Path,
+    choices: Choices,
+    printer: Printer,
+    on_step: OnStep = lambda step, detail: None,
 ) -> Path:
     contents = gather(database, choices, on_step)
     if not contents.sections:
         raise InputError(
             f"there are no runs to report on {'that meet --where' if choices.where else 'yet'}"
         )
-    on_step("making the tables", "")
-    texts = {"report.html": render_page(contents, live=False), **texts_of(contents)}
     try:
+        printer.begin(_printouts(_figures(contents), out))
+        on_step("making the tables", "")
+        texts = {"report.html": render_page(contents, live=False), **texts_of(contents)}
         for name, text in texts.items():
             write_atomically(out / name, text.encode())
-        _save_figures(_figures(contents), out, on_step)
+        printer.finish(lambda done, count: on_step("drawing the figures", f"{done} of {count}"))
     except OSError as error:
         raise InputError(f"cannot write the report to {out}: {error.strerror}") from error
     return out / "report.html"
@@ -163,17 +171,13 @@ def _front_key(pareto: Chart, front: list[Row]) -> list[str]:
     return [f"{row['#']}  {row['pipeline']}" for row in front]
 
 
-def _save_figures(figures: dict[str, _Figure], out: Path, on_step: OnStep) -> None:
-    from storage.report.printing import Printout, save_charts
-
+def _printouts(figures: dict[str, _Figure], out: Path) -> list[Printout]:
+    """Make the figures' folders, write their data, and return what is left to save."""
     for stem, figure in figures.items():
-        (out / stem).parent.mkdir(exist_ok=True)
+        (out / stem).parent.mkdir(parents=True, exist_ok=True)
         if figure.chart.data:
             write_atomically(out / f"{stem}.csv", figure.chart.data.encode())
-    printouts = [Printout(each.chart, out / stem, each.key) for stem, each in figures.items()]
-    save_charts(
-        printouts, lambda begun: on_step("drawing the figures", f"{begun} of {len(figures)}")
-    )
+    return [Printout(each.chart, out / stem, each.key) for stem, each in figures.items()]
 
 
 def _new_stem(folder: str, owner: str, kind: str, taken: set[str]) -> str:

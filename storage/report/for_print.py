@@ -1,5 +1,6 @@
 """Save charts as PDF and PNG, through Matplotlib."""
 
+import io
 import math
 import textwrap
 from pathlib import Path
@@ -7,15 +8,18 @@ from pathlib import Path
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from qtsp.io.formatting import cell_text
 from storage.report.chart import MUTED, Chart, Series
 from storage.report.panel_figure import panel_figure
-from storage.report.print_style import MARKERS, STYLE, hide_crowded_labels, use_log_scale
+from storage.report.print_font import WHOLE_FONT
+from storage.report.print_style import MARKERS, hide_crowded_labels, style, use_log_scale
 
 TITLE_WIDTH = 80  # characters
 KEY_WIDTH = 90
+_BOLD: dict = {"family": WHOLE_FONT, "weight": "bold"}
 _LOOKS: dict[str, dict] = {
     "points": {"linestyle": "none", "markersize": 3.5},
     "line": {"markersize": 2.5, "linewidth": 1.1},
@@ -28,18 +32,36 @@ _LOOKS: dict[str, dict] = {
 
 def save_chart(chart: Chart, stem: Path, key: list[str] | None = None) -> None:
     """Write STEM.pdf and STEM.png. `key` lists what the numbers beside the points stand for."""
-    with rc_context(STYLE):
+    with rc_context(style()):
         figure = figure_of(chart, key)
-        figure.draw_without_rendering()
-        figure.set_layout_engine("none")  # the layout is done, and took as long as the drawing
+        _lay_out(figure)
         hide_crowded_labels(figure)
         box = None if chart.is_for_a_column else figure.get_tightbbox().padded(0.1)
         figure.savefig(f"{stem}.pdf", bbox_inches=box, metadata={"CreationDate": None})
-        figure.savefig(f"{stem}.png", bbox_inches=box)
+        figure.savefig(f"{stem}.png", bbox_inches=box, pil_kwargs={"compress_level": 3})
+
+
+def _lay_out(figure: Figure) -> None:
+    """Fix the axes' places once. Otherwise each saving would draw the figure twice."""
+    FigureCanvasAgg(figure)  # whose renderer keeps the sizes of texts
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+    for axes in figure.axes:
+        axes.apply_aspect()
+
+
+def warm_up() -> None:
+    """Load the code and the fonts that saving any chart needs."""
+    with rc_context(style()):
+        figure = Figure(figsize=(1, 1))
+        figure.text(0, 0, "0")
+        for kind in ("pdf", "png"):
+            figure.savefig(io.BytesIO(), format=kind)
 
 
 def figure_of(chart: Chart, key: list[str] | None = None) -> Figure:
-    with rc_context(STYLE):
+    with rc_context(style()):
         if chart.is_for_a_column:
             return panel_figure(chart)
         figure = Figure(figsize=(6.4, 4.2), dpi=150)
@@ -92,7 +114,7 @@ def _draw(axes: Axes, series: Series, index: int) -> None:
         return
     if series.style == "area":
         axes.fill(series.x, series.y, facecolor=f"{series.colour}8c", edgecolor="white")
-        axes.text(*_middle(series), series.numbers[0], ha="center", va="center", weight="bold")
+        axes.text(*_middle(series), series.numbers[0], ha="center", va="center", **_BOLD)
         return
     look: dict = _LOOKS[series.style] | {"marker": MARKERS[series.symbol]}
     axes.plot(series.x, series.y, color=series.colour, label=series.name, **look)

@@ -9,11 +9,18 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from storage.report.chart import SYMBOLS
+from storage.report.print_font import font_families
 
-STYLE: Any = {"text.parse_math": False, "font.size": 9, "pdf.fonttype": 42}
+_NO_LAYOUT = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 MAX_MINOR_SPAN = 100
 LABEL_MARGIN = 0.02  # inches
 MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
+
+
+def style() -> Any:
+    """Return Matplotlib's settings. Type 42 embeds fonts as TrueType, as publishers ask."""
+    fonts = {"font.family": font_families(), "font.size": 9, "pdf.fonttype": 42}
+    return fonts | {"text.parse_math": False, **_NO_LAYOUT}
 
 
 def use_log_scale(axes: Axes, name: Literal["x", "y"], is_narrow: bool = False) -> None:

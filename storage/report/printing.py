@@ -1,19 +1,20 @@
 """Save many charts for print, on all cores. Each takes Matplotlib about a third of a second."""
 
+import gc
+import multiprocessing
+import os
 import pickle
+import signal
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from qtsp.kernels.cores import granted_cpus
 from storage.report.chart import Chart
-from storage.report.for_print import save_chart
-
-MIN_SHARE = 6  # fewer charts do not repay the start of a process
 
 
 class Printout(NamedTuple):
@@ -24,41 +25,73 @@ class Printout(NamedTuple):
     key: list[str] | None
 
 
-def save_charts(printouts: list[Printout], on_progress: Callable[[int], None]) -> None:
-    """Save a share here, and the rest in helper processes.
+class Printer(ExitStack):
+    """This has a helper process, which loads Matplotlib while the charts are still being made.
 
-    A helper only saves time: if it fails, its share is done here, where an error can be raised.
-    `on_progress` hears about how many charts have been begun.
+    The helper only saves time: what it does not save is saved here, where an error can be raised.
     """
-    count = max(1, min(granted_cpus(), len(printouts) // MIN_SHARE))
-    own, *shares = (printouts[first::count] for first in range(count))
-    with ExitStack() as stack:
-        helpers = [_start_helper(share, stack) for share in shares]
-        for number, printout in enumerate(own, 1):
-            on_progress(min(number * count, len(printouts)))
-            save_chart(*printout)
-        for helper, share in zip(helpers, shares, strict=True):
-            if helper is None or helper.wait():
-                _save(share)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._helper: subprocess.Popen[bytes] | None = None
+        self._left: dict[int, Printout] = {}
+        if granted_cpus() > 1 and sys.platform == "linux":  # elsewhere, `fork` is not safe
+            with suppress(OSError):
+                self._start_helper()
+
+    def begin(self, printouts: list[Printout]) -> None:
+        """Hand over all the charts."""
+        self._left = dict(enumerate(printouts))
+        if self._helper and self._helper.stdin:
+            with suppress(OSError), self._helper.stdin as pipe:
+                pickle.dump(printouts, pipe)
+
+    def finish(self, on_progress: Callable[[int, int], None]) -> None:
+        """Wait until they are saved. `on_progress` hears how many are, and of how many."""
+        count = len(self._left)
+        on_progress(0, count)
+        while self._left:
+            if line := self._helper and self._helper.stdout and self._helper.stdout.readline():
+                del self._left[int(line)]
+            else:
+                _save(self._left.pop(min(self._left)))
+            on_progress(count - len(self._left), count)
+
+    def _start_helper(self) -> None:
+        self._helper = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+            process_group=0,
+        )
+        self.enter_context(self._helper)
+        self.callback(os.killpg, self._helper.pid, signal.SIGKILL)
 
 
-def _start_helper(share: list[Printout], stack: ExitStack) -> "subprocess.Popen[bytes] | None":
-    with suppress(OSError), tempfile.TemporaryFile() as work:
-        pickle.dump(share, work)
-        work.seek(0)
-        command = [sys.executable, "-P", "-m", __name__]
-        silent = subprocess.DEVNULL
-        helper = subprocess.Popen(command, stdin=work, stdout=silent, stderr=silent)
-        stack.enter_context(helper)
-        stack.callback(helper.kill)
-        return helper
-    return None
+def _save(printout: Printout) -> None:
+    from storage.report.for_print import save_chart
+
+    save_chart(*printout)
 
 
-def _save(printouts: list[Printout]) -> None:
-    for printout in printouts:
-        save_chart(*printout)
+def _help() -> None:
+    """Save the charts in forked processes, and write each one's number once it is saved."""
+    gc.disable()
+    from storage.report.for_print import warm_up
+
+    warm_up()
+    gc.freeze()
+    gc.enable()
+    printouts = pickle.load(sys.stdin.buffer)
+    count = min(granted_cpus(), len(printouts))
+    with ProcessPoolExecutor(count, multiprocessing.get_context("fork")) as pool:
+        numbers = {pool.submit(_save, each): number for number, each in enumerate(printouts)}
+        for future in as_completed(numbers):
+            if not future.exception():
+                print(numbers[future], flush=True)
 
 
 if __name__ == "__main__":
-    _save(pickle.load(sys.stdin.buffer))
+    _help()

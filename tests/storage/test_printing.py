@@ -11,21 +11,36 @@ def printouts(folder):
     return [printing.Printout(chart, folder / name, None) for name in "ab"]
 
 
+def save(printouts):
+    with printing.Printer() as printer:
+        printer.begin(printouts)
+        printer.finish(print)
+
+
 @pytest.fixture(autouse=True)
 def two_processes(monkeypatch):
-    monkeypatch.setattr(printing, "MIN_SHARE", 1)
     monkeypatch.setattr(printing, "granted_cpus", lambda: 2)
 
 
 @pytest.mark.slow
-def test_a_helper_saves_its_share_just_as_we_do(tmp_path, monkeypatch):
+def test_the_helper_saves_charts_just_as_we_do(tmp_path, monkeypatch):
+    first, second = printouts(tmp_path)
+    printing._save(first)
     monkeypatch.delattr(printing, "_save")
-    printing.save_charts(printouts(tmp_path), print)
+    save([second])
     assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
 
 
+@pytest.mark.slow
+def test_what_the_helper_cannot_save_raises_its_error_here(tmp_path):
+    first, second = printouts(tmp_path)
+    with pytest.raises(FileNotFoundError):
+        save([first._replace(stem=tmp_path / "none/a"), second])
+    assert {path.name for path in tmp_path.iterdir()} == {"b.pdf", "b.png"}
+
+
 @pytest.mark.parametrize("python", ["/bin/false", "/nowhere"])
-def test_a_failed_helpers_share_is_saved_too(tmp_path, monkeypatch, python):
+def test_a_failed_helpers_charts_are_saved_too(tmp_path, monkeypatch, python):
     monkeypatch.setattr(sys, "executable", python)
-    printing.save_charts(printouts(tmp_path), print)
+    save(printouts(tmp_path))
     assert {path.name for path in tmp_path.iterdir()} == {"a.pdf", "a.png", "b.pdf", "b.png"}
