@@ -2,6 +2,7 @@
 
 `batching` groups them, by `runtime_estimates`, and the `executor` feeds the batches to one of the
 `pools`. There a `worker` makes an `attempt` at each run, in the `sandbox` if it may misbehave.
+That keeps a `sandbox_child`, whose `shared_counters` outlast a kill.
 `messages` pass between them. `interrupts` defers signals, `cancellation` ends an inline task, and
 `time_scales` evens out nodes.
 

@@ -76,3 +76,22 @@ class SandboxJob(NamedTuple):
     run: RunSpec
     instance: Instance | None  # or None, for that of the job before
     limits: Limits
+
+
+class SandboxSeeds(NamedTuple):
+    """The seeds with which to do the job. After the first, none is begun later than `until`."""
+
+    seeds: list[int]
+    until: float  # on the monotonic clock, which a machine's processes share
+    memo: Memo
+
+
+class SandboxReply(NamedTuple):
+    """What one of those runs gave, and when it was done."""
+
+    result: Result
+    began: float
+    ended: float
+    goes_on: bool  # with the next seed
+    is_clean: bool  # whether it left nothing running
+    learnt: Memo  # in all the runs, and sent with the last

@@ -27,7 +27,7 @@ def try_a_run() -> None:
     run = RunSpec(Pipeline((Stage(method, {}),)))
     sandbox = Sandbox()
     try:
-        result, _ = sandbox.attempt(run, instance, {}, Limits(), silent=True)
+        [(result, _)] = sandbox.attempt([run], instance, {}, Limits(), silent=True)
     finally:
         sandbox.close()
     if result.status != RunStatus.OK:

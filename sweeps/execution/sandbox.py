@@ -1,42 +1,36 @@
 """Keep a child process for runs that may hang, crash or exhaust memory, and say which."""
 
 import atexit
+import math
 import os
 import pickle
 import select
 import signal
+import socket
 import sys
 import tempfile
 import threading
 import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
+from itertools import takewhile
 from multiprocessing import Pipe
-from multiprocessing.connection import Connection
 from typing import Any
 
-from qtsp.defaults import PAIRED_SEED, REPEAT_SEED
 from qtsp.errors import Crash, MethodError, QtspError
-from qtsp.io.streams import tolerant_streams
-from qtsp.kernels.hashing import digest
 from qtsp.model.context import Memo
 from qtsp.model.instance import Instance
-from qtsp.pipelines.plugins.isolation import fresh_process_state, is_anything_left_running
-from qtsp.pipelines.plugins.python import describe
-from qtsp.pipelines.plugins.subreaper import adopt_orphans
 from qtsp.pipelines.plugins.supervision import Supervised, supervise
-from qtsp.pipelines.runner import BestTour, runs_users_code
+from qtsp.pipelines.runner import BestTour
 from qtsp.pipelines.tracing import MAX_POINTS, Trace, thinned
 from storage.states import RunStatus
-from sweeps.execution import shared_counters
-from sweeps.execution.attempt import attempt, failure, freeze_loaded_code, prepare
-from sweeps.execution.messages import Result, SandboxJob
+from sweeps.execution import sandbox_child, shared_counters
+from sweeps.execution.attempt import failure
+from sweeps.execution.messages import Result, SandboxJob, SandboxReply, SandboxSeeds
+from sweeps.execution.sandbox_child import COUNTERS, PIPE, WAKEUP
 from sweeps.execution.shared_counters import SharedCounters
 from sweeps.specs.run_spec import Limits, RunSpec
 
 CRASH_ATTEMPTS = 3
-PIPE = 3  # the child's descriptor for its messages
-COUNTERS = 4  # and for its shared counters
 
 
 class NodeFault(QtspError):
@@ -61,52 +55,44 @@ class Sandbox:
 
     def attempt(
         self,
-        run: RunSpec,
+        runs: list[RunSpec],
         instance: Instance,
         memo: Memo,
         limits: Limits,
         silent: bool,
         check: Callable[[], None] = lambda: None,
-    ) -> tuple[Result, float]:
-        """Return the result, and its wall seconds.
+        until: float = math.inf,
+    ) -> list[tuple[Result, float]]:
+        """Do the first run, and perhaps those that follow it with other seeds, `until` a time.
+
+        Return each one's result, and its wall seconds.
 
         What a `silent` run prints is dropped: a Ray worker's output goes to a log that nobody
         reads, and could fill the temporary folder. `check` is called often, and raises to end it.
         """
+        job = SandboxJob(runs[0]._replace(seed=0), instance, limits)
+        alike = takewhile(lambda run: run._replace(seed=0) == job.run, runs)
+        # Memory is counted from each run's start, which we must then be awake for.
+        seeds = [runs[0].seed] if limits.memory_limit else [run.seed for run in alike]
         with self._in_use:
             self._is_silent = silent
             self._check = check
-            return self._attempt(run, instance, memo, limits)
-
-    def _attempt(
-        self, run: RunSpec, instance: Instance, memo: Memo, limits: Limits
-    ) -> tuple[Result, float]:
-        for _ in range(CRASH_ATTEMPTS):
-            self._check()
-            self._began = time.monotonic()
-            self._best = None
-            self._trace = []
-            try:
-                result = self._send(run, instance, memo, limits)
-            except MethodError as error:
-                self.close()
-                result = self._with_best_tour(failure(error))
-                result = result._replace(counters=self._counters.read() or None)
-            except BaseException:
-                self.close()
-                raise
-            if result.status != RunStatus.CRASH:
-                break
-        else:
-            result = result._replace(
-                message=f"{result.message}, in each of {CRASH_ATTEMPTS} attempts"
-            )
-        return result, time.monotonic() - self._began
+            done = self._send(job, SandboxSeeds(seeds, until, memo))
+            again = SandboxSeeds([seeds[len(done) - 1]], until, memo)
+            for _ in range(CRASH_ATTEMPTS - 1):
+                if done[-1][0].status == RunStatus.CRASH:
+                    [done[-1]] = self._send(job, again)
+        result, seconds = done[-1]
+        if result.status == RunStatus.CRASH:
+            message = f"{result.message}, in each of {CRASH_ATTEMPTS} attempts"
+            done[-1] = result._replace(message=message), seconds
+        return done
 
     def close(self) -> None:
         if self._child:
             self._child.kill()
             self._pipe.close()
+            self._wakeup.close()
         self._child = self._instance = self._job = None
 
     def _leave(self) -> None:
@@ -116,41 +102,85 @@ class Sandbox:
         elif child := self._child:
             child.signal(signal.SIGKILL)
 
-    def _send(self, run: RunSpec, instance: Instance, memo: Memo, limits: Limits) -> Result:
-        child = self._child or self._start()
+    def _send(self, job: SandboxJob, seeds: SandboxSeeds) -> list[tuple[Result, float]]:
+        """Return what the child does of some seeds. Only the last of them may have crashed."""
+        self._check()
+        self._begin(time.monotonic())
+        done = []
         try:
-            if (job := SandboxJob(run._replace(seed=0), instance, limits)) != self._job:
-                self._pipe.send(
-                    job if instance is not self._instance else job._replace(instance=None)
-                )
-                self._instance = instance
-                self._job = job
-                self._pipe.recv()  # it is warm
-            self._pipe.send_bytes(pickle.dumps((run.seed, memo)))  # `send` sets a pickler up
-            self._began = time.monotonic()
-            supervise(child, self._replies_within, limits.kill_after(run), limits.memory_limit)
-            result, learnt, is_clean = self._reply
+            for reply in self._replies(job, seeds):
+                done.append((reply.result, reply.ended - reply.began))
+        except MethodError as error:
+            self.close()
+            result = self._with_best_tour(failure(error))
+            result = result._replace(counters=self._counters.read() or None)
+            return [*done, (result, time.monotonic() - self._began)]
+        except BaseException:
+            self.close()
+            raise
+        seeds.memo.update(reply.learnt)
+        if not reply.is_clean:
+            self.close()
+        return done
+
+    def _replies(self, job: SandboxJob, seeds: SandboxSeeds) -> Iterator[SandboxReply]:
+        child = self._child or self._start()
+        limits = job.limits
+        try:
+            self._load(job)
+            self._pipe.send_bytes(pickle.dumps(seeds))  # `send` sets a pickler up
+            self._begin(time.monotonic())
+            while True:
+                kill_after = limits.kill_after(job.run)
+                supervise(child, self._replies_within, kill_after, limits.memory_limit)
+                yield self._reply
+                if not self._reply.goes_on:
+                    return
+                self._begin(self._reply.ended)
         except (EOFError, OSError) as error:
             raise Crash.of_exit((child.wait(1) or child.kill()).code) from error
-        memo |= learnt
-        if not is_clean:
-            self.close()
-        return result
+
+    def _load(self, job: SandboxJob) -> None:
+        if job != self._job:
+            self._pipe.send(job._replace(instance=None) if job.instance is self._instance else job)
+            self._instance = job.instance
+            self._job = job
+            self._pipe.recv()  # it is warm
+
+    def _begin(self, now: float) -> None:
+        self._began = now
+        self._best = None
+        self._trace = []
 
     def _replies_within(self, seconds: float) -> bool:
         """Wait for the run's reply, and meanwhile keep the best tour that it tells of."""
         self._check()
         end = time.monotonic() + seconds
-        while (left := end - time.monotonic()) > 0 and self._poller.poll(1000 * left):
-            message = self._pipe.recv()
+        while self._has_a_message(end):
+            message = self._receive()
             if not isinstance(message, BestTour):
-                self._reply = message
+                self._reply: SandboxReply = message
                 return True
             if self._best is None or message.cost < self._best.cost:
                 self._best = message
                 self._trace.append((message.wall_seconds, message.cost))
                 self._heard_at = time.monotonic()
+            if time.monotonic() > end:
+                break
         return False
+
+    def _has_a_message(self, end: float) -> bool:
+        """Sleep until the child announces a message or the time ends, and tell if it wrote any."""
+        if self._messages.poll(0):
+            return True
+        is_announced = self._wakeups.poll(_milliseconds_until(end))
+        return bool(self._messages.poll(_milliseconds_until(end) if is_announced else 0))
+
+    def _receive(self) -> Any:
+        data = self._pipe.recv_bytes()
+        if data[0]:  # it was announced
+            self._wakeup.recv(1)
+        return pickle.loads(data[1:])
 
     def _with_best_tour(self, result: Result) -> Result:
         """Give a run that was killed at its limit its best tour, and charge it the wall time."""
@@ -176,66 +206,29 @@ class Sandbox:
 
     def _spawn(self) -> Supervised:
         self._pipe, theirs = Pipe()
-        self._poller = select.poll()  # the pipe's own builds a selector each time
-        self._poller.register(self._pipe, select.POLLIN)
-        with theirs, open(os.devnull, "r+b") as nothing, tempfile.TemporaryFile() as shared:
+        self._wakeup, waker = socket.socketpair()
+        self._messages = _poller_of(self._pipe.fileno())
+        self._wakeups = _poller_of(self._wakeup.fileno())
+        with theirs, waker, open(os.devnull, "r+b") as nothing, tempfile.TemporaryFile() as shared:
             shared.write(bytes(shared_counters.SIZE))
             shared.flush()
             self._counters = SharedCounters(shared.fileno())
             output = nothing.fileno() if self._is_silent else 2
-            channels = {PIPE: theirs.fileno(), COUNTERS: shared.fileno()}
+            channels = {PIPE: theirs.fileno(), COUNTERS: shared.fileno(), WAKEUP: waker.fileno()}
             return Supervised(
-                [sys.executable, "-P", "-m", __name__],
+                [sys.executable, "-P", "-m", sandbox_child.__name__],
                 {0: nothing.fileno(), 1: output, 2: output, **channels},
                 os.getcwd(),
                 {"OMP_NUM_THREADS": "1", **os.environ},
             )
 
 
-def _serve(pipe: Connection, counters: SharedCounters) -> None:
-    instance: Any = None
-    watched = partial(attempt, on_best=pipe.send, on_counter=counters.write)
-    pipe.send(None)
-    while True:
-        try:
-            message = pipe.recv()
-        except EOFError:
-            return
-        counters.clear()
-        if isinstance(message, SandboxJob):
-            run, sent, limits = message
-            instance = sent or instance
-            refusal = _load(run, instance)
-            freeze_loaded_code(run)
-            pipe.send(None)
-            continue
-        seed, memo = message
-        run = run._replace(seed=seed)
-        known = set(memo)
-        is_clean = True
-        if not any(map(runs_users_code, run.stages)):
-            result = refusal or watched(run, instance, memo, limits)
-        else:
-            seed = PAIRED_SEED if run.seed == REPEAT_SEED else run.seed
-            with fresh_process_state(int(digest(instance.problem_id, seed), 16)):
-                result = refusal or watched(run, instance, memo, limits)
-            is_clean = not is_anything_left_running()
-        learnt = {key: memo[key] for key in memo.keys() - known}
-        pipe.send_bytes(pickle.dumps((result, learnt, is_clean)))
+def _poller_of(descriptor: int) -> "select.poll":
+    """Return a lasting poller, as a pipe's own `poll` builds a selector each time."""
+    poller = select.poll()
+    poller.register(descriptor, select.POLLIN)
+    return poller
 
 
-def _load(run: RunSpec, instance: Instance) -> Result | None:
-    """Prepare a run, and return its result if that fails."""
-    try:
-        with tolerant_streams(sys.stderr):  # a plug-in may print as it loads
-            prepare(run, instance)
-    except (Exception, SystemExit) as error:
-        return Result(RunStatus.ERROR, f"it does not load on the worker: {describe(error)}")
-    return None
-
-
-if __name__ == "__main__":
-    os.set_inheritable(PIPE, False)
-    os.set_inheritable(COUNTERS, False)
-    adopt_orphans()
-    _serve(Connection(PIPE), SharedCounters(COUNTERS))
+def _milliseconds_until(end: float) -> float:
+    return max(0.0, 1000 * (end - time.monotonic()))

@@ -2,6 +2,8 @@
 
 import time
 from dataclasses import replace
+from functools import partial
+from itertools import groupby
 
 from qtsp.model.context import LP_KEY, Memo
 from qtsp.model.instance import Instance
@@ -42,33 +44,59 @@ def work(
     worker = this_worker()
     end = time.monotonic() + max(SLICE_SECONDS, seconds)
     is_first = True
-    for batch in batches:
-        memo = dict(batch.memo)
-        results = list[Result]()
-        busy = list[float]()
-        for run in batch.runs:
-            if not is_first and time.monotonic() > end:
-                break
-            instance = _remembered(batch.instance)
+    for _, group in groupby(batches, partial(_likeness, limits=limits)):
+        alike = list(group)
+        first = alike[0]
+        runs = [run for batch in alike for run in batch.runs]
+        memo = dict(first.memo)
+        done = list[tuple[Result, float]]()
+        while (rest := runs[len(done) :]) and (is_first or time.monotonic() <= end):
+            instance = _remembered(first.instance)
             is_first = False
-            if batch.losses or needs_sandbox(run, limits):
-                result, spent = _sandbox.attempt(
-                    run, instance, memo, limits, silent=may_exit, check=cancellation.check
+            if first.losses or needs_sandbox(rest[0], limits):
+                done += _sandbox.attempt(
+                    rest, instance, memo, limits, may_exit, cancellation.check, until=end
                 )
             else:
-                prepare(run, instance)
-                if may_exit:
-                    freeze_loaded_code(run)
-                deadline = cancellation.deadline_after(limits.seconds_for(run))
-                start = time.monotonic()
-                with watchdog(limits.kill_after(run)) if may_exit else without_collection():
-                    result = attempt(run, instance, memo, limits, deadline=deadline)
-                    spent = time.monotonic() - start
-            results.append(result)
-            busy.append(spent)
-        useful = _still_useful(memo, batch.runs[len(results) :], limits)
-        replies.append(Reply(results, useful, worker, busy))
+                done.append(_attempt_here(rest[0], instance, memo, limits, may_exit, cancellation))
+        for batch in alike:
+            own = done[: len(batch.runs)]
+            del done[: len(own)]
+            useful = _still_useful(memo, batch.runs[len(own) :], limits)
+            results = [result for result, _ in own]
+            replies.append(Reply(results, useful, worker, [seconds for _, seconds in own]))
     return replies
+
+
+def _likeness(batch: Batch, limits: Limits) -> object:
+    """Return a key that is equal for single runs that the sandbox can take in one message."""
+    if (
+        len(batch.runs) > 1
+        or batch.memo
+        or batch.losses
+        or not needs_sandbox(batch.runs[0], limits)
+    ):
+        return id(batch)
+    return id(batch.instance), batch.runs[0].pipeline
+
+
+def _attempt_here(
+    run: RunSpec,
+    instance: Instance,
+    memo: Memo,
+    limits: Limits,
+    may_exit: bool,
+    cancellation: Cancellation,
+) -> tuple[Result, float]:
+    """Do a run in this process, and return its result and its wall seconds."""
+    prepare(run, instance)
+    if may_exit:
+        freeze_loaded_code(run)
+    deadline = cancellation.deadline_after(limits.seconds_for(run))
+    start = time.monotonic()
+    with watchdog(limits.kill_after(run)) if may_exit else without_collection():
+        result = attempt(run, instance, memo, limits, deadline=deadline)
+        return result, time.monotonic() - start
 
 
 def needs_sandbox(run: RunSpec, limits: Limits) -> bool:

@@ -14,6 +14,7 @@ from storage.states import CallState
 
 Result = TypeVar("Result")
 MAX_KEPT = 48
+MAX_SMALL_KEPT = 10_000
 CACHE_TTL_FACTOR = 16  # times its cost, for which a result is kept while work runs
 
 
@@ -33,6 +34,7 @@ class QueryCache:
         self.damage = dict[str, None]()
         self._database = self.new_database()
         self._kept: OrderedDict[Hashable, _Kept] = OrderedDict()
+        self._small_kept: OrderedDict[Hashable, _Kept] = OrderedDict()
         self._paid_until = 0.0  # when all the renewals so far have lasted their time
         self.lock = threading.Lock()
 
@@ -46,14 +48,22 @@ class QueryCache:
         return hash(frozenset(path for table in SCHEMAS for path in self.location.listing(table)))
 
     def read(
-        self, work: Callable[..., Result], *arguments: Hashable, version: Hashable = ...
+        self,
+        work: Callable[..., Result],
+        *arguments: Hashable,
+        version: Hashable = ...,
+        is_small: bool = False,
     ) -> Result:
-        """Return `work(database, *arguments)`, or what it gave for this `version` of its data."""
+        """Return `work(database, *arguments)`, or what it gave for this `version` of its data.
+
+        Far more results are kept if each `is_small`.
+        """
+        results, most = (self._small_kept, MAX_SMALL_KEPT) if is_small else (self._kept, MAX_KEPT)
         with self.lock:
             key = (work, arguments)
             now = time.monotonic()
             version = self.version() if version is ... else version
-            kept = self._kept.get(key)
+            kept = results.get(key)
             if not kept or (
                 kept.version != version and (now > kept.stale_at or not self._is_busy())
             ):
@@ -65,11 +75,15 @@ class QueryCache:
                 if kept:  # renewals share one budget, however many pages are open
                     stale_at = self._paid_until = max(now, self._paid_until) + lifetime
                 kept = _Kept(version, stale_at, result)
-            self._kept[key] = kept
-            self._kept.move_to_end(key)
-            if len(self._kept) > MAX_KEPT:
-                self._kept.popitem(last=False)
+            results[key] = kept
+            results.move_to_end(key)
+            if len(results) > most:
+                results.popitem(last=False)
             return kept.result
+
+    def has_small(self, work: Callable[..., Any], *arguments: Hashable) -> bool:
+        """Tell whether a small result has been worked out before, for any version."""
+        return (work, arguments) in self._small_kept
 
     def _is_busy(self) -> bool:
         return any(

@@ -1,5 +1,6 @@
 """Serve the addresses under /ui, and the report."""
 
+import time
 from collections.abc import Callable
 from functools import cache
 from importlib.resources import files
@@ -21,6 +22,9 @@ from tune.dashboard.links import NotFound, Scope
 from tune.dashboard.pages import compare, home, runs, sql, study, sweep, versions
 from tune.dashboard.query_cache import QueryCache
 
+# A view of the home page works out the best of so many experiments, and of more within this time.
+HOME_MIN_ADDED = 6
+HOME_SECONDS = 1.5
 pages = Blueprint("pages", __name__)
 _SHARED_SCRIPTS: dict[str, Callable[[], str]] = {
     "plotly.js": cache(get_plotlyjs),
@@ -65,15 +69,20 @@ def root() -> Any:
 @pages.get("/ui")
 def home_page() -> str:
     query_cache = _query_cache()
+    end = time.monotonic() + HOME_SECONDS
     beats = read_heartbeats(query_cache.location)
     listed = query_cache.read(status)[::-1]
     rows = [row | liveness(beats.get((row["name"], row["origin"]), {})) for row in listed]
+    added = 0
     for row in rows:
-        is_running = row["state"] == CallState.RUNNING
-        heartbeat = beats.get((row["name"], row["origin"]), {})
-        own = row["updated_utc"], row["done"], heartbeat.get("updated")
-        version = query_cache.version() if is_running else own
-        row["best"] = query_cache.read(home.best_of, row["name"], row["origin"], version=version)
+        key = row["name"], row["origin"]
+        is_new = not query_cache.has_small(home.best_of, *key)
+        added += is_new
+        if is_new and added > HOME_MIN_ADDED and time.monotonic() > end:
+            continue  # the page asks again
+        own = row["updated_utc"], row["done"], beats.get(key, {}).get("updated")
+        version = query_cache.version() if row["state"] == CallState.RUNNING else own
+        row["best"] = query_cache.read(home.best_of, *key, version=version, is_small=True)
     return render_template("home.html", rows=rows)
 
 

@@ -13,6 +13,7 @@ import pytest
 import qtsp
 import storage
 import sweeps
+from storage.catalog.selections import select
 from storage.files import writer as writer_module
 from storage.files.location import Location, locate
 from storage.files.snapshots import Files
@@ -158,3 +159,17 @@ def test_a_scoped_database_opens_only_the_files_of_its_runs(store, monkeypatch):
     for pipeline, instance in itertools.product("ab", "xy"):
         found = Database(locate(store), print, [instance], [pipeline]).query("SELECT key FROM runs")
         assert found["key"].to_pylist() == [f"{pipeline} {instance} 1 None"]
+
+
+def test_an_experiment_reads_only_its_own_files_and_those_that_it_reuses(store, monkeypatch):
+    monkeypatch.setattr(writer_module, "SMALL_BYTES", 0)
+    for name, pipelines in (("source", ["nn"]), ("other", ["chl"]), ("heir", ["nn", "cif"])):
+        sweeps.run(small_sweep(name=name, pipelines=pipelines), store, inline=True)
+    for path in store.glob("runs/*.parquet"):
+        rows = pq.read_table(path, partitioning=None)
+        if rows["sweep"][0].as_py() == "source":  # as an older format wrote it
+            pq.write_table(rows.replace_schema_metadata(), path)
+    heir = select(Database(locate(store), print), sweep="heir")
+    assert heir.column("SELECT DISTINCT pipeline FROM runs ORDER BY ALL") == ["cif", "nn"]
+    read = {pq.read_table(path, partitioning=None)["sweep"][0].as_py() for path in heir._run_files}
+    assert read == {"source", "heir"}

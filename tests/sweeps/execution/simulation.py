@@ -220,14 +220,15 @@ def nap(context):
     raise NotImplementedError
 
 
-def simulate(nodes, runs, fault_every, seed):
+def simulate(nodes, runs, fault_every, seed, faults=None):
+    """Cause each of the `faults` once, or by default all kinds again and again."""
     cluster = SimulatedCluster(nodes, seed)
     pool = ClusterPool(cluster, Limits(), None)
     executor = Executor(lambda: pool)
     [instance] = qtsp.generate([10])
     pipeline = parse("nap", methods([nap]))
     executor.add(Batch(instance, [RunSpec(pipeline, run)]) for run in range(runs))
-    faults = itertools.cycle(FAULTS)
+    faults = iter(faults or itertools.cycle(FAULTS))
     results = Counter()
     troubles = set()
     marks = []  # the CPU seconds used and offered, within the middle of the sweep
@@ -243,8 +244,9 @@ def simulate(nodes, runs, fault_every, seed):
         troubles.update(pool.troubles())
         if 0.1 * runs <= len(results) <= 0.9 * runs:
             marks.append((used, cluster.cpu_seconds))
-        if cluster.now() > (caused + 1) * fault_every and len(results) < 0.9 * runs:
-            cluster.cause(next(faults))
+        is_due = cluster.now() > (caused + 1) * fault_every and len(results) < 0.9 * runs
+        if is_due and (fault := next(faults, None)):
+            cluster.cause(fault)
             caused += 1
     used, offered = np.subtract(marks[-1], marks[0])
     return Tally(results, used / offered, cluster.now(), caused, troubles)

@@ -15,6 +15,8 @@ import tune
 from qtsp.io.formats.tsplib import format_points
 from tests.helpers import METRICS, cli, small_sweep, write
 from tests.storage.rows import fill, run
+from tune.dashboard import query_cache, routes
+from tune.dashboard.server import make_app
 
 LAST_STORED = "SELECT epoch(max(created)) FROM trials WHERE study = 'partial'"
 HOSTILE = "<script>alert(1)<b>$^&"
@@ -130,3 +132,15 @@ def test_the_map_and_the_chooser_go_by_size(store, tmp_path, serving, page):
     assert cli("report", "--store", store, "--out", tmp_path).code == 0
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.get_by_text("What to run, by size and time").first).to_be_visible()
+
+
+def test_the_home_page_fills_in_many_experiments_bit_by_bit_and_keeps_them(store, monkeypatch):
+    monkeypatch.setattr(routes, "HOME_MIN_ADDED", 2)
+    monkeypatch.setattr(routes, "HOME_SECONDS", 0)
+    monkeypatch.setattr(query_cache, "MAX_KEPT", 1)
+    for name in "abc":
+        sweeps.run(small_sweep(name=name, pipelines=["cif"]), store, inline=True)
+    client = make_app(store).test_client()
+    views = [client.get("/ui").text for _ in range(3)]
+    assert [view.count("reading …") for view in views] == [1, 0, 0]
+    assert [view.count(">cif</a>") for view in views] == [2, 3, 3]
