@@ -74,7 +74,7 @@ class Explanation:
         for pipeline in self._paired.pipelines:
             if located := self._space.locate(pipeline, or_defaults=True):
                 config = known.setdefault(pipeline.text, ConfigRecord(located))
-                config.results = self._paired.finished(pipeline.text) | config.results
+                config.add_results(self._paired.finished(pipeline.text))
         self._configs = list(known.values())
         self.model.fit(self._configs, REFIT_STEPS)
 

@@ -84,6 +84,18 @@ def search_with(
     return search.summaries(), study, most
 
 
+def test_hundreds_of_workers_get_thousands_of_runs_from_each_fit():
+    study = optuna.create_study(directions=["minimize"] * 2)
+    space = space_of(construct=["nnl"])
+    search = BayesianSearch(study, space, Scenario(SIZES, time_limit=5, seed=1, runs=100_000))
+    batches = []
+    for _ in range(4):
+        batches.append(search.ask(15_000, 500))
+        for run in batches[-1]:
+            search.tell(run, RunResult("ok", *truth(run.pipeline)))
+    assert min(map(len, batches[2:])) >= 2500
+
+
 @pytest.mark.parametrize("max_in_flight", [1, 32])
 @pytest.mark.slow
 def test_the_model_finds_the_best_within_its_budget_and_claims_the_truth(max_in_flight):

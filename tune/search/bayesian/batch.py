@@ -61,8 +61,8 @@ class BatchSelector:
         self._seconds = np.exp(time.mean + time.variance / 2)
         self._at_worst = np.exp(time.mean + CAUTION * np.sqrt(time.variance + time.noise))
         cap = scenario.time_limit or math.inf
-        # One that has not shown how long it takes gets one run, or two if it is surely short.
-        first = 1 + (self._at_worst < cap / SURELY_SHORT)
+        # One that has not shown how long it takes gets one run, or more if it is surely short.
+        first = np.where(self._at_worst < cap / SURELY_SHORT, budget.runs_per_pick, 1)
         self._most = np.where(self._done > 0, self._instances, first.clip(max=self._instances))
         usable = self.alive & (self._are_hopeful(cap) | (self._done > 0))
         self.incumbents, self.rows = challengers(prediction, usable, scenario.target, len(bands))
@@ -81,7 +81,7 @@ class BatchSelector:
         alive = np.ones(shape, bool)
         new = np.ones(shape, bool)
         for row, config in enumerate(configs):
-            np.add.at(done[row], bands.of_instance[list(config.results)], 1)
+            np.add.at(done[row], bands.of_instance[config.measurements.instances], 1)
             np.add.at(pending[row], bands.of_instance[list(config.pending)], 1)
             alive[row, config.bands_left(bands) :] = False
             new[row] = config.number is None
@@ -168,7 +168,8 @@ class BatchSelector:
 
     def _next_runs(self) -> tuple[Floats, Floats]:
         """Return how many runs each pipeline would get, and their cost."""
-        runs = np.minimum(self._budget.step(self._seconds), np.maximum(2, self._runs))
+        least = self._budget.runs_per_pick
+        runs = np.minimum(self._budget.step(self._seconds), np.maximum(least, self._runs))
         runs = np.maximum(1, np.minimum(runs, self._most - self._runs))
         each, new_config_cost = self._budget.costs(self._seconds)
         return runs, runs * each + new_config_cost * self._new

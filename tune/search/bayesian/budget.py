@@ -9,6 +9,8 @@ from tune.search.scenario import ANY_TIME, Scenario
 
 ROUNDS = 30
 MIN_RUNS = 6  # in a batch, so that planning costs little beside them
+USUAL_PICK = 2  # runs
+PICKS_IN_FLIGHT = 300  # that must suffice to keep all workers busy
 OVERSHOOT = 0.04  # of the CPU budget, by which the last runs may be expected to pass it
 MAX_RUN_SHARE = 0.1  # of the CPU budget
 OVERHEAD_SECONDS = 1e-3  # of a run, which keeps the quickest pipelines from getting all runs
@@ -93,6 +95,15 @@ class BudgetTracker:
             2 * MAX_RUN_SHARE, 1 + OVERSHOOT - self.share
         )
         return min(left, wall, MAX_RUN_SHARE * self.seconds)
+
+    @property
+    def runs_per_pick(self) -> int:
+        """Return how many runs a little-known pipeline gets at once.
+
+        Hundreds of workers would idle while the model is fitted, if it were always two.
+        """
+        spared = self.max_runs / self._scenario.trials / 2 if self._scenario.trials else math.inf
+        return int(max(USUAL_PICK, min(self.max_in_flight / PICKS_IN_FLIGHT, spared)))
 
     def add_past(self, runs: int, seconds: float) -> None:
         """Count what the study had spent before it was resumed."""

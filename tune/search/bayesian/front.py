@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from statistics import fmean
 
 import numpy as np
 from scipy.special import stdtrit
 
 from qtsp.kernels.arrays import Floats, Ints
-from storage.statistics import ALPHA, SELECTED, Point, pareto_indices
+from storage.statistics import ALPHA, SELECTED, pareto_indices
 from storage.surrogate.gp import PRIOR_DOF
 from tune.search.base import Estimate
 from tune.search.bayesian.acquisition import sample_normal
@@ -60,14 +59,9 @@ def _not_contradicted(
 ) -> list[int]:
     """Drop each member that another beats on the measured means, if both ran on every instance."""
     complete = [member for member in members if len(configs[member].results) == instances]
-    means = np.array([measured(configs[member]) for member in complete]).reshape(-1, 2)
+    means = np.array([configs[member].measurements.means for member in complete]).reshape(-1, 2)
     beaten = set(complete) - {complete[index] for index in pareto_indices(means[:, 0], means[:, 1])}
     return [member for member in members if member not in beaten]
-
-
-def measured(config: ConfigRecord) -> Point:
-    runs = config.results.values()
-    return Point(math.exp(fmean(run.log_ratio for run in runs)), fmean(run.seconds for run in runs))
 
 
 def winners_curse(prediction: Prediction, rated: Ints) -> Floats:

@@ -1,12 +1,17 @@
 """Keep the run history: each configuration that the search knows, with its runs."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
+from statistics import fmean
 from typing import NamedTuple
 
+import numpy as np
 from optuna import Trial
 
 from storage.states import TrialState
+from storage.statistics import Point
 from storage.surrogate.design import EncodedConfigs
 from storage.surrogate.sizes import SizeBands
 from tune.search.base import RunResult, RunState
@@ -18,6 +23,19 @@ class Failure(NamedTuple):
 
     instance: int
     state: RunState
+
+
+class Measurements:
+    """A configuration's results as arrays, which each plan reads for all configurations."""
+
+    def __init__(self, results: dict[int, RunResult]) -> None:
+        self.instances = np.array(list(results), np.int64)
+        self.log_ratios = np.array([run.log_ratio for run in results.values()], float)
+        self.seconds = np.array([run.seconds for run in results.values()], float)
+
+    @cached_property
+    def means(self) -> Point:
+        return Point(math.exp(fmean(self.log_ratios.tolist())), fmean(self.seconds.tolist()))
 
 
 @dataclass(eq=False)
@@ -44,7 +62,17 @@ class ConfigRecord:
         """Count the runs that are finished or in flight."""
         return len(self.results) + len(self.pending)
 
+    @cached_property
+    def measurements(self) -> Measurements:
+        return Measurements(self.results)
+
+    def add_results(self, results: dict[int, RunResult]) -> None:
+        """Add runs that ended well, on the instances that have none."""
+        vars(self).pop("measurements", None)
+        self.results = results | self.results
+
     def add_result(self, instance: int, run_result: RunResult) -> None:
+        vars(self).pop("measurements", None)
         self.pending.discard(instance)
         if run_result.state == RunState.OK:
             self.results[instance] = run_result

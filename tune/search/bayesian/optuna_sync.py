@@ -17,7 +17,6 @@ from storage.states import TrialState
 from storage.statistics import Point
 from tune.search import trials
 from tune.search.base import Estimate, Run, RunResult, RunState, TrialSummary
-from tune.search.bayesian.front import measured
 from tune.search.bayesian.history import ConfigRecord, Failure
 from tune.search.scenario import Scenario
 from tune.search.space import Configuration, Space
@@ -130,7 +129,7 @@ class TrialRecorder:
         elif estimate and summary.state == TrialState.PARTIAL:
             point = Point(estimate.ratio, estimate.seconds)
         else:
-            point = measured(config)
+            point = config.measurements.means
         trials.tell(
             self._study,
             config.trial,

@@ -9,9 +9,10 @@ import optuna
 
 from storage.statistics import pareto_indices
 from storage.surrogate.design import EncodedConfigs
-from tune.search.bayesian.batch import BatchSelector, Pick
+from tune.search.bayesian.batch import MAX_PICKS, BatchSelector, Pick
+from tune.search.bayesian.budget import USUAL_PICK
 from tune.search.bayesian.candidates import Candidates
-from tune.search.bayesian.front import estimates, front_of, measured
+from tune.search.bayesian.front import estimates, front_of
 from tune.search.bayesian.history import ConfigRecord, points_of
 from tune.search.bayesian.loop import ModelBasedSearch
 from tune.search.bayesian.surrogate import Surrogate
@@ -71,7 +72,7 @@ class BayesianSearch(ModelBasedSearch):
     def _explore(self) -> None:
         configs = self._modelled()
         self._surrogate.fit(configs)
-        fresh = self._candidates.draw(self._incumbents)
+        fresh = self._draw()
         selector = self._selector(self._surrogate, configs, fresh)
         self._incumbents = selector.points.take(selector.config_of[selector.incumbents])
         rows = selector.config_of[selector.rows]
@@ -86,6 +87,14 @@ class BayesianSearch(ModelBasedSearch):
             is_idle = not (config.pending or config in self._challengers)
             if config.trial and config.results and is_idle:
                 self._recorder.tell(config, self._estimates.get(config))
+
+    def _draw(self) -> EncodedConfigs:
+        """Draw candidates. Hundreds of workers need a finer grid before the present one is full."""
+        fresh = self._candidates.draw(self._incumbents)
+        if self._budget.runs_per_pick > USUAL_PICK:
+            while len(fresh.templates) < MAX_PICKS / 2 and self._candidates.refine():
+                fresh = self._candidates.draw(self._incumbents)
+        return fresh
 
     def _intensify(self) -> None:
         configs, selector = self._read_front()
@@ -171,7 +180,10 @@ class BayesianSearch(ModelBasedSearch):
         return sorted(configs, key=lambda config: config.text)
 
     def _groups_of(self, config: ConfigRecord) -> int:
-        return max(1, len(set(self._scenario.bands.of_instance[list(config.results)].tolist())))
+        bands = self._scenario.bands
+        if len(bands) == 1:
+            return 1
+        return max(1, len(np.unique(bands.of_instance[config.measurements.instances])))
 
     def _config_at(self, points: EncodedConfigs, row: int) -> ConfigRecord:
         self._candidates.exclude(points.take([row]))
@@ -181,5 +193,5 @@ class BayesianSearch(ModelBasedSearch):
 def _near_the_front(configs: list[ConfigRecord]) -> set[ConfigRecord]:
     """Choose roughly by raw means, where the surrogate has not seen every configuration yet."""
     rated = [config for config in configs if len(config.results) > 1 and not config.failure]
-    means = np.array([measured(config) for config in rated]).reshape(-1, 2)
+    means = np.array([config.measurements.means for config in rated]).reshape(-1, 2)
     return {rated[index] for index in pareto_indices(means[:, 0], means[:, 1])}

@@ -19,6 +19,7 @@ FAILURE_REACH = 0.12  # as a share of a range
 RISK_SHARPNESS = 3  # how much sooner the weights fade than the GP's interactions
 SAME_TEMPLATE_WEIGHT = 0.1  # of any configuration with the same stages, and of one assumed success
 ASSUMED_SUCCESSES = 0.5  # among the configurations with a near value of one parameter
+_ByInstance = tuple[Ints, Floats]  # some instances, and a value on each
 
 
 class Prediction(NamedTuple):
@@ -42,11 +43,12 @@ class Surrogate:
     def fit(self, configs: Sequence[ConfigRecord], steps: int = 1) -> None:
         """Fit the model to the runs. At least one configuration must have a result."""
         ratios = {
-            config: {instance: run.log_ratio for instance, run in config.results.items()}
+            config: (config.measurements.instances, config.measurements.log_ratios)
             for config in configs
             if config.results
         }
-        seconds = {config: times for config in configs if (times := self._seconds_of(config))}
+        seconds = {config: self._seconds_of(config) for config in configs}
+        seconds = {config: times for config, times in seconds.items() if len(times[0])}
         self._objectives.fit(_observations(ratios), _observations(seconds), steps)
         self._rated = {config: row for row, config in enumerate(ratios)}
         self._timed = {config: row for row, config in enumerate(seconds)}
@@ -85,11 +87,13 @@ class Surrogate:
     def level_variance(self) -> float:
         return self._objectives.ratio.level_variance
 
-    def _seconds_of(self, config: ConfigRecord) -> dict[int, float]:
-        seconds = {instance: run.seconds for instance, run in config.results.items()}
-        if cap := self._scenario.time_limit:
-            seconds |= dict.fromkeys(config.timeouts, PAST_THE_CAP * cap)
-        return seconds
+    def _seconds_of(self, config: ConfigRecord) -> _ByInstance:
+        runs = config.measurements
+        if not (config.timeouts and (cap := self._scenario.time_limit)):
+            return runs.instances, runs.seconds
+        seconds = dict(zip(runs.instances.tolist(), runs.seconds.tolist(), strict=True))
+        seconds |= dict.fromkeys(config.timeouts, PAST_THE_CAP * cap)
+        return np.array(list(seconds)), np.array(list(seconds.values()))
 
     def _risk(self, points: EncodedConfigs) -> Floats:
         """Return the share of failures among similar pipelines, in each band.
@@ -126,11 +130,11 @@ def _rows(
     return np.array([observed.get(config, -1) for config in configs] + unknown)
 
 
-def _observations(values: dict[ConfigRecord, dict[int, float]]) -> Observations:
-    runs = list(values.values())
+def _observations(runs: dict[ConfigRecord, _ByInstance]) -> Observations:
+    instances, values = zip(*runs.values(), strict=True)
     return Observations(
-        points=points_of(values),
-        rows=np.repeat(np.arange(len(runs)), [len(by_instance) for by_instance in runs]),
-        instances=np.array([instance for by_instance in runs for instance in by_instance]),
-        values=np.array([value for by_instance in runs for value in by_instance.values()]),
+        points=points_of(runs),
+        rows=np.repeat(np.arange(len(runs)), list(map(len, instances))),
+        instances=np.concatenate(instances),
+        values=np.concatenate(values),
     )
