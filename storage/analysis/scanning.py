@@ -23,16 +23,16 @@ PART_RUNS = 2**21  # that one query reads
 MAX_THREADS = 4
 # The references are worked out once for a connection, and not in each query.
 _FIX_REFERENCES = """
-CREATE TABLE IF NOT EXISTS fixed_references AS FROM chosen_references;
-CREATE OR REPLACE VIEW chosen_references AS FROM fixed_references
+CREATE TEMP TABLE IF NOT EXISTS fixed_references AS FROM chosen_references;
+CREATE OR REPLACE TEMP VIEW chosen_references AS FROM fixed_references
 """
 _PIPELINES = """
-CREATE OR REPLACE TABLE scanned_pipelines AS
+CREATE OR REPLACE TEMP TABLE scanned_pipelines AS
 SELECT pipeline, count(*) AS runs, row_number() OVER (ORDER BY pipeline)::INT - 1 AS number
 FROM latest_version_runs WHERE {within} GROUP BY pipeline
 """
 _PROBLEMS = f"""
-CREATE OR REPLACE TABLE scanned_problems AS
+CREATE OR REPLACE TEMP TABLE scanned_problems AS
 WITH described AS (
     SELECT problem_id, count(*) AS runs, min(instance) AS instance, any_value(COLUMNS([
         'instance_id', 'n', 'metric', 'angle_weight', 'path_start', 'path_end', 'directed',

@@ -2,7 +2,7 @@
 -- Readers apply an edited_* macro to a whole table, and `rewriting` to one file at a time. Applying one twice
 -- changes nothing, so each view is right however far the rewriting has come.
 
-CREATE TABLE edits AS FROM file_edits;
+CREATE TEMP TABLE edits AS FROM file_edits;
 
 -- A deleted call leaves a row without a name. It tells the versions of those of its runs that others rest on.
 CREATE MACRO edited_sweeps(source) AS TABLE
@@ -16,17 +16,17 @@ SELECT 'deleted ' || sweep_id AS id, '{"commits": ' || (details -> 'commits')::T
     COLUMNS('^(sweep_id|created|method_versions|method_defaults|instance_ids|place)$')
 FROM joined WHERE e.sweep_id IS NOT NULL AND e.name IS NULL;
 
-CREATE TABLE every_call AS
+CREATE TEMP TABLE every_call AS
 SELECT sweep_id, name, parent, origin, study_id, problems, instance_ids, created FROM edited_sweeps('file_sweeps')
 QUALIFY row_number() OVER (PARTITION BY sweep_id ORDER BY name IS NULL, created DESC) = 1;
 
-CREATE TABLE kept_calls AS FROM every_call WHERE name IS NOT NULL;
-CREATE TABLE deleted_calls AS FROM every_call WHERE name IS NULL;
+CREATE TEMP TABLE kept_calls AS FROM every_call WHERE name IS NOT NULL;
+CREATE TEMP TABLE deleted_calls AS FROM every_call WHERE name IS NULL;
 
 CREATE MACRO edited_reuses(source) AS TABLE FROM query_table(source) ANTI JOIN deleted_calls USING (sweep_id);
 
 -- A run of a deleted call passes to the first experiment that rests on it.
-CREATE TABLE heirs AS
+CREATE TEMP TABLE heirs AS
 SELECT source, stored_at, arg_min(coalesce(parent, name), created) AS name, arg_min(origin, created) AS origin
 FROM (SELECT sweep_id, source, unnest(runs) AS stored_at FROM file_reuses WHERE source IN (SELECT sweep_id FROM deleted_calls))
 JOIN kept_calls USING (sweep_id) GROUP BY ALL;

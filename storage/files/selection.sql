@@ -3,18 +3,18 @@
 -- the rows that older formats did not record. `all_own_runs` reads only the files that those calls wrote to,
 -- and `all_reused_runs` those of the calls whose runs they reuse.
 
-CREATE TABLE selected AS FROM selected_calls;
+CREATE TEMP TABLE selected AS FROM selected_calls;
 
-CREATE TABLE stored_sweeps AS
+CREATE TEMP TABLE stored_sweeps AS
 SELECT s.* REPLACE (selected.name AS name) FROM all_sweeps s JOIN selected USING (sweep_id) WHERE s.name IS NOT NULL;
 
 CREATE VIEW stored_trials AS
 FROM all_trials WHERE study IN (SELECT name FROM selected WHERE origin = 'study');
 
-CREATE TABLE stored_references AS
+CREATE TEMP TABLE stored_references AS
 FROM all_references WHERE sweep_id IN (SELECT references_of FROM selected) UNION ALL FROM inferred_references;
 
-CREATE TABLE stored_reuses AS
+CREATE TEMP TABLE stored_reuses AS
 FROM all_reuses WHERE sweep_id IN (SELECT sweep_id FROM selected) UNION ALL FROM inferred_reuses;
 
 -- A reused run appears as the call's own, once for each call. `source` is the call that stored it.

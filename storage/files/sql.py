@@ -4,9 +4,8 @@ import copy
 import re
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import datetime
-from importlib.resources import files
 from typing import Any, NamedTuple, TypeVar
 
 import duckdb
@@ -16,7 +15,9 @@ from qtsp.errors import InputError
 from qtsp.io.formatting import Row
 from qtsp.io.text import printable
 from storage.errors import StoreError
-from storage.files import s3, version_views
+from storage.files import engines, s3, version_views
+from storage.files.engines import Connection as Connection
+from storage.files.engines import Layers
 from storage.files.index import checksums
 from storage.files.location import Location
 from storage.files.schema import SCHEMAS
@@ -25,11 +26,6 @@ from storage.files.versions import NO_METHODS, MethodsUsed, VersionReader, Versi
 
 ATTEMPTS = 20
 Result = TypeVar("Result")
-Connection = duckdb.DuckDBPyConnection
-_NO_EXTENSIONS: dict[str, Any] = {
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-}
 _OWN_FAULTS = (
     duckdb.ConversionException,
     duckdb.OutOfRangeException,
@@ -142,6 +138,8 @@ class Database:
                 raise InputError(f"the query cannot run: {error}") from error
             except (duckdb.Error, OSError, pa.ArrowException) as error:
                 self._pinned = None
+                if isinstance(error, duckdb.FatalException | duckdb.InternalException):
+                    engines.start_afresh()
                 if not self._explained_by_files(listed, error):
                     raise InputError(f"the query failed: {error}") from error
         raise StoreError(f"the store {self.location.name} changes too fast to read; try again")
@@ -225,56 +223,29 @@ class Database:
             return _arose_in_a_scan(error) and self.files.check()
 
     def _connect(self, listed: Listing, settings: dict[str, Any]) -> Connection:
-        connection = duckdb.connect(config=_NO_EXTENSIONS | settings)
-        self._create_tables(listed, connection)
-        connection.execute(_script("views"))
-        self._tell_versions_apart(listed, connection)
-        # Under Jupyter without ipywidgets the bar is off, and DuckDB refuses even to set that.
-        with suppress(duckdb.InvalidInputException):
-            connection.execute("SET enable_progress_bar = false")
-        connection.execute(
-            "SET python_enable_replacements = false;"
-            "SET enable_external_access = false; SET lock_configuration = true"
-        )
-        return connection
+        layers = Layers(bool(listed["edits"] or "edits" in self.unstored), bool(self.selection))
 
-    def _create_tables(self, listed: Listing, connection: Connection) -> None:
-        """Lead from the files to the stored_* tables, through any edits and the selection."""
-        is_edited = listed["edits"] or "edits" in self.unstored
-        whole = "all" if self.selection else "stored"
-
-        def register(name: str, table: str, paths: list[str]) -> None:
+        def register(connection: Connection, name: str, paths: list[str]) -> None:
+            table = layers.tables[name]
             with self._listing:
                 rows = self.files.dataset(table, paths, self.unstored.get(table))
-            connection.register(f"{'file' if is_edited else whole}_{name}", rows)
+            connection.register(layers.registered_name(name), rows)
 
-        tables = {table: table for table in listed}
-        tables |= dict.fromkeys(_WRITERS if self.selection else (), "runs")
-        # DuckDB takes any Arrow dataset for a small one, and would hash the runs in a join.
-        order = "join_order, " if is_edited or self.selection else ""
-        connection.execute(f"SET disabled_optimizers = '{order}build_side_probe_side'")
-        for name, table in tables.items():
-            register(name, table, listed.get(name, []))
-        self._run_files = listed["runs"]
-        if is_edited:
-            connection.execute(_script("edits"))
-            for name, table in tables.items():
-                edited = f"edited_{table}('file_{name}')"
-                connection.execute(f"CREATE VIEW {whole}_{name} AS FROM {edited}")
-        if self.selection:
-            for name, rows in self.selection.tables.items():
+        def register_all(connection: Connection) -> None:
+            for name in layers.tables:
+                register(connection, name, listed.get(name, []))
+            for name, rows in self.selection.tables.items() if self.selection else ():
                 connection.register(name, rows)
-            connection.execute(_script("selection"))
-            paths = set[str]()
-            for name, sql in _WRITERS.items():
-                calls = [call for (call,) in connection.execute(sql).fetchall()]
-                register(name, "runs", own := self.files.of_calls(listed["runs"], calls))
-                paths.update(own)
-            self._run_files = list(paths)
 
-
-def _script(name: str) -> str:
-    return files(__package__).joinpath(f"{name}.sql").read_text()
+        connection = engines.connect(layers, register_all, settings)
+        paths = set() if self.selection else set(listed["runs"])
+        for name, sql in _WRITERS.items() if self.selection else ():
+            calls = [call for (call,) in connection.execute(sql).fetchall()]
+            register(connection, name, own := self.files.of_calls(listed["runs"], calls))
+            paths.update(own)
+        self._run_files = list(paths)
+        self._tell_versions_apart(listed, connection)
+        return connection
 
 
 def _arose_in_a_scan(error: Exception) -> bool:

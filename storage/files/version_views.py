@@ -7,7 +7,7 @@ from storage.files.versions import Version, Versions
 
 # The tag makes a run's id and key differ too, as those of two versions may be equal.
 _TAGGED = """
-CREATE OR REPLACE VIEW latest_version_runs AS
+CREATE OR REPLACE TEMP VIEW latest_version_runs AS
 WITH listed AS (SELECT *, methods_in(pipeline) AS methods FROM stored_runs
     WHERE NOT is_outdated(sweep_id, pipeline)),
 tagged AS (SELECT * EXCLUDE (methods), coalesce('@' || {tag}, '') AS tag FROM listed)
@@ -26,11 +26,11 @@ def outdated_conditions(versions: Versions, shown: Collection[str]) -> dict[str,
 
 
 def statements(versions: Versions, shown: Collection[str], names_experiments: bool) -> list[str]:
-    """Return what replaces the definitions of `views.sql`, which assume one version of each."""
+    """Return what hides the definitions of `views.sql`, which assume one version of each."""
     replaced = []
     if conditions := outdated_conditions(versions, shown):
         replaced.append(
-            "CREATE OR REPLACE MACRO is_outdated(sweep_id, pipeline) "
+            "CREATE OR REPLACE TEMP MACRO is_outdated(sweep_id, pipeline) "
             f"AS ({' OR '.join(conditions.values())}) IS TRUE"
         )
     if several := {method: versions.of_method[method] for method in shown}:
