@@ -1,9 +1,9 @@
 """This package computes rankings, fronts, comparisons and statistics from stored rows.
 
-- `cells` reduces runs to one value for each pipeline and problem. `results` ranks those, `layouts`
-  arranges the ranking, and `comparison` pairs two pipelines. `curves` sets whole methods or
-  contenders side by side, and `by_size` answers for one size.
-- `studies` and `effects` read a study's trials, and `selections` finds the runs of one name.
-- `status`, `verification` and `suspects` say what failed, or may be wrong.
-- `statistics` has the Pareto filter and the intervals. `legacy` upgrades older formats.
+- `loading` reads runs as results. `scanning` divides them into `partitions`, `cells` reduces those
+  to one value for each pipeline and problem, and `merging` makes very many cells fewer.
+- `results` ranks the cells, `layouts` arranges the ranking, and `comparison` pairs two pipelines.
+  `counters` and `history` follow a counter and a method's versions.
+- `curves` sets whole methods or contenders side by side. `by_size` answers for one size, and
+  `by_instance` for each instance. `studies` reads a study's trials.
 """

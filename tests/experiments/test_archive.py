@@ -26,7 +26,7 @@ import pathlib
 import qtsp
 from helper import order
 
-pathlib.Path("loaded").touch()
+pathlib.Path(__file__).with_name("loaded").touch()
 
 @qtsp.construction("mine", random=True, params={"k": qtsp.Param(1, 1, 3, tune=True)})
 def mine(context, k):
@@ -121,7 +121,7 @@ def test_an_archive_gives_the_same_tables_and_runs_again(home, store, tmp_path, 
     assert str(tmp_path) not in text and sys.executable not in text
     assert tables(archive, sweep="final") == tables(store, sweep="final") == tables(archive)
     assert cli(*command_in(archive, "verify")).code == cli(*command_in(archive, "best")).code == 0
-    assert not (archive / "loaded").exists()
+    assert not list(archive.rglob("loaded"))
 
     cli(*command_in(archive, "sweep"), "--inline")
     sql = "SELECT sweep, instance, pipeline, cost, tour, reference, reference_kind FROM runs"
@@ -173,6 +173,7 @@ def test_a_path_in_the_authors_own_code_is_pointed_out(home, store, tmp_path):
     assert "helper.py is copied as it is, and has the path /data/ann/weights.txt" in ended.err
 
 
+@pytest.mark.slow
 def test_a_command_that_only_seems_to_have_a_path_stays_as_it_is(store, tmp_path):
     script = "sed -n '/NODE_COORD/,/EOF/p' {instance} 2>/dev/null | awk '/^[0-9]/ {print $1}'"
     programs = [{"name": "listed", "command": ["sh", "-c", script]}]
@@ -183,6 +184,7 @@ def test_a_command_that_only_seems_to_have_a_path_stays_as_it_is(store, tmp_path
     assert (again.reused, again.failed) == (4, 0)
 
 
+@pytest.mark.slow
 def test_only_a_new_store_or_an_archive_gets_a_readme(store, tmp_path):
     for name in ("one", "two"):
         sweeps.run(small_sweep(name=name), store, inline=True)

@@ -63,6 +63,7 @@ def test_a_sweep_keeps_the_best_that_was_known_until_it_is_called_again(store):
     )
 
 
+@pytest.mark.slow
 def test_the_whole_store_says_whose_references_versions_and_limits_it_hides(store, tmp_path):
     keys = {"pipelines": ["p", "cif+3opt"], "instances": POINTS}
     old = sweep(store, "old", programs=program(tmp_path, 3), **keys).summary

@@ -124,6 +124,7 @@ def test_a_tag_is_told_from_a_value():
     assert method_names("a(x=1)+b@c+d") == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_a_commit_says_whether_the_files_are_in_it(tmp_path):
     def git(*arguments):
         identity = ["-c", "user.name=x", "-c", "user.email=x@example.org"]

@@ -129,7 +129,8 @@ def test_a_store_of_each_format_gives_the_same_answers(old_store):
 @pytest.mark.slow
 def test_a_sweep_of_each_format_resumes(old_store):
     before = rows(old_store, "SELECT key, pipeline, cost FROM runs WHERE origin = 'sweep'")
-    outdated = 8  # the runs of an earlier version of `anneal`
+    is_older = int(old_store.name.rpartition("-")[2]) < 4
+    outdated = 8 if is_older else 0  # the runs of an earlier version of `anneal`
     assert sweeps.run(spec("sweep"), old_store, inline=True).ran == outdated
     kept = rows(old_store, "SELECT key, pipeline, cost FROM stored_runs")
     assert all(row in kept for row in before)

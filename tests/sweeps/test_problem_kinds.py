@@ -136,6 +136,7 @@ def test_a_file_of_references_may_say_infeasible(store, tmp_path):
 
 
 @pytest.mark.parametrize("keys", [{}, {"sampler": "random"}, {"target_seconds": 0.05}])
+@pytest.mark.slow
 def test_a_study_leaves_out_what_gives_no_ratio_and_rules_out_what_finds_no_tour(store, keys):
     space = {"construct": ["nn", "anneal"], "params": {"anneal.iterations": [2000, 8000]}}
     spec = {"trials": 4, "train": mixed_tables(), "space": space, **keys}

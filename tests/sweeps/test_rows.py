@@ -133,6 +133,7 @@ def test_a_failure_on_a_test_instance_is_reported(tmp_path, store):
 
 
 @pytest.mark.parametrize(("count", "held_out"), [(2, 0), (5, 3)])
+@pytest.mark.slow
 def test_instances_that_were_trained_on_are_not_held_out(store, count, held_out):
     test = {"generate": {"sizes": [10], "count": count}}
     spec = {"trials": 3, "train": POINTS, "test": test, "space": {"construct": ["chl"]}}

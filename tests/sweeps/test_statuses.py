@@ -50,6 +50,7 @@ def statuses(store, pipeline, limit, plugins=(), seeds=(1,)):
         ("anneal(seconds=0.04)+anneal(seconds=0.04)", "timeout"),
     ],
 )
+@pytest.mark.slow
 def test_no_race_decides_the_status_of_anneal(store, pipeline, status):
     assert statuses(store, pipeline, LIMIT, seeds=range(5)) == {status}
 

@@ -34,6 +34,7 @@ def test_a_cluster_needs_linux(monkeypatch, system, command):
     assert code == 1 and "needs Linux" in err and err.count("\n") == 1
 
 
+@pytest.mark.slow
 def test_the_packages_load_without_the_modules_that_windows_lacks():
     script = """if True:
         import builtins

@@ -41,6 +41,7 @@ def assert_is_a_trace_of(run, trace):
 @pytest.mark.parametrize(
     "pipeline", ["anneal(iterations=50000)", "exact", "nn+glass(k=10)", "nn+lens(iterations=20000)"]
 )
+@pytest.mark.slow
 def test_the_long_methods_report_within_a_stage(store, pipeline):
     run, trace = swept(store, pipeline, time_limit=2 if pipeline == "exact" else 100)
     assert_is_a_trace_of(run, trace)

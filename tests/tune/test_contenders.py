@@ -76,6 +76,7 @@ def test_a_further_contender_repeats_none_of_the_others(store, keys):
     assert {row["name"] for row in result.standings} == {*SPACES, "late"}
 
 
+@pytest.mark.slow
 def test_a_contender_gains_no_evidence_from_runs_that_others_paid_for(store):
     space = {"construct": ["nnl"]}
     first = tune.run(study(spaces={"early": space}), store, inline=True).contenders["early"]
@@ -91,6 +92,7 @@ def test_under_a_budget_of_wall_time_contenders_take_turns(store):
     assert hulls["last"] < memetic["first"] and memetic["runs"] > 5
 
 
+@pytest.mark.slow
 def test_a_contender_that_misses_a_single_target_does_not_win_by_it(store):
     slow = {"construct": ["anneal"], "params": {"anneal.seconds": 0.03, "anneal.heat": 1}}
     spec = study(spaces={"slow": slow, "quick": {"construct": ["cif"]}}, target_seconds=0.01)
@@ -124,6 +126,7 @@ def test_a_wrong_spec_is_refused_before_any_work(store, keys, message):
     assert not store.exists()
 
 
+@pytest.mark.slow
 def test_a_changed_contender_or_kind_of_study_needs_a_new_name(store):
     one = study(spaces={"a": {"construct": ["cif"]}})
     tune.run(one, store, inline=True)

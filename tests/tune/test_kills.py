@@ -115,6 +115,7 @@ def test_a_study_that_dies_at_any_write_resumes(kind, flush_seconds, tmp_path, m
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_a_study_makes_its_lost_runs_again(kind, store):
     spec = STUDY | KINDS[kind]
     tune.run(spec, store, inline=True)

@@ -66,6 +66,7 @@ def test_a_paired_seed_gives_all_values_the_same_random_numbers(tmp_path):
         pytest.param(SINGLE + "sampler = 'random'\n", True, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_unread_parameters_go_back_and_the_other_has_all_the_gain(tmp_path, store, keys, is_random):
     spec = spec_in(tmp_path, keys, is_random)
     result = tune.run(spec, store, inline=True)

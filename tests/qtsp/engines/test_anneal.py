@@ -286,6 +286,7 @@ def test_the_default_budget_follows_the_size():
 
 
 @pytest.mark.parametrize("seed", range(1, 5))
+@pytest.mark.slow
 def test_short_anneals_still_join_distant_clusters(seed):
     points = np.random.default_rng(1).random((30, 2)) * 100 + 1e3 * (np.arange(30) % 3)[:, None]
     instance = qtsp.read(points, "angle-distance")

@@ -63,6 +63,7 @@ def test_ties_and_clusters_are_proved(shape, weight):
 
 @pytest.mark.parametrize(("n", "corner"), [(10, (-80, -180)), (24, (40, 120))])
 @pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.slow
 def test_it_serves_the_sphere(metric, n, corner, tmp_path):
     places = np.random.default_rng(1).uniform(corner, (80, 180), (n, 2))
     text = "lat,lon\n" + "".join(f"{lat},{lon}\n" for lat, lon in places)
@@ -70,6 +71,7 @@ def test_it_serves_the_sphere(metric, n, corner, tmp_path):
 
 
 @pytest.mark.parametrize(("metric", "n"), [("angle", 45), ("angle-distance", 70)])
+@pytest.mark.slow
 def test_exact_proves_sizes_that_need_cuts_whatever_the_seed(metric, n):
     one, other = (qtsp.solve(random_points(n, metric=metric), "exact", seed=s) for s in (1, 2))
     assert one.optimal and one.status == "ok" and one.tour == other.tour

@@ -134,6 +134,7 @@ def test_the_tight_bound_closes_much_of_the_gap(metric, n, share):
 
 
 @pytest.mark.parametrize("apart", [1e3, 1e6])
+@pytest.mark.slow
 def test_subtour_cuts_bridge_distant_clusters(apart):
     points = np.random.default_rng(1).random((30, 2)) * 100 + apart * (np.arange(30) % 3)[:, None]
     instance = qtsp.read(points, "angle-distance")

@@ -39,6 +39,7 @@ def check_against_brute_force(costs, start, end):
 @pytest.mark.parametrize("ends", ENDS)
 @pytest.mark.parametrize("kind", KINDS_OF_TABLE)
 @pytest.mark.parametrize("directed", [True, False], ids=["directed", "symmetric"])
+@pytest.mark.slow
 def test_small_tables_agree_with_brute_force(directed, kind, ends):
     optima = [
         check_against_brute_force(drawn_costs(n, n, directed, forbidden, kind), *ENDS[ends])

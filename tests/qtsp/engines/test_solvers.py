@@ -21,6 +21,7 @@ SOLVERS = [
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.slow
 def test_another_solver_finds_the_same_optima(solver):
     for n, pipeline in ((12, "exact(engine=pulp)"), (40, "lpp")):
         ours, theirs = (

@@ -43,6 +43,7 @@ INSTANCES = {
 
 
 @pytest.mark.parametrize("kind", INSTANCES)
+@pytest.mark.slow
 def test_windows_give_a_legal_tour_near_that_of_the_whole_search(kind, monkeypatch):
     instance = INSTANCES[kind]()
     whole = qtsp.solve(instance, "anneal(iterations=150000)")

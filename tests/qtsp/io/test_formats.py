@@ -131,6 +131,7 @@ def test_a_note_may_span_lines_and_a_sheet_may_be_chosen(tmp_path):
     assert qtsp.read(write(tmp_path / "b", xlsx(TWO_SHEETS)), sheet="b").n == 5
 
 
+@pytest.mark.slow
 def test_what_unpacks_to_too_much_is_refused(tmp_path):
     with zipfile.ZipFile(io.BytesIO(xlsx({"s": [[1, 2], [3, 4]]}))) as book:
         far = {

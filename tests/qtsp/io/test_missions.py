@@ -106,6 +106,7 @@ def is_ordinary(rows):
 
 
 @both_formats
+@pytest.mark.slow
 def test_random_missions_fly_as_before_or_are_refused_by_their_line(tmp_path, suffix):
     seen = Counter()
     for seed in range(600):

@@ -12,6 +12,7 @@ from qtsp.pipelines.runner import run_pipeline
 from tests.helpers import random_points
 
 
+@pytest.mark.slow
 def test_the_stopwatch_stands_still_while_numba_compiles():
     import time
 

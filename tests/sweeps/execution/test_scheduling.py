@@ -8,7 +8,7 @@ from tests.sweeps.execution.simulation import simulate
 RUNS = 60_000
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_workers_stay_busy_and_no_run_is_lost_while_nodes_fail_and_join(seed):
     tally = simulate(nodes=12, runs=RUNS, fault_every=9, seed=seed)
     assert tally.results == {(run, RunStatus.OK): 1 for run in range(RUNS)}

@@ -181,6 +181,7 @@ def test_a_runs_command_repeats_it(tmp_path, store, monkeypatch):
     assert json.loads(cli(*command[1:], "--json").out)["tour"] == run["tour"]
 
 
+@pytest.mark.slow
 def test_pages_show_format_1_and_follow_a_store_that_is_made_again(store):
     client = make_app(shutil.copytree(ROOT / "tests/fixtures/store-format-1", store)).test_client()
     for path, words in {

@@ -20,6 +20,7 @@ from tune.dashboard.server import make_app
     ],
     ids=["path", "directed"],
 )
+@pytest.mark.slow
 def test_a_runs_command_and_file_repeat_it(store, tmp_path, monkeypatch, instances):
     sweeps.run({"name": "s", "pipelines": ["exact"], "instances": instances}, store, inline=True)
     (run,) = rows(store, "FROM runs")

@@ -134,6 +134,7 @@ def test_the_version_is_the_released_one_unless_quotes_reached_the_program(tmp_p
     assert program(tmp_path, """a "-a " c ('x', y)""").version != "aafee822dab35cac34976046"
 
 
+@pytest.mark.slow
 def test_a_forbidden_setting_is_never_run(tmp_path):
     rules = 'kept "" i (1, 3)\nfresh "" r (-0.4, 4)\n[forbidden]\nkept / fresh > 1\n'
     write(tmp_path / "p.txt", rules + "[global]\ndigits = 1")
