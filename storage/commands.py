@@ -93,7 +93,10 @@ def summary(
             say_why = format not in FOR_PROGRAMS
             show(lay_out(where, value, sweep=sweep, study=study, say_why=say_why), format)
     if study:
-        notice("these means include training instances; `qtsp pareto --study` gives the advice")
+        notice(
+            "these means include training instances, and any paired runs under further seeds; "
+            "`qtsp pareto --study` gives the advice"
+        )
 
 
 def _show_tables(tables: list["Table"], format: Format) -> None:

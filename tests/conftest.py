@@ -10,6 +10,8 @@ from sweeps.cluster import connection, environment
 # Before anything imports Ray: every cluster in these tests stays on loopback.
 os.environ.update(environment.QUIET | environment.LOOPBACK)
 os.environ.pop("RAY_ADDRESS", None)
+# Ray's workers give way to all other work by default, and would starve on a busy machine.
+os.environ["RAY_worker_niceness"] = "0"  # noqa: SIM112
 # A shell's background job ignores Ctrl-C, and the commands that we interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 

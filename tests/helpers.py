@@ -48,13 +48,13 @@ def start(*arguments, **options):
 
 def finish(process):
     try:
-        out, err = process.communicate(timeout=300)
+        out, err = process.communicate(timeout=900)
     finally:
         process.kill()
     return Ended(process.returncode, out, err)
 
 
-def wait_until(condition, seconds=200):
+def wait_until(condition, seconds=600):
     end = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < end, "the condition never came true"

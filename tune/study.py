@@ -19,7 +19,7 @@ from sweeps.options import RunOptions
 from sweeps.session import Session
 from tune.concluding.conclusion import Conclusion
 from tune.concluding.notices import explain_shortfalls, no_answer
-from tune.planning.plan import StudyPlan, make_plans
+from tune.planning.plan import YARDSTICK, StudyPlan, make_plans
 from tune.planning.time_limits import with_time_limit
 from tune.records.calls import check_defaults, check_shape, contest_call, search_call
 from tune.records.locking import LockedStudy, open_studies
@@ -83,7 +83,9 @@ def execute(
     """Carry out the one plan of a study, or the plans of its contenders."""
     shared = plans[0]
     problems = [instance.problem_id for instance in shared.train + shared.test]
-    methods = MethodsUsed.of(methods_of(one for plan in plans for one in plan.space.templates))
+    tuned = methods_of(one for plan in plans for one in plan.space.templates)
+    yardstick = [shared.catalog[YARDSTICK]] if shared.has_yardstick else []
+    methods = MethodsUsed.of([*tuned, *yardstick])
     database = Database(locate(options.store), observer.notice, problems, methods=methods)
     create(database.location)
     finish_edits_of([shared.spec.name, *(plan.name for plan in plans)], database.location)

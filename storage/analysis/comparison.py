@@ -90,8 +90,11 @@ def compare(first: Side, second: Side, on_note: Callable[[str], None]) -> list[R
     """Return a row for each kind in which both finished an instance, and note what is left out."""
     rows = [row for pair in _of_one_kind(first, second) if (row := _compare_within(*pair, on_note))]
     if not rows:
+        advice = "sweep them together"
+        if any(_of_one_kind(first, second)):
+            advice = "one run without a tour leaves an instance unfinished; see `qtsp status`"
         raise InputError(
-            f"no instance was finished by both {first.name} and {second.name}; sweep them together"
+            f"no instance was finished by both {first.name} and {second.name}; {advice}"
         )
     return rows
 
@@ -178,7 +181,7 @@ def _compare_within(ours: _Cells, theirs: _Cells, on_note: Callable[[str], None]
         failed = ours.column("failed").sum() + theirs.column("failed").sum()
         infeasible = ours.column("infeasible").sum() + theirs.column("infeasible").sum()
         on_note(
-            f"{results.title}: {unpaired} instance(s) are left out, as not both have a tour of them"
+            f"{results.title}: {unpaired} instance(s) are left out, as not both finished them"
             + (f"; {failed} run(s) failed, and `qtsp status` says why" if failed else "")
             + (f"; {infeasible} run(s) were infeasible" if infeasible else "")
         )

@@ -41,5 +41,6 @@ def _pivot(
     for source, name, column in cells:
         head = {"metric": source["metric"], "reference": source["reference"], stub: name}
         row = rows.setdefault(tuple(head.values()), head | dict.fromkeys(columns))
-        row[column] = (say_why and source["unranked"]) or source[value]
+        reason = source["unranked"] if say_why else None
+        row[column] = reason if source[value] is None else source[value]
     return [rows[key] for key in sorted(rows)]

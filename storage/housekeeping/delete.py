@@ -16,12 +16,13 @@ from storage.housekeeping.editing import Experiment, Listener
 from storage.housekeeping.finishing import finish, move_files, sole_editor, write_edits
 from storage.result_rows import Deletion
 
+# A run that was tried again counts once.
 _LOST = """
 SELECT count(*) FROM (
-    SELECT hash(id, created) FROM file_runs SEMI JOIN deleted_calls USING (sweep_id)
-    EXCEPT SELECT hash(id, created) FROM stored_runs SEMI JOIN deleted_calls USING (sweep_id))
+    SELECT hash(id, key) FROM file_runs SEMI JOIN deleted_calls USING (sweep_id)
+    EXCEPT SELECT hash(id, key) FROM stored_runs SEMI JOIN deleted_calls USING (sweep_id))
 """
-_KEPT = "SELECT sweep, count(DISTINCT hash(id, created)) FROM stored_runs WHERE {} GROUP BY ALL"
+_KEPT = "SELECT sweep, count(DISTINCT hash(id, key)) FROM stored_runs WHERE {} GROUP BY ALL"
 _TRIALS = "SELECT count(*) FROM trials WHERE {}"
 
 

@@ -12,6 +12,7 @@ from storage.report.chart import SYMBOLS
 from storage.report.print_font import font_families
 
 _NO_LAYOUT = {"figure.autolayout": False, "figure.constrained_layout.use": False}
+_LEVEL_LABELS = {"xtick.minor.pad": 5, "ytick.minor.pad": 5}  # as minor ticks are shorter
 MAX_MINOR_SPAN = 100
 LABEL_MARGIN = 0.02  # inches
 MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
@@ -20,7 +21,7 @@ MARKERS = dict(zip(SYMBOLS, "osD^Px*v", strict=True))
 def style() -> Any:
     """Return Matplotlib's settings. Type 42 embeds fonts as TrueType, as publishers ask."""
     fonts = {"font.family": font_families(), "font.size": 9, "pdf.fonttype": 42}
-    return fonts | {"text.parse_math": False, **_NO_LAYOUT}
+    return fonts | {"text.parse_math": False, **_NO_LAYOUT, **_LEVEL_LABELS}
 
 
 def use_log_scale(axes: Axes, name: Literal["x", "y"], is_narrow: bool = False) -> None:

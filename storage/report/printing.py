@@ -7,6 +7,7 @@ import pickle
 import signal
 import subprocess
 import sys
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from contextlib import ExitStack, suppress
@@ -84,6 +85,7 @@ def _help() -> None:
     warm_up()
     gc.freeze()
     gc.enable()
+    warnings.filterwarnings("error", "Glyph .* missing")  # so that the user hears of it
     printouts = pickle.load(sys.stdin.buffer)
     count = min(granted_cpus(), len(printouts))
     with ProcessPoolExecutor(count, multiprocessing.get_context("fork")) as pool:

@@ -341,3 +341,11 @@ def test_nothing_is_deleted_while_a_record_is_damaged(lived_in):
     assert (
         refused.code == 1 and "is damaged" in refused.err and in_files(lived_in, "runs") == stored
     )
+
+
+def test_a_deletion_counts_a_run_that_was_tried_again_once(store):
+    spec = {"name": "s", "pipelines": "nn", "instances": {"generate": {"sizes": 9, "count": 2}}}
+    sweeps.run(spec, store, inline=True)
+    with Writer(existing(store)) as writer:
+        writer.add("runs", in_files(store, "runs")[0])
+    assert storage.open(store).delete("s")["runs"] == 2

@@ -1,4 +1,5 @@
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -44,3 +45,12 @@ def test_a_failed_helpers_charts_are_saved_too(tmp_path, monkeypatch, python):
     monkeypatch.setattr(sys, "executable", python)
     save(printouts(tmp_path))
     assert {path.name for path in tmp_path.iterdir()} == {"a.pdf", "a.png", "b.pdf", "b.png"}
+
+
+@pytest.mark.slow
+def test_a_character_that_the_font_lacks_gives_a_warning(tmp_path):
+    first = printouts(tmp_path)[0]
+    first = first._replace(chart=replace(first.chart, title="Zürich 東京"))
+    with pytest.warns(UserWarning, match="missing from font"):
+        save([first])
+    assert (tmp_path / "a.png").exists()

@@ -5,6 +5,7 @@ import shlex
 import pytest
 
 import qtsp
+import storage
 import tune
 from qtsp.io.formats.tsplib import format_points
 from storage.answers.base import best_of
@@ -49,6 +50,8 @@ def test_anneal_is_the_yardstick_unless_it_is_off_or_in_the_space(store, keys, i
     result = tune.run(study(**keys), store)
     measured = rows(store, "FROM runs WHERE pipeline LIKE 'anneal(seconds=%'")
     assert bool(measured) == bool(result.yardstick) == is_shown
+    has_a_version = "anneal" in {row["method"] for row in storage.open(store).versions()}
+    assert has_a_version == (keys.get("yardstick") is not False)
     if is_shown:
         assert result.yardstick["instances"] == len(measured) <= 8
         assert result.yardstick["gain"] > 0

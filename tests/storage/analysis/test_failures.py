@@ -3,6 +3,7 @@
 import pytest
 
 import storage
+from qtsp.errors import InputError
 from storage.analysis.curves.methods import method_curves
 from storage.analysis.curves.standings import contests_of
 from storage.analysis.loading import load_results
@@ -91,3 +92,14 @@ def test_a_size_on_which_all_fail_stays_in_the_tables(store, tmp_path):
     )
     assert by_size_table(curves_of(store)).csv.count("failed") == 4
     assert cli("report", "--store", store, "--out", tmp_path / "report").code == 0
+
+
+def test_a_pipeline_that_fails_on_one_seed_keeps_its_counter_and_gets_the_right_advice(store):
+    counted = {"counter_names": ["moves"], "counter_values": [7.0]}
+    runs = [run("a", "x", 20, **counted), run("a", "x", None, seed=2, **counted), run("b", "x", 30)]
+    fill(store, runs)
+    opened = storage.open(store, on_note=print)
+    assert opened.by_size(value="moves", say_why=True)[0]["n=10"] == 7
+    assert opened.by_size(say_why=True)[0]["n=10"] == "failed"
+    with pytest.raises(InputError, match="one run without a tour leaves"):
+        opened.compare("a", "b")

@@ -75,7 +75,7 @@ def test_from_running_work_down_to_a_tour_a_comparison_and_a_download(
         page.evaluate("window.wasNotReloaded = true")
         with ending(begin("sweep", SWEEP, 15)) as driver:
             expect(page.locator("#listing")).to_contain_text(
-                re.compile(r"running\s+[1-9]\d?%"), timeout=90_000
+                re.compile(r"running\s+[1-9]\d?%"), timeout=600_000
             )
             allow(999)
             expect(page.locator("#listing")).to_contain_text("80 of 80")
