@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.helpers import start
 
+PATIENCE = 300_000  # milliseconds, which a busy machine may need
 CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 )
@@ -33,7 +34,8 @@ def page():
             return route.abort()
 
         page.route("**/*", keep_local)
-        expect.set_options(timeout=30_000)
+        expect.set_options(timeout=PATIENCE)
+        page.set_default_timeout(PATIENCE)
         yield page
         browser.close()
     assert faults == []

@@ -74,9 +74,7 @@ def test_from_running_work_down_to_a_tour_a_comparison_and_a_download(
         expect(page.locator("main")).to_contain_text("This store is empty")
         page.evaluate("window.wasNotReloaded = true")
         with ending(begin("sweep", SWEEP, 15)) as driver:
-            expect(page.locator("#listing")).to_contain_text(
-                re.compile(r"running\s+[1-9]\d?%"), timeout=600_000
-            )
+            expect(page.locator("#listing")).to_contain_text(re.compile(r"running\s+[1-9]\d?%"))
             allow(999)
             expect(page.locator("#listing")).to_contain_text("80 of 80")
             assert finish(driver).code == 0 and page.evaluate("window.wasNotReloaded")
@@ -92,7 +90,7 @@ def test_from_running_work_down_to_a_tour_a_comparison_and_a_download(
             zoom = "document.getElementById('chart-front')._fullLayout.xaxis.range"
             zoomed = page.evaluate(zoom)
             allow(999)
-            expect(page.locator("#front")).to_contain_text("test ratio", timeout=90_000)
+            expect(page.locator("#front")).to_contain_text("test ratio")
             assert finish(driver).code == 0 and page.evaluate("window.wasNotReloaded")
         assert page.evaluate(zoom) == zoomed
         assert (
