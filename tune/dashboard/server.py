@@ -4,6 +4,7 @@ import importlib
 import logging
 import os
 import shlex
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import timedelta
 from functools import lru_cache
@@ -17,7 +18,9 @@ from werkzeug.exceptions import HTTPException
 from qtsp.errors import InputError, QtspError
 from qtsp.io.formatting import cell_text
 from qtsp.pipelines.registry import methods
+from storage.catalog.selections import narrowed
 from storage.files.location import is_store, locate
+from storage.files.sql import Database
 from storage.report.chart import rounded
 from tune.dashboard.links import Link, NotFound, address
 from tune.dashboard.optuna_adapter import OptunaAdapter
@@ -119,11 +122,7 @@ def _mount_optuna(app: Flask, adapter: OptunaAdapter) -> None:
 def make_server(store: str | os.PathLike[str], port: int) -> Any:
     """Return Waitress's server, with `effective_port`, `run` and `close`."""
     app = make_app(store)
-    # The first page would wait for these.
-    importlib.import_module("scipy.stats")
-    methods()
-    for name in app.jinja_env.list_templates():
-        app.jinja_env.get_template(name)
+    _warm_up(app)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         return waitress.create_server(app, host=HOST, port=port, threads=6)
@@ -131,3 +130,18 @@ def make_server(store: str | os.PathLike[str], port: int) -> Any:
         raise InputError(
             f"cannot listen on port {port}: {error.strerror}; give another --port"
         ) from error
+
+
+def _warm_up(app: Flask) -> None:
+    """Load what the first page would wait for. A page says what is wrong with the store."""
+    importlib.import_module("scipy.stats")
+    methods()
+    for name in app.jinja_env.list_templates():
+        app.jinja_env.get_template(name)
+    with suppress(QtspError):
+        app.extensions["query_cache"].read(_define_views, version=None)
+
+
+def _define_views(database: Database) -> None:
+    for view in (database, narrowed(database, [])):
+        view.rows("FROM stored_runs LIMIT 1")
