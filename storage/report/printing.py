@@ -68,7 +68,12 @@ class Printer(ExitStack):
             process_group=0,
         )
         self.enter_context(self._helper)
-        self.callback(os.killpg, self._helper.pid, signal.SIGKILL)
+        self.callback(_end_group, self._helper.pid)
+
+
+def _end_group(leader: int) -> None:
+    with suppress(ProcessLookupError):
+        os.killpg(leader, signal.SIGKILL)
 
 
 def _save(printout: Printout) -> None:
