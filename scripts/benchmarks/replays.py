@@ -46,20 +46,22 @@ def load_table(path: Path, spec: Path) -> Table:
     return Table(plan.space, [parse(str(name)) for name in names], sizes, np.log(ratios), seconds)
 
 
-def one_study(path: Path, spec: Path, sampler: str, count: int, budget: float, seed: int) -> dict:
+def one_study(
+    path: Path, spec: Path, sampler: str, count: int, budget: float, in_flight: int, seed: int
+) -> dict:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     table = load_table(path, spec)
     drawn = np.random.default_rng(seed).integers(len(table.sizes), size=count)
     instances = drawn[spread_by_size(table.sizes[drawn].tolist())]
     start = time.process_time()
     with threadpool_limits(1):
-        rows, claims, spent, runs = front_of(table, instances, sampler, budget, seed)
+        rows, claims, spent, runs = front_of(table, instances, sampler, budget, seed, in_flight)
     own = time.process_time() - start
     score = table.score_rows(np.array(claims), rows)
     return score._asdict() | {"spent": spent, "own CPU": own, "runs": runs, "members": len(rows)}
 
 
-def front_of(table: Table, instances, sampler: str, budget: float, seed: int):
+def front_of(table: Table, instances, sampler: str, budget: float, seed: int, in_flight: int = 1):
     """Return the members' rows and claimed log ratios, the CPU seconds spent, and the runs."""
     if sampler == "defaults":  # as if they were known exactly
         rows = [table.row(default.pipeline) for default in table.space.defaults()]
@@ -71,7 +73,7 @@ def front_of(table: Table, instances, sampler: str, budget: float, seed: int):
     scenario = Scenario(table.sizes[instances].tolist(), cpu_seconds=budget, seed=seed)
     study = optuna.create_study(directions=["minimize"] * 2, sampler=racing_sampler(sampler, seed))
     search = (BayesianSearch if sampler == "model" else RacingSearch)(study, table.space, scenario)
-    summaries = replay(search, table, instances)
+    summaries = replay(search, table, instances, in_flight)
     front = [each for each in summaries if each.on_front]
     return (
         [table.row(parse(each.pipeline)) for each in front],
@@ -92,17 +94,21 @@ def main() -> None:
     parser.add_argument("--samplers", nargs="+", choices=SAMPLERS, default=["model"])
     parser.add_argument("--instances", nargs="+", type=int, default=[64])
     parser.add_argument("--cpu-seconds", nargs="+", type=float, default=[10, 30, 90])
+    parser.add_argument(
+        "--in-flight", nargs="+", type=int, default=[1], help="runs that the workers take at once"
+    )
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--out", type=Path, help="append each set-up's figures, as lines of JSON")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.seeds)
+    choices = options.samplers, options.instances, options.cpu_seconds, options.in_flight
     lines = []
     with ProcessPoolExecutor() as pool:
-        for set_up in product(options.samplers, options.instances, options.cpu_seconds):
+        for set_up in product(*choices):
             jobs = [pool.submit(one_study, options.table, options.space, *set_up, s) for s in seeds]
             figures = {name: [job.result()[name] for job in jobs] for name in jobs[0].result()}
-            head = dict(zip(("sampler", "instances", "budget"), set_up, strict=True))
+            head = dict(zip(("sampler", "instances", "budget", "in flight"), set_up, strict=True))
             lines.append(
                 head
                 | {f"{name} %": with_error(figures[name]) for name in ("loss", "optimism")}

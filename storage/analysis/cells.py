@@ -37,6 +37,21 @@ def cells_of(runs: Columns, with_spread: bool = False) -> Columns:
     return _by_cell(runs, with_spread) if len(runs["cost"]) else {}
 
 
+def is_finished(cells: Columns) -> Array:
+    """Tell in which cells every seed gave a tour."""
+    return cells["failed"] + cells["infeasible"] == 0
+
+
+def has_a_tour(cells: Columns) -> Array:
+    """Tell in which cells some seed gave a tour."""
+    return cells["runs"] > cells["failed"] + cells["infeasible"]
+
+
+def gives_ratios(reference: Array) -> Array:
+    """Tell which references a cost can be divided by."""
+    return (reference > 0) & (reference < np.inf)
+
+
 def _filter(columns: dict[str, Array], keep: Array) -> None:
     if not keep.all():
         for name in columns:
@@ -75,7 +90,7 @@ def _in_order(cell: Array, attempt: Array) -> tuple[Array, Array]:
     order = np.argsort(cell)
     is_first = np.diff(cell[order], prepend=-1) > 0
     if not is_first.all():
-        # This is a sort by cell and attempt, and thrice as fast as `lexsort`.
+        # This is a sort by cell and attempt, which `lexsort` does more slowly.
         by_attempt = np.argsort(attempt[order])
         keys = np.cumsum(is_first)[by_attempt] * len(cell) + np.arange(len(cell))
         order = order[by_attempt[np.sort(keys) % len(cell)]]

@@ -43,17 +43,17 @@ def load_results(
         if not scan.problems:
             return []
         problems = _columns_of(scan.problems, held_out)
-        keys = _keys_of(database, scan.problems, pooled)
+        keys, numbers = _numbers_of(_keys_of(database, scan.problems, pooled))
         spans = database.spans_of_time(PART_RUNS)
         reduced = partial(scan.reduced, spans=spans, where=where, counter=counter)
         if only_to_rank and not counter and scan.most_cells > MAX_CELLS:
-            merger = Merger(problems, _numbers_of(keys)[1], len(scan.pipelines))
+            merger = Merger(problems, numbers, len(scan.pipelines))
             blocks = scan.in_order_of_problems(merger.order)
             cells = reduced(lambda runs: merger.merged(cells_of(runs)), blocks)
             cells = cells and in_order(cells)
         else:
             cells = reduced(partial(cells_of, with_spread=with_spread), scan.in_order_of_cells())
-        return _grouped(scan.pipelines, cells, problems, keys, on_fronts) if cells else []
+        return _grouped(scan.pipelines, cells, problems, keys, numbers, on_fronts) if cells else []
 
     return database.read(read)
 
@@ -92,12 +92,13 @@ def _grouped(
     cells: Columns,
     problems: Columns,
     keys: list[_Key],
+    numbers: list[int],
     on_fronts: set[tuple[str, str]],
 ) -> list[Results]:
-    distinct, numbers = _numbers_of(keys)
-    kinds = [kind for kind, _ in distinct]
+    """Return the results under each key. `numbers` says which key each problem has."""
+    kinds = [kind for kind, _ in keys]
     groups = []
-    for number, (kind, reference) in enumerate(distinct):
+    for number, (kind, reference) in enumerate(keys):
         chosen = np.equal(numbers, number)[cells["problem"]]
         members = np.array([(kind.metric, split_tag(name)[0]) in on_fronts for name in names])
         results = Results(kind, kind.label(kinds), reference, names, cells, problems, members)

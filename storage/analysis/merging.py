@@ -7,7 +7,7 @@ Its cells get their sums and means, and it gets their `count`.
 
 import numpy as np
 
-from storage.analysis.cells import Array, Columns
+from storage.analysis.cells import Array, Columns, gives_ratios, has_a_tour, is_finished
 
 _SUMMED = ("runs", "failed", "timed_out", "infeasible", "timeouts", "repeated")
 
@@ -21,6 +21,7 @@ class Merger:
         reference = problems["reference"]
         facts = [problems["n"], problems["held_out"], reference > 0, reference < np.inf]
         self._classes = _numbered(np.column_stack([np.array(groups), *facts]))[1]
+        self._log_references = np.log(np.where(gives_ratios(reference), reference, 1))
         # The sum of some pipelines' hashes tells their set from any other.
         self._hashes = np.random.default_rng(0).integers(2**63, size=pipelines)
 
@@ -41,10 +42,10 @@ class Merger:
             return np.bincount(places, values)
 
         first = firsts[keys // pipelines]
-        is_finished = cells["failed"] + cells["infeasible"] == 0
-        finished = total(is_finished)
-        offsets = self._log_references()
-        log_ratios = np.where(is_finished, cells["log_cost"] - offsets[problem], 0)
+        counts = is_finished(cells)
+        finished = total(counts)
+        offsets = self._log_references
+        log_ratios = np.where(counts, cells["log_cost"] - offsets[problem], 0)
         return {
             **{name: total(cells[name]).astype(np.int64) for name in _SUMMED},
             "pipeline": (keys % pipelines).astype(np.int32),
@@ -65,7 +66,7 @@ class Merger:
         pipelines = np.zeros(len(present), np.int64)
         np.add.at(pipelines, problem, self._hashes[cells["pipeline"]])
         has_a_zero = has_some(cells["log_cost"] == -np.inf)
-        is_solved = has_some(cells["runs"] > cells["failed"] + cells["infeasible"])
+        is_solved = has_some(has_a_tour(cells))
         is_doubted = has_some(cells["infeasible"] > 0)
         facts = [self._classes[present], pipelines, has_a_zero, is_solved, is_doubted]
         firsts, groups = _numbered(np.column_stack(facts))
@@ -76,10 +77,6 @@ class Merger:
         group_of = np.zeros(len(self._classes), np.int64)
         group_of[present] = groups
         return present[firsts], group_of
-
-    def _log_references(self) -> Array:
-        reference = self._problems["reference"]
-        return np.log(np.where((reference > 0) & (reference < np.inf), reference, 1))
 
 
 def in_order(cells: Columns) -> Columns:

@@ -1,7 +1,8 @@
 """Divide more rows than fit into memory into numbered blocks, which are then read one by one."""
 
-import os
+import io
 import tempfile
+import threading
 from collections import defaultdict
 from contextlib import ExitStack
 from typing import IO, NamedTuple
@@ -30,6 +31,7 @@ class Partitions(ExitStack):
         self._pieces: dict[int, list[pa.RecordBatch | _Spilled]] = defaultdict(list)
         self._held_bytes = 0
         self._file: IO[bytes] | None = None
+        self._reading = threading.Lock()
 
     @property
     def blocks(self) -> list[int]:
@@ -44,7 +46,7 @@ class Partitions(ExitStack):
         if np.count_nonzero(sizes) > 1:
             narrow = blocks.astype(np.min_scalar_type(len(sizes)))  # which NumPy sorts by radix
             batch = batch.take(np.argsort(narrow, kind="stable"))
-        starts = np.cumsum(sizes) - sizes
+        starts = starts_of(sizes)
         for block in np.flatnonzero(sizes).tolist():
             piece = batch.slice(starts[block], sizes[block])
             fits = self._held_bytes <= MAX_HELD_BYTES
@@ -57,7 +59,7 @@ class Partitions(ExitStack):
     def _spill(self, piece: pa.RecordBatch) -> _Spilled:
         try:
             self._file = self._file or self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-            offset = self._file.tell()
+            offset = self._file.seek(0, io.SEEK_END)
             size = self._file.write(piece.serialize())
             self._file.flush()
         except OSError as error:
@@ -71,5 +73,12 @@ class Partitions(ExitStack):
         if not isinstance(piece, _Spilled):
             return piece
         assert self._file
-        data = os.pread(self._file.fileno(), piece.size, piece.offset)
+        with self._reading:
+            self._file.seek(piece.offset)
+            data = self._file.read(piece.size)
         return pa.ipc.read_record_batch(pa.py_buffer(data), self._schema)
+
+
+def starts_of(sizes: Ints) -> Ints:
+    """Return where each part starts, if parts of these sizes follow one another."""
+    return np.cumsum(sizes) - sizes

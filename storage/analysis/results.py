@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from qtsp.io.formatting import Row
-from storage.analysis.cells import Array, Columns
+from storage.analysis.cells import Array, Columns, gives_ratios, has_a_tour, is_finished
 from storage.catalog.kinds import Kind
 from storage.states import Unranked
 from storage.statistics import pareto_indices, ratio_interval
@@ -71,7 +71,7 @@ class Results:
     @cached_property
     def finished(self) -> Array:
         """Return the cells in which every seed gave a tour."""
-        return self.cells["failed"] + self.cells["infeasible"] == 0
+        return is_finished(self.cells)
 
     @cached_property
     def log_ratio(self) -> Array:
@@ -85,7 +85,7 @@ class Results:
     @cached_property
     def has_ratio(self) -> Array:
         """Tell which problems give ratios that a geometric mean can take."""
-        has_ratio = (self.problems["reference"] > 0) & (self.problems["reference"] < np.inf)
+        has_ratio = gives_ratios(self.problems["reference"])
         has_ratio[self.cells["problem"][self.cells["log_cost"] == -np.inf]] = False
         return has_ratio
 
@@ -138,8 +138,7 @@ class Results:
 
     @property
     def _solved(self) -> Array:
-        cells = self.cells
-        return self._problems_of(cells["runs"] > cells["failed"] + cells["infeasible"])
+        return self._problems_of(has_a_tour(self.cells))
 
     def _problems_of(self, chosen: Array | slice) -> Array:
         """Tell which problems have one of some cells."""

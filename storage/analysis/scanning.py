@@ -13,7 +13,7 @@ from qtsp.io.formatting import Row
 from qtsp.kernels.arrays import Ints
 from qtsp.kernels.cores import granted_cpus
 from storage.analysis.cells import FLAGS, Columns
-from storage.analysis.partitions import Partitions
+from storage.analysis.partitions import Partitions, starts_of
 from storage.catalog.kinds import KIND_COLUMNS
 from storage.files.quoting import quoted
 from storage.files.sql import Connection, select
@@ -81,8 +81,8 @@ class Scan:
 
     def in_order_of_cells(self) -> BlockOf:
         """Return blocks that hold whole cells, in order of pipeline and then of problem."""
-        starts = _starts(self._pipeline_runs)
-        shares = _starts(self._problem_runs) / self._problem_runs.sum()
+        starts = starts_of(self._pipeline_runs)
+        shares = starts_of(self._problem_runs) / self._problem_runs.sum()
 
         def block_of(pipeline: Ints, problem: Ints) -> Ints:
             place = starts[pipeline] + self._pipeline_runs[pipeline] * shares[problem]
@@ -93,7 +93,7 @@ class Scan:
     def in_order_of_problems(self, order: Ints) -> BlockOf:
         """Return blocks that hold whole problems, in some order of these."""
         blocks = np.empty(len(order), np.int64)
-        blocks[order] = _starts(self._problem_runs[order]) // BLOCK_RUNS
+        blocks[order] = starts_of(self._problem_runs[order]) // BLOCK_RUNS
         return lambda pipeline, problem: blocks[problem]
 
     def reduced(
@@ -121,10 +121,6 @@ class Scan:
         pa.default_memory_pool().release_unused()
         names = list(parts[0]) if parts else []
         return {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
-
-
-def _starts(sizes: Ints) -> Ints:
-    return np.cumsum(sizes) - sizes
 
 
 def _columns(table: pa.Table) -> Columns:

@@ -18,7 +18,11 @@ from storage.files.schema import SCHEMAS
 
 Connection = duckdb.DuckDBPyConnection
 Register = Callable[[Connection], None]
-SELECTED_RUNS = ("own_runs", "reused_runs")  # the further tables of runs that a selection reads
+# The further tables of runs that a selection reads, each with a query for the calls that wrote it.
+SELECTED_RUNS = {
+    "own_runs": "SELECT sweep_id FROM selected",
+    "reused_runs": "SELECT DISTINCT source FROM stored_reuses",
+}
 _NO_EXTENSIONS: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,

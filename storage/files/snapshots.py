@@ -49,13 +49,15 @@ class Files:
     def of_calls(self, paths: list[str], call_ids: Iterable[str]) -> list[str]:
         """Return the files of runs to which some calls may have written."""
         scope = {"sweep_id": checksums(call_ids)}
-        return [path for path in paths if self._contents[path].may_hold(scope)]
+        # One that has gone stays, so that the query fails and lists the files anew.
+        known = self._contents
+        return [path for path in paths if path not in known or known[path].may_hold(scope)]
 
     def cuts_in_time(self, paths: list[str], rows: int) -> list[datetime]:
         """Return the times that divide some files' runs into parts of about so many rows."""
         cuts = []
         count = 0
-        files = map(self._contents.__getitem__, paths)
+        files = filter(None, map(self._contents.get, paths))
         for oldest, size in sorted((file.span[0], file.rows) for file in files if file.span):
             if count >= rows:
                 cuts.append(oldest)
@@ -112,7 +114,15 @@ class Files:
                     vanished.add(path)
             if len(vanished) == before:
                 break
+        if table == "runs" and (gone := self._contents.keys() - sizes.keys()):
+            self._forget(gone)
         return sorted(path for path in sizes if self._wanted.get(path) and path not in self.damaged)
+
+    def _forget(self, gone: set[str]) -> None:
+        """Drop what is known of files that compaction has merged, or a server would grow."""
+        # New dictionaries, as other threads may be reading the present ones.
+        self._contents = {path: one for path, one in self._contents.items() if path not in gone}
+        self._wanted = {path: one for path, one in self._wanted.items() if path not in gone}
 
     def _open(self, table: str, path: str, size: int) -> None:
         room = (

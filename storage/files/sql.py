@@ -34,10 +34,6 @@ _OWN_FAULTS = (
     duckdb.PermissionException,
 )
 _FAILED_SCAN = re.compile("arrow_scan|reading the stream")  # as DuckDB's versions put it
-_WRITERS = {  # of the two tables of runs that a selection reads
-    "own_runs": "SELECT sweep_id FROM selected",
-    "reused_runs": "SELECT DISTINCT source FROM stored_reuses",
-}
 _MISTAKES = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 
 
@@ -225,27 +221,38 @@ class Database:
     def _connect(self, listed: Listing, settings: dict[str, Any]) -> Connection:
         layers = Layers(bool(listed["edits"] or "edits" in self.unstored), bool(self.selection))
 
-        def register(connection: Connection, name: str, paths: list[str]) -> None:
-            table = layers.tables[name]
-            with self._listing:
-                rows = self.files.dataset(table, paths, self.unstored.get(table))
-            connection.register(layers.registered_name(name), rows)
-
         def register_all(connection: Connection) -> None:
             for name in layers.tables:
-                register(connection, name, listed.get(name, []))
+                self._register(connection, layers, name, listed.get(name, []))
             for name, rows in self.selection.tables.items() if self.selection else ():
                 connection.register(name, rows)
 
         connection = engines.connect(layers, register_all, settings)
-        paths = set() if self.selection else set(listed["runs"])
-        for name, sql in _WRITERS.items() if self.selection else ():
-            calls = [call for (call,) in connection.execute(sql).fetchall()]
-            register(connection, name, own := self.files.of_calls(listed["runs"], calls))
-            paths.update(own)
-        self._run_files = list(paths)
+        self._run_files = listed["runs"]
+        if self.selection:
+            self._run_files = self._register_selected_runs(connection, layers, listed["runs"])
         self._tell_versions_apart(listed, connection)
         return connection
+
+    def _register_selected_runs(
+        self, connection: Connection, layers: Layers, paths: list[str]
+    ) -> list[str]:
+        """Give the selection the files that may hold its runs, and return them."""
+        registered = set()
+        for name, sql in engines.SELECTED_RUNS.items():
+            calls = [call for (call,) in connection.execute(sql).fetchall()]
+            own = self.files.of_calls(paths, calls)
+            self._register(connection, layers, name, own)
+            registered.update(own)
+        return list(registered)
+
+    def _register(
+        self, connection: Connection, layers: Layers, name: str, paths: list[str]
+    ) -> None:
+        table = layers.tables[name]
+        with self._listing:
+            rows = self.files.dataset(table, paths, self.unstored.get(table))
+        connection.register(layers.registered_name(name), rows)
 
 
 def _arose_in_a_scan(error: Exception) -> bool:

@@ -78,14 +78,8 @@ class Sandbox:
             self._is_silent = silent
             self._check = check
             done = self._send(job, SandboxSeeds(seeds, until, memo))
-            again = SandboxSeeds([seeds[len(done) - 1]], until, memo)
-            for _ in range(CRASH_ATTEMPTS - 1):
-                if done[-1][0].status == RunStatus.CRASH:
-                    [done[-1]] = self._send(job, again)
-        result, seconds = done[-1]
-        if result.status == RunStatus.CRASH:
-            message = f"{result.message}, in each of {CRASH_ATTEMPTS} attempts"
-            done[-1] = result._replace(message=message), seconds
+            if done[-1][0].status == RunStatus.CRASH:
+                done[-1] = self._retry(job, SandboxSeeds([seeds[len(done) - 1]], until, memo))
         return done
 
     def close(self) -> None:
@@ -101,6 +95,15 @@ class Sandbox:
             self.close()
         elif child := self._child:
             child.signal(signal.SIGKILL)
+
+    def _retry(self, job: SandboxJob, seed: SandboxSeeds) -> tuple[Result, float]:
+        """Give a run that has crashed its further attempts."""
+        for _ in range(CRASH_ATTEMPTS - 1):
+            [(result, seconds)] = self._send(job, seed)
+            if result.status != RunStatus.CRASH:
+                return result, seconds
+        message = f"{result.message}, in each of {CRASH_ATTEMPTS} attempts"
+        return result._replace(message=message), seconds
 
     def _send(self, job: SandboxJob, seeds: SandboxSeeds) -> list[tuple[Result, float]]:
         """Return what the child does of some seeds. Only the last of them may have crashed."""

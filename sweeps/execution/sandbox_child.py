@@ -50,8 +50,8 @@ class _Child:
                 message = self._pipe.recv()
             except EOFError:
                 return
-            self._counters.clear()
             if isinstance(message, SandboxJob):
+                self._counters.clear()  # or a crash in loading would show the last run's
                 run, sent, limits = message
                 instance = sent or instance
                 self._refusal = _load(run, instance)

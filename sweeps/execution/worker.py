@@ -50,15 +50,22 @@ def work(
         runs = [run for batch in alike for run in batch.runs]
         memo = dict(first.memo)
         done = list[tuple[Result, float]]()
-        while (rest := runs[len(done) :]) and (is_first or time.monotonic() <= end):
+        while len(done) < len(runs) and (is_first or time.monotonic() <= end):
             instance = _remembered(first.instance)
             is_first = False
-            if first.losses or needs_sandbox(rest[0], limits):
+            run = runs[len(done)]
+            if first.losses or needs_sandbox(run, limits):
                 done += _sandbox.attempt(
-                    rest, instance, memo, limits, may_exit, cancellation.check, until=end
+                    runs[len(done) :],
+                    instance,
+                    memo,
+                    limits,
+                    may_exit,
+                    cancellation.check,
+                    until=end,
                 )
             else:
-                done.append(_attempt_here(rest[0], instance, memo, limits, may_exit, cancellation))
+                done.append(_attempt_here(run, instance, memo, limits, may_exit, cancellation))
         for batch in alike:
             own = done[: len(batch.runs)]
             del done[: len(own)]

@@ -74,6 +74,22 @@ def test_readers_see_each_row_once_while_two_writers_compact(store, monkeypatch)
     assert len(list(store.glob("runs/*.parquet"))) < 12
 
 
+def test_a_lasting_reader_forgets_merged_files_while_its_views_still_answer(store, monkeypatch):
+    monkeypatch.setattr(writer_module, "MAX_SMALL_FILES", 3)
+    sweeps.run(small_sweep(name="early"), store, inline=True)
+    database = Database(locate(store), print)
+    view = select(database, "early")
+    keys = sorted(view.column("SELECT key FROM runs"))
+    (first,) = store.glob("runs/*.parquet")
+    for number in range(6):
+        fill(store, [run("later", str(number), 20)])
+        database.column("SELECT count(*) FROM runs")
+    assert not first.exists()
+    assert len(database.files._contents) == len(list(store.glob("runs/*.parquet")))
+    assert sorted(view.with_every_version("cif").column("SELECT key FROM runs")) == keys
+    assert sorted(view.column("SELECT key FROM runs")) == keys
+
+
 @pytest.mark.parametrize(
     "damage", [lambda data: data[:-20], lambda data: data[:40] + bytes(9) + data[49:]]
 )
