@@ -105,6 +105,21 @@ def hundred_million(options):
         figure("pareto: MB", megabytes, at_most=2048)
 
 
+def every_cell(options):
+    """The commands that hold each pair of a pipeline and an instance, on 2,000,000 of them"""
+    with tempfile.TemporaryDirectory() as name:
+        large_store(folder := Path(name), 2 * 10**6, mixed=False, with_tours=False)
+        commands = {
+            "pareto --n": ["pareto", "--n", "50"],
+            "report": ["report", "--out", folder / "report"],
+            "summary --by instance": ["summary", "--by", "instance", "--format", "csv"],
+        }
+        for label, arguments in commands.items():
+            seconds, megabytes, _ = in_own_process(*QTSP, *arguments, "--store", folder)
+            figure(f"{label}: seconds", seconds)
+            figure(f"{label}: MB", megabytes)
+
+
 def first_views(store: Path) -> dict[str, float]:
     """Return the least seconds of three tries, each in a new process."""
     tries = []
@@ -223,5 +238,5 @@ def small_report(options):
 
 
 if __name__ == "__main__":
-    parts = [ten_million, hundred_million, one_experiment, housekeeping, dashboard, small_report]
-    run_parts(__doc__, parts)
+    large = [ten_million, hundred_million, every_cell, one_experiment]
+    run_parts(__doc__, [*large, housekeeping, dashboard, small_report])

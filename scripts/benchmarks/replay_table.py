@@ -75,14 +75,17 @@ class Table:
 def replay(
     search: Search, table: Table, instances: Ints, max_in_flight: int = 1
 ) -> list[TrialSummary]:
-    """Run a search to its end. `instances` has the table's column for each training instance."""
+    """Run a search to its end. `instances` has the table's column for each training instance.
+
+    A tenth of `max_in_flight` comes back at once, as many workers reply while a driver plans.
+    """
     in_flight = deque(search.ask(max_in_flight))
     while in_flight:
-        run = in_flight.popleft()
-        cell = table.row(run.pipeline), instances[run.instance]
-        search.tell(
-            run, RunResult(RunState.OK, float(table.log_ratios[cell]), float(table.seconds[cell]))
-        )
+        for _ in range(min(len(in_flight), max(1, max_in_flight // 10))):
+            run = in_flight.popleft()
+            cell = table.row(run.pipeline), instances[run.instance]
+            log_ratio = float(table.log_ratios[cell])
+            search.tell(run, RunResult(RunState.OK, log_ratio, float(table.seconds[cell])))
         if len(in_flight) < max_in_flight:
             in_flight += search.ask(max_in_flight)
     search.close(ended=True)
