@@ -169,6 +169,9 @@ def _explanation(answer: StudyAnswer) -> list[str]:
     """Say where the gain of the best pipeline comes from."""
     if not (ablation := answer.ablation):
         return []
+    if any(round(row["share"] or 0, 2) > 1 for row in ablation):
+        # Where steps offset each other, a share of what is left would overstate each of them.
+        ablation = [{**row, "share": None} for row in ablation]
     best = ablation[-1]["pipeline"]
     steps = SHOWN_STEPS if len(answer.shortlist) == 1 else SHOWN_STEPS_OF_A_FRONT
     lines = [f"Where the gain of {_name_of(answer, best)} comes from, one change after another"]
