@@ -60,11 +60,7 @@ def test_a_paired_seed_gives_all_values_the_same_random_numbers(tmp_path):
 
 @pytest.mark.parametrize(
     ("keys", "is_random"),
-    [
-        (SINGLE, True),
-        pytest.param(SINGLE, False, marks=pytest.mark.slow),
-        pytest.param(SINGLE + "sampler = 'random'\n", True, marks=pytest.mark.slow),
-    ],
+    [(SINGLE, True), (SINGLE, False), (SINGLE + "sampler = 'random'\n", True)],
 )
 @pytest.mark.slow
 def test_unread_parameters_go_back_and_the_other_has_all_the_gain(tmp_path, store, keys, is_random):
