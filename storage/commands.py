@@ -1,5 +1,6 @@
 """Define the subcommands that read a store."""
 
+import os
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
@@ -287,6 +288,7 @@ def report(
     ] = None,
 ) -> None:
     """Write one HTML file that opens offline, and a paper's figures and tables with paper.tex."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads would spin, and slow the rest
     from storage.report.printing import Printer
 
     with Printer() as printer, showing_steps() as on_step:  # its helper starts during the imports

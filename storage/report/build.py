@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -80,21 +81,35 @@ def write_report(
     printer: Printer,
     on_step: OnStep = lambda step, detail: None,
 ) -> Path:
-    contents = gather(database, choices, on_step)
+    begun: dict[str, _Figure] = {}
+
+    def begin(figures: dict[str, _Figure]) -> None:
+        new = {stem: figure for stem, figure in figures.items() if stem not in begun}
+        begun.update(new)
+        with _writing_to(out):
+            printer.add(_printouts(new, out))
+
+    contents = gather(database, choices, on_step, lambda early: begin(_diagnostic_figures(early)))
     if not contents.sections:
         raise InputError(
             f"there are no runs to report on {'that meet --where' if choices.where else 'yet'}"
         )
-    try:
-        printer.begin(_printouts(_figures(contents), out))
-        on_step("making the tables", "")
-        texts = {"report.html": render_page(contents, live=False), **texts_of(contents)}
+    begin(_paper_figures(contents) | _diagnostic_figures(contents))
+    on_step("making the tables", "")
+    texts = {"report.html": render_page(contents, live=False), **texts_of(contents)}
+    with _writing_to(out):
         for name, text in texts.items():
             write_atomically(out / name, text.encode())
         printer.finish(lambda done, count: on_step("drawing the figures", f"{done} of {count}"))
+    return out / "report.html"
+
+
+@contextmanager
+def _writing_to(out: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(f"cannot write the report to {out}: {error.strerror}") from error
-    return out / "report.html"
 
 
 def page_data(contents: Contents) -> dict[str, Any]:
@@ -132,9 +147,9 @@ def texts_of(contents: Contents) -> dict[str, str]:
     return files | {"paper.tex": paper.document(sections)}
 
 
-def _figures(contents: Contents) -> dict[str, _Figure]:
-    """Return every figure by the path of its files."""
-    return _paper_figures(contents) | _named("diagnostics", _diagnostics(contents))
+def _diagnostic_figures(contents: Contents) -> dict[str, _Figure]:
+    """Return them by the path of their files. Studies come first, so theirs are known early."""
+    return _named("diagnostics", _diagnostics(contents))
 
 
 def _paper_figures(contents: Contents) -> dict[str, _Figure]:
@@ -148,15 +163,15 @@ def _named(folder: str, figures: Iterable[_Figure]) -> dict[str, _Figure]:
 
 
 def _diagnostics(contents: Contents) -> Iterator[_Figure]:
+    for name, study in contents.studies.items():
+        yield from (_Figure(f"study-{name}", chart) for chart in study.charts)
+        yield from _map_figure(f"study-{name}", study.size_map)
     for label, section in contents.sections.items():
         view = section.views[ALL_SIZES]
         if view.pareto:
             yield _Figure(label, view.pareto, _front_key(view.pareto, view.front))
         yield from (_Figure(label, chart) for chart in view.charts + section.charts)
         yield from _map_figure(label, section.size_map)
-    for name, study in contents.studies.items():
-        yield from (_Figure(f"study-{name}", chart) for chart in study.charts)
-        yield from _map_figure(f"study-{name}", study.size_map)
 
 
 def _map_figure(owner: str, mapped: SizeMap | None) -> Iterator[_Figure]:

@@ -123,7 +123,9 @@ def gather(
     database: Database,
     choices: Choices = NO_CHOICES,
     on_step: OnStep = lambda step, detail: None,
+    on_studies: Callable[[Contents], None] = lambda contents: None,
 ) -> Contents:
+    """Work the report out. `on_studies` gets it early, when its `studies` are complete."""
     where, instance, files, gap = choices
     if gap is not None and not -100 < gap < math.inf:
         raise InputError(f"the target gap must be a number of per cent above -100, not {gap}")
@@ -139,6 +141,7 @@ def gather(
         if call["origin"] == "study":
             on_step("describing the studies", call["name"])
             _add_study(contents, answer_of(narrowed(database, [call]), where), choices, published)
+    on_studies(contents)
     points = POINT_BUDGET // sum(1 + min(MAX_SIZES, len(results.sizes)) for results in groups)
     for results in groups:
         label = results.title

@@ -9,13 +9,16 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from qtsp.kernels.cores import granted_cpus
 from storage.report.chart import Chart
+
+MAX_PROCESSES = 16
 
 
 class Printout(NamedTuple):
@@ -40,15 +43,18 @@ class Printer(ExitStack):
             with suppress(OSError):
                 self._start_helper()
 
-    def begin(self, printouts: list[Printout]) -> None:
-        """Hand over all the charts."""
-        self._left = dict(enumerate(printouts))
+    def add(self, printouts: list[Printout]) -> None:
+        """Hand over some charts, which the helper begins to save at once."""
+        numbered = dict(enumerate(printouts, len(self._left)))
+        self._left |= numbered
         if self._helper and self._helper.stdin:
-            with suppress(OSError), self._helper.stdin as pipe:
-                pickle.dump(printouts, pipe)
+            with suppress(OSError):
+                pickle.dump(numbered, self._helper.stdin)
+                self._helper.stdin.flush()
 
     def finish(self, on_progress: Callable[[int, int], None]) -> None:
         """Wait until they are saved. `on_progress` hears how many are, and of how many."""
+        self._close_input()
         count = len(self._left)
         on_progress(0, count)
         while self._left:
@@ -57,6 +63,11 @@ class Printer(ExitStack):
             else:
                 _save(self._left.pop(min(self._left)))
             on_progress(count - len(self._left), count)
+
+    def _close_input(self) -> None:
+        if self._helper and self._helper.stdin:
+            with suppress(OSError):
+                self._helper.stdin.close()
 
     def _start_helper(self) -> None:
         self._helper = subprocess.Popen(
@@ -68,6 +79,7 @@ class Printer(ExitStack):
             process_group=0,
         )
         self.enter_context(self._helper)
+        self.callback(self._close_input)
         self.callback(_end_group, self._helper.pid)
 
 
@@ -91,13 +103,19 @@ def _help() -> None:
     gc.freeze()
     gc.enable()
     warnings.filterwarnings("error", "Glyph .* missing")  # so that the user hears of it
-    printouts = pickle.load(sys.stdin.buffer)
-    count = min(granted_cpus(), len(printouts))
-    with ProcessPoolExecutor(count, multiprocessing.get_context("fork")) as pool:
-        numbers = {pool.submit(_save, each): number for number, each in enumerate(printouts)}
-        for future in as_completed(numbers):
-            if not future.exception():
-                print(numbers[future], flush=True)
+    count = min(granted_cpus(), MAX_PROCESSES)
+    with (
+        ProcessPoolExecutor(count, multiprocessing.get_context("fork")) as pool,
+        suppress(EOFError),
+    ):
+        while True:
+            for number, printout in pickle.load(sys.stdin.buffer).items():
+                pool.submit(_save, printout).add_done_callback(partial(_announce, number))
+
+
+def _announce(number: int, saving: Future[None]) -> None:
+    if not saving.exception():
+        os.write(sys.stdout.fileno(), f"{number}\n".encode())  # in one piece, from any thread
 
 
 if __name__ == "__main__":

@@ -14,7 +14,8 @@ def printouts(folder):
 
 def save(printouts):
     with printing.Printer() as printer:
-        printer.begin(printouts)
+        for printout in printouts:
+            printer.add([printout])
         printer.finish(print)
 
 
@@ -28,8 +29,8 @@ def test_the_helper_saves_charts_just_as_we_do(tmp_path, monkeypatch):
     first, second = printouts(tmp_path)
     printing._save(first)
     monkeypatch.delattr(printing, "_save")
-    save([second])
-    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "b.png").read_bytes()
+    save([second, second._replace(stem=tmp_path / "c")])
+    assert len({(tmp_path / f"{name}.png").read_bytes() for name in "abc"}) == 1
 
 
 @pytest.mark.slow
