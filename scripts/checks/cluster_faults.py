@@ -114,22 +114,30 @@ def foreign_job(lab: Lab, name: str) -> Iterator[None]:
     job = head.start(f"exec python {workload.__file__} head:6379 {name}")
     wait_until((lab.shared / "holder.pid").exists, "the foreign job")
     yield
-    head.run("kill -9 $(cat holder.pid); rm holder.pid")
+    head.run("kill -9 $(cat holder.pid); rm holder.pid holder.ready")
     job.wait()
+
+
+def wait_until_held(lab: Lab, name: str) -> None:
+    """Wait until the foreign job has all of a node's CPUs, and the sweep says so."""
+    ready = lab.shared / "holder.ready"
+    wait_until(ready.exists, f"the foreign job to get all CPUs of {name}")
+    lab.wait_to_hear(f"other work holds the CPUs of {name}")
+    lab.say(f"the foreign job needed {ready.read_text()}")
 
 
 def join_a_held_node(lab: Lab) -> None:
     """Add node2, which a foreign job keeps from the sweep and the study, and then gives up."""
     with foreign_job(lab, "node2"):
         lab.join("node2")
-        lab.wait_to_hear("other work holds the CPUs of node2")
+        wait_until_held(lab, "node2")
         lab.go_on("node1")
 
 
 def take_a_working_node(lab: Lab) -> None:
     """Lose node1 to a foreign job in mid-sweep, and get it back."""
     with foreign_job(lab, "node1"):
-        lab.wait_to_hear("other work holds the CPUs of node1")
+        wait_until_held(lab, "node1")
         lab.go_on("node2", 40)
     lab.go_on("node1")
     lab.say("node1 works again")

@@ -44,11 +44,19 @@ def hold_cpus(address: str, host: str) -> None:
 
     with connect(address, None):
         cpus = max(node.cpus for node in live_nodes())  # all hosts are this one machine
-        there = {f"node:{socket.gethostbyname(host)}": 0.01}
-        actor = ray.remote(type("Holder", (), {})).options(num_cpus=1, resources=there)
-        holders = [actor.remote() for _ in range(cpus)]
+        node = f"node:{socket.gethostbyname(host)}"
+        holder = ray.remote(num_cpus=1)(type("Holder", (), {}))
+        holders = []
         Path("holder.pid").write_text(str(os.getpid()))
-        ray.get([holder.__ray_ready__.remote() for holder in holders])
+        ready = []
+        while len(ready) < cpus:
+            # Ray queues each shape of request apart, and may keep passing one queue over.
+            for _ in range(cpus - len(ready)):
+                share = 0.001 * (1 + len(holders))
+                holders.append(holder.options(resources={node: share}).remote())
+            calls = [each.__ray_ready__.remote() for each in holders]
+            ready, _ = ray.wait(calls, num_returns=cpus, timeout=5)
+        Path("holder.ready").write_text(f"{len(holders)} requests")
         signal.pause()
 
 
