@@ -42,10 +42,10 @@ class Merger:
             return np.bincount(places, values)
 
         first = firsts[keys // pipelines]
-        counts = is_finished(cells)
-        finished = total(counts)
+        is_usable = is_finished(cells)
+        finished = total(is_usable)
         offsets = self._log_references
-        log_ratios = np.where(counts, cells["log_cost"] - offsets[problem], 0)
+        log_ratios = np.where(is_usable, cells["log_cost"] - offsets[problem], 0)
         return {
             **{name: total(cells[name]).astype(np.int64) for name in _SUMMED},
             "pipeline": (keys % pipelines).astype(np.int32),

@@ -81,7 +81,7 @@ def write_report(
     printer: Printer,
     on_step: OnStep = lambda step, detail: None,
 ) -> Path:
-    begun: dict[str, _Figure] = {}
+    begun: set[str] = set()
 
     def begin(figures: dict[str, _Figure]) -> None:
         new = {stem: figure for stem, figure in figures.items() if stem not in begun}
